@@ -1,0 +1,201 @@
+"""The R door. Columns arrive as raw doubles, and only plain Python values go back.
+
+reticulate's own conversions corrupt missing values, and old versions of it cannot handle
+current numpy or pandas, so none of them is relied on.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import datasets
+from .data.columns import Column, labelled_column
+from .data.files.binary import distinct_labels
+from .data.new_rows import NewRows
+from .data.options import Options
+from .data.prepare import CodedTable, prepare
+from .data.terms import Matrix, Prebuilt, check_size
+from .errors import ClncError, ClncWarning, warn
+from .estimators.arrays import Array
+from .results.comparison import compare_prepared
+from .results.document import Report
+from .results.effect import effect_table
+from .results.fit import Fit
+from .results.fitting import fit_prepared
+from .results.plots import calibration_table
+from .results.wald import Coefficients
+from .simulation import planning
+from .simulation.scenario import Scenario
+from .simulation.study import simulate
+
+Request = dict[str, Any]
+
+
+def call(action: str, request: Request) -> dict[str, Any]:
+    """Run an action, and return its value or its error, with its warnings."""
+    reply: dict[str, Any] = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ClncWarning)
+        try:
+            reply["value"] = _plain(_ACTIONS[action](**request))
+        except ClncError as error:
+            reply["error"] = str(error)
+    reply["warnings"] = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
+    return reply
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        named = not isinstance(value.index, pd.RangeIndex)
+        columns = {str(name): column.tolist() for name, column in value.items()}
+        return {"table": _plain(columns), "rows": value.index.tolist() if named else None}
+    if isinstance(value, pd.Series):
+        return {"series": value.astype(float).tolist(), "names": value.index.tolist()}
+    if isinstance(value, Report):
+        renderings = value.to_markdown(), value.to_html(), value.to_latex(), str(value)
+        return dict(zip(("markdown", "html", "latex", "text"), renderings, strict=True))
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_plain(each) for each in value]
+    if isinstance(value, (int, np.number)) and not isinstance(value, bool):
+        return float(value)  # an R integer has only 32 bits
+    return value
+
+
+def _doubles(raw: Any) -> Array:
+    # Adding 0 quiets R's NA, which is a signalling NaN.
+    with np.errstate(invalid="ignore"):
+        return np.frombuffer(raw, dtype=float) + 0.0
+
+
+def _column(name: str, sent: Request) -> Column:
+    values = _doubles(sent["values"])
+    if sent.get("labels") is None:
+        return Column(name, values, temporal=bool(sent.get("temporal")))
+    labels, stored = sent["labels"], None
+    if sent.get("stored") is not None:
+        labels = list(distinct_labels(dict(zip(sent["stored"], labels, strict=True))).values())
+        stored = dict(zip(labels, sent["stored"], strict=True))
+    codes = np.nan_to_num(values, nan=0).astype(np.intp) - 1
+    return labelled_column(name, codes, labels, stored=stored, categorical=sent["categorical"])
+
+
+def _inputs(columns: Request, designs: Request, options: Request) -> tuple[Request, Options]:
+    data = {name: _column(name, sent) for name, sent in columns.items()}
+    built = {
+        option: Prebuilt(
+            Matrix(sent["labels"], [_doubles(raw) for raw in sent["columns"]], sent["intercept"]),
+            sent["sources"],
+            {name: _doubles(raw) > 0 for name, raw in dict(sent["missing"]).items()},
+        )
+        for option, sent in dict(designs).items()
+    }
+    return data, Options(**options, **built)
+
+
+def _refit(inputs: Request) -> Fit:
+    return fit_prepared(prepare(*_inputs(**inputs)))
+
+
+def _coefficients(result: Coefficients) -> Request:
+    covariance = result.cov_params().to_numpy().ravel().tolist()
+    return {
+        "table": result.tidy(),
+        "vcov": covariance,
+        "nobs": result.nobs,
+        "report": result.summary(),
+    }
+
+
+def _fit(inputs: Request) -> Request:
+    fit = _refit(inputs)
+    warn(fit.notes)
+    return _coefficients(fit) | {
+        "compliance": fit.compliance and _coefficients(fit.compliance),
+        "notes": fit.notes,
+        "json": fit.to_json(),
+    }
+
+
+def _dropped_rows(inputs: Request) -> list[int]:
+    kept = CodedTable(*_inputs(**inputs)).kept_rows()
+    return [] if kept is None else (np.flatnonzero(~kept) + 1).tolist()
+
+
+def _compare(inputs: Request) -> Request:
+    result = compare_prepared(prepare(*_inputs(**inputs)))
+    warn(result.notes)
+    return {"table": result, "notes": result.notes, "nobs": result.nobs, "report": result.summary()}
+
+
+def _effect(
+    inputs: Request, effect: list[Any], differential: list[Any], length: float, alpha: float
+) -> pd.DataFrame:
+    rows = NewRows(list(map(_doubles, effect)), list(map(_doubles, differential)), int(length))
+    return effect_table(_refit(inputs)._state, rows, alpha, exponentiate=False)
+
+
+def _robust_interval(inputs: Request, alpha: float) -> Request:
+    pieces = _refit(inputs).robust_interval(alpha)
+    return {"ends": [end for piece in pieces for end in piece], "text": str(pieces)}
+
+
+def _bootstrap(inputs: Request, alpha: float, **arguments: Any) -> Request:
+    result = _refit(inputs).bootstrap(**arguments)
+    fields = {name: value for name, value in vars(result).items() if name != "params"}
+    return fields | {"table": result.tidy(alpha), "report": result.summary()}
+
+
+def _diagnostics(inputs: Request) -> Request:
+    result = _refit(inputs).diagnostics()
+    return vars(result) | {"report": result.summary()}
+
+
+def _scenario(paper: bool, arguments: Request) -> Scenario:
+    return Scenario.paper(**arguments) if paper else Scenario(**arguments)
+
+
+def _simulate(scenario: Request, **arguments: Any) -> Request:
+    study = simulate(_scenario(**scenario), **arguments)
+    kept = ("estimates", "std_errors", "rule_of_thumb", "seed")
+    return {name: getattr(study, name) for name in kept} | {
+        "table": study.summary(),
+        "text": repr(study),
+    }
+
+
+def _plan(solver: str, scenario: Request, **arguments: Any) -> Request:
+    plan = getattr(planning, solver)(_scenario(**scenario), **arguments)
+    return vars(plan) | {"curve": plan._curve(), "report": plan.summary()}
+
+
+def _dataset(name: str, **arguments: Any) -> Request:
+    table = getattr(datasets, name)(**arguments)
+    return {"data": table, "citation": table.attrs["citation"]}
+
+
+_ACTIONS: dict[str, Callable[..., Any]] = {
+    "fit": _fit,
+    "dropped_rows": _dropped_rows,
+    "check_size": lambda option, columns, rows, culprit: check_size(
+        option, int(columns), int(rows), culprit
+    ),
+    "compare": _compare,
+    "effect": _effect,
+    "robust_interval": _robust_interval,
+    "bootstrap": _bootstrap,
+    "diagnostics": _diagnostics,
+    "calibration": lambda inputs: calibration_table(_refit(inputs)._state),
+    "describe": lambda scenario: repr(_scenario(**scenario)),
+    "sample": lambda scenario, **arguments: _scenario(**scenario).sample(**arguments),
+    "limits": lambda scenario: _scenario(**scenario).limits(),
+    "simulate": _simulate,
+    "plan": _plan,
+    "dataset": _dataset,
+}

@@ -1,0 +1,1 @@
+"""From a file or table to a `Trial` of arrays, accounting for every row."""

@@ -1,0 +1,72 @@
+"""Where every subject went."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import plural
+from ..estimators.arrays import Array
+from ..estimators.trial import Trial
+
+FATES = ("improved", "worsened", "same", "lacked_outcome", "dropped")
+
+
+@dataclass(frozen=True, eq=False)
+class Dropped:
+    by_reason: dict[str, int]
+    by_group: Array  # by arm and treatment: 0, 1, unknown
+
+    def reasons(self) -> str:
+        return "; ".join(f"{count:,} with {reason}" for reason, count in self.by_reason.items())
+
+    def notes(self) -> list[str]:
+        total = sum(self.by_reason.values())
+        return [f"Dropped {plural(total, 'subject')}: {self.reasons()}."] if total else []
+
+
+def drop_rows(
+    unusable: Mapping[str, Array], assigned: Array, received: Array, freq: Array | None
+) -> tuple[Array | None, Dropped]:
+    """The rows to keep (None for all). A dropped row counts under its first reason."""
+    keep: Array | None = None
+    by_reason, by_group = {}, np.zeros(9)
+    for reason, rows in unusable.items():
+        if not rows.any():
+            continue
+        hit = rows if keep is None else rows & keep
+        keep = ~hit if keep is None else keep & ~hit
+        group = 3 * (assigned[hit] % 3) + received[hit] % 3
+        counts = np.bincount(group, None if freq is None else freq[hit], 9)
+        by_group += counts
+        if counts.any():
+            by_reason[reason] = int(counts.sum())
+    return keep, Dropped(by_reason, by_group.reshape(3, 3))
+
+
+def account(trial: Trial, dropped: Dropped) -> list[dict[str, Any]]:
+    """One record per arm and treatment received, with the number who met each of FATES."""
+    counts = np.zeros((3, 3, len(FATES)))
+    counts[..., -1] = dropped.by_group
+    for piece in trial.pieces():
+        fate = np.select(
+            [
+                (piece.before | piece.after) < 0,
+                piece.after > piece.before,
+                piece.after < piece.before,
+            ],
+            [3, 0, 1],
+            2,
+        )
+        cell = 8 * piece.assigned + 4 * piece.received + fate
+        freq = np.broadcast_to(piece.freq, cell.shape)
+        counts[:2, :2, :4] += np.bincount(cell[0], freq[0], 16).reshape(2, 2, 4)
+    codes = (0, 1, None)
+    return [
+        {"assigned": codes[z], "received": codes[x]}
+        | {fate: int(count) for fate, count in zip(FATES, counts[z, x], strict=True)}
+        for z, x in zip(*np.nonzero(counts.any(axis=-1)), strict=True)
+    ]

@@ -1,0 +1,96 @@
+"""Designs in standard coordinates, so that no result depends on a covariate's units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import ClncError, listing
+from ..estimators.arrays import CONSTANT, Array
+from ..estimators.trial import PIECE_LENGTH
+from .columns import Column
+from .terms import Matrix, Terms
+
+INTERCEPT = "Intercept"
+_COLLINEAR = 1e-6  # a column's own spread, as a share of its whole spread
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`values` is `transform` times the user's columns, and has orthonormal columns."""
+
+    labels: list[str] = field(default_factory=lambda: [INTERCEPT])
+    values: Array = field(default_factory=lambda: CONSTANT)
+    transform: Array = field(default_factory=lambda: np.eye(1))
+    spread: Array = field(default_factory=lambda: np.ones(1))
+    intercept: bool = True
+    terms: Terms | None = None
+    training: Mapping[str, Column] = field(default_factory=dict)
+
+    def standardise(self, columns: list[Array]) -> Array:
+        """New rows in the same coordinates."""
+        if not columns:
+            return CONSTANT
+        raw = np.array([np.ones(len(columns[0]))] * self.intercept + columns, dtype=float)
+        return (self.transform @ raw)[:, None, :]
+
+    def involved(self, directions: Array) -> Array:
+        """How far each of the user's columns takes part in directions of the standard space."""
+        return np.linalg.norm(self.spread[:, None] * (self.transform.T @ directions), axis=1)
+
+
+def make_design(
+    option: str, matrix: Matrix, terms: Terms, training: Mapping[str, Column]
+) -> Design:
+    first = int(matrix.intercept)
+    labels = [INTERCEPT] * first + matrix.labels
+    values = np.empty((len(labels), len(matrix.columns[0])))
+    values[:first] = 1.0
+    transform, spread = np.eye(len(labels)), np.ones(len(labels))
+    for j, column in enumerate(matrix.columns, first):
+        with np.errstate(all="ignore"):
+            centre = column.mean(dtype=float) if first else 0.0
+            np.subtract(column, centre, out=values[j], dtype=float)
+            spread[j] = np.sqrt(np.einsum("i,i", values[j], values[j]) / len(column))
+        if not np.isfinite(spread[j]):
+            worst = column[np.argmax(np.where(np.isnan(column), np.inf, np.abs(column)))]
+            raise ClncError(
+                f"In {option}=, '{labels[j]}' is infinite or undefined: it holds {worst}. "
+                "Correct those rows, or make them missing."
+            )
+        if spread[j] <= 1e-13 * abs(centre):
+            raise ClncError(
+                f"In {option}=, '{labels[j]}' is {centre:g} in every row. Leave it out."
+            )
+        values[j] *= 1 / spread[j]
+        transform[j, j] = 1 / spread[j]
+        transform[j, 0] -= centre / spread[j]
+    if len(matrix.columns) > 1:
+        rotation = _orthonormalise(option, values[first:], matrix.labels)
+        transform[first:] = rotation @ transform[first:]
+    return Design(labels, values[:, None, :], transform, spread, matrix.intercept, terms, training)
+
+
+def _orthonormalise(option: str, values: Array, labels: list[str]) -> Array:
+    """Rotate the columns in place, by a QR decomposition taken a piece at a time."""
+    size, length = values.shape
+    pieces = [values[:, start : start + PIECE_LENGTH] for start in range(0, length, PIECE_LENGTH)]
+    triangle = np.zeros((size, size))
+    for piece in pieces:
+        triangle = np.linalg.qr(np.vstack([triangle, piece.T]), mode="r")
+    triangle /= np.sqrt(length)
+    redundant = np.flatnonzero(np.abs(triangle.diagonal()) < _COLLINEAR)
+    if len(redundant):
+        j = redundant[0]
+        shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
+        partners = [labels[i] for i in np.flatnonzero(shares > 1e-4)]
+        raise ClncError(
+            f"In {option}=, '{labels[j]}' is a linear function of {listing(partners)}. "
+            "Leave one of them out."
+        )
+    rotation = np.linalg.inv(triangle).T
+    for piece in pieces:
+        piece[...] = rotation @ piece
+    return rotation

@@ -1,0 +1,33 @@
+"""The designs A(v) and B(v) at rows that a fit did not see."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from ..estimators.arrays import Array
+from . import coding
+from .prepare import Prepared
+from .tables import Table
+
+
+class NewRows(NamedTuple):
+    """The user's columns of each design, the intercept apart."""
+
+    effect: list[Array]
+    differential: list[Array]
+    length: int
+
+
+def new_rows(prepared: Prepared, data: Any) -> NewRows:
+    table = Table(data).eager()
+    designs = prepared.designs["effect"], prepared.designs["differential"]
+    training = {name: column for design in designs for name, column in design.training.items()}
+    new = {
+        name: coding.like(training[name], column.without(prepared.options.missing_codes(name)))
+        for name, column in table.load(list(training))[0].items()
+    }
+    effect, differential = (
+        [] if d.terms is None else d.terms.rebuild(training, new) for d in designs
+    )
+    columns = effect + differential
+    return NewRows(effect, differential, len(columns[0]) if columns else table.length())

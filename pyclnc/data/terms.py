@@ -1,0 +1,130 @@
+"""What a covariate option asks for: plain columns, a formula, or columns that R built."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..errors import ClncError, listing
+from ..estimators.arrays import Array
+from .columns import Column
+
+MAX_COLUMNS = 300
+MAX_CELLS = 250_000_000  # 2 GB of doubles
+_SUM_OF_NAMES = re.compile(r"\s*[^\W\d]\w*\s*(\+\s*[^\W\d]\w*\s*)*")
+
+
+class Matrix(NamedTuple):
+    """The columns of a design, the intercept apart."""
+
+    labels: list[str]
+    columns: list[Array]
+    intercept: bool = True
+
+
+class Terms(Protocol):
+    @property
+    def variables(self) -> Sequence[str]:
+        """The data's columns that are used."""
+
+    def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
+        """The design of the kept rows, which are all that `data` holds."""
+
+    def rebuild(self, training: Mapping[str, Column], new: Mapping[str, Column]) -> list[Array]:
+        """The same columns for new rows."""
+
+
+def check_size(option: str, columns: int, rows: int, culprit: str) -> None:
+    if columns > MAX_COLUMNS:
+        raise ClncError(
+            f"{option}= would have {columns:,} columns, and the limit is {MAX_COLUMNS}. The widest "
+            f"term is '{culprit}': leave out an identifier, or merge a factor's levels."
+        )
+    if columns * rows > MAX_CELLS:
+        raise ClncError(
+            f"{option}= would have {columns:,} columns of {rows:,} rows, and the limit is "
+            f"{MAX_CELLS:,} cells. Use fewer terms, or group repeated rows and pass freq=."
+        )
+
+
+def require_levels(option: str, column: Column) -> None:
+    if column.labels is not None and len(column.labels) < 2:
+        raise ClncError(
+            f"In {option}=, '{column.name}' is {listing(column.labels)} in every row. Leave it out."
+        )
+
+
+@dataclass(frozen=True)
+class PlainColumns:
+    """An intercept and named columns. The names are never parsed."""
+
+    option: str
+    variables: Sequence[str]
+
+    def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
+        used = [data[name] for name in self.variables]
+        widths = {c.name: 1 if c.labels is None else len(c.labels) - 1 for c in used}
+        widest = max(widths, key=widths.__getitem__)
+        check_size(self.option, 1 + sum(widths.values()), len(used[0].values), widest)
+        labels = []
+        for column in used:
+            require_levels(self.option, column)
+            levels = column.labels
+            labels += (
+                [column.name] if levels is None else [f"{column.name}[T.{x}]" for x in levels[1:]]
+            )
+        return Matrix(labels, _expand((column, column.values) for column in used))
+
+    def rebuild(self, training: Mapping[str, Column], new: Mapping[str, Column]) -> list[Array]:
+        return _expand((training[name], new[name].values) for name in self.variables)
+
+
+def _expand(columns: Iterable[tuple[Column, Array]]) -> list[Array]:
+    result = []
+    for column, values in columns:
+        levels = column.labels
+        result += [values] if levels is None else [values == i for i in range(1, len(levels))]
+    return result
+
+
+@dataclass(frozen=True)
+class Prebuilt:
+    """A design that R evaluated on every row, with the rows that lack each of its variables."""
+
+    matrix: Matrix
+    sources: Sequence[str]
+    missing: Mapping[str, Array] = field(default_factory=dict)
+    variables: Sequence[str] = ()
+
+    def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
+        if keep is None:
+            return self.matrix
+        return self.matrix._replace(columns=[column[keep] for column in self.matrix.columns])
+
+    def rebuild(self, training: Mapping[str, Column], new: Mapping[str, Column]) -> list[Array]:
+        raise ClncError("This design was built in R, where predict() evaluates it for new rows.")
+
+
+def parse(option: str, value: Any, column_names: Sequence[str]) -> Terms | None:
+    """Interpret a covariate option. None stands for an intercept alone."""
+    if value is None or isinstance(value, Prebuilt):
+        return value
+    if isinstance(value, str):
+        text = value.strip().removeprefix("~").strip()
+        if text == "1":
+            return None
+        if value in column_names:
+            return PlainColumns(option, [value])
+        if not _SUM_OF_NAMES.fullmatch(text):
+            from .formulas import Formula  # formulaic is slow to import, and often not needed
+
+            return Formula(option, text)
+        value = [name.strip() for name in text.split("+")]
+    names = list(value) if np.iterable(value) else [value]
+    if not all(isinstance(name, str) for name in names):
+        raise ClncError(f"{option}= must be a formula in a string, or a list of column names.")
+    return PlainColumns(option, list(dict.fromkeys(names))) if names else None

@@ -1,0 +1,130 @@
+"""Two real trials as tables of counts, and a synthetic one at subject level."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .errors import one_of
+from .parallel import resolve_seed
+
+__all__ = ["bse", "bse_like", "new_haven"]
+
+_BSE_CITATION = (
+    "Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary outcomes "
+    "in two-arm experimental studies with non-compliance. arXiv:0710.2608, Tables 5 and 6."
+)
+_NEW_HAVEN_CITATION = (
+    "Gerber & Green (2000), American Political Science Review 94:653, as cleaned by Hansen & "
+    "Bowers (2009); counted from the R package factiv 0.1.0."
+)
+_GROUPS = ((0, 0), (1, 0), (1, 1))  # (z, x); every triple below is in this order
+_BSE_SIZES = (327, 148, 182)
+_BSE_CHANGES = {
+    "practice": {(0, 1): (43, 5, 47), (1, 0): (13, 7, 5)},
+    "quality": {(0, 1): (26, 4, 37), (1, 0): (16, 4, 1)},
+}
+_NEW_HAVEN = {
+    (0, 0): (2816, 515, 157),
+    (0, 1): (617, 123, 56),
+    (1, 0): (1125, 216, 49),
+    (1, 1): (1720, 291, 180),
+}
+# Made up, to meet the published response rates: 615 women before and 429 after.
+_SYNTHETIC_PRACTICE = {
+    (1, 1): (140, 40, 80),
+    (0, 0): (25, 12, 12),
+    (1, np.nan): (45, 30, 17),
+    (0, np.nan): (41, 37, 16),
+    (np.nan, np.nan): (20, 17, 5),
+}
+_QUALITY_SEEN = (360, 341)
+
+_Counts = dict[tuple[float, float], tuple[int, ...]]
+
+
+def _table(counts: _Counts, citation: str) -> pd.DataFrame:
+    rows = [
+        (*pattern, *group, sizes[i])
+        for i, group in enumerate(_GROUPS)
+        for pattern, sizes in counts.items()
+    ]
+    table = pd.DataFrame(rows, columns=["y1", "y2", "z", "x", "n"])
+    table.attrs["citation"] = citation
+    return table
+
+
+def bse(outcome: str = "practice") -> pd.DataFrame:
+    """The breast self-examination trial in Faenza, as counts: fit it with `freq="n"`.
+
+    657 women were randomised to a training course (z), which 182 attended (x). The outcome is
+    regular "practice" or adequate "quality". The counts are solved from Tables 5 and 6 of
+    Bartolucci (2007), arXiv:0710.2608. Those fix only the women who changed, so the rows with
+    blank outcomes hold everybody else, whether unchanged or missing.
+    """
+    changes = _BSE_CHANGES[one_of("outcome", outcome, list(_BSE_CHANGES))]
+    others = np.subtract(_BSE_SIZES, np.sum(list(changes.values()), axis=0))
+    return _table({**changes, (np.nan, np.nan): tuple(others)}, _BSE_CITATION)
+
+
+def new_haven() -> pd.DataFrame:
+    """The New Haven canvassing experiment, as counts: fit it with `freq="n"`.
+
+    Voters were assigned to a visit (z) and reached or not (x); y1 and y2 are turnout in 1996
+    and 1998. From Gerber & Green (2000), APSR 94:653, as cleaned by Hansen & Bowers (2009),
+    and counted from the R package factiv 0.1.0.
+    """
+    return _table({**_NEW_HAVEN}, _NEW_HAVEN_CITATION)
+
+
+def bse_like(seed: int | None = 1) -> pd.DataFrame:
+    """A synthetic subject-level trial with every published margin of the BSE trial.
+
+    No row is a real woman. The columns are age, z, x, practice_before, practice_after,
+    quality_before and quality_after. Without covariates it gives the same fits as `bse`.
+    """
+    random = np.random.default_rng(resolve_seed(seed))
+    counts = _table({**_BSE_CHANGES["practice"], **_SYNTHETIC_PRACTICE}, "")
+    women = counts.loc[counts.index.repeat(counts["n"])].reset_index(drop=True)
+    quality = _synthetic_quality(women, random)
+    trial = pd.DataFrame(
+        {
+            "age": _synthetic_ages(women, random),
+            "z": women["z"],
+            "x": women["x"],
+            "practice_before": women["y1"],
+            "practice_after": women["y2"],
+            "quality_before": quality[:, 0],
+            "quality_after": quality[:, 1],
+        }
+    )
+    trial = trial.iloc[random.permutation(len(trial))].reset_index(drop=True)
+    trial.attrs["citation"] = f"Synthetic data with the margins of: {_BSE_CITATION}"
+    return trial
+
+
+def _synthetic_ages(women: pd.DataFrame, random: np.random.Generator) -> np.ndarray:
+    """The keenest of the treatment arm attend, and keenness peaks in the late forties."""
+    age = random.permutation(np.resize(np.arange(20, 65), len(women)))
+    invited = np.flatnonzero(women["z"] == 1)
+    keenness = -(((age[invited] - 46) / 16) ** 2) + random.logistic(size=len(invited))
+    refusers, attenders = np.split(age[invited][np.argsort(keenness)], [_BSE_SIZES[1]])
+    age[invited] = np.concatenate([random.permutation(refusers), random.permutation(attenders)])
+    return age
+
+
+def _synthetic_quality(women: pd.DataFrame, random: np.random.Generator) -> np.ndarray:
+    """Quality is scored only when a woman practises."""
+    quality = np.full((len(women), 2), np.nan)
+    practises = women[["y1", "y2"]].to_numpy() == 1
+    twice = practises.all(axis=1)
+    for i, (z, x) in enumerate(_GROUPS):
+        rows = np.flatnonzero(twice & (women["z"] == z) & (women["x"] == x))
+        quality[rows] = random.integers(2, size=(len(rows), 1))
+        changes = [pair for pair, sizes in _BSE_CHANGES["quality"].items() for _ in range(sizes[i])]
+        quality[rows[: len(changes)]] = changes
+    for occasion, seen in enumerate(_QUALITY_SEEN):
+        once = np.flatnonzero(practises[:, occasion] & ~twice)
+        scored = random.choice(once, seen - twice.sum(), replace=False)
+        quality[scored, occasion] = random.integers(2, size=len(scored))
+    return quality

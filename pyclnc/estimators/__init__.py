@@ -1,0 +1,1 @@
+"""The numerical core. It sees arrays only, and every array has a replicate axis."""

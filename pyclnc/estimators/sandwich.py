@@ -1,0 +1,89 @@
+"""The one variance: H^-1 K H^-T of a stack of estimating equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import ONE, Array, Selection, cross
+from .trial import Trial
+
+
+class Part(NamedTuple):
+    """What some subjects of one piece contribute to a block."""
+
+    selection: Selection
+    scores: Array  # a design, weights and frequencies included
+    slopes: Mapping[str, Array]  # the derivative of their sum, by the block it is taken along
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Estimating equations that depend on their own parameters and on earlier blocks."""
+
+    name: str
+    estimate: Array
+    parts: Callable[[int], Iterable[Part]]  # by the number of the piece
+    slopes: Mapping[str, Array] = field(default_factory=dict)  # any that belong to no piece
+
+
+class Sandwich:
+    """Sums the stack's derivative H and the scores' variance K, a piece at a time."""
+
+    def __init__(self, blocks: Sequence[Block], pieces: Sequence[Trial], failed: Array) -> None:
+        self.spans: dict[str, slice] = {}
+        size = 0
+        for block in blocks:
+            self.spans[block.name] = slice(size, size + block.estimate.shape[1])
+            size += block.estimate.shape[1]
+        self.failed = failed
+        self.jacobian = np.zeros((len(failed), size, size))
+        self.meat = np.zeros_like(self.jacobian)
+        for block in blocks:
+            self._add_slopes(block.name, block.slopes)
+
+        clusters = max(0 if p.cluster is None else int(p.cluster.max()) + 1 for p in pieces)
+        by_cluster = np.zeros((size, len(failed), clusters))
+        for number, piece in enumerate(pieces):
+            scores = self._scores(blocks, number, piece.length)
+            if piece.cluster is not None:
+                totals = by_cluster.reshape(-1, clusters)
+                for total, score in zip(totals, scores.reshape(len(totals), -1), strict=True):
+                    np.add.at(total, piece.cluster[0], score)
+            elif piece.freq is ONE:
+                self.meat += cross(scores, scores)
+            else:
+                self.meat += cross(scores / np.where(piece.freq > 0, piece.freq, 1.0), scores)
+        if clusters:
+            self.meat = (self.meat + cross(by_cluster, by_cluster)) * clusters / (clusters - 1)
+
+    def _scores(self, blocks: Sequence[Block], number: int, length: int) -> Array:
+        scores = np.zeros((self.meat.shape[1], len(self.failed), length))
+        for block in blocks:
+            for part in block.parts(number):
+                part.selection.add_to(scores[self.spans[block.name]], part.scores)
+                self._add_slopes(block.name, part.slopes)
+        return scores
+
+    def _add_slopes(self, name: str, slopes: Mapping[str, Array]) -> None:
+        for along, slope in slopes.items():
+            self.jacobian[:, self.spans[name], self.spans[along]] += slope
+
+    def covariance(self, *names: str, transform: Array | None = None) -> Array:
+        """The covariance of `transform @ estimates` of the named blocks; NaN where a fit failed.
+
+        The transform goes in before the solve, which keeps full precision beside a block
+        that is close to singular.
+        """
+        identity = np.eye(self.meat.shape[1])
+        wanted = np.concatenate([identity[self.spans[name]] for name in names])
+        if transform is not None:
+            wanted = transform @ wanted
+        failed = self.failed[:, None, None]
+        transposed = np.where(failed, identity, self.jacobian.swapaxes(1, 2))
+        bread = np.linalg.solve(transposed, wanted.T[None])
+        covariance = bread.swapaxes(1, 2) @ self.meat @ bread
+        return np.where(failed, np.nan, (covariance + covariance.swapaxes(1, 2)) / 2)

@@ -1,0 +1,1 @@
+"""The frozen `Fit`, and all that is said or drawn about it."""

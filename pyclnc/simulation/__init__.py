@@ -1,0 +1,1 @@
+"""Scenarios, their limits, simulation studies and planning: callers of the estimators."""

@@ -1,0 +1,160 @@
+"""Power and sample size, from the large-sample variance."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from ..errors import ClncError, number, one_of, warn, whole_number
+from ..estimators import compliers
+from ..estimators.arrays import Array
+from ..estimators.stack import METHODS
+from ..results import drawing
+from ..results.document import Element, Heading, Report, Summarised, notes_section
+from ..results.findings import FEW_PAIRS
+from ..results.wald import critical_value
+from .scenario import Scenario
+from .study import check_scenario, simulate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Summarised):
+    """The result of `power` and `sample_size`.
+
+    Attributes:
+        n: Subjects in both arms together, dropouts included.
+        power: The large-sample power of the two-sided Wald test of delta = 0.
+        limit: The value to which the method's estimate tends.
+        std_error: Its large-sample standard error at `n`.
+        simulated_power: The share of simulated trials that reject, if `reps` was given.
+        simulated_mcse: Its Monte Carlo error.
+        notes: Every warning that was given.
+    """
+
+    n: int
+    power: float
+    alpha: float
+    method: str
+    limit: float
+    std_error: float
+    notes: tuple[str, ...]
+    simulated_power: float | None = None
+    simulated_mcse: float | None = None
+
+    def _curve(self) -> pd.DataFrame:
+        sizes = np.linspace(0, 2 * self.n, 101)
+        shift = self.limit / self.std_error * np.sqrt(sizes / self.n)
+        return pd.DataFrame({"n": sizes, "power": _power(shift, self.alpha)})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw power against the number of subjects, and return the axes."""
+        return drawing.power_curve(self._curve(), self.n, self.power, ax)
+
+    def summary(self) -> Report:
+        elements: list[Element] = [
+            Heading(f"{self.n:,} subjects give {self.power:.1%} power"),
+            f"Two-sided test at level {self.alpha:g}, by the {drawing.METHOD_NAMES[self.method]} "
+            f"method. Its estimate tends to {self.limit:.4f} (odds ratio "
+            f"{math.exp(self.limit):.2f}), with a standard error of {self.std_error:.4f}.",
+        ]
+        if self.simulated_power is not None:
+            elements.append(
+                f"In synthetic trials the power is {self.simulated_power:.1%} (Monte Carlo error "
+                f"{self.simulated_mcse:.1%})."
+            )
+        return Report(elements + notes_section(self.notes))
+
+
+def _power(shift: Array | float, alpha: float) -> Array:
+    critical = critical_value(alpha)
+    return np.asarray(ndtr(shift - critical) + ndtr(-shift - critical))
+
+
+class _LargeSample:
+    """A method's limit, and its standard error and effective complier pairs for one subject."""
+
+    def __init__(self, scenario: Scenario, method: str) -> None:
+        check_scenario(scenario)
+        stack = scenario._large_sample(one_of("method", method, METHODS))
+        if stack.failed[0]:
+            raise ClncError("In this scenario too few compliers change for delta to be estimated.")
+        self.scenario, self.method = scenario, method
+        self.limit = float(stack.estimate()[0, -1])
+        self.spread = math.sqrt(stack.sandwich().covariance(*stack.names)[0, -1, -1])
+        self.pairs = float(compliers.pair_support(stack.workspace)[0].min())
+
+    def plan(
+        self, n: int, alpha: float, reps: int | None, seed: int | None, n_jobs: int | None
+    ) -> Plan:
+        if reps is None and (seed is not None or n_jobs is not None):
+            raise ClncError("seed= and n_jobs= would be ignored: the simulated check needs reps=.")
+        std_error = self.spread / math.sqrt(n)
+        power = float(_power(self.limit / std_error, alpha))
+        plan = Plan(n, power, alpha, self.method, self.limit, std_error, self._notes(n, std_error))
+        warn(plan.notes)
+        if reps is None:
+            return plan
+        study = simulate(self.scenario, n, reps, seed, n_jobs, method=self.method)
+        margin = critical_value(alpha) * study.std_errors["delta"]
+        share = float((study.estimates["delta"].abs() > margin).mean())  # a failure does not reject
+        mcse = math.sqrt(share * (1 - share) / len(margin))
+        return replace(plan, simulated_power=share, simulated_mcse=mcse)
+
+    def _notes(self, n: int, std_error: float) -> tuple[str, ...]:
+        notes = []
+        if self.method != "itt" and abs(self.limit - self.scenario.delta) > std_error / 4:
+            notes.append(
+                f"The estimate tends to {self.limit:.3f}, not to the true {self.scenario.delta:.3f}, "
+                "and the power reflects that bias. method='kappa' has none."
+            )
+        if self.method != "itt" and self.pairs * n < FEW_PAIRS:
+            notes.append(
+                f"Effectively {self.pairs * n:.1f} complier pairs will change in one arm, too few "
+                "for a large-sample formula. Check it with reps=."
+            )
+        return tuple(notes)
+
+
+def power(
+    scenario: Scenario,
+    n: int,
+    *,
+    alpha: float = 0.05,
+    method: str = "two_step",
+    reps: int | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Plan:
+    """The power of a trial of `n` subjects. With `reps`, it is also checked by simulation."""
+    return _LargeSample(scenario, method).plan(whole_number("n", n, 10), alpha, reps, seed, n_jobs)
+
+
+def sample_size(
+    scenario: Scenario,
+    power: float = 0.8,
+    *,
+    alpha: float = 0.05,
+    method: str = "two_step",
+    reps: int | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Plan:
+    """The smallest trial with the given power. With `reps`, it is also checked by simulation."""
+    from scipy.optimize import brentq  # slow to import, and no fit needs it
+
+    critical = critical_value(alpha)
+    target = number("power", power, alpha, 1)
+    large = _LargeSample(scenario, method)
+    if abs(scenario.delta) < 1e-9 or abs(large.limit) < 1e-9:
+        raise ClncError("The scenario has no effect to detect: delta is 0.")
+    shift = brentq(lambda s: _power(s, alpha) - target, 0, critical + ndtri(target) + 1)
+    n = max(10, math.ceil((shift * large.spread / large.limit) ** 2))
+    return large.plan(n, alpha, reps, seed, n_jobs)

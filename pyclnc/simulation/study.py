@@ -1,0 +1,140 @@
+"""A simulation study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ClncError, number, one_of, warn, whole_number
+from ..estimators.arrays import Array
+from ..estimators.replicates import batch_size, fit_batch
+from ..estimators.stack import COMPLIER_METHODS, METHODS
+from ..parallel import generator, resolve_seed, run_batches
+from ..results.wald import critical_value
+from .scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The result of `pyclnc.simulate`.
+
+    Attributes:
+        estimates: One row per replicate; NaN where it has no estimate.
+        std_errors: Their standard errors.
+        truth: The true value of each term. Every method's delta is held against the compliers'.
+        rule_of_thumb: How many replicates needed a pseudo-observation.
+        seed: The seed that repeats this study.
+    """
+
+    scenario: Scenario
+    n: int
+    method: str
+    estimates: pd.DataFrame
+    std_errors: pd.DataFrame
+    truth: pd.Series
+    rule_of_thumb: int
+    seed: int
+
+    def sample(self, replicate: int) -> pd.DataFrame:
+        """The synthetic trial behind one row of `estimates`."""
+        return self.scenario._sample(self.n, self.seed, whole_number("replicate", replicate, 0))
+
+    def summary(self, alpha: float = 0.05) -> pd.DataFrame:
+        """By term: bias, sd, mean_se, coverage and the number failed, each with its `_mcse`.
+
+        All but `failed` are among the replicates that have an estimate.
+        """
+        errors, count, reps = (
+            self.estimates - self.truth,
+            self.estimates.count(),
+            len(self.estimates),
+        )
+        sd = errors.std()
+        coverage = (errors.abs() <= critical_value(alpha) * self.std_errors).sum() / count
+        table = {
+            "truth": self.truth,
+            "bias": errors.mean(),
+            "sd": sd,
+            "mean_se": self.std_errors.mean(),
+            "coverage": coverage,
+            "failed": reps - count,
+            "bias_mcse": sd / np.sqrt(count),
+            # From the fourth moment: small-sample log odds ratios are not normal.
+            "sd_mcse": ((errors - errors.mean()) ** 2).std() / np.sqrt(count) / (2 * sd),
+            "mean_se_mcse": self.std_errors.std() / np.sqrt(count),
+            "coverage_mcse": np.sqrt(coverage * (1 - coverage) / count),
+            "failed_mcse": np.sqrt(count * (reps - count) / reps),
+        }
+        return pd.DataFrame(table).rename_axis("term")
+
+    def __repr__(self) -> str:
+        table = self.summary().iloc[:, :6].round(4).to_string()
+        return (
+            f"{len(self.estimates):,} synthetic trials of {self.n:,} subjects, method "
+            f"{self.method}, seed {self.seed}; {self.rule_of_thumb:,} needed a "
+            f"pseudo-observation\n{table}"
+        )
+
+
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise ClncError(f"The scenario must be a Scenario, not {type(scenario).__name__}.")
+
+
+def _truth(scenario: Scenario, method: str) -> pd.Series:
+    population, truth = scenario._population, {}
+    if method in COMPLIER_METHODS:
+        truth = {"alpha1": population.alpha1, "alpha2": population.alpha2}
+        if population.complier is None:
+            truth["alpha1"] += population.beta
+        else:
+            truth["beta"] = population.beta
+        if population.always_takers:
+            truth["gamma"] = population.gamma
+    return pd.Series(truth | {"delta": scenario.delta}, dtype=float)
+
+
+def _batch(
+    scenario: Scenario,
+    n: int,
+    method: str,
+    pseudo_weight: float,
+    spans: Mapping[str, slice],
+    seed: int,
+    replicates: range,
+) -> Array:
+    drawn = scenario._population.draw(n, [generator(seed, replicate) for replicate in replicates])
+    return fit_batch(scenario._as_analysed(*drawn), method, pseudo_weight, spans, std_errors=True)
+
+
+def simulate(
+    scenario: Scenario,
+    n: int,
+    reps: int = 1000,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    pseudo_weight: float = 0.5,
+    method: str = "two_step",
+) -> Study:
+    """Fit `reps` synthetic trials of `n` subjects each.
+
+    The same seed gives the same result for any `n_jobs`, which is joblib's: -1 for every
+    core, and by default one worker or whatever `joblib.parallel_config` says.
+    """
+    check_scenario(scenario)
+    n, reps, seed = whole_number("n", n, 10), whole_number("reps", reps, 1), resolve_seed(seed)
+    number("pseudo_weight", pseudo_weight, 0, ends="[)")
+    truth = _truth(scenario, one_of("method", method, METHODS))
+    spans = {term: slice(i, i + 1) for i, term in enumerate(truth.index[:-1])}
+    work = partial(_batch, scenario, n, method, pseudo_weight, spans, seed)
+    estimates, std_errors, padded = run_batches(work, reps, batch_size(n), n_jobs, "simulation")
+    if failed := int(np.isnan(estimates[:, -1]).sum()):
+        warn([f"{failed:,} of {reps:,} replicates have no estimate."])
+    tables = (pd.DataFrame(values, columns=truth.index) for values in (estimates, std_errors))
+    return Study(
+        scenario, n, method, next(tables), next(tables), truth, int(padded[:, -1].sum()), seed
+    )
