@@ -6,6 +6,7 @@ current numpy or pandas, so none of them is relied on.
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +16,6 @@ import pandas as pd
 
 from . import datasets
 from .data.columns import Column, labelled_column
-from .data.files.binary import distinct_labels
 from .data.new_rows import NewRows
 from .data.options import Options
 from .data.prepare import CodedTable, prepare
@@ -42,11 +42,19 @@ def call(action: str, request: Request) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClncWarning)
         try:
-            reply["value"] = _plain(_ACTIONS[action](**request))
+            reply["value"] = _ACTIONS[action](**request)
         except ClncError as error:
             reply["error"] = str(error)
     reply["warnings"] = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
-    return reply
+    return _plain(reply)
+
+
+def release_workers() -> None:
+    """Stop joblib's workers. R exits without running Python's own clean-up."""
+    if loky := sys.modules.get("joblib.externals.loky"):
+        executor = loky.reusable_executor._executor
+        if hasattr(executor, "terminate"):
+            executor.terminate(kill_workers=True)
 
 
 def _plain(value: Any) -> Any:
@@ -58,7 +66,9 @@ def _plain(value: Any) -> Any:
         return {"series": value.astype(float).tolist(), "names": value.index.tolist()}
     if isinstance(value, Report):
         renderings = value.to_markdown(), value.to_html(), value.to_latex(), str(value)
-        return dict(zip(("markdown", "html", "latex", "text"), renderings, strict=True))
+        return _plain(dict(zip(("markdown", "html", "latex", "text"), renderings, strict=True)))
+    if isinstance(value, str):
+        return value.replace("robust_interval()", "clnc_robust_interval()")
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, (list, tuple)):
@@ -77,18 +87,16 @@ def _doubles(raw: Any) -> Array:
 def _column(name: str, sent: Request) -> Column:
     values = _doubles(sent["values"])
     if sent.get("labels") is None:
-        return Column(name, values, temporal=bool(sent.get("temporal")))
-    labels, stored = sent["labels"], None
-    if sent.get("stored") is not None:
-        labels = list(distinct_labels(dict(zip(sent["stored"], labels, strict=True))).values())
-        stored = dict(zip(labels, sent["stored"], strict=True))
+        return Column(name, values)
+    labels = sent["labels"]
+    stored = dict(zip(labels, sent["stored"], strict=True)) if sent["stored"] else None
     codes = np.nan_to_num(values, nan=0).astype(np.intp) - 1
     return labelled_column(name, codes, labels, stored=stored, categorical=sent["categorical"])
 
 
 def _inputs(columns: Request, designs: Request, options: Request) -> tuple[Request, Options]:
     data = {name: _column(name, sent) for name, sent in columns.items()}
-    built = {
+    built: Request = {
         option: Prebuilt(
             Matrix(sent["labels"], [_doubles(raw) for raw in sent["columns"]], sent["intercept"]),
             sent["sources"],
@@ -96,7 +104,7 @@ def _inputs(columns: Request, designs: Request, options: Request) -> tuple[Reque
         )
         for option, sent in dict(designs).items()
     }
-    return data, Options(**options, **built)
+    return data, Options(**(options | built))
 
 
 def _refit(inputs: Request) -> Fit:
@@ -126,6 +134,10 @@ def _fit(inputs: Request) -> Request:
 def _dropped_rows(inputs: Request) -> list[int]:
     kept = CodedTable(*_inputs(**inputs)).kept_rows()
     return [] if kept is None else (np.flatnonzero(~kept) + 1).tolist()
+
+
+def _missing_labels(labels: list[str], codes: list[object]) -> list[bool]:
+    return labelled_column("", np.arange(len(labels)), labels).without(codes).missing().tolist()
 
 
 def _compare(inputs: Request) -> Request:
@@ -166,7 +178,7 @@ def _simulate(scenario: Request, **arguments: Any) -> Request:
     kept = ("estimates", "std_errors", "rule_of_thumb", "seed")
     return {name: getattr(study, name) for name in kept} | {
         "table": study.summary(),
-        "text": repr(study),
+        "report": {"text": repr(study)},
     }
 
 
@@ -186,13 +198,14 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "check_size": lambda option, columns, rows, culprit: check_size(
         option, int(columns), int(rows), culprit
     ),
+    "missing_labels": _missing_labels,
     "compare": _compare,
     "effect": _effect,
     "robust_interval": _robust_interval,
     "bootstrap": _bootstrap,
     "diagnostics": _diagnostics,
     "calibration": lambda inputs: calibration_table(_refit(inputs)._state),
-    "describe": lambda scenario: repr(_scenario(**scenario)),
+    "check_scenario": lambda scenario: _scenario(**scenario).delta,
     "sample": lambda scenario, **arguments: _scenario(**scenario).sample(**arguments),
     "limits": lambda scenario: _scenario(**scenario).limits(),
     "simulate": _simulate,

@@ -10,6 +10,8 @@ from .parallel import resolve_seed
 
 __all__ = ["bse", "bse_like", "new_haven"]
 
+_Counts = dict[tuple[float, float], tuple[int, ...]]
+
 _BSE_CITATION = (
     "Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary outcomes "
     "in two-arm experimental studies with non-compliance. arXiv:0710.2608, Tables 5 and 6."
@@ -20,18 +22,18 @@ _NEW_HAVEN_CITATION = (
 )
 _GROUPS = ((0, 0), (1, 0), (1, 1))  # (z, x); every triple below is in this order
 _BSE_SIZES = (327, 148, 182)
-_BSE_CHANGES = {
+_BSE_CHANGES: dict[str, _Counts] = {
     "practice": {(0, 1): (43, 5, 47), (1, 0): (13, 7, 5)},
     "quality": {(0, 1): (26, 4, 37), (1, 0): (16, 4, 1)},
 }
-_NEW_HAVEN = {
+_NEW_HAVEN: _Counts = {
     (0, 0): (2816, 515, 157),
     (0, 1): (617, 123, 56),
     (1, 0): (1125, 216, 49),
     (1, 1): (1720, 291, 180),
 }
 # Made up, to meet the published response rates: 615 women before and 429 after.
-_SYNTHETIC_PRACTICE = {
+_SYNTHETIC_PRACTICE: _Counts = {
     (1, 1): (140, 40, 80),
     (0, 0): (25, 12, 12),
     (1, np.nan): (45, 30, 17),
@@ -39,8 +41,6 @@ _SYNTHETIC_PRACTICE = {
     (np.nan, np.nan): (20, 17, 5),
 }
 _QUALITY_SEEN = (360, 341)
-
-_Counts = dict[tuple[float, float], tuple[int, ...]]
 
 
 def _table(counts: _Counts, citation: str) -> pd.DataFrame:
@@ -74,7 +74,7 @@ def new_haven() -> pd.DataFrame:
     and 1998. From Gerber & Green (2000), APSR 94:653, as cleaned by Hansen & Bowers (2009),
     and counted from the R package factiv 0.1.0.
     """
-    return _table({**_NEW_HAVEN}, _NEW_HAVEN_CITATION)
+    return _table(_NEW_HAVEN, _NEW_HAVEN_CITATION)
 
 
 def bse_like(seed: int | None = 1) -> pd.DataFrame:

@@ -71,14 +71,19 @@ def cases() -> Iterator[Case]:
 
 def _every_method(name: str, data: pd.DataFrame, options: dict[str, Any]) -> Iterator[Case]:
     complier_only = ("compliance", "effect", "assignment", "p_assigned")
-    unused = {"two_step": (), "kappa": ("compliance",), "itt": complier_only, "as_treated": complier_only}
+    unused = {
+        "two_step": (),
+        "kappa": ("compliance",),
+        "itt": complier_only,
+        "as_treated": complier_only,
+    }
     for method, left_out in unused.items():
         kept = {key: value for key, value in options.items() if key not in left_out}
         yield Case(name, data, kept | {"method": method})
 
 
 def ours(case: Case) -> dict[str, Array]:
-    options = {"before": "y1", "after": "y2"} | case.options
+    options: dict[str, Any] = {"before": "y1", "after": "y2"} | case.options
     fit = pyclnc.fit(case.data, assigned="z", received="x", **options)
     found = {"estimate": fit.params.to_numpy(), "covariance": fit.cov_params().to_numpy()}
     if fit.method != "kappa":
@@ -103,15 +108,16 @@ def _model_based(fit: pyclnc.Fit) -> dict[str, Array]:
     prepared = fit._state.prepared
     stack = solve(prepared, fit.method)
     sandwich, found = stack.sandwich(), {}
-    steps = {"change": (fit.method, change_layout(prepared, stack, with_delta=False))}
+    change: Any = stack.model
+    steps = {"change": (change, change_layout(prepared, stack, with_delta=False))}
     if fit.compliance is not None:
-        steps["compliance"] = "compliance", compliance_layout(prepared, stack)
-    for step, (block, layout) in steps.items():
-        span, to_user, solution = sandwich.spans[block], layout.to_user(), stack.solutions[step]
+        steps["compliance"] = change.step_one, compliance_layout(prepared, stack)
+    for step, (model, layout) in steps.items():
+        span, to_user, solution = sandwich.spans[model.block.name], layout.to_user(), model.solution
         covariance = to_user @ np.linalg.inv(-sandwich.jacobian[0, span, span]) @ to_user.T
         found[f"{step}.coef"] = to_user @ solution.estimate[0]
         found[f"{step}.se"] = np.sqrt(covariance.diagonal())
-        found[f"{step}.loglik"] = solution.log_likelihood
+        found[f"{step}.loglik"] = sum(rows.log_likelihood(solution.estimate) for rows in model.rows)
     return found
 
 

@@ -18,6 +18,8 @@ _MANY_NUMBERS = 10
 def indicator(column: Column, level: object, notes: list[str], *, may_lack: bool = False) -> Array:
     """Code a column as 1, 0 and MISSING. `level`, if not None, is the value that means 1."""
     if column.labels is None and level is None:
+        if column.values.dtype.kind != "f" and 0 <= np.bitwise_or.reduce(column.values) <= 1:
+            return column.values.astype(np.int8)
         one, missing = column.values == 1, column.missing()
         known = np.count_nonzero(one) + np.count_nonzero(column.values == 0)
         if known + np.count_nonzero(missing) == len(one):

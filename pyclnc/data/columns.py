@@ -108,6 +108,7 @@ def to_column(name: str, raw: Any, stored: Mapping[str, float] | None = None) ->
         return raw
     if isinstance(raw, np.ndarray) and raw.ndim != 1:
         raise ClncError(f"Column '{name}' must have one value per row, not shape {raw.shape}.")
+    maybe_from_r = isinstance(raw, list) or getattr(raw, "dtype", None) == np.dtype(np.int32)
     if isinstance(raw, np.ma.MaskedArray) or not isinstance(raw, (np.ndarray, pd.Series)):
         raw = pd.Series(raw)
     dtype = raw.dtype
@@ -115,8 +116,8 @@ def to_column(name: str, raw: Any, stored: Mapping[str, float] | None = None) ->
         codes = raw.cat.codes.to_numpy()
         return labelled_column(name, codes, dtype.categories, stored=stored, categorical=True)
     if dtype.kind in "biuf" and isinstance(dtype, np.dtype):
-        values = np.asarray(raw)
-        if dtype.kind == "i" and len(values) and values.min() == _R_INTEGER_NA:
+        values = raw if isinstance(raw, np.ndarray) else raw.to_numpy()
+        if maybe_from_r and (values == _R_INTEGER_NA).any():
             values = np.where(values == _R_INTEGER_NA, np.nan, values)
         return Column(name, values)
     if dtype.kind in "biuf":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def _orthonormalise(option: str, values: Array, labels: list[str]) -> Array:
     """Rotate the columns in place, by a QR decomposition taken a piece at a time."""
     size, length = values.shape
     pieces = [values[:, start : start + PIECE_LENGTH] for start in range(0, length, PIECE_LENGTH)]
-    triangle = np.zeros((size, size))
+    triangle: Any = np.zeros((size, size))
     for piece in pieces:
         triangle = np.linalg.qr(np.vstack([triangle, piece.T]), mode="r")
     triangle /= np.sqrt(length)

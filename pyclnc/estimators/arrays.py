@@ -23,11 +23,22 @@ ONE.flags.writeable = CONSTANT.flags.writeable = False
 
 def expit(logit: Array) -> Array:
     """The logistic function; numpy's vectorised exp is five times as fast as scipy's expit."""
-    result = np.maximum(logit, -700.0)
-    np.negative(result, out=result)
+    result = np.negative(logit)
+    if result.size and not result.max() < 700.0:
+        np.minimum(result, 700.0, out=result)
     np.exp(result, out=result)
     result += 1.0
-    return np.reciprocal(result, out=result)
+    return np.divide(1.0, result, out=result)
+
+
+def some(values: Array, axis: int | tuple[int, ...]) -> Array:
+    """Whether any value along the axes is nonzero."""
+    return np.asarray(values.any(axis=axis))
+
+
+def softplus(logit: Array) -> Array:
+    """log(1 + exp(logit)), without overflow."""
+    return np.maximum(logit, 0.0) + np.log1p(np.exp(-np.abs(logit)))
 
 
 def predictor(coefficients: Array, design: Array) -> Array:
@@ -43,11 +54,13 @@ def cross(left: Array, right: Array) -> Array:
     """Sum the outer products of two designs over subjects: (replicates, left, right)."""
     if right.shape[-1] == 1:
         left = left.sum(axis=-1, keepdims=True)
+    elif left is right:  # BLAS's symmetric product is several times slower for few columns
+        left = left.copy()
     return left.swapaxes(0, 1) @ right.transpose(1, 2, 0)
 
 
 def dot(left: Array, right: Array) -> Array:
-    """Sum the product of two full per-subject arrays over subjects."""
+    """The inner product of two arrays of one shape, by replicate."""
     return (left[:, None, :] @ right[:, :, None])[:, 0, 0]
 
 
@@ -98,25 +111,31 @@ class Selection:
         """The selected part of a per-subject array or a design."""
         if self._index is None or array.shape[-1] == 1:
             return array
-        # The indices are known to be in range, and "clip" skips the check.
+        # The indices are known to be in range, and with "wrap" numpy needs no spare buffer.
+        if self._flat is None and array.ndim == 3 and not array.flags.c_contiguous:
+            result = np.empty((*array.shape[:2], len(self._index)))
+            for column, selected in zip(array, result, strict=True):
+                column.take(self._index, axis=-1, out=selected, mode="wrap")
+            return result
         if self._flat is None:
-            return array.take(self._index, axis=-1, mode="clip")
+            return array.take(self._index, axis=-1, mode="wrap")
         index = self._index if array.shape[-2] == 1 else self._flat
-        return array.reshape(*array.shape[:-2], -1).take(index, axis=-1, mode="clip")
+        return array.reshape(*array.shape[:-2], -1).take(index, axis=-1, mode="wrap")
 
     def weigh(self, weight: Array) -> Array:
         """The weights of the selected subjects."""
         return self.take(weight) if self._used is None else self.take(weight) * self._used
 
-    def add_to(self, target: Array, values: Array) -> None:
-        """Add a design over the selected subjects to one over all subjects."""
+    def expand(self, values: Array, length: int) -> Array:
+        """A design over the selected subjects as one over all, with zeros for the others."""
         if self._index is None:
-            target += values
-            return
-        for whole, part in zip(target, values, strict=True):
+            return values
+        result = np.zeros((*values.shape[:2], length))
+        for whole, part in zip(result, values, strict=True):
             if self._flat is not None:
-                np.add.at(whole.reshape(-1), self._flat.reshape(-1), part.reshape(-1))
+                whole.reshape(-1)[self._flat] = part
             elif len(whole) == 1:
-                np.add.at(whole[0], self._index, part[0])
+                whole[0][self._index] = part[0]
             else:
-                whole[:, self._index] += part
+                whole[:, self._index] = part
+        return result

@@ -19,7 +19,6 @@ class Assignment:
     def __init__(self, trial: Trial, pieces: Sequence[Trial]) -> None:
         self._pieces = pieces
         self.solution: Solution | None = None
-        self.blocks: list[Block] = []
         if trial.p_assigned is not None:
             return
         start = np.zeros((trial.replicates, len(trial.assignment)))
@@ -29,13 +28,15 @@ class Assignment:
             start[both, 0] = np.log(arms[both, 1] / arms[both, 0])
         self.solution = maximise([_rows(piece) for piece in pieces], start)
         self._estimate = self.solution.estimate
-        self.blocks = [Block(NAME, self._estimate, self._parts)]
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [] if self.solution is None else [Block(NAME, self._estimate, self._parts)]
 
     def _parts(self, number: int) -> Iterator[Part]:
         if number < len(self._pieces):
-            rows = _rows(self._pieces[number])
-            residual, variance = rows.residuals(self._estimate)
-            yield Part(Selection(), rows.design * residual, {NAME: -rows.information(variance)})
+            scores, information = _rows(self._pieces[number]).scores(self._estimate)
+            yield Part(Selection(), scores, {NAME: -information})
 
     def probability(self, piece: Trial, selection: Selection) -> Array:
         if piece.p_assigned is not None:
@@ -45,7 +46,8 @@ class Assignment:
 
     def weights(self, piece: Trial, selection: Selection) -> Array:
         """One over the probability of the arm that each selected subject is in."""
-        return 1.0 / np.abs(self.probability(piece, selection) - ~selection.take(piece.assigned))
+        signed = self.probability(piece, selection) - ~selection.take(piece.assigned)
+        return np.divide(1.0, np.abs(signed, out=signed), out=signed)
 
     def slopes(self, piece: Trial, selection: Selection, scores: Array) -> dict[str, Array]:
         """The derivative of scores that are proportional to `weights`.
@@ -60,6 +62,4 @@ class Assignment:
 
 def _rows(piece: Trial) -> BinomialRows:
     successes = piece.mass * piece.assigned
-    if piece.assignment.shape[-1] == 1:
-        return BinomialRows(piece.assignment, successes, piece.mass + np.zeros_like(successes))
     return BinomialRows(piece.assignment, successes, np.broadcast_to(piece.mass, successes.shape))

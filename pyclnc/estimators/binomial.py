@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, cross, dot, expit, predictor
+from .arrays import Array, cross, expit, predictor, softplus
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,28 +22,29 @@ class BinomialRows:
         logit = predictor(coefficients, self.design)
         return logit if self.offset is None else logit + self.offset
 
-    def _moments(self, fitted: Array) -> tuple[Array, Array]:
-        expected = self.trials * fitted
-        return self.successes - expected, expected * (1.0 - fitted)
-
     def residuals(self, coefficients: Array) -> tuple[Array, Array]:
         """Each row's weighted residual and weighted variance."""
-        return self._moments(expit(self._logit(coefficients)))
+        fitted = expit(self._logit(coefficients))
+        expected = self.trials * fitted
+        residual = self.successes - expected
+        expected *= np.subtract(1.0, fitted, out=fitted)
+        return residual, expected
 
     def information(self, variance: Array) -> Array:
         return cross(self.design * variance, self.design)
 
-    def evaluate(self, coefficients: Array) -> tuple[Array, Array, Array]:
+    def scores(self, coefficients: Array) -> tuple[Array, Array]:
+        """Each row's score, and the observed information."""
+        residual, variance = self.residuals(coefficients)
+        return self.design * residual, self.information(variance)
+
+    def log_likelihood(self, coefficients: Array) -> Array:
         logit = self._logit(coefficients)
-        fitted = expit(logit)
-        residual, variance = self._moments(fitted)
-        if fitted.shape != self.trials.shape:
-            logit, fitted = (np.broadcast_to(part, residual.shape) for part in (logit, fitted))
-        # log(1 - p) = log(p) - logit, which saves a second logarithm.
-        value = dot(self.trials, np.log(fitted)) - dot(
-            self.trials - self.successes, np.maximum(logit, -700.0)
-        )
-        return value, cross(residual[None], self.design)[:, 0], self.information(variance)
+        return (self.successes * logit - self.trials * softplus(logit)).sum(axis=-1)
+
+    def derivatives(self, coefficients: Array) -> tuple[Array, Array]:
+        residual, variance = self.residuals(coefficients)
+        return cross(residual[None], self.design)[:, 0], self.information(variance)
 
     def gram(self) -> Array:
         return self.information(np.abs(self.trials))

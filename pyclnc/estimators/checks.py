@@ -21,15 +21,16 @@ class ChiSquared(NamedTuple):
 
 
 def _omitted_combinations(trial: Trial) -> Array:
-    """A basis of what m(v) spans and A(v) does not, as combinations of the columns of m(v)."""
+    """A basis of what m(v) spans and A(v) does not, as combinations of the columns of m(v).
+
+    Each design has orthonormal columns.
+    """
     compliance, effect = trial.compliance[:, :1], trial.effect[:, :1]
     if compliance.shape[-1] == 1:
         return np.zeros((0, 1))
-    gram = cross(compliance, compliance)[0] / trial.length
     shared = cross(compliance, effect)[0] / trial.length
-    own = cross(effect, effect)[0] / effect.shape[-1]
-    spread, axes = np.linalg.eigh(gram - shared @ np.linalg.solve(own, shared.T))
-    return axes[:, spread > 1e-8].T
+    unshared, axes = np.linalg.eigh(np.eye(len(shared)) - shared @ shared.T)
+    return axes[:, unshared > 1e-8].T
 
 
 def _score_test(sandwich: Sandwich, block: Block) -> ChiSquared:
@@ -41,7 +42,7 @@ def _score_test(sandwich: Sandwich, block: Block) -> ChiSquared:
     span = sandwich.spans[block.name]
     scale = np.trace(sandwich.meat[:, span, span], axis1=1, axis2=2)
     informed = spread > 1e-9 * scale[:, None]
-    along = (block.estimate[:, None, :] @ axes)[:, 0]
+    along = (sandwich.score[:, None, span] @ axes)[:, 0]
     statistic = (informed * along**2 / np.where(informed, spread, 1.0)).sum(axis=1)
     df = informed.sum(axis=1)
     return ChiSquared(statistic, df, np.where(df > 0, chdtrc(np.maximum(df, 1), statistic), np.nan))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .arrays import ONE, Array, Selection, cross
+from .arrays import ONE, Array, Selection, cross, some
 from .kappa import complier_weights
 from .sandwich import Block, Part, Sandwich
 from .solver import CONVERGED
@@ -110,7 +110,7 @@ def pair_support(workspace: Workspace) -> tuple[Array, Array]:
         sums += cross(terms, np.stack([pairs.received, ~pairs.received]).astype(float))
     trials, successes, squares = sums.swapaxes(0, 1)
     effective = np.maximum(trials, 0.0) ** 2 / np.where(squares > 0, squares, 1.0)
-    return effective, (np.minimum(successes, trials - successes) < 0).any(axis=1)
+    return effective, some(np.minimum(successes, trials - successes) < 0, 1)
 
 
 def type_means(workspace: Workspace, values: Values) -> Array:

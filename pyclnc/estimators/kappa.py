@@ -25,8 +25,12 @@ class Kappa:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._tables = [self._rows(pairs) for pairs in workspace.pairs]
-        self.solution = workspace.solve([rows for table in self._tables for rows in table])
-        self.block = Block(NAME, self.solution.estimate, self._parts)
+        self.rows = [rows for table in self._tables for rows in table]
+        self.solution = workspace.solve(self.rows)
+
+    @property
+    def block(self) -> Block:
+        return Block(NAME, self.solution.estimate, self._parts)
 
     def _rows(self, pairs: Pairs) -> list[BinomialRows]:
         def rows(weight: Array, beta: Array, gamma: Array) -> BinomialRows:
@@ -45,7 +49,6 @@ class Kappa:
     def _parts(self, number: int) -> Iterator[Part]:
         pairs = self._workspace.pairs[number]
         for rows in self._tables[number]:
-            residual, variance = rows.residuals(self.solution.estimate)
-            scores = rows.design * residual
+            scores, information = rows.scores(self.solution.estimate)
             slopes = self._workspace.assignment.slopes(pairs.piece, pairs.selection, scores)
-            yield Part(pairs.selection, scores, {NAME: -rows.information(variance), **slopes})
+            yield Part(pairs.selection, scores, {NAME: -information, **slopes})

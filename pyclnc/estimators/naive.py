@@ -15,16 +15,17 @@ from .workspace import Workspace
 class Naive:
     def __init__(self, workspace: Workspace, method: str) -> None:
         self._workspace, self._name = workspace, method
-        self._tables = []
+        self.rows = []
         for pairs in workspace.pairs:
             group = pairs.assigned if method == "itt" else pairs.received
             design = stack_products([(CONSTANT, ONE), (CONSTANT, group.astype(np.float64))])
-            self._tables.append(BinomialRows(design, pairs.successes, pairs.trials, pairs.offset))
-        self.solution = workspace.solve(self._tables)
-        self.block = Block(method, self.solution.estimate, self._parts)
+            self.rows.append(BinomialRows(design, pairs.successes, pairs.trials, pairs.offset))
+        self.solution = workspace.solve(self.rows)
+
+    @property
+    def block(self) -> Block:
+        return Block(self._name, self.solution.estimate, self._parts)
 
     def _parts(self, number: int) -> Iterator[Part]:
-        rows = self._tables[number]
-        residual, variance = rows.residuals(self.solution.estimate)
-        slopes = {self._name: -rows.information(variance)}
-        yield Part(self._workspace.pairs[number].selection, rows.design * residual, slopes)
+        scores, information = self.rows[number].scores(self.solution.estimate)
+        yield Part(self._workspace.pairs[number].selection, scores, {self._name: -information})

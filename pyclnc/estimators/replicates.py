@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from .arrays import Array, index_axis
+from .arrays import Array, index_axis, some
 from .stack import Stack, workspace_for
 from .trial import Trial
 
@@ -45,7 +45,7 @@ def fit_batch(
         estimate = stack.estimate()
         found = np.full((3, *estimate.shape), np.nan)
         found[0] = estimate
-        found[2] = stack.workspace.empty.any(axis=(1, 2, 3))[:, None] & (pseudo_weight > 0)
+        found[2] = some(stack.workspace.empty, (1, 2, 3))[:, None] & (pseudo_weight > 0)
         if std_errors:
             variance = stack.sandwich().covariance(*stack.names).diagonal(axis1=1, axis2=2)
             found[1] = np.sqrt(np.maximum(variance, 0.0))

@@ -22,7 +22,11 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Estimating equations that depend on their own parameters and on earlier blocks."""
+    """Estimating equations that depend on their own parameters and on earlier blocks.
+
+    A model makes its block on demand: storing it would form a cycle, which would hold a large
+    trial's working arrays until the garbage collector ran.
+    """
 
     name: str
     estimate: Array
@@ -42,31 +46,41 @@ class Sandwich:
         self.failed = failed
         self.jacobian = np.zeros((len(failed), size, size))
         self.meat = np.zeros_like(self.jacobian)
+        self.score = np.zeros((len(failed), size))
         for block in blocks:
             self._add_slopes(block.name, block.slopes)
 
         clusters = max(0 if p.cluster is None else int(p.cluster.max()) + 1 for p in pieces)
-        by_cluster = np.zeros((size, len(failed), clusters))
+        by_cluster = np.zeros((size, 1, clusters))  # a clustered trial has one replicate
         for number, piece in enumerate(pieces):
-            scores = self._scores(blocks, number, piece.length)
-            if piece.cluster is not None:
-                totals = by_cluster.reshape(-1, clusters)
-                for total, score in zip(totals, scores.reshape(len(totals), -1), strict=True):
-                    np.add.at(total, piece.cluster[0], score)
-            elif piece.freq is ONE:
-                self.meat += cross(scores, scores)
-            else:
-                self.meat += cross(scores / np.where(piece.freq > 0, piece.freq, 1.0), scores)
+            parts = [(block.name, part) for block in blocks for part in block.parts(number)]
+            for name, part in parts:
+                self._add_slopes(name, part.slopes)
+                self.score[:, self.spans[name]] += part.scores.sum(axis=-1).T
+                if piece.cluster is not None:
+                    cluster = part.selection.take(piece.cluster)[0]
+                    for total, score in zip(by_cluster[self.spans[name]], part.scores, strict=True):
+                        np.add.at(total[0], cluster, score[0])
+            if piece.cluster is None:
+                self._add_products(parts, piece)
         if clusters:
             self.meat = (self.meat + cross(by_cluster, by_cluster)) * clusters / (clusters - 1)
 
-    def _scores(self, blocks: Sequence[Block], number: int, length: int) -> Array:
-        scores = np.zeros((self.meat.shape[1], len(self.failed), length))
-        for block in blocks:
-            for part in block.parts(number):
-                part.selection.add_to(scores[self.spans[block.name]], part.scores)
-                self._add_slopes(block.name, part.slopes)
-        return scores
+    def _add_products(self, parts: Sequence[tuple[str, Part]], piece: Trial) -> None:
+        """Add the products of each two parts' scores, over the subjects that both select."""
+        for i, (name, part) in enumerate(parts):
+            scores = part.scores
+            if piece.freq is not ONE:  # a repeated row enters once per subject, not squared
+                scores = scores / part.selection.take(np.where(piece.freq > 0, piece.freq, 1.0))
+            aligned = {part.selection: scores}
+            for other_name, other in parts[i:]:
+                if other.selection not in aligned:
+                    everyone = part.selection.expand(scores, piece.length)
+                    aligned[other.selection] = other.selection.take(everyone)
+                product = cross(aligned[other.selection], other.scores)
+                self.meat[:, self.spans[name], self.spans[other_name]] += product
+                if other is not part:
+                    self.meat[:, self.spans[other_name], self.spans[name]] += product.swapaxes(1, 2)
 
     def _add_slopes(self, name: str, slopes: Mapping[str, Array]) -> None:
         for along, slope in slopes.items():

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from .arrays import Array, index_axis
+from .arrays import Array, dot, index_axis
 
 CONVERGED, UNBOUNDED, SINGULAR, STALLED = range(4)
 
@@ -25,8 +26,10 @@ _WARM_START_STRIDE = 16
 class Likelihood(Protocol):
     """One piece of a log-likelihood: a dataclass of per-subject arrays."""
 
-    def evaluate(self, coefficients: Array) -> tuple[Array, Array, Array]:
-        """The log-likelihood, score and observed information."""
+    def log_likelihood(self, coefficients: Array) -> Array: ...
+
+    def derivatives(self, coefficients: Array) -> tuple[Array, Array]:
+        """The score and the observed information."""
 
     def gram(self) -> Array:
         """A matrix that is singular exactly when the design does not identify the model."""
@@ -39,7 +42,6 @@ class Likelihood(Protocol):
 class Solution:
     estimate: Array
     status: Array
-    log_likelihood: Array
     curvature: Array  # its flat directions are those that the data leave open
     total_weight: Array
 
@@ -51,7 +53,7 @@ def maximise(pieces: Sequence[Likelihood], start: Array) -> Solution:
         start = np.where((rough.status == CONVERGED)[:, None], rough.estimate, start)
     weight = sum((piece.total_weight() for piece in pieces), np.zeros(len(start)))
     weight[weight == 0] = 1.0
-    estimate, status, value, curvature = _iterate(pieces, start, weight)
+    estimate, status, curvature = _iterate(pieces, start, weight)
 
     smallest = np.linalg.eigvalsh(curvature)[:, 0]
     if (smallest < _SUSPECT_CURVATURE).any():
@@ -61,35 +63,38 @@ def maximise(pieces: Sequence[Likelihood], start: Array) -> Solution:
         singular = np.linalg.eigvalsh(gram)[:, 0] < _SINGULAR_DESIGN
         status[singular] = SINGULAR
         curvature[singular] = gram[singular]
-    return Solution(estimate, status, value * weight, curvature, weight)
+    return Solution(estimate, status, curvature, weight)
 
 
 def _iterate(
     pieces: Sequence[Likelihood], start: Array, weight: Array
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array]:
     """Each replicate takes its own steps, so that its result does not depend on the others."""
     count, size = start.shape
     estimate, status = start.copy(), np.full(count, STALLED)
-    values, curvature = np.zeros(count), np.zeros((count, size, size))
+    curvature, ridge = np.zeros((count, size, size)), RIDGE * np.eye(size)
 
-    index, active = np.arange(count), np.ones(count, dtype=bool)
-    accepted, step, best = start, np.zeros_like(start), np.full(count, -np.inf)
-    for iteration in range(_MAX_ITERATIONS):
-        point = accepted + step
-        value, score, information = _evaluate(pieces, point, weight)
-        better = value >= best - 1e-12
-        newton = _newton_step(score, information)
+    index: Array = np.arange(count)
+    active: Array = np.ones(count, dtype=bool)
+    uphill: Array = np.zeros(count)
+    origin, step = start, np.zeros_like(start)
+    for _ in range(_MAX_ITERATIONS):
+        point = origin + step
+        score, information = _derivatives(pieces, point, weight)
+        # Logarithms are dear, so the likelihood is consulted only after a clear overshoot.
+        worse = dot(score, step) < -0.1 * uphill
+        if worse.any():
+            fall = sum(each.log_likelihood(origin) - each.log_likelihood(point) for each in pieces)
+            worse &= fall > 1e-12 * weight
+        newton = _newton_step(score, information + ridge)
         length = np.abs(newton).max(axis=1)
-        gain = (score * newton).sum(axis=1)
         converged = length < STEP_TOLERANCE
-        done = active & better & (converged | (gain < FLAT_CURVATURE * length**2))
-        if iteration == _MAX_ITERATIONS - 1:
-            curvature[index[active]] = information[active]
+        done = active & ~worse & (converged | (dot(score, newton) < FLAT_CURVATURE * length**2))
         if done.any():
             where = index[done]
             estimate[where] = (point + newton * converged[:, None])[done]
             status[where] = np.where(converged[done], CONVERGED, UNBOUNDED)
-            values[where], curvature[where] = (value + gain / 2)[done], information[done]
+            curvature[where] = information[done]
             active &= ~done
             if not active.any():
                 break
@@ -97,38 +102,38 @@ def _iterate(
         # A long step can jump over a local maximum when some weights are negative.
         reach = 3.0 + np.abs(point).max(axis=1)
         newton *= (active * reach / np.maximum(length, reach))[:, None]
-        if better.all():
-            accepted, step, best = point, newton, value
-        else:
-            accepted = np.where(better[:, None], point, accepted)
-            step = np.where(better[:, None], newton, step / 2)
-            best = np.where(better, value, best)
+        origin = np.where(worse[:, None], origin, point)
+        step = np.where(worse[:, None], step / 2, newton)
+        uphill = np.where(worse, uphill / 2, dot(score, newton))
         if len(active) > 1 and 2 * active.sum() <= len(active):
             keep = np.flatnonzero(active)
             pieces = [index_axis(piece, -2, keep) for piece in pieces]
-            index, active, accepted, step, best, weight = (
-                array[keep] for array in (index, active, accepted, step, best, weight)
+            index, active, origin, step, uphill, weight, information = (
+                array[keep] for array in (index, active, origin, step, uphill, weight, information)
             )
-    return estimate, status, values, curvature
+    else:
+        curvature[index[active]] = information[active]
+    return estimate, status, curvature
 
 
-def _evaluate(
-    pieces: Sequence[Likelihood], point: Array, weight: Array
-) -> tuple[Array, Array, Array]:
-    value, score, information = pieces[0].evaluate(point)
+def _derivatives(pieces: Sequence[Likelihood], point: Array, weight: Array) -> tuple[Array, Array]:
+    score, information = pieces[0].derivatives(point)
     for piece in pieces[1:]:
-        more = piece.evaluate(point)
-        value, score, information = value + more[0], score + more[1], information + more[2]
-    return value / weight, score / weight[:, None], information / weight[:, None, None]
+        more = piece.derivatives(point)
+        score, information = score + more[0], information + more[1]
+    return score / weight[:, None], information / weight[:, None, None]
 
 
 def _newton_step(score: Array, information: Array) -> Array:
     """Newton's step, turned uphill along any direction in which the likelihood is convex."""
-    ridged = information + RIDGE * np.eye(score.shape[1])
+    if len(score) == 1:  # LAPACK directly: numpy's checks cost ten times the solve
+        _, step, indefinite = dposv(information[0], score[0])
+        if not indefinite:
+            return step[None]
     try:
-        np.linalg.cholesky(ridged)
-        return np.linalg.solve(ridged, score[..., None])[..., 0]
+        np.linalg.cholesky(information)
+        return np.linalg.solve(information, score[..., None])[..., 0]
     except np.linalg.LinAlgError:
         curvatures, axes = np.linalg.eigh(information)
-        along = (score[:, None, :] @ axes)[:, 0] / (np.abs(curvatures) + RIDGE)
+        along = (score[:, None, :] @ axes)[:, 0] / np.maximum(np.abs(curvatures), RIDGE)
         return (axes @ along[..., None])[..., 0]

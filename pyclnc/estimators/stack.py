@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from . import compliers
-from .arrays import Array
+from .arrays import Array, some
 from .delta import mean_effect
 from .kappa import Kappa
 from .naive import Naive
@@ -28,10 +28,10 @@ def design_faults(trial: Trial) -> dict[str, Array]:
     """What makes a sample no trial at all, most basic first."""
     tally = trial.tally
     return {
-        "one arm": ~tally.any(axis=(2, 3)).all(axis=1),
-        "nobody treated": ~tally[:, :, 1].any(axis=(1, 2)),
-        "everybody treated": ~tally[:, :, 0].any(axis=(1, 2)),
-        "no follow-up": ~tally[..., :UNSEEN].any(axis=(2, 3)).all(axis=1),
+        "one arm": some(~some(tally, (2, 3)), 1),
+        "nobody treated": ~some(tally[:, :, 1], (1, 2)),
+        "everybody treated": ~some(tally[:, :, 0], (1, 2)),
+        "no follow-up": some(~some(tally[..., :UNSEEN], (2, 3)), 1),
     }
 
 
@@ -48,7 +48,7 @@ class Stack:
         self.blocks: list[Block] = []
         self.model: TwoStep | Kappa | Naive
         if workspace.pseudo_weight == 0:
-            self.faults["empty cell"] = workspace.empty.any(axis=(1, 2, 3))
+            self.faults["empty cell"] = some(workspace.empty, (1, 2, 3))
         if method in COMPLIER_METHODS:
             self._solve_for_compliers()
         else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Selection, cross, dot, expit, predictor, stack_products
+from .arrays import Array, Selection, cross, expit, predictor, softplus, stack_products
 from .binomial import BinomialRows
 from .sandwich import Block, Part
 from .solver import RIDGE, UNBOUNDED, maximise
@@ -37,7 +37,7 @@ class ThreeTypeRows:
         zeta = predictor(coefficients[:, size:], self.covariates)
         odds = eta - arm * zeta  # of a complier, among those who did as assigned
         share, sign = expit(odds), 2.0 * arm - 1.0
-        logit = zeta + sign * _softplus(odds)
+        logit = zeta + sign * softplus(odds)
         gradient = stack_products(
             [(self.covariates, sign * share), (self.covariates, 1.0 - arm * share)]
         )
@@ -46,19 +46,25 @@ class ThreeTypeRows:
         )
         return logit, gradient, sign * share * (1.0 - share), bend
 
-    def derivatives(self, coefficients: Array) -> tuple[Array, Array, Array]:
-        """The logit, each subject's score, and the observed information."""
+    def logit(self, coefficients: Array) -> Array:
+        return self._linearise(coefficients)[0]
+
+    def scores(self, coefficients: Array) -> tuple[Array, Array]:
+        """Each subject's score, and the observed information."""
         logit, gradient, curvature, bend = self._linearise(coefficients)
         fitted = expit(logit)
         residual = self.weight * (self.received - fitted)
         information = cross(gradient * (self.weight * fitted * (1.0 - fitted)), gradient)
         information -= cross(bend * (residual * curvature), bend)
-        return logit, gradient * residual, information
+        return gradient * residual, information
 
-    def evaluate(self, coefficients: Array) -> tuple[Array, Array, Array]:
-        logit, scores, information = self.derivatives(coefficients)
-        value = dot(self.weight, self.received * logit - _softplus(logit))
-        return value, scores.sum(axis=-1).T, information
+    def log_likelihood(self, coefficients: Array) -> Array:
+        logit = self.logit(coefficients)
+        return (self.weight * (self.received * logit - softplus(logit))).sum(axis=-1)
+
+    def derivatives(self, coefficients: Array) -> tuple[Array, Array]:
+        scores, information = self.scores(coefficients)
+        return scores.sum(axis=-1).T, information
 
     def gram(self) -> Array:
         by_arm = stack_products(
@@ -68,10 +74,6 @@ class ThreeTypeRows:
 
     def total_weight(self) -> Array:
         return self.weight.sum(axis=-1)
-
-
-def _softplus(values: Array) -> Array:
-    return np.maximum(values, 0.0) + np.log1p(np.exp(-np.abs(values)))
 
 
 class StepOne:
@@ -92,11 +94,16 @@ class StepOne:
             self.odds = {"beta": identity} if workspace.types.never else {"gamma": -identity}
         size = len(identity) * len(self.odds)
         start = np.zeros((workspace.trial.replicates, size))
-        self.solution = solution = maximise([rows for _, rows in self._tables], start)
+        self.rows = [rows for _, rows in self._tables]
+        self.solution = maximise(self.rows, start)
+
+    @property
+    def block(self) -> Block:
+        solution = self.solution
         # In a limiting fit the flat directions affect no fitted value, but H must be invertible.
         ridge = RIDGE * solution.total_weight * (solution.status == UNBOUNDED)
-        slopes = {NAME: -ridge[:, None, None] * np.eye(size)}
-        self.block = Block(NAME, solution.estimate, self._parts, slopes)
+        slopes = {NAME: -ridge[:, None, None] * np.eye(solution.estimate.shape[1])}
+        return Block(NAME, solution.estimate, self._parts, slopes)
 
     def _table(self, piece: Trial) -> tuple[Selection, BinomialRows | ThreeTypeRows]:
         types, assignment = self._workspace.types, self._workspace.assignment
@@ -113,11 +120,7 @@ class StepOne:
         if number >= len(self._tables):
             return
         selection, rows = self._tables[number]
-        if isinstance(rows, ThreeTypeRows):
-            _, scores, information = rows.derivatives(self.solution.estimate)
-        else:
-            residual, variance = rows.residuals(self.solution.estimate)
-            scores, information = rows.design * residual, rows.information(variance)
+        scores, information = rows.scores(self.solution.estimate)
         piece = self._workspace.observed[number]
         slopes = self._workspace.assignment.slopes(piece, selection, scores)
         yield Part(selection, scores, {NAME: -information, **slopes})
@@ -127,6 +130,6 @@ def uptake(trial: Trial, types: Types, coefficients: Array) -> Array:
     """The fitted probability that each subject takes the treatment, given their arm."""
     if all(types):
         rows = ThreeTypeRows(trial.compliance, trial.assigned, trial.received, trial.mass)
-        return expit(rows.derivatives(coefficients)[0])
+        return expit(rows.logit(coefficients))
     complier = expit(predictor(coefficients, trial.compliance))
     return complier * trial.assigned if types.never else 1.0 - complier * ~trial.assigned

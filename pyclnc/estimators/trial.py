@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import CONSTANT, ONE, Array, Selection, index_axis
+from .arrays import CONSTANT, ONE, Array, Selection, index_axis, some
 
-PIECE_LENGTH = 32_768  # subjects whose working arrays fit in a processor's cache
+PIECE_LENGTH = 65_536  # subjects whose working arrays fit in a processor's cache
 MISSING = -1
 
 # The last axis of a tally. Counts can inform both directions, binary pairs only one.
@@ -102,7 +102,7 @@ class Trial:
 
     def types_seen(self) -> tuple[Array, Array]:
         """Whether each replicate has never-takers, and whether it has always-takers."""
-        return self.tally[:, 1, 0].any(axis=-1), self.tally[:, 0, 1].any(axis=-1)
+        return some(self.tally[:, 1, 0], 1), some(self.tally[:, 0, 1], 1)
 
 
 class Pairs:

@@ -34,8 +34,13 @@ class TwoStep:
         self.step_one = step_one.StepOne(workspace) if any(workspace.types) else None
         self._odds = {} if self.step_one is None else self.step_one.odds
         self._tables = [self._table(pairs) for pairs in workspace.pairs]
-        self.solution = workspace.solve([table.rows for table in self._tables])
-        self.block = Block(NAME, self.solution.estimate, self._parts)
+        self.rows = [table.rows for table in self._tables]
+        self.solution = workspace.solve(self.rows)
+        self._latest: tuple[_Table, tuple[Array, Array, dict[str, Array]]] | None = None
+
+    @property
+    def block(self) -> Block:
+        return Block(NAME, self.solution.estimate, self._parts)
 
     def _table(self, pairs: Pairs) -> _Table:
         covariates = pairs.selection.take(pairs.piece.compliance)
@@ -55,6 +60,13 @@ class TwoStep:
         table = self._tables[number]
         yield self._part(table, table.rows.design, own=True)
 
+    def _at_solution(self, table: _Table) -> tuple[Array, Array, dict[str, Array]]:
+        """Residuals, variances and the shares' gradients, kept for the piece in hand."""
+        if self._latest is None or self._latest[0] is not table:
+            slopes = {name: table.covariates * (h * (1.0 - h)) for name, h in table.shares.items()}
+            self._latest = table, (*table.rows.residuals(self.solution.estimate), slopes)
+        return self._latest[1]
+
     def _part(self, table: _Table, columns: Array, *, own: bool) -> Part:
         """The scores `columns * residual` and their derivatives along both steps.
 
@@ -62,12 +74,12 @@ class TwoStep:
         columns of beta and gamma as well.
         """
         theta = self.solution.estimate
-        residual, variance = table.rows.residuals(theta)
+        residual, variance, share_slopes = self._at_solution(table)
         weighted = columns * variance
         slopes = {NAME: -cross(weighted, table.rows.design)}
         differential = table.pairs.selection.take(table.pairs.piece.differential)
-        for name, share in table.shares.items():
-            span, share_slope = self._spans[name], table.covariates * (share * (1.0 - share))
+        for name, share_slope in share_slopes.items():
+            span = self._spans[name]
             slope = -cross(weighted, share_slope * predictor(theta[:, span], differential))
             if own:
                 slope[:, span] += cross(differential * residual, share_slope)
@@ -75,17 +87,18 @@ class TwoStep:
         return Part(table.pairs.selection, columns * residual, slopes)
 
     def omitted_block(self, combinations: Array) -> Block:
-        """The score for adding `combinations @ m(v)` to A(v), as a block whose root it is."""
+        """The scores for adding `combinations @ m(v)` to A(v), at coefficients of 0.
 
-        def columns(table: _Table) -> Array:
-            extra, received = np.tensordot(combinations, table.covariates, 1), table.pairs.received
-            return stack_products([(extra, ~received), (extra, received)])
+        Their sum is what a score test needs, so the block is its own derivative.
+        """
 
         def parts(number: int) -> Iterator[Part]:
-            yield self._part(self._tables[number], columns(self._tables[number]), own=False)
+            table = self._tables[number]
+            extra = (combinations @ table.covariates.swapaxes(0, 1)).swapaxes(0, 1)
+            received = table.pairs.received
+            columns = stack_products([(extra, ~received), (extra, received)])
+            yield self._part(table, columns, own=False)
 
-        score = sum(
-            cross(table.rows.residuals(self.solution.estimate)[0][None], columns(table))[:, 0]
-            for table in self._tables
-        )
-        return Block(OMITTED, np.asarray(score), parts, {OMITTED: -np.eye(2 * len(combinations))})
+        size = 2 * len(combinations)
+        zeros = np.zeros((len(self.solution.estimate), size))
+        return Block(OMITTED, zeros, parts, {OMITTED: -np.eye(size)})

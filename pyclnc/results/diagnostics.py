@@ -86,7 +86,7 @@ def _grid(corner: str, table: pd.DataFrame, digits: int) -> Grid:
 
 
 def share_text(share: pd.Series) -> str:
-    return f"{share['estimate']:.1%} (95% interval {share['conf_low']:.1%} to {share['conf_high']:.1%})"
+    return "{estimate:.1%} (95% interval {conf_low:.1%} to {conf_high:.1%})".format_map(share)
 
 
 def complier_share(workspace: Workspace) -> pd.Series:

@@ -155,7 +155,8 @@ def _html(element: Element) -> str:
             return "<ul>" + "".join(f"<li>{html.escape(item)}</li>" for item in items) + "</ul>"
         case Grid(header, rows, labels):
             body = "\n".join(line("td", row, labels) for row in rows)
-            return f"<table><thead>{line('th', header, labels)}</thead><tbody>\n{body}\n</tbody></table>"
+            head = line("th", header, labels)
+            return f"<table><thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
     return f"<p>{html.escape(element)}</p>"
 
 

@@ -17,7 +17,7 @@ from .failures import group_name, pattern_name
 from .layout import compliance_layout
 
 SERIOUS = 0.01  # every fit is screened, so the level is strict enough to keep false alarms rare
-FEW_PAIRS = 10
+FEW_PAIRS = 5
 TOTALS = ("treated, improved", "treated, worsened", "untreated, improved", "untreated, worsened")
 _INFORMED_BY = {(1, 0): "alpha1", (1, 1): "alpha2", (0, 0): "beta", (0, 1): "gamma"}
 

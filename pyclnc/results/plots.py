@@ -58,7 +58,7 @@ def _effect_rows(state: State, by: str | None) -> pd.DataFrame:
 
 def _typical(column: Column, freq: Array) -> object:
     if column.labels is not None:
-        return column.labels[np.bincount(column.values, freq).argmax()]
+        return column.labels[int(np.bincount(column.values, freq).argmax())]
     order = np.argsort(column.values)
     return float(column.values[order[np.searchsorted(freq[order].cumsum(), freq.sum() / 2)]])
 

@@ -112,7 +112,7 @@ class _LargeSample:
         notes = []
         if self.method != "itt" and abs(self.limit - self.scenario.delta) > std_error / 4:
             notes.append(
-                f"The estimate tends to {self.limit:.3f}, not to the true {self.scenario.delta:.3f}, "
+                f"The estimate tends to {self.limit:.3f}, not to {self.scenario.delta:.3f}, "
                 "and the power reflects that bias. method='kappa' has none."
             )
         if self.method != "itt" and self.pairs * n < FEW_PAIRS:

@@ -83,7 +83,7 @@ def _check_transport(file: Path, expected: int) -> None:
         raise ClncError("it is truncated, or holds more than one data set.")
 
 
-def distinct_labels(labels: Mapping[Any, str]) -> dict[Any, str]:
+def _distinct_labels(labels: Mapping[Any, str]) -> dict[Any, str]:
     """Value labels, with the code added to any label that two codes share."""
     uses = Counter(map(label_of, labels.values()))
     return {
@@ -94,7 +94,7 @@ def distinct_labels(labels: Mapping[Any, str]) -> dict[Any, str]:
 
 def _apply_labels(frame: pd.DataFrame, name: str, labels: Mapping[Any, str]) -> None:
     """A column with a label for every value is categorical. Any other keeps its codes."""
-    labels = distinct_labels(labels)
+    labels = _distinct_labels(labels)
     facts_of(frame)["value_labels"][name] = {text: number_of(c) for c, text in labels.items()}
     used = sorted(frame[name].dropna().unique())
     if all(code in labels for code in used):

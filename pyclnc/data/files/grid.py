@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -51,46 +50,58 @@ def to_frame(
     rows: Sequence[Sequence[Any]], decimal: str | None, *, comma_separated: bool = False
 ) -> pd.DataFrame:
     """The first row is the header. A column of numbers becomes numeric."""
-    header = [label_of(cell) for cell in rows[0]]
-    if len(rows) < 2:
+    header, body = [label_of(cell) for cell in rows[0]], rows[1:]
+    if not body:
         raise ClncError("it has no rows below the header.")
-    if any([label_of(cell) for cell in row] == header for row in rows[1:] if row[0] == rows[0][0]):
+    if any(list(map(label_of, row)) == header for row in body if row[0] == rows[0][0]):
         raise ClncError("the header is repeated further down. Keep one table in the file.")
-    columns = [
-        pd.factorize(np.array([row[j] for row in rows[1:]], dtype=object))
-        for j in range(len(header))
-    ]
-    cells = [[_tidy(cell) for cell in distinct] for _, distinct in columns]
-    marks = [_possible_marks(distinct) for distinct in cells]
-    votes = Counter(mark[0] for mark in marks if len(mark) == 1)
-    usual = decimal or (next(iter(votes)) if len(votes) == 1 else "." if comma_separated else None)
+    columns = [_Cells(name, [row[j] for row in body]) for j, name in enumerate(header)]
+    # Columns that can be read only one way show the file's decimal mark.
+    shown = {next(iter(column.readings)) for column in columns if len(column.readings) == 1}
+    mark = decimal or (shown.pop() if len(shown) == 1 else None)
 
     series, ambiguous = [], {}
-    for name, (codes, _), distinct, possible in zip(header, columns, cells, marks, strict=True):
-        readings = [_numbers(distinct, mark) for mark in possible]
-        differ = len(readings) == 2 and not np.array_equal(*readings, equal_nan=True)  # type: ignore[call-arg]
-        # In a comma-separated file a point is a decimal point, but "1,234" may be either.
-        unsure = usual is None or (
-            comma_separated and not decimal and not votes and _has_comma(distinct)
-        )
-        if differ and unsure:
-            ambiguous[name] = _ambiguity(name, distinct, readings)
-            readings = []
-        if readings:
-            values = readings[possible.index(usual) if usual in possible else 0]
-            values = (
-                values.astype(np.int64)
-                if (values == np.round(values)).all() and np.abs(values).max() < 2**53
-                else values
-            )
-        else:
-            values = np.array(
-                [None if cell is None else label_of(cell) for cell in distinct], dtype=object
-            )
-        series.append(pd.Series(values[codes], name=name))
-    frame = pd.concat([column for column in series if column.name or column.notna().any()], axis=1)
+    for column in columns:
+        own_mark = mark or ("." if comma_separated and not column.has_comma() else None)
+        if own_mark is None and (doubt := column.doubt()):
+            ambiguous[column.name], column.readings = doubt, {}
+        series.append(column.series(own_mark))
+    frame = pd.concat([each for each in series if each.name or each.notna().any()], axis=1)
     facts_of(frame)["ambiguous"] = ambiguous
     return frame
+
+
+class _Cells:
+    """One column's distinct cells, and the numbers that they are under each decimal mark."""
+
+    def __init__(self, name: str, cells: list[Any]) -> None:
+        self.name = name
+        self._codes, distinct = pd.factorize(np.array(cells, dtype=object))
+        self._cells = [_tidy(cell) for cell in distinct]
+        self.readings = {mark: _numbers(self._cells, mark) for mark in _possible_marks(self._cells)}
+
+    def has_comma(self) -> bool:
+        return any(isinstance(cell, str) and "," in cell for cell in self._cells)
+
+    def doubt(self) -> str | None:
+        if len(self.readings) < 2:
+            return None
+        point, comma = self.readings["."], self.readings[","]
+        for i in np.flatnonzero((point < comma) | (point > comma)):
+            return (
+                f"In column '{self.name}', '{self._cells[i]}' may be {point[i]:g} or "
+                f"{comma[i]:g}. Read the file with decimal='.' or decimal=','."
+            )
+        return None
+
+    def series(self, mark: str | None) -> pd.Series:
+        if not self.readings:
+            values = np.array([None if c is None else label_of(c) for c in self._cells], object)
+        else:
+            values = self.readings.get(mark or "", next(iter(self.readings.values())))
+            if (values == np.round(values)).all() and np.abs(values).max() < 2**53:
+                values = values.astype(np.int64)
+        return pd.Series(values[self._codes], name=self.name)
 
 
 def _tidy(cell: Any) -> Any:
@@ -98,10 +109,6 @@ def _tidy(cell: Any) -> Any:
         return cell
     text = cell.strip().replace("\u2212", "-")
     return None if text.casefold() in MISSING_WORDS else text
-
-
-def _has_comma(cells: Sequence[Any]) -> bool:
-    return any(isinstance(cell, str) and "," in cell for cell in cells)
 
 
 def _possible_marks(cells: Sequence[Any]) -> list[str]:
@@ -119,11 +126,3 @@ def _numbers(cells: Sequence[Any], mark: str) -> Any:
     return np.array(
         [cell.translate(plain) if isinstance(cell, str) else cell for cell in cells], dtype=object
     ).astype(float)
-
-
-def _ambiguity(name: str, cells: Sequence[Any], readings: Sequence[Any]) -> str:
-    first = np.flatnonzero(np.abs(readings[0] - readings[1]) > 0)[0]
-    return (
-        f"In column '{name}', '{cells[first]}' may be {readings[0][first]:g} or "
-        f"{readings[1][first]:g}. Read the file with decimal='.' or decimal=','."
-    )

@@ -1,0 +1,26 @@
+abort <- function(..., class = NULL) {
+  stop(errorCondition(paste0(...), class = c(class, "clnc_error")))
+}
+
+caution <- function(message) {
+  warning(warningCondition(message, class = "clnc_warning"))
+}
+
+# Evaluate the user's code, and give its errors our class.
+explained <- function(code, context) {
+  tryCatch(code, error = function(e) {
+    if (inherits(e, "clnc_error")) stop(e)
+    abort(context, ": ", conditionMessage(e))
+  })
+}
+
+refuse_dots <- function(...) {
+  if (...length() > 0) {
+    abort("Unknown argument: ", toString(names(list(...))), ". It would be ignored.")
+  }
+}
+
+abort_no_column <- function(name, columns) {
+  nearest <- columns[which.min(utils::adist(name, columns, ignore.case = TRUE))]
+  abort("There is no column '", name, "'.", sprintf(" Did you mean '%s'?", nearest))
+}

@@ -1,0 +1,37 @@
+#' Example trials
+#'
+#' `bse()` and `new_haven()` are real trials as tables of counts, to be fitted with `freq = n`.
+#' `bse_like()` is synthetic.
+#'
+#' In the breast self-examination trial, 657 women were randomised to a training course (`z`),
+#' which 182 attended (`x`). Its counts are solved from Tables 5 and 6 of Bartolucci (2007). Those
+#' fix only the women who changed, so the rows with missing outcomes hold everybody else.
+#' `bse_like()` makes up subjects, with ages and both outcomes, who meet every published margin.
+#'
+#' In New Haven, voters were assigned to a canvasser's visit (`z`) and reached or not (`x`). The
+#' outcomes are turnout in 1996 and 1998.
+#'
+#' @param outcome `"practice"` or `"quality"`.
+#' @param seed Chooses the synthetic sample.
+#' @return A data frame with the attribute `citation`.
+#' @source Bartolucci (2007), arXiv:0710.2608. Gerber & Green (2000), American Political Science
+#'   Review 94:653, as cleaned by Hansen & Bowers (2009) and counted from the package factiv 0.1.0.
+#' @examples
+#' bse("practice")
+#' new_haven()
+#' head(bse_like(seed = 1))
+#' @export
+bse <- function(outcome = "practice") dataset("bse", outcome = outcome)
+
+#' @rdname bse
+#' @export
+bse_like <- function(seed = 1) dataset("bse_like", seed = seed_or_draw(seed))
+
+#' @rdname bse
+#' @export
+new_haven <- function() dataset("new_haven")
+
+dataset <- function(which, ...) {
+  found <- call_core("dataset", name = which, ...)
+  structure(found$data, citation = found$citation)
+}

@@ -1,0 +1,124 @@
+#' A trial to simulate or to plan for
+#'
+#' `clnc_scenario()` describes it in a trialist's terms, and `clnc_paper_scenario()` is the design
+#' of Bartolucci's simulations. Effects are subject-specific log odds.
+#'
+#' @param prevalence The share with the outcome at baseline.
+#' @param correlation The correlation of two measurements of one subject when nothing changes.
+#' @param compliers The share who take the treatment if, and only if, assigned to it.
+#' @param always_takers The share who take it in either arm. The rest never take it.
+#' @param delta The effect of treatment on compliers.
+#' @param alpha1 The change without treatment in never-takers.
+#' @param alpha2 The change with treatment in compliers.
+#' @param beta How much more compliers change without treatment than never-takers do.
+#' @param gamma How much more always-takers change with treatment than compliers do.
+#' @param allocation Subjects in the treatment arm for each one in the control arm.
+#' @param dropout The share who lack a follow-up, at random.
+#' @param rho The correlation of the unseen covariate with the seen one.
+#' @param missing Whether outcomes go missing as in the paper.
+#' @return A scenario, for [clnc_simulate()] and [clnc_power()].
+#' @examples
+#' clnc_scenario(prevalence = 0.2, compliers = 0.6, delta = log(2))
+#' clnc_paper_scenario(rho = 0.75, alpha1 = 2, alpha2 = 1, beta = -1)
+#' @export
+clnc_scenario <- function(prevalence = 0.3, correlation = 0.3, compliers = 0.7, always_takers = 0,
+                          delta = 0, alpha1 = 0, beta = 0, gamma = 0, allocation = 1, dropout = 0) {
+  new_scenario(FALSE, mget(names(formals())))
+}
+
+#' @rdname clnc_scenario
+#' @export
+clnc_paper_scenario <- function(rho = 0, alpha1 = 1, alpha2 = 1, beta = 0, missing = FALSE) {
+  new_scenario(TRUE, mget(names(formals())))
+}
+
+new_scenario <- function(paper, arguments) {
+  scenario <- list(paper = paper, arguments = arguments)
+  call_core("check_scenario", scenario = scenario)
+  structure(scenario, class = "clnc_scenario")
+}
+
+#' @export
+print.clnc_scenario <- function(x, ...) {
+  cat(if (x$paper) "The paper's scenario\n" else "Scenario\n")
+  print(as.data.frame(x$arguments), row.names = FALSE, ...)
+  invisible(x)
+}
+
+call_on <- function(action, scenario, ...) {
+  if (!inherits(scenario, "clnc_scenario")) abort("The scenario must come from clnc_scenario().")
+  call_core(action, scenario = unclass(scenario), ...)
+}
+
+#' Synthetic trials, and the limits of the estimators
+#'
+#' @param scenario From [clnc_scenario()] or [clnc_paper_scenario()].
+#' @param n The number of subjects in both arms together.
+#' @inheritParams clnc_bootstrap
+#' @inheritParams clnc
+#' @return `clnc_sample()` gives a synthetic trial. `clnc_limits()` gives the value to which each
+#'   estimator of `delta` tends. `clnc_simulate()` gives a list with `estimates`, `std_errors` and
+#'   `table`: by term, the bias, spread, coverage and failures, with Monte Carlo errors.
+#' @examples
+#' scenario <- clnc_paper_scenario(alpha1 = 2, alpha2 = 1, beta = -1)
+#' head(clnc_sample(scenario, n = 500, seed = 1))
+#' clnc_limits(scenario)
+#' clnc_simulate(scenario, n = 500, reps = 200, seed = 1)
+#' @export
+clnc_simulate <- function(scenario, n, reps = 1000, seed = NULL, n_jobs = 1, pseudo_weight = 0.5,
+                          method = "two_step") {
+  found <- call_on(
+    "simulate", scenario,
+    n = n, reps = reps, seed = seed_or_draw(seed), n_jobs = n_jobs, pseudo_weight = pseudo_weight,
+    method = method
+  )
+  as_result(found, "clnc_study")
+}
+
+#' @export
+summary.clnc_study <- function(object, ...) object$table
+
+#' @rdname clnc_simulate
+#' @export
+clnc_sample <- function(scenario, n, seed = NULL) {
+  call_on("sample", scenario, n = n, seed = seed_or_draw(seed))
+}
+
+#' @rdname clnc_simulate
+#' @export
+clnc_limits <- function(scenario) call_on("limits", scenario)
+
+#' Power and sample size
+#'
+#' For the two-sided Wald test of no effect on compliers, from the large-sample variance.
+#'
+#' @inheritParams clnc_simulate
+#' @param power The power wanted.
+#' @param alpha The level of the test.
+#' @param reps If given, the power is also checked with this many synthetic trials.
+#' @return A list with `n`, `power` and, with `reps`, `simulated_power` and `simulated_mcse`.
+#'   `plot()` draws its power curve.
+#' @examples
+#' scenario <- clnc_scenario(compliers = 0.6, delta = log(2), dropout = 0.1)
+#' clnc_power(scenario, n = 1500)
+#' plot(clnc_sample_size(scenario, power = 0.8))
+#' @export
+clnc_power <- function(scenario, n, alpha = 0.05, method = "two_step", reps = NULL, seed = NULL,
+                       n_jobs = NULL) {
+  plan("power", scenario, reps, seed, n = n, alpha = alpha, method = method, n_jobs = n_jobs)
+}
+
+#' @rdname clnc_power
+#' @export
+clnc_sample_size <- function(scenario, power = 0.8, alpha = 0.05, method = "two_step", reps = NULL,
+                             seed = NULL, n_jobs = NULL) {
+  plan(
+    "sample_size", scenario, reps, seed,
+    power = power, alpha = alpha, method = method, n_jobs = n_jobs
+  )
+}
+
+plan <- function(solver, scenario, reps, seed, ...) {
+  if (!is.null(reps)) seed <- seed_or_draw(seed)
+  as_result(call_on("plan", scenario, solver = solver, reps = reps, seed = seed, ...), "clnc_plan")
+}

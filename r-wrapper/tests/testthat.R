@@ -1,0 +1,4 @@
+library(testthat)
+library(clnc)
+
+test_check("clnc")
