@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
@@ -105,9 +105,10 @@ def _plain(column: Any) -> Any:
     if series.implementation.is_pandas():
         return series.to_native()
     if series.dtype == nw.Enum or series.dtype == nw.Categorical:
-        values = series.cast(nw.String).to_numpy()
-        ordered = series.dtype == nw.Enum or series.implementation.is_pyarrow()
-        return pd.Categorical(values, series.cat.get_categories().to_list() if ordered else None)
+        if series.implementation.is_pyarrow():
+            return series.to_native().to_pandas()
+        categories = getattr(series.dtype, "categories", None)
+        return pd.Categorical(series.cast(nw.String).to_numpy(), categories)
     if series.dtype.is_integer() and series.null_count() and (series.abs().max() or 0) > 2**53:
         return series.cast(nw.String).to_numpy()
     return series.to_numpy()

@@ -38,7 +38,7 @@ def resample(trial: Trial, generators: Sequence[np.random.Generator]) -> Trial:
 
 
 def _frequencies(trial: Trial, generator: np.random.Generator) -> Array:
-    freq = trial.freq[0]
+    freq = np.broadcast_to(trial.freq[0], trial.length)
     if trial.cluster is None:
         return generator.multinomial(int(freq.sum()), freq / freq.sum())
     clusters = int(trial.cluster.max()) + 1

@@ -10,6 +10,7 @@ from ..estimators.solver import SINGULAR
 from ..estimators.stack import Stack, design_faults, workspace_for
 from ..estimators.trial import UNSEEN
 from .layout import assignment_layout, change_layout, compliance_layout
+from .robust_set import find_set
 
 
 def solve(prepared: Prepared, method: str) -> Stack:
@@ -63,10 +64,14 @@ def _explain(fault: str, prepared: Prepared, stack: Stack) -> str:
             "empty cell. Use pseudo_weight=0.5, the paper's rule of thumb."
         )
     if fault == "no compliers":
-        return (
+        message = (
             f"There is no sign of compliers: '{options.received}' = 1 is no more common where "
             f"'{options.assigned}' = 1 than in the control arm. Check which value means 1."
         )
+        if prepared.trial.has_modifiers:
+            return message
+        # No fit exists to ask for the set, so it is given here.
+        return f"{message} The robust 95% set for delta is {find_set(stack.workspace, 0.05)}."
     solution = stack.solutions[fault]
     singular = solution.status[0] == SINGULAR
     if fault == "assignment":
@@ -77,7 +82,7 @@ def _explain(fault: str, prepared: Prepared, stack: Stack) -> str:
     if fault == "compliance":
         terms = listing(compliance_layout(prepared, stack).culprits(solution))
         cause = "constant or collinear within an arm" if singular else "not estimable"
-        return f"In compliance=, {terms} is {cause}. Leave the term out, or merge levels."
+        return f"In compliance=, {terms} is {cause}. Leave it out, or merge a level that is rare."
     terms = listing(change_layout(prepared, stack, with_delta=False).culprits(solution))
     if singular:
         return (

@@ -7,6 +7,7 @@ import math
 from ..errors import ClncError
 from ..estimators import compliers, robust
 from ..estimators.stack import COMPLIER_METHODS
+from ..estimators.workspace import Workspace
 from .state import State
 from .wald import critical_value
 
@@ -32,8 +33,12 @@ class RobustSet(list[tuple[float, float]]):
         return "; or ".join(pieces) + (f" ({', '.join(remarks)})" if remarks else "")
 
 
-def robust_set(state: State, alpha: float) -> RobustSet:
+def find_set(workspace: Workspace, alpha: float) -> RobustSet:
     critical = critical_value(alpha) ** 2
+    return RobustSet(robust.confidence_set(*compliers.change_totals(workspace), critical))
+
+
+def robust_set(state: State, alpha: float) -> RobustSet:
     if state.prepared.options.method not in COMPLIER_METHODS:
         raise ClncError(
             "robust_interval() is for the complier effect: use a two-step or kappa fit."
@@ -42,4 +47,4 @@ def robust_set(state: State, alpha: float) -> RobustSet:
         raise ClncError(
             "robust_interval() needs a fit without modifiers: leave out effect= and differential=."
         )
-    return RobustSet(robust.confidence_set(*compliers.change_totals(state.workspace()), critical))
+    return find_set(state.workspace(), alpha)

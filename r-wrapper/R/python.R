@@ -28,20 +28,27 @@ session <- new.env(parent = emptyenv())
 #' @export
 clnc_install <- function(python = Sys.which(c("python3", "python"))) {
   python <- python[nzchar(python)][1]
-  run <- function(command, ...) system2(command, shQuote(c(...))) == 0
-  if (is.na(python) || !run(python, "-c", "import sys; sys.exit(sys.version_info < (3, 10))")) {
+  if (is.na(python) || !succeeds(python, "-c", "import sys; sys.exit(sys.version_info < (3, 10))")) {
     abort("clnc needs Python 3.10 or later. Install it, and pass its path as python=.")
   }
   folder <- file.path(path.expand(reticulate::virtualenv_root()), virtualenv_name)
-  if (!run(python, "-m", "venv", folder)) {
+  if (!succeeds(python, "-m", "venv", folder)) {
     abort("Python could not make '", folder, "'. On Debian or Ubuntu, install python3-venv.")
   }
   python <- reticulate::virtualenv_python(virtualenv_name)
-  if (!run(python, "-m", "pip", "install", "--quiet", requirements)) {
+  if (!succeeds(python, "-m", "pip", "install", "--quiet", requirements)) {
     abort("pip could not install the dependencies; its messages are above.")
   }
   if (reticulate::py_available()) message("Restart R to use the new environment.")
   invisible(python)
+}
+
+# R puts the system's libraries first on the path, where another libpython may hide this one's.
+succeeds <- function(command, ...) {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":")[[1]]
+  own <- paste(folders[!grepl("^/usr/lib(64|/[^/]*-linux-[^/]*)?$", folders)], collapse = ":")
+  env <- if (length(folders) > 0) paste0("LD_LIBRARY_PATH=", shQuote(own)) else character()
+  system2(command, shQuote(c(...)), env = env) == 0
 }
 
 # The core has a name of its own, so an installed pyclnc of another version cannot shadow it.

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...errors import ClncError, optional_import
+from ...errors import ClncError, optional_import, plural
 from . import grid
 from .facts import facts_of
 
@@ -26,13 +26,14 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp874", "cp932", "cp936", "cp949", "cp950"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\r\n]')  # Excel's own
 
 
 def read(file: Path, encoding: str | None, decimal: str | None) -> pd.DataFrame:
     notes: list[str] = []
     text = _decode(file.read_bytes(), encoding, notes).lstrip("\ufeff").rstrip("\x1a")
-    if _CONTROL.search(text):
+    if _is_binary(text):
         raise ClncError(
             "it is not text, nor a workbook, Parquet, Stata, SPSS or SAS file. If it is "
             "compressed, unpack it."
@@ -54,6 +55,12 @@ def read(file: Path, encoding: str | None, decimal: str | None) -> pd.DataFrame:
     return frame
 
 
+def _is_binary(text: str) -> bool:
+    """A stray control character in a cell is no reason to refuse a file."""
+    start = text[:200_000]
+    return len(_CONTROL.findall(start)) > len(start) / 100
+
+
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     encoding = encoding or _unicode_form(content)
     try:
@@ -66,6 +73,11 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
                 f"byte {error.start:,} is not {encoding or 'utf-8'}. The file is truncated, or "
                 "needs another encoding=."
             ) from error
+    text = content.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    if len(_NOT_ASCII.findall(text)) > 5 * damaged:
+        notes.append(f"The file is UTF-8 but for {plural(damaged, 'byte')}, shown as '\ufffd'.")
+        return text
     encoding = _code_page(content)
     notes.append(
         f"The file is not Unicode and was read as {encoding}. If accented names or labels look "
@@ -91,7 +103,7 @@ def _code_page(content: bytes) -> str:
     words = set(re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:200_000]))
     if not any(re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", word) for word in words):
         return "cp1252"
-    if _CONTROL.search(content[:200_000].decode("latin-1")):
+    if _is_binary(content[:200_000].decode("latin-1")):
         return "latin-1"  # not text at all, which the caller reports
     detector = optional_import("charset_normalizer", "charset-normalizer", "This code page")
     best = detector.from_bytes(b" ".join(sorted(words)), cp_isolation=_CODE_PAGES).best()

@@ -2,8 +2,8 @@ test_that("limits, studies and plans reach the core", {
   scenario <- clnc_paper_scenario(rho = 0, alpha1 = 2, alpha2 = 1, beta = -1)
   expect_equal(clnc_limits(scenario)[["two_step_cov"]], 0.057273, tolerance = 1e-4)
 
-  study <- clnc_simulate(scenario, n = 500, reps = 20, seed = 4)
-  first <- clnc(model, clnc_sample(scenario, 500, seed = 4), compliance = ~v, p_assigned = p)
+  study <- clnc_simulate(scenario, n = 2000, reps = 20, seed = 4)
+  first <- clnc(model, clnc_sample(scenario, 2000, seed = 4), compliance = ~v, p_assigned = p)
   expect_equal(unlist(study$estimates[1, ]), coef(first))
   expect_equal(summary(study)["delta", "bias"], mean(study$estimates$delta))
   expect_output(print(study), "20 synthetic trials")
