@@ -40,7 +40,9 @@ def simulations() -> pd.DataFrame:
     tables = []
     for seed, (key, rows) in enumerate(figures("printed_simulations").groupby(_DESIGN, sort=False)):
         design = dict(zip(_DESIGN, key, strict=True))
-        scenario = pyclnc.Scenario.paper(*key[3:], missing=bool(design["missing"]))
+        scenario = pyclnc.Scenario.paper(
+            **{name: design[name] for name in _DESIGN[3:]}, missing=design["missing"]
+        )
         study = pyclnc.simulate(scenario, design["n"], REPS, seed, n_jobs=-1, pseudo_weight=1)
         printed = rows.set_index("statistic").filter(like="of_").T.add_prefix("printed_")
         summary = study.summary().join(printed.rename(lambda name: name.removeprefix("of_")))

@@ -23,12 +23,15 @@ ONE.flags.writeable = CONSTANT.flags.writeable = False
 
 def expit(logit: Array) -> Array:
     """The logistic function; numpy's vectorised exp is five times as fast as scipy's expit."""
-    result = np.negative(logit)
-    if result.size and not result.max() < 700.0:
-        np.minimum(result, 700.0, out=result)
-    np.exp(result, out=result)
-    result += 1.0
-    return np.divide(1.0, result, out=result)
+    return expit_of_negated(np.negative(logit))
+
+
+def expit_of_negated(negated: Array) -> Array:
+    """expit(-negated), computed in place."""
+    with np.errstate(over="ignore"):  # an infinite denominator rightly gives 0
+        np.exp(negated, out=negated)
+    negated += 1.0
+    return np.divide(1.0, negated, out=negated)
 
 
 def some(values: Array, axis: int | tuple[int, ...]) -> Array:

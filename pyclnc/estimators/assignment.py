@@ -42,7 +42,7 @@ class Assignment:
         if piece.p_assigned is not None:
             return selection.take(piece.p_assigned)
         fitted = expit(predictor(self._estimate, selection.take(piece.assignment)))
-        return np.minimum(fitted, 1 - 1e-15)  # a failed replicate must not divide by zero
+        return fitted.clip(1e-15, 1 - 1e-15)  # a failed replicate must not divide by zero
 
     def weights(self, piece: Trial, selection: Selection) -> Array:
         """One over the probability of the arm that each selected subject is in."""

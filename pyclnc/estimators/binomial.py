@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, cross, expit, predictor, softplus
+from .arrays import Array, cross, expit_of_negated, predictor, softplus
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,17 +18,17 @@ class BinomialRows:
     trials: Array
     offset: Array | None = None
 
-    def _logit(self, coefficients: Array) -> Array:
-        logit = predictor(coefficients, self.design)
-        return logit if self.offset is None else logit + self.offset
-
     def residuals(self, coefficients: Array) -> tuple[Array, Array]:
         """Each row's weighted residual and weighted variance."""
-        fitted = expit(self._logit(coefficients))
+        # The hottest code of a large fit: it allocates two arrays and works in place.
+        negated = predictor(-coefficients, self.design)
+        fitted = expit_of_negated(negated if self.offset is None else negated - self.offset)
         expected = self.trials * fitted
-        residual = self.successes - expected
-        expected *= np.subtract(1.0, fitted, out=fitted)
-        return residual, expected
+        np.subtract(1.0, fitted, out=fitted)
+        variance = np.multiply(
+            expected, fitted, out=fitted if fitted.shape == expected.shape else None
+        )
+        return np.subtract(self.successes, expected, out=expected), variance
 
     def information(self, variance: Array) -> Array:
         return cross(self.design * variance, self.design)
@@ -39,7 +39,7 @@ class BinomialRows:
         return self.design * residual, self.information(variance)
 
     def log_likelihood(self, coefficients: Array) -> Array:
-        logit = self._logit(coefficients)
+        logit = predictor(coefficients, self.design) + (0.0 if self.offset is None else self.offset)
         return (self.successes * logit - self.trials * softplus(logit)).sum(axis=-1)
 
     def derivatives(self, coefficients: Array) -> tuple[Array, Array]:

@@ -112,9 +112,11 @@ class StepOne:
             rows = ThreeTypeRows(piece.compliance, piece.assigned, piece.received, weight)
             return Selection(), rows
         arm = Selection(piece.assigned if types.never else ~piece.assigned)
-        weight = arm.weigh(piece.mass) * assignment.weights(piece, arm)
-        complied = arm.take(piece.received == piece.assigned)
-        return arm, BinomialRows(arm.take(piece.compliance), weight * complied, weight)
+        p = assignment.probability(piece, arm)
+        weight = arm.weigh(piece.mass) / (p if types.never else 1.0 - p)
+        successes = weight * arm.take(piece.received == piece.assigned)
+        trials = np.broadcast_to(weight, successes.shape)
+        return arm, BinomialRows(arm.take(piece.compliance), successes, trials)
 
     def _parts(self, number: int) -> Iterator[Part]:
         if number >= len(self._tables):
