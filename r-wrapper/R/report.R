@@ -42,7 +42,9 @@ summary.clnc_comparison <- function(object, ...) {
 print.clnc_estimates <- function(x, ...) {
   title <- sub("\n.*", "", clnc_report(x, "text"))
   cat(title, "\n", format(nobs(x), big.mark = ",", scientific = FALSE), " subjects\n\n", sep = "")
-  stats::printCoefmat(summary(x)$coefficients, signif.stars = FALSE, ...)
+  table <- summary(x)$coefficients
+  table[which(abs(table[, "z value"]) < 1e-8), "Estimate"] <- 0 # rounding error
+  stats::printCoefmat(table, signif.stars = FALSE, ...)
   for (note in x[["notes"]]) cat("", strwrap(paste("Note:", note)), sep = "\n")
   invisible(x)
 }
