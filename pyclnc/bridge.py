@@ -51,10 +51,12 @@ def call(action: str, request: Request) -> dict[str, Any]:
 
 def release_workers() -> None:
     """Stop joblib's workers. R exits without running Python's own clean-up."""
-    if loky := sys.modules.get("joblib.externals.loky"):
-        executor = loky.reusable_executor._executor
-        if hasattr(executor, "terminate"):
-            executor.terminate(kill_workers=True)
+    executor = getattr(
+        sys.modules.get("joblib.externals.loky.reusable_executor"), "_executor", None
+    )
+    if executor is not None:
+        executor.terminate(kill_workers=True)
+        sys.modules["multiprocessing.util"]._run_finalizers()
 
 
 def _plain(value: Any) -> Any:

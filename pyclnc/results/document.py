@@ -174,5 +174,7 @@ def _latex(element: Element) -> str:
             head, *body = (" & ".join(map(escape, row)) + r" \\" for row in (header, *rows))
             begin = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(header) - labels)}}}"
             table = [begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
-            return "\n".join([r"\begin{center}\small", *table, r"\end{center}"])
+            return "\n".join(
+                [r"\begin{center}\small\setlength{\tabcolsep}{4pt}", *table, r"\end{center}"]
+            )
     return r"\noindent " + escape(element)

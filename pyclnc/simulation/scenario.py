@@ -124,7 +124,10 @@ class Scenario:
 
 
 class _PaperScenario(Scenario):
-    """The trialist's attributes are derived from the paper's parameters."""
+    """The trialist's attributes are derived from the paper's parameters.
+
+    `dropout` is NaN with missing outcomes, which here are not missing at random.
+    """
 
     _arguments: dict[str, object]
 

@@ -14,6 +14,8 @@ explained <- function(code, context) {
   })
 }
 
+in_option <- function(option, code) explained(code, paste0("Cannot evaluate ", option, "="))
+
 refuse_dots <- function(...) {
   if (...length() > 0) {
     abort("Unknown argument: ", toString(names(list(...))), ". It would be ignored.")

@@ -11,7 +11,7 @@ design_terms <- function(value, option, data, env) {
   if (!inherits(value, "formula") || length(value) != 2) {
     abort(option, "= must be a one-sided formula such as ~ age, or the names of columns.")
   }
-  terms <- explained(stats::terms(value, data = data), paste0("Cannot read ", option, "="))
+  terms <- in_option(option, stats::terms(value, data = data))
   if (!is.null(attr(terms, "offset"))) abort("offset() in ", option, "= would be ignored.")
   if (length(attr(terms, "term.labels")) > 0) {
     return(terms)

@@ -118,11 +118,11 @@ build_inputs <- function(formula, data, quoted, values, env) {
   variables <- lapply(terms, design_variables, data, found$n, values$na_values)
   freq <- if (!is.null(found$options$freq)) usable_frequencies(found$columns[[found$options$freq]])
   frames <- Map(function(option, terms, variables) {
-    frame <- explained(design_frame(terms, variables, freq), paste0("Cannot evaluate ", option, "="))
+    frame <- in_option(option, design_frame(terms, variables, freq))
     if (is.null(rows)) frame else frame[rows, , drop = FALSE]
   }, names(terms), terms, variables)
 
-  options <- c(found$options, values[intersect(c("method", "family", "pseudo_weight"), names(values))])
+  options <- c(found$options, values[names(values) %in% c("method", "family", "pseudo_weight")])
   if (length(values$levels) > 0) options$levels <- as.list(values$levels)
   covariates <- setdiff(unlist(lapply(variables, names)), names(found$columns))
   options$na_values <- role_na_values(values$na_values, covariates)
@@ -147,7 +147,7 @@ add_designs <- function(inputs, frames, variables, contrasts) {
   for (option in names(frames)) {
     frame <- restrict_levels(frames[[option]], option, dropped)
     check_design_size(frame, option)
-    matrix <- explained(design_matrix(frame, contrasts), paste0("Cannot evaluate ", option, "="))
+    matrix <- in_option(option, design_matrix(frame, contrasts))
     inputs$designs[[option]][c("labels", "columns")] <- pack_design(frame, matrix)[1:2]
     if (option %in% c("effect", "differential")) {
       remembered[[option]] <- list(

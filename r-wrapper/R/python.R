@@ -28,7 +28,8 @@ session <- new.env(parent = emptyenv())
 #' @export
 clnc_install <- function(python = Sys.which(c("python3", "python"))) {
   python <- python[nzchar(python)][1]
-  if (is.na(python) || !succeeds(python, "-c", "import sys; sys.exit(sys.version_info < (3, 10))")) {
+  is_recent <- "import sys; sys.exit(sys.version_info < (3, 10))"
+  if (is.na(python) || !succeeds(python, "-c", is_recent)) {
     abort("clnc needs Python 3.10 or later. Install it, and pass its path as python=.")
   }
   folder <- file.path(path.expand(reticulate::virtualenv_root()), virtualenv_name)

@@ -1,6 +1,7 @@
 test_that("the counts give the paper's Table 5", {
   fit <- clnc(model, bse("practice"), freq = n)
-  expect_equal(round(coef(fit), 3), c(alpha1 = -0.336, alpha2 = 2.241, beta = 2.779, delta = -0.202))
+  printed <- c(alpha1 = -0.336, alpha2 = 2.241, beta = 2.779, delta = -0.202)
+  expect_equal(round(coef(fit), 3), printed)
   comparison <- clnc_compare(model, bse("practice"), freq = n)
   expect_equal(round(comparison[c("itt", "as_treated"), "estimate"], 4), c(0.2701, 1.3652))
   expect_equal(nobs(clnc(model, new_haven(), freq = "n")), 7865)
