@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ..estimators.arrays import Array
 from . import coding
 from .prepare import Prepared
@@ -19,7 +21,7 @@ class NewRows(NamedTuple):
 
 
 def new_rows(prepared: Prepared, data: Any) -> NewRows:
-    table = Table(data).eager()
+    table = Table(data.to_dict() if isinstance(data, pd.Series) else data).eager()
     designs = prepared.designs["effect"], prepared.designs["differential"]
     training = {name: column for design in designs for name, column in design.training.items()}
     new = {

@@ -106,7 +106,9 @@ def _plain(column: Any) -> Any:
         return series.to_native()
     if series.dtype == nw.Enum or series.dtype == nw.Categorical:
         if series.implementation.is_pyarrow():
-            return series.to_native().to_pandas()
+            coded = series.to_native().combine_chunks()
+            codes = coded.indices.cast("int64").fill_null(-1).to_numpy()
+            return pd.Categorical.from_codes(codes, coded.dictionary.to_pylist())
         categories = getattr(series.dtype, "categories", None)
         return pd.Categorical(series.cast(nw.String).to_numpy(), categories)
     if series.dtype.is_integer() and series.null_count() and (series.abs().max() or 0) > 2**53:

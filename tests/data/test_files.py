@@ -1,3 +1,4 @@
+import subprocess
 import sys
 
 import numpy as np
@@ -8,7 +9,18 @@ import pytest
 import pyclnc
 from tests.helpers import assert_same, fit, quiet_fit
 
+
+def write_sas(data, file):
+    """No Python library writes this format."""
+    pyreadstat.write_sav(data, f"{file}.sav")
+    code = (
+        "file <- commandArgs(TRUE); haven::write_sas(haven::read_sav(paste0(file, '.sav')), file)"
+    )
+    subprocess.run(["Rscript", "-e", code, file], check=True)
+
+
 WRITERS = {
+    "sas7bdat": write_sas,
     "xlsx": lambda data, file: data.to_excel(file, index=False, startrow=2, startcol=1),
     "parquet": lambda data, file: data.set_index("site").to_parquet(file),
     "dta": pyreadstat.write_dta,

@@ -42,6 +42,7 @@ def test_effect_at_new_rows(trial):
     row = result.effect(pd.DataFrame({"v": [2]}, index=["a"])).loc["a"]
     assert row["estimate"] == pytest.approx(contrast @ result.params)
     assert row["std_error"] ** 2 == pytest.approx(contrast @ result.cov_params() @ contrast)
+    assert result.effect(pd.Series({"v": 2})).loc[0, "estimate"] == row["estimate"]
     treated = result.effect(trial[trial["x"] == 1])
     assert treated["estimate"].mean() == pytest.approx(result.params["delta"])
     assert len(fit(trial).effect(trial[:3])) == len(fit(trial, method="itt").effect(trial[:3])) == 3
@@ -104,6 +105,7 @@ def test_names_stay_text_in_every_rendering(trial):
     summary = fit(trial.rename(columns={"v": name}), effect=[name]).summary()
     assert name in summary
     assert r"&lt;b&gt;&amp;a_1|$\x" in summary.to_html() and "<b>" not in summary.to_html()
+    assert fit(trial)._repr_html_() == fit(trial).summary()._repr_html_()
     assert r"\<b\>\&a_1\|\$\\x" in summary.to_markdown()
     assert r"\textless{}b\textgreater{}\&a\_1\textbar{}\$\textbackslash{}x" in summary.to_latex()
 

@@ -8,7 +8,6 @@ import pyclnc
 from pyclnc.estimators.replicates import fit_batch
 from pyclnc.estimators.resampling import resample
 from pyclnc.parallel import generator
-from pyclnc.results.robust_set import RobustSet
 from tests.helpers import counts, expand, fit, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -34,8 +33,13 @@ def test_unbounded_and_split_sets():
     few = quiet_fit(counts((20, 20, 60), (19, 19, 59), (1, 1, 1)), freq="n").robust_interval()
     assert few == [(-inf, inf)]
     assert str(few).startswith("every value")
-    assert str(RobustSet([(-inf, -1), (2, inf)])) == (
-        "-1.0000 or less; or 2.0000 or more (unbounded, in 2 pieces)"
+    # Neither untreated total differs from 0, but their difference does.
+    table = counts((68, 34, 598), (50, 50, 200), (100, 100, 200))
+    split = quiet_fit(table, freq="n")
+    (left, low), (high, right) = split.robust_interval()
+    assert (left, right) == (-inf, inf) and low < 0 < high
+    assert str(split.robust_interval()) == (
+        f"{low:.4f} or less; or {high:.4f} or more (unbounded, in 2 pieces)"
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -122,7 +123,9 @@ def _possible_marks(cells: Sequence[Any]) -> list[str]:
 
 
 def _numbers(cells: Sequence[Any], mark: str) -> Any:
+    if mark == ".":
+        with contextlib.suppress(ValueError):  # the usual case: no digits are grouped
+            return np.array(cells, dtype=object).astype(float)
     plain = str.maketrans(mark, ".", _SPACES + ("," if mark == "." else "."))
-    return np.array(
-        [cell.translate(plain) if isinstance(cell, str) else cell for cell in cells], dtype=object
-    ).astype(float)
+    ungrouped = [cell.translate(plain) if isinstance(cell, str) else cell for cell in cells]
+    return np.array(ungrouped, dtype=object).astype(float)
