@@ -14,7 +14,8 @@ design_terms <- function(value, option, data, env) {
   terms <- in_option(option, stats::terms(value, data = data))
   if (!is.null(attr(terms, "offset"))) abort("offset() in ", option, "= would be ignored.")
   if (length(attr(terms, "term.labels")) > 0) {
-    return(terms)
+    # Simplified, so that a variable removed with `-` drops no rows.
+    return(stats::terms(stats::formula(stats::terms(value, data = data, simplify = TRUE))))
   }
   if (attr(terms, "intercept") == 0) abort(option, "= has no terms. For a constant write ~ 1.")
   NULL
@@ -125,7 +126,7 @@ pack_design <- function(frame, matrix = NULL) {
     labels = as.list(colnames(matrix)[attr(matrix, "assign") > 0]),
     columns = if (is.null(matrix)) list() else matrix_columns(matrix),
     intercept = attr(terms, "intercept") == 1,
-    sources = as.list(all.vars(str2expression(attr(terms, "term.labels")))),
+    sources = as.list(all.vars(terms)),
     missing = missing_rows(frame)
   )
 }
@@ -136,7 +137,9 @@ rebuild_design <- function(design, newdata, na_values) {
   old <- design$variables
   new <- lapply(stats::setNames(nm = names(old)), function(name) {
     if (!name %in% names(newdata)) abort_no_column(name, names(newdata))
-    clean_covariate(newdata[[name]], codes_for(name, na_values))
+    x <- clean_covariate(newdata[[name]], codes_for(name, na_values))
+    if (is.numeric(old[[name]]) && is_discrete(x)) abort("'", name, "' must be numeric.")
+    x
   })
   new <- structure(new, class = "data.frame", row.names = .set_row_names(nrow(newdata)))
   complete <- stats::complete.cases(new)

@@ -124,6 +124,8 @@ to_python <- function(x) {
     lapply(x, to_python)
   } else if (is.character(x) || is.factor(x)) {
     enc2utf8(as.character(x))
+  } else if (!is.null(x) && !is.atomic(x)) {
+    class(x)[1] # no option takes code, and Python will say which was wrong
   } else if (anyNA(x)) {
     as.double(x)
   } else {

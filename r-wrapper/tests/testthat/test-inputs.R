@@ -61,6 +61,10 @@ test_that("formulas behave as R's do", {
   arm <- glm(x ~ poly(v, 2) + factor(w), binomial, trial, subset = z == 1, epsilon = 1e-12)
   expect_equal(unname(coef(fit$compliance)), unname(coef(arm)), tolerance = 1e-8)
 
+  expect_same_fit(
+    clnc(model, trial[1:5], effect = ~ . - y1 - y2 - z - x), clnc(model, trial, effect = ~v)
+  )
+
   summed <- clnc(model, trial, compliance = ~site, contrasts = list(site = "contr.sum"))
   expect_named(coef(summed$compliance), c("Intercept", "site1", "site2"))
   expect_same_fit(summed, clnc(model, trial, compliance = "site"))
@@ -111,6 +115,7 @@ test_that("bad input gets a classed error that names the cause", {
   expect_refusal(clnc(model, trial, z == 1), "Only one arm")
   expect_refusal(clnc(model, trial[0, ], compliance = ~v), "no rows")
   expect_refusal(clnc(model, trial, pseudo_weight = NA), "pseudo_weight=")
+  expect_refusal(clnc(model, trial, family = binomial), "Unknown family")
   error <- tryCatch(clnc(model, transform(trial, y1 = y1 + 1)), error = identity)
   expect_false(grepl("Traceback|File \"", conditionMessage(error)))
 })
