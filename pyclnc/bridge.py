@@ -6,7 +6,9 @@ current numpy or pandas, so none of them is relied on.
 
 from __future__ import annotations
 
+import atexit
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -50,13 +52,10 @@ def call(action: str, request: Request) -> dict[str, Any]:
 
 
 def release_workers() -> None:
-    """Stop joblib's workers. R exits without running Python's own clean-up."""
-    executor = getattr(
-        sys.modules.get("joblib.externals.loky.reusable_executor"), "_executor", None
-    )
-    if executor is not None:
-        executor.terminate(kill_workers=True)
-        sys.modules["multiprocessing.util"]._run_finalizers()
+    """Do as Python does at exit, which R skips, so that joblib's workers stop cleanly."""
+    if "joblib" in sys.modules:
+        threading._shutdown()  # type: ignore[attr-defined]
+        atexit._run_exitfuncs()
 
 
 def _plain(value: Any) -> Any:
