@@ -88,6 +88,17 @@ def test_an_ambiguous_number_matters_only_if_it_is_used(data, tmp_path):
     assert list(pyclnc.read(tmp_path / "t.csv", decimal=".")["v"]) == list(data["v"])
 
 
+def test_a_list_of_codes_does_not_turn_points_into_thousands(data, tmp_path):
+    data = data.assign(v=(20 + data["v"]).round(3))
+    written = data.astype({"y1": "Int8", "y2": "Int8"}).assign(codes="1,2")
+    written.to_csv(tmp_path / "t.csv", index=False, float_format="%.3f")
+    with pytest.raises(pyclnc.ClncError, match=r"column 'v'.*decimal="):
+        fit(tmp_path / "t.csv", effect="v")
+    assert_same(
+        fit(pyclnc.read(tmp_path / "t.csv", decimal="."), effect="v"), fit(data, effect="v")
+    )
+
+
 def test_identifiers_stay_text(tmp_path):
     (tmp_path / "t.csv").write_text("a,b,c\n01,90071992547409931,1\n1,90071992547409932,2\n")
     assert pyclnc.read(tmp_path / "t.csv").nunique().tolist() == [2, 2, 2]

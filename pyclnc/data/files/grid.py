@@ -63,7 +63,10 @@ def to_frame(
 
     series, ambiguous = [], {}
     for column in columns:
-        own_mark = mark or ("." if comma_separated and not column.has_comma() else None)
+        own_mark = mark
+        if comma_separated and decimal is None and not column.has_comma():
+            # A point is usual here, and another column's "1,2" may be a list, not a number.
+            own_mark = None if mark == "," else "."
         if own_mark is None and (doubt := column.doubt()):
             ambiguous[column.name], column.readings = doubt, {}
         series.append(column.series(own_mark))
@@ -88,12 +91,14 @@ class _Cells:
         if len(self.readings) < 2:
             return None
         point, comma = self.readings["."], self.readings[","]
-        for i in np.flatnonzero((point < comma) | (point > comma)):
-            return (
-                f"In column '{self.name}', '{self._cells[i]}' may be {point[i]:g} or "
-                f"{comma[i]:g}. Read the file with decimal='.' or decimal=','."
-            )
-        return None
+        differing = np.flatnonzero((point < comma) | (point > comma))
+        if len(differing) == 0:
+            return None
+        i = differing[0]
+        return (
+            f"In column '{self.name}', '{self._cells[i]}' may be {point[i]:g} or "
+            f"{comma[i]:g}. Read the file with decimal='.' or decimal=','."
+        )
 
     def series(self, mark: str | None) -> pd.Series:
         if not self.readings:
