@@ -68,10 +68,27 @@ design_frame <- function(terms, variables, freq) {
     learnt <- stats::terms(evaluate_frame(terms, expanded))
     frame <- evaluate_frame(learnt, variables[usable, , drop = FALSE])
   }
+  if (!is.null(freq) && depends_on_rows(frame, variables[usable, , drop = FALSE])) {
+    stop("with freq=, a term such as mean(age) would count rows. Use scale(), or state its value")
+  }
   if (length(usable) == nrow(variables)) {
     return(frame)
   }
   frame[match(seq_len(nrow(variables)), usable), , drop = FALSE]
+}
+
+same_values <- function(left, right) {
+  isTRUE(all.equal(lapply(left, as.vector), lapply(right, as.vector), 1e-12))
+}
+
+# Whether repeating one row changes the values of the others.
+depends_on_rows <- function(frame, variables) {
+  own <- seq_len(nrow(frame))
+  repeated <- rep(which.max(stats::complete.cases(frame)), nrow(frame))
+  skewed <- variables[c(own, repeated), , drop = FALSE]
+  # A term such as other$age cannot be evaluated on other rows at all.
+  again <- tryCatch(evaluate_frame(stats::terms(frame), skewed), error = function(e) frame)
+  !same_values(again[own, , drop = FALSE], frame)
 }
 
 is_discrete <- function(x) is.factor(x) || is.character(x)
@@ -148,7 +165,7 @@ rebuild_design <- function(design, newdata, na_values) {
   joint <- evaluate_frame(design$terms, rbind(old, new[complete, , drop = FALSE]))
   original <- evaluate_frame(design$terms, old)
   index <- nrow(old) + seq_len(sum(complete))
-  if (!isTRUE(all.equal(plain_values(joint[own, , drop = FALSE]), plain_values(original), 1e-12))) {
+  if (!same_values(joint[own, , drop = FALSE], original)) {
     joint <- original
     index <- match(do.call(paste, new[complete, , drop = FALSE]), do.call(paste, old))
     if (anyNA(index)) stop("a term changes with the rows given. Use scale(), or state the centre")
@@ -156,8 +173,6 @@ rebuild_design <- function(design, newdata, na_values) {
   frame <- joint[replace(rep(NA_integer_, nrow(new)), complete, index), , drop = FALSE]
   design_matrix(with_fitted_levels(frame, design$levels), design$contrasts)
 }
-
-plain_values <- function(frame) lapply(frame, as.vector)
 
 with_fitted_levels <- function(frame, levels) {
   for (name in names(levels)) {

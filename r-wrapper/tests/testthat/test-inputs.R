@@ -98,6 +98,11 @@ test_that("knots are those of the subjects, not of a table's rows", {
     clnc(model, trial, freq = w, effect = ~ splines::ns(v, 2)),
     clnc(model, trial[rep(1:1500, trial$w), ], effect = ~ splines::ns(v, 2))
   )
+  expect_same_fit(
+    clnc(model, trial, freq = w, effect = ~ I(v > 0) + site),
+    clnc(model, trial[rep(1:1500, trial$w), ], effect = ~ I(v > 0) + site)
+  )
+  expect_refusal(clnc(model, trial, freq = w, effect = ~ I(v > median(v))), "would count rows")
 })
 
 test_that("bad input gets a classed error that names the cause", {
