@@ -22,7 +22,7 @@ from pyclnc.estimators.arrays import Array
 from pyclnc.estimators.replicates import batch_size, by_types
 from pyclnc.estimators.stack import Stack
 from pyclnc.estimators.workspace import Workspace
-from pyclnc.parallel import generator, run_batches
+from pyclnc.parallel import run_batches
 
 from .report import Check, report
 
@@ -32,18 +32,16 @@ Measure = Callable[[Scenario, Workspace], Array]
 
 
 def _batch(measure: Measure, scenario: Scenario, n: int, seed: int, replicates: range) -> Array:
-    drawn = scenario._population.draw(n, [generator(seed, replicate) for replicate in replicates])
     result = np.empty((1, len(replicates)))
-    for index, trial in by_types(scenario._as_analysed(*drawn)):
+    for index, trial in by_types(scenario._replicates(n, seed, replicates)):
         result[0, index] = measure(scenario, Workspace(trial, 0.5))
     return result
 
 
 def _share(measure: Measure, scenario: Scenario, n: int, seed: int) -> tuple[float, int]:
     """How often a statistic is at most the critical value, and how often there is none."""
-    values = run_batches(partial(_batch, measure, scenario, n, seed), REPS, batch_size(n), -1, "")[
-        0
-    ]
+    work = partial(_batch, measure, scenario, n, seed)
+    (values,) = run_batches(work, REPS, batch_size(n), -1, "coverage")
     found = values[~np.isnan(values)]
     return float(np.mean(found <= CRITICAL)), len(values) - len(found)
 
@@ -87,16 +85,15 @@ def kappa_wald(seeds: Iterator[int]) -> Iterator[Check]:
 
 
 def robust_set(seeds: Iterator[int]) -> Iterator[Check]:
+    designs = []
     for always, share, n in product((0.0, 0.2), (0.05, 0.2, 0.5), (100, 2000)):
         scenario = Scenario(compliers=share, always_takers=always, delta=0.7, beta=0.5, dropout=0.1)
+        designs.append((f"{'two' if always else 'one'}-sided, {share:.0%} compliers", scenario, n))
+    designs.append(("paper, beta = -1, missing", Scenario.paper(0.75, 2, 2, -1, True), 200))
+    for name, scenario, n in designs:
         coverage, lost = _share(_robust_at_truth, scenario, n, next(seeds))
-        name = f"{'two' if always else 'one'}-sided, {share:.0%} compliers, n = {n:,}"
-        yield Check(name, f"robust set coverage ({lost} without a fit)", coverage, np.inf, 0.935)
-    coverage, lost = _share(
-        _robust_at_truth, Scenario.paper(0.75, 2, 2, -1, True), 200, next(seeds)
-    )
-    name = "paper, beta = -1, missing, n = 200"
-    yield Check(name, f"robust set coverage ({lost} without a fit)", coverage, np.inf, 0.935)
+        quantity = f"robust set coverage ({lost} without a fit)"
+        yield Check(f"{name}, n = {n:,}", quantity, coverage, np.inf, 0.935)
 
 
 def test_sizes(seeds: Iterator[int]) -> Iterator[Check]:

@@ -13,7 +13,7 @@ from ..estimators.checks import sandwich_with_omitted_test
 from ..estimators.stack import METHODS
 from . import drawing
 from .document import Grid, Heading, Report, figure, notes_section, p_figure
-from .failures import check_design, solve
+from .failures import solve
 from .findings import fit_notes
 from .wald import ratio_text, wald_table
 
@@ -75,7 +75,6 @@ class Comparison(pd.DataFrame):
 
 def compare_prepared(prepared: Prepared) -> Comparison:
     """Every method on the same rows. One that has no estimate gets NaN and a note."""
-    check_design(prepared)
     figures = np.full((2, len(METHODS)), np.nan)
     methods_by_note: dict[str, list[str]] = {}
     for i, method in enumerate(METHODS):

@@ -15,7 +15,7 @@ from .robust_set import find_set
 
 def solve(prepared: Prepared, method: str) -> Stack:
     """The solved stack of a single trial, or an error that names the cause."""
-    check_design(prepared)
+    _check_design(prepared)
     stack = Stack(workspace_for(prepared.trial, method, prepared.options.pseudo_weight), method)
     if stack.failed[0]:
         fault = next(name for name, hit in stack.faults.items() if hit[0])
@@ -23,7 +23,7 @@ def solve(prepared: Prepared, method: str) -> Stack:
     return stack
 
 
-def check_design(prepared: Prepared) -> None:
+def _check_design(prepared: Prepared) -> None:
     fault = next((name for name, hit in design_faults(prepared.trial).items() if hit[0]), None)
     if fault is None:
         return

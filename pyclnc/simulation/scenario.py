@@ -118,6 +118,11 @@ class Scenario:
         """A general scenario is fitted with `pyclnc.fit`'s defaults."""
         return replace(trial, p_assigned=None)
 
+    def _replicates(self, n: int, seed: int, replicates: range) -> Trial:
+        """A batch of samples, ready to be fitted."""
+        generators = [generator(seed, replicate) for replicate in replicates]
+        return self._as_analysed(*self._population.draw(n, generators))
+
     def _large_sample(self, method: str) -> Stack:
         """A method, solved on the whole population as one subject."""
         return _solve(self._as_analysed(*self._population.table()), method)

@@ -13,7 +13,7 @@ from ..errors import ClncError, number, one_of, warn, whole_number
 from ..estimators.arrays import Array
 from ..estimators.replicates import batch_size, fit_batch
 from ..estimators.stack import COMPLIER_METHODS, METHODS
-from ..parallel import generator, resolve_seed, run_batches
+from ..parallel import resolve_seed, run_batches
 from ..results.wald import critical_value
 from .scenario import Scenario
 
@@ -107,8 +107,8 @@ def _batch(
     seed: int,
     replicates: range,
 ) -> Array:
-    drawn = scenario._population.draw(n, [generator(seed, replicate) for replicate in replicates])
-    return fit_batch(scenario._as_analysed(*drawn), method, pseudo_weight, spans, std_errors=True)
+    trial = scenario._replicates(n, seed, replicates)
+    return fit_batch(trial, method, pseudo_weight, spans, std_errors=True)
 
 
 def simulate(

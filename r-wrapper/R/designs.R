@@ -137,11 +137,12 @@ matrix_columns <- function(matrix) {
   lapply(which(attr(matrix, "assign") > 0), function(j) doubles(matrix[, j]))
 }
 
-pack_design <- function(frame, matrix = NULL) {
+# All but the columns, which must wait until Python has said which rows it keeps.
+pack_design <- function(frame) {
   terms <- stats::terms(frame)
   list(
-    labels = as.list(colnames(matrix)[attr(matrix, "assign") > 0]),
-    columns = if (is.null(matrix)) list() else matrix_columns(matrix),
+    labels = list(),
+    columns = list(),
     intercept = attr(terms, "intercept") == 1,
     sources = as.list(all.vars(terms)),
     missing = missing_rows(frame)
@@ -160,7 +161,7 @@ rebuild_design <- function(design, newdata, na_values) {
   })
   new <- structure(new, class = "data.frame", row.names = .set_row_names(nrow(newdata)))
   complete <- stats::complete.cases(new)
-  old <- old[design$usable, , drop = FALSE]
+  old <- old[stats::complete.cases(old), , drop = FALSE]
   own <- seq_len(nrow(old))
   joint <- evaluate_frame(design$terms, rbind(old, new[complete, , drop = FALSE]))
   original <- evaluate_frame(design$terms, old)

@@ -148,11 +148,11 @@ add_designs <- function(inputs, frames, variables, contrasts) {
     frame <- restrict_levels(frames[[option]], option, dropped)
     check_design_size(frame, option)
     matrix <- in_option(option, design_matrix(frame, contrasts))
-    inputs$designs[[option]][c("labels", "columns")] <- pack_design(frame, matrix)[1:2]
+    inputs$designs[[option]]$labels <- as.list(colnames(matrix)[attr(matrix, "assign") > 0])
+    inputs$designs[[option]]$columns <- matrix_columns(matrix)
     if (option %in% c("effect", "differential")) {
       remembered[[option]] <- list(
         terms = stats::terms(frame), variables = variables[[option]],
-        usable = stats::complete.cases(variables[[option]]),
         levels = lapply(Filter(is.factor, frame), levels), contrasts = attr(matrix, "contrasts")
       )
     }
