@@ -36,6 +36,7 @@ def fit(
     levels: Mapping[str, object] | None = None,
     na_values: object = None,
     pseudo_weight: float = 0.5,
+    blank_is_no: Sequence[str] | None = None,
 ) -> Fit:
     """Estimate the effect of treatment on compliers from an outcome seen before and after.
 
@@ -92,6 +93,7 @@ def compare(
     levels: Mapping[str, object] | None = None,
     na_values: object = None,
     pseudo_weight: float = 0.5,
+    blank_is_no: Sequence[str] | None = None,
 ) -> Comparison:
     """Fit every method on the same rows, and return a data frame of their deltas.
 

@@ -17,13 +17,10 @@ import numpy as np
 import pandas as pd
 
 from . import datasets
-from .data.columns import Column, labelled_column
+from .data import from_r
 from .data.new_rows import NewRows
-from .data.options import Options
 from .data.prepare import CodedTable, prepare
-from .data.terms import Matrix, Prebuilt, check_size
 from .errors import ClncError, ClncWarning, warn
-from .estimators.arrays import Array
 from .results.comparison import compare_prepared
 from .results.document import Report
 from .results.effect import effect_table
@@ -79,37 +76,8 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _doubles(raw: Any) -> Array:
-    # Adding 0 quiets R's NA, which is a signalling NaN.
-    with np.errstate(invalid="ignore"):
-        return np.frombuffer(raw, dtype=float) + 0.0
-
-
-def _column(name: str, sent: Request) -> Column:
-    values = _doubles(sent["values"])
-    if sent.get("labels") is None:
-        return Column(name, values)
-    labels = sent["labels"]
-    stored = dict(zip(labels, sent["stored"], strict=True)) if sent["stored"] else None
-    codes = np.nan_to_num(values, nan=0).astype(np.intp) - 1
-    return labelled_column(name, codes, labels, stored=stored, categorical=sent["categorical"])
-
-
-def _inputs(columns: Request, designs: Request, options: Request) -> tuple[Request, Options]:
-    data = {name: _column(name, sent) for name, sent in columns.items()}
-    built: Request = {
-        option: Prebuilt(
-            Matrix(sent["labels"], [_doubles(raw) for raw in sent["columns"]], sent["intercept"]),
-            sent["sources"],
-            {name: _doubles(raw) > 0 for name, raw in dict(sent["missing"]).items()},
-        )
-        for option, sent in dict(designs).items()
-    }
-    return data, Options(**(options | built))
-
-
 def _refit(inputs: Request) -> Fit:
-    return fit_prepared(prepare(*_inputs(**inputs)))
+    return fit_prepared(prepare(*from_r.decode(**inputs)))
 
 
 def _coefficients(result: Coefficients) -> Request:
@@ -133,16 +101,12 @@ def _fit(inputs: Request) -> Request:
 
 
 def _dropped_rows(inputs: Request) -> list[int]:
-    kept = CodedTable(*_inputs(**inputs)).kept_rows()
+    kept = CodedTable(*from_r.decode(**inputs)).kept_rows()
     return [] if kept is None else (np.flatnonzero(~kept) + 1).tolist()
 
 
-def _missing_labels(labels: list[str], codes: list[object]) -> list[bool]:
-    return labelled_column("", np.arange(len(labels)), labels).without(codes).missing().tolist()
-
-
 def _compare(inputs: Request) -> Request:
-    result = compare_prepared(prepare(*_inputs(**inputs)))
+    result = compare_prepared(prepare(*from_r.decode(**inputs)))
     warn(result.notes)
     return {"table": result, "notes": result.notes, "nobs": result.nobs, "report": result.summary()}
 
@@ -150,7 +114,9 @@ def _compare(inputs: Request) -> Request:
 def _effect(
     inputs: Request, effect: list[Any], differential: list[Any], length: float, alpha: float
 ) -> pd.DataFrame:
-    rows = NewRows(list(map(_doubles, effect)), list(map(_doubles, differential)), int(length))
+    rows = NewRows(
+        list(map(from_r.doubles, effect)), list(map(from_r.doubles, differential)), int(length)
+    )
     return effect_table(_refit(inputs)._state, rows, alpha, exponentiate=False)
 
 
@@ -196,10 +162,7 @@ def _dataset(name: str, **arguments: Any) -> Request:
 _ACTIONS: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "dropped_rows": _dropped_rows,
-    "check_size": lambda option, columns, rows, culprit: check_size(
-        option, int(columns), int(rows), culprit
-    ),
-    "missing_labels": _missing_labels,
+    **from_r.ACTIONS,
     "compare": _compare,
     "effect": _effect,
     "robust_interval": _robust_interval,

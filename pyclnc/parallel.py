@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .engine.arrays import Array
 from .errors import ClncError, whole_number
-from .estimators.arrays import Array
 
 
 def resolve_seed(seed: object) -> int:

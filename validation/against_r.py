@@ -18,7 +18,7 @@ from rpy2 import robjects
 from scipy.special import chdtri
 
 import pyclnc
-from pyclnc.estimators.arrays import Array
+from pyclnc.engine.arrays import Array
 from pyclnc.results.failures import solve
 from pyclnc.results.layout import change_layout, compliance_layout
 

@@ -17,8 +17,8 @@ from scipy.special import chdtri
 
 import pyclnc
 from pyclnc import Scenario
+from pyclnc.engine.arrays import Array
 from pyclnc.estimators import checks, compliers, robust
-from pyclnc.estimators.arrays import Array
 from pyclnc.estimators.replicates import batch_size, by_types
 from pyclnc.estimators.stack import Stack
 from pyclnc.estimators.workspace import Workspace

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.arrays import Array
 from ..errors import plural
-from ..estimators.arrays import Array
 from ..estimators.trial import Trial
 
 FATES = ("improved", "worsened", "same", "lacked_outcome", "dropped")

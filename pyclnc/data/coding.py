@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from ..engine.arrays import Array
 from ..errors import ClncError, listing, suggestion
-from ..estimators.arrays import Array
 from ..estimators.trial import MISSING
 from .columns import Column, label_of, number_of
 
@@ -91,6 +91,11 @@ def numeric(column: Column) -> Array:
             "Declare codes for missing in na_values=."
         )
     return column.lookup(map(column.label_number, labels), np.nan)
+
+
+def identifier(column: Column, notes: list[str]) -> Column:
+    """Clusters, strata or subjects. Equal values mark one group, and they sort as the groups do."""
+    return column
 
 
 def require(name: str, values: Array, valid: Array, rule: str) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..engine.arrays import Array
 from ..errors import ClncError
-from ..estimators.arrays import Array
 
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 _R_INTEGER_NA = -(2**31)  # what reticulate makes of an integer NA

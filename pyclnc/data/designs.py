@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.arrays import CONSTANT, Array
 from ..errors import ClncError, listing
-from ..estimators.arrays import CONSTANT, Array
 from ..estimators.trial import PIECE_LENGTH
 from .columns import Column
 from .terms import Matrix, Terms

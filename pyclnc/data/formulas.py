@@ -16,8 +16,8 @@ import pandas as pd
 from formulaic.errors import DataMismatchWarning
 from formulaic.transforms import TRANSFORMS
 
+from ..engine.arrays import Array
 from ..errors import ClncError
-from ..estimators.arrays import Array
 from .columns import Column
 from .terms import MAX_CELLS, MAX_COLUMNS, Matrix, check_size, require_levels
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..estimators.arrays import Array
+from ..engine.arrays import Array
 from . import coding
 from .prepare import Prepared
 from .tables import Table

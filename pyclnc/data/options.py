@@ -40,6 +40,7 @@ class Options:
     levels: Mapping[str, object] | None = None
     na_values: Any = None
     pseudo_weight: float = 0.5
+    blank_is_no: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)
@@ -84,6 +85,9 @@ class Options:
     def indicator_columns(self) -> list[str]:
         outcomes = [self.before, self.after] if self.family == "binary" else []
         return [*outcomes, self.assigned, self.received]
+
+    def identifier_columns(self) -> list[str]:
+        return [] if self.cluster is None else [self.cluster]
 
     def columns(self) -> list[str]:
         """Every column named, covariates apart."""

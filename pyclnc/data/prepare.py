@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ClncError, suggestion
-from ..estimators.arrays import ONE, Array
+from ..engine.arrays import ONE, Array
+from ..errors import ClncError
 from ..estimators.trial import Trial
-from . import coding
 from .accounting import Dropped, drop_rows
-from .columns import Column
 from .designs import Design, make_design
+from .loading import load
 from .options import DESIGNS, Options
 from .roles import Roles, code_roles
-from .tables import Table
-from .terms import Prebuilt, Terms, parse
+from .terms import Prebuilt
 
 _FEW_CLUSTERS = 10
 
@@ -44,34 +42,10 @@ class CodedTable:
     """The used columns, coded and checked, and the rows that can be kept."""
 
     def __init__(self, data: Any, options: Options) -> None:
-        table = Table(data)
-        self.notes = table.notes
-        parsed = {name: parse(name, getattr(options, name), table.names) for name in DESIGNS}
-        self.terms = {name: terms for name, terms in parsed.items() if terms is not None}
-        options.refuse_ignored(self.terms)
-        _refuse_roles_as_covariates(self.terms, options, table)
-        variables = [name for terms in self.terms.values() for name in terms.variables]
-        names = list(dict.fromkeys(options.columns() + variables))
-        columns, repeats = table.load(names)
-        _refuse_unused_keys(options, names)
-        columns = {name: c.without(options.missing_codes(name)) for name, c in columns.items()}
-        if len(columns[options.before].values) == 0:
-            raise ClncError("The table has no rows.")
-
-        self.freq = _frequencies(columns, options, repeats)
-        # A row that stands for nobody is not data, whatever it holds.
-        self.present = None if self.freq is None or self.freq.all() else self.freq > 0
-        if self.freq is not None and self.present is not None:
-            columns = {name: column.rows(self.present) for name, column in columns.items()}
-            self.freq = self.freq[self.present]
-        self.roles = code_roles(columns, options, self.notes)
-        factors = {
-            n for terms in self.terms.values() for n in getattr(terms, "declared_factors", ())
-        }
-        self.covariates = {
-            name: coding.covariate(columns[name], self.notes, as_factor=name in factors)
-            for name in dict.fromkeys(variables)
-        }
+        loaded = load(data, options)
+        self.notes, self.terms, self.covariates = loaded.notes, loaded.terms, loaded.covariates
+        self.freq, self.present = loaded.freq, loaded.present
+        self.roles = code_roles(loaded.columns, options, self.notes)
         self.keep, self.dropped = drop_rows(
             self._unusable(), self.roles.assigned, self.roles.received, self.freq
         )
@@ -178,40 +152,3 @@ def _clusters(values: Array, options: Options, notes: list[str]) -> Array:
             "errors are probably too small."
         )
     return codes
-
-
-def _frequencies(
-    columns: Mapping[str, Column], options: Options, repeats: Array | None
-) -> Array | None:
-    if options.freq is None:
-        return repeats
-    freq = coding.whole_numbers(columns[options.freq], "For sampling weights use weights=.")
-    if np.isnan(freq).any():
-        raise ClncError(f"Column '{options.freq}' has missing frequencies. Write 0 for nobody.")
-    if not freq.any():
-        raise ClncError(f"The table has no rows with subjects: '{options.freq}' is 0 throughout.")
-    return freq if repeats is None else freq * repeats
-
-
-def _refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, table: Table) -> None:
-    for option, each in terms.items():
-        for name in each.sources if isinstance(each, Prebuilt) else each.variables:
-            for role in ("before", "after", "assigned", "received"):
-                if table.same_column(name, getattr(options, role)):
-                    raise ClncError(
-                        f"'{name}' is the {role}= column and cannot be a covariate in {option}=: "
-                        "the method conditions on it already. Use baseline covariates only."
-                    )
-
-
-def _refuse_unused_keys(options: Options, used: list[str]) -> None:
-    by_column = options.na_values if isinstance(options.na_values, Mapping) else {}
-    for option, keys, allowed, what in (
-        ("levels", options.levels or {}, options.indicator_columns(), "a 0/1 column of this fit"),
-        ("na_values", by_column, used, "a column of this fit"),
-    ):
-        for key in keys:
-            if key not in allowed:
-                raise ClncError(
-                    f"{option}= names '{key}', which is not {what}. {suggestion(key, allowed)}"
-                )

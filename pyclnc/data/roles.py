@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..engine.arrays import Array
 from ..errors import ClncError, plural
-from ..estimators.arrays import Array
 from ..estimators.trial import MISSING
-from . import coding
+from . import coding, indicators
 from .columns import Column
 from .options import Options
 
@@ -29,9 +29,7 @@ class Roles:
 
 
 def code_roles(data: Mapping[str, Column], options: Options, notes: list[str]) -> Roles:
-    levels = options.levels or {}
-    assigned = coding.indicator(data[options.assigned], levels.get(options.assigned), notes)
-    received = _received(data[options.received], levels.get(options.received), assigned, notes)
+    (assigned, _), (received, _) = indicators.arm_and_treatment(data, options, notes)
     before, after = _outcomes(data[options.before], data[options.after], options, notes)
     unusable = {
         f"missing '{options.assigned}'": assigned < 0,
@@ -52,21 +50,9 @@ def code_roles(data: Mapping[str, Column], options: Options, notes: list[str]) -
         coding.require(options.p_assigned, p_assigned, (p_assigned > 0) & (p_assigned < 1), rule)
         unusable[f"missing '{options.p_assigned}'"] = np.isnan(p_assigned)
     if options.cluster is not None:
-        cluster = data[options.cluster].values
+        cluster = coding.identifier(data[options.cluster], notes).values
         unusable[f"missing '{options.cluster}'"] = data[options.cluster].missing()
     return Roles(assigned, received, before, after, offset, weight, p_assigned, cluster, unusable)
-
-
-def _received(column: Column, level: object, assigned: Array, notes: list[str]) -> Array:
-    received = coding.indicator(column, level, notes)
-    if received.min() < 0:
-        control = assigned == 0
-        if control.any() and (received[control] < 0).all():
-            notes.append(
-                f"'{column.name}' is blank for the whole control arm, and is taken to be 0 there."
-            )
-            return np.where(control, np.int8(0), received)
-    return received
 
 
 def _outcomes(
@@ -78,22 +64,8 @@ def _outcomes(
         first, second = (np.nan_to_num(count, nan=MISSING).astype(np.int64) for count in counts)
         return first, second
 
-    def code(column: Column, other: Column) -> Array:
-        """One occasion's level serves the other, if that uses the same values."""
-        levels = options.levels or {}
-        level = levels.get(column.name, levels.get(other.name))
-        if level is None:
-            return coding.indicator(column, None, notes)
-        own, others = (
-            {label.casefold() for label in each.as_labelled().labels or ()}
-            for each in (column, other)
-        )
-        alike = own <= others or others <= own
-        if column.name not in levels and not alike:
-            level = None
-        return coding.indicator(column, level, notes, may_lack=own < others)
-
-    return code(before, after), code(after, before)
+    one, other = indicators.binary_outcomes(before, after, options, notes)
+    return one.values, other.values
 
 
 def _offset(

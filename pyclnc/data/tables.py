@@ -10,10 +10,10 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from ..engine.arrays import Array
 from ..errors import ClncError, suggestion
-from ..estimators.arrays import Array
 from .columns import Column, to_column
-from .files import FILE_FACTS, read
+from .files import FILE_FACTS, File
 
 
 class Table:
@@ -21,7 +21,9 @@ class Table:
 
     def __init__(self, data: Any) -> None:
         if isinstance(data, (str, os.PathLike)):
-            data = read(data)
+            data = File(data)
+        if isinstance(data, File):
+            data = data.frame
         self._facts: Mapping[str, Any] = {}
         if isinstance(data, pd.DataFrame):
             self._facts = data.attrs.get(FILE_FACTS, {})

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..engine.arrays import Array
 from ..errors import ClncError, listing
-from ..estimators.arrays import Array
 from .columns import Column
 
 MAX_COLUMNS = 300

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .arrays import Array, Selection, cross, expit, predictor
+from ..engine.arrays import Array, Selection, cross, expit, predictor
+from ..engine.sandwich import Block, Part
+from ..engine.solver import Solution, maximise
 from .binomial import BinomialRows
-from .sandwich import Block, Part
-from .solver import Solution, maximise
 from .trial import Trial
 
 NAME = "assignment"

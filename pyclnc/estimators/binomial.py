@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, cross, expit_of_negated, predictor, softplus
+from ..engine.arrays import Array, cross, expit_of_negated, predictor, softplus
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from .arrays import Array, cross
-from .sandwich import Block, Sandwich
+from ..engine.arrays import Array, cross
+from ..engine.sandwich import Block, Sandwich
 from .stack import Stack
 from .trial import Trial
 from .two_step import TwoStep

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .arrays import ONE, Array, Selection, cross, some
+from ..engine.arrays import ONE, Array, Selection, cross, some
+from ..engine.sandwich import Block, Part, Sandwich
+from ..engine.solver import CONVERGED
 from .kappa import complier_weights
-from .sandwich import Block, Part, Sandwich
-from .solver import CONVERGED
 from .trial import Trial
 from .workspace import Workspace
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from .arrays import CONSTANT, Array, Selection, cross, predictor
-from .sandwich import Block, Part
+from ..engine.arrays import CONSTANT, Array, Selection, cross, predictor
+from ..engine.sandwich import Block, Part
 from .trial import Trial
 from .workspace import Workspace
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .arrays import Array, stack_products
+from ..engine.arrays import Array, stack_products
+from ..engine.sandwich import Block, Part
 from .binomial import BinomialRows
-from .sandwich import Block, Part
 from .trial import Pairs
 from .workspace import Workspace
 

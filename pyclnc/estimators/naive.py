@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .arrays import CONSTANT, ONE, stack_products
+from ..engine.arrays import CONSTANT, ONE, stack_products
+from ..engine.sandwich import Block, Part
 from .binomial import BinomialRows
-from .sandwich import Block, Part
 from .workspace import Workspace
 
 

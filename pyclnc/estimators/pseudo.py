@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import ONE, Array
+from ..engine.arrays import ONE, Array
 from .trial import BOTH, DOWN, UP, Trial
 
 _ASSIGNED, _RECEIVED, _WORSENED = np.indices((2, 2, 2)).reshape(3, 1, 8).astype(bool)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from .arrays import Array, index_axis, some
+from ..engine.arrays import Array, index_axis, some
 from .stack import Stack, workspace_for
 from .trial import Trial
 

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from .arrays import ONE, Array, index_axis
+from ..engine.arrays import ONE, Array, index_axis
 from .trial import Trial
 
 

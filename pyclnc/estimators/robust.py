@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array, expit
+from ..engine.arrays import Array, expit
 
 _FAR = 60.0  # Q(d) has reached its limit to machine precision
 _LOGITS = np.linspace(-20.0, 20.0, 161)

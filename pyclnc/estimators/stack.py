@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..engine.arrays import Array, some
+from ..engine.sandwich import Block, Sandwich
+from ..engine.solver import CONVERGED, UNBOUNDED, Solution
 from . import compliers
-from .arrays import Array, some
 from .delta import mean_effect
 from .kappa import Kappa
 from .naive import Naive
-from .sandwich import Block, Sandwich
-from .solver import CONVERGED, UNBOUNDED, Solution
 from .trial import UNSEEN, Trial
 from .two_step import TwoStep
 from .workspace import Workspace

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Selection, cross, expit, predictor, softplus, stack_products
+from ..engine.arrays import Array, Selection, cross, expit, predictor, softplus, stack_products
+from ..engine.sandwich import Block, Part
+from ..engine.solver import RIDGE, UNBOUNDED, maximise
 from .binomial import BinomialRows
-from .sandwich import Block, Part
-from .solver import RIDGE, UNBOUNDED, maximise
 from .trial import Trial, Types
 from .workspace import Workspace
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import CONSTANT, ONE, Array, Selection, index_axis, some
+from ..engine.arrays import CONSTANT, ONE, Array, Selection, index_axis, some
 
 PIECE_LENGTH = 65_536  # subjects whose working arrays fit in a processor's cache
 MISSING = -1

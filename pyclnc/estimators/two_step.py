@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.arrays import ONE, Array, cross, expit, predictor, stack_products
+from ..engine.sandwich import Block, Part
 from . import step_one
-from .arrays import ONE, Array, cross, expit, predictor, stack_products
 from .binomial import BinomialRows
-from .sandwich import Block, Part
 from .trial import Pairs
 from .workspace import Workspace
 

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array
+from ..engine.arrays import Array
+from ..engine.solver import Solution, maximise
 from .assignment import Assignment
 from .binomial import BinomialRows
 from .pseudo import empty_cells, pseudo_observations
-from .solver import Solution, maximise
 from .trial import Pairs, Trial, Types
 
 

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..engine.arrays import Array
 from ..errors import number, whole_number
-from ..estimators.arrays import Array
 from ..estimators.replicates import batch_size, fit_batch
 from ..estimators.resampling import collapse, resample
 from ..estimators.trial import Trial

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.designs import INTERCEPT
+from ..engine.arrays import Array
 from ..estimators import checks, compliers
-from ..estimators.arrays import Array
 from ..estimators.stack import Stack
 from ..estimators.trial import Trial
 from ..estimators.workspace import Workspace

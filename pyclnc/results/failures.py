@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.prepare import Prepared
+from ..engine.solver import SINGULAR
 from ..errors import ClncError, listing
-from ..estimators.solver import SINGULAR
 from ..estimators.stack import Stack, design_faults, workspace_for
 from ..estimators.trial import UNSEEN
 from .layout import assignment_layout, change_layout, compliance_layout

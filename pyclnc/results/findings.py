@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..data.prepare import Prepared
+from ..engine.solver import UNBOUNDED
 from ..errors import listing, plural
 from ..estimators import compliers
 from ..estimators.checks import ChiSquared
-from ..estimators.solver import UNBOUNDED
 from ..estimators.stack import COMPLIER_METHODS, Stack
 from ..estimators.workspace import Workspace
 from .document import p_phrase

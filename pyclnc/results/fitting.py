@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.prepare import Prepared
+from ..engine.sandwich import Sandwich
+from ..engine.solver import UNBOUNDED
 from ..estimators import checks, step_one
-from ..estimators.sandwich import Sandwich
-from ..estimators.solver import UNBOUNDED
 from ..estimators.stack import Stack
 from .failures import solve
 from .findings import fit_notes

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..data.designs import Design
 from ..data.prepare import Prepared
-from ..estimators.arrays import Array
-from ..estimators.solver import Solution
+from ..engine.arrays import Array
+from ..engine.solver import Solution
 from ..estimators.stack import Stack
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import Column
+from ..engine.arrays import Array
 from ..errors import ClncError, one_of, warn
-from ..estimators.arrays import Array
 from ..estimators.step_one import uptake
 from . import drawing
 from .comparison import compare_prepared

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..data.prepare import Prepared
-from ..estimators.arrays import Array
+from ..engine.arrays import Array
+from ..engine.solver import Solution
 from ..estimators.checks import ChiSquared
-from ..estimators.solver import Solution
 from ..estimators.trial import Types
 from ..estimators.workspace import Workspace
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from ..engine.arrays import Array
 from ..errors import number
-from ..estimators.arrays import Array
 from .document import Grid, Heading, Report, Summarised, figure, p_figure
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from ..engine.arrays import Array
 from ..errors import ClncError, number, one_of, warn, whole_number
 from ..estimators import compliers
-from ..estimators.arrays import Array
 from ..estimators.stack import METHODS
 from ..results import drawing
 from ..results.document import Element, Heading, Report, Summarised, notes_section

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.arrays import Array, expit
+from ..engine.arrays import Array, expit
 from ..estimators.trial import MISSING, Trial
 
 # The trapezoid rule converges geometrically for a smooth function times a normal density.

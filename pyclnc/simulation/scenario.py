@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from ..engine.arrays import Array
 from ..errors import ClncError, number, whole_number
-from ..estimators.arrays import Array
 from ..estimators.stack import Stack, workspace_for
 from ..estimators.trial import Trial
 from ..parallel import generator, resolve_seed

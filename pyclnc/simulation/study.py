@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..engine.arrays import Array
 from ..errors import ClncError, number, one_of, warn, whole_number
-from ..estimators.arrays import Array
 from ..estimators.replicates import batch_size, fit_batch
 from ..estimators.stack import COMPLIER_METHODS, METHODS
 from ..parallel import resolve_seed, run_batches

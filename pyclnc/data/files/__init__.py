@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from ...errors import ClncError
 from . import binary, delimited
 from .facts import FILE_FACTS, facts_of
 
-__all__ = ["FILE_FACTS", "read"]
+__all__ = ["FILE_FACTS", "File", "read"]
 
 _EXTENSIONS = {
     **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), "workbook"),
@@ -69,6 +70,14 @@ def read(
         raise ClncError(f"Cannot read '{file}': {error}") from error
     facts_of(frame)
     return frame
+
+
+class File:
+    """A file with its reading options, which a fit takes as its data."""
+
+    def __init__(self, path: str | os.PathLike[str], **options: Any) -> None:
+        self.frame = read(path, **options)
+        self.names = [str(name) for name in self.frame.columns]
 
 
 def _kind(file: Path) -> str:

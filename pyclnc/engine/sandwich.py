@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..estimators.trial import Trial
 from .arrays import ONE, Array, Selection, cross
-from .trial import Trial
 
 
 class Part(NamedTuple):

@@ -1,0 +1,95 @@
+"""Fetches the columns that a fit uses, with its missing codes applied."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..errors import ClncError, suggestion
+from . import coding
+from .columns import Column
+from .options import DESIGNS, Options
+from .tables import Table
+from .terms import Prebuilt, Terms, parse
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """The used columns, on the rows that stand for somebody."""
+
+    columns: dict[str, Column]
+    covariates: dict[str, Column]  # each either numbers or a factor
+    terms: dict[str, Terms]  # by option; a constant has none
+    freq: Array | None
+    present: Array | None  # which of the table's rows these are; None for all
+    notes: list[str]
+
+
+def load(data: Any, options: Options) -> Loaded:
+    table = Table(data)
+    parsed = {name: parse(name, getattr(options, name), table.names) for name in DESIGNS}
+    terms = {name: each for name, each in parsed.items() if each is not None}
+    options.refuse_ignored(terms)
+    _refuse_roles_as_covariates(terms, options, table)
+    variables = [name for each in terms.values() for name in each.variables]
+    names = list(dict.fromkeys(options.columns() + variables))
+    columns, repeats = table.load(names)
+    notes = table.notes
+    _refuse_unused_keys(options, names)
+    columns = {name: c.without(options.missing_codes(name)) for name, c in columns.items()}
+    if len(columns[options.before].values) == 0:
+        raise ClncError("The table has no rows.")
+
+    freq = _frequencies(columns, options, repeats)
+    # A row that stands for nobody is not data, whatever it holds.
+    present = None if freq is None or freq.all() else freq > 0
+    if freq is not None and present is not None:
+        columns = {name: column.rows(present) for name, column in columns.items()}
+        freq = freq[present]
+    factors = {name for each in terms.values() for name in getattr(each, "declared_factors", ())}
+    covariates = {
+        name: coding.covariate(columns[name], notes, as_factor=name in factors)
+        for name in dict.fromkeys(variables)
+    }
+    return Loaded(columns, covariates, terms, freq, present, notes)
+
+
+def _frequencies(
+    columns: Mapping[str, Column], options: Options, repeats: Array | None
+) -> Array | None:
+    if options.freq is None:
+        return repeats
+    freq = coding.whole_numbers(columns[options.freq], "For sampling weights use weights=.")
+    if np.isnan(freq).any():
+        raise ClncError(f"Column '{options.freq}' has missing frequencies. Write 0 for nobody.")
+    if not freq.any():
+        raise ClncError(f"The table has no rows with subjects: '{options.freq}' is 0 throughout.")
+    return freq if repeats is None else freq * repeats
+
+
+def _refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, table: Table) -> None:
+    for option, each in terms.items():
+        for name in each.sources if isinstance(each, Prebuilt) else each.variables:
+            for role in ("before", "after", "assigned", "received"):
+                if table.same_column(name, getattr(options, role)):
+                    raise ClncError(
+                        f"'{name}' is the {role}= column and cannot be a covariate in {option}=: "
+                        "the method conditions on it already. Use baseline covariates only."
+                    )
+
+
+def _refuse_unused_keys(options: Options, used: list[str]) -> None:
+    by_column = options.na_values if isinstance(options.na_values, Mapping) else {}
+    for option, keys, allowed, what in (
+        ("levels", options.levels or {}, options.indicator_columns(), "a 0/1 column of this fit"),
+        ("na_values", by_column, used, "a column of this fit"),
+    ):
+        for key in keys:
+            if key not in allowed:
+                raise ClncError(
+                    f"{option}= names '{key}', which is not {what}. {suggestion(key, allowed)}"
+                )

@@ -1,0 +1,1 @@
+"""Arrays, pieces, replicates, the solver and the sandwich. Nothing here knows any method."""
