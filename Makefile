@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 export RETICULATE_PYTHON := $(BIN)/python
 export R_LIBS := $(CURDIR)/build/r-library$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: demo test lint pytest r-package r-check validate coverage reproduce bench pages tools
+.PHONY: demo test quick lint pytest r-package r-check validate coverage reproduce bench pages tools
 .NOTPARALLEL:
 
 demo: .venv/core
@@ -15,7 +15,12 @@ lint: tools
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 	Rscript -e 'found <- lintr::lint_dir(exclusions = list(".venv", "build", "r-wrapper/vignettes"), pattern = "[.]R(md)?$$"); print(found); quit(status = length(found) > 0)'
+
+# The Python unit tests that need no R, no installation and no cluster.
+quick: .venv/dev
+	"$(BIN)/pytest" -q -m "not slow" --ignore tests/validation
 
 pytest: r-package
 	"$(BIN)/pytest" -q

@@ -1,18 +1,21 @@
-"""The Python door: `fit` and `compare`."""
+"""The Python door."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from .data.options import Options
+from .data.options import Options, declared, methods_to_compare
 from .data.prepare import prepare
-from .errors import warn
-from .results.comparison import Comparison, compare_prepared
-from .results.fit import Fit
-from .results.fitting import fit_prepared
+from .data.several import options_by_outcome, prepare_several
+from .errors import ClncError, suggestion, warn
+from .results import comparison
+from .results.fit import Fit, fit_of
+from .results.fits import Fits, fits_of
+from .results.pooled import Pooled, pooled
 
 Covariates = str | Sequence[str] | None
+Columns = str | Sequence[str] | None
 
 
 def fit(
@@ -36,7 +39,10 @@ def fit(
     levels: Mapping[str, object] | None = None,
     na_values: object = None,
     pseudo_weight: float = 0.5,
-    blank_is_no: Sequence[str] | None = None,
+    blank_is_no: Columns = None,
+    adjust: Covariates = None,
+    strata: Columns = None,
+    size: float | str | Sequence[float | str] | None = None,
 ) -> Fit:
     """Estimate the effect of treatment on compliers from an outcome seen before and after.
 
@@ -54,8 +60,9 @@ def fit(
         differential: Covariates that modify beta and gamma; by default those of `effect`.
         assignment: Covariates of a logit model for the arm; by default a constant.
         p_assigned: The known probability of the treatment arm, a number or a column.
-        method: "two_step", "kappa", "itt" or "as_treated".
-        family: "binary" or "count".
+        method: For compliers, "two_step" (the paper's), "balanced" (recommended) or "kappa";
+            for comparison, "itt", "as_treated" or "per_protocol".
+        family: "binary", "count", "continuous", "ordinal" or "proportion".
         times: For counts, the observation times before and after: columns or numbers.
         freq: A column with the number of subjects that each row stands for.
         weights: A column of sampling weights.
@@ -63,12 +70,20 @@ def fit(
         levels: By column, the value that means 1 where it is not obvious: {"arm": "Course"}.
         na_values: Codes that mean missing: a list, or a dict of lists by column.
         pseudo_weight: The weight of the pseudo-observation added to a group in which nobody
-            improved or nobody worsened. With 0 such a group is an error.
+            rose or nobody fell. The balanced method smooths every total by as much. With 0,
+            nothing is added and an empty cell is an error.
+        blank_is_no: 0/1 columns in which a blank means 0, as in flags that are Y or blank.
+        adjust: Baseline covariates that the balanced method balances between the arms.
+        strata: The randomisation strata or blocks: a column, or several that are crossed.
+        size: What a proportion is out of: a number or a column, or a pair for before and after.
+
+    Returns:
+        The fitted model.
 
     Raises:
         ClncError: If the input is unusable or the estimate does not exist.
     """
-    result = fit_prepared(prepare(data, _options(locals())))
+    result = fit_of(prepare(data, _options(locals())))
     warn(result.notes)
     return result
 
@@ -93,13 +108,74 @@ def compare(
     levels: Mapping[str, object] | None = None,
     na_values: object = None,
     pseudo_weight: float = 0.5,
-    blank_is_no: Sequence[str] | None = None,
-) -> Comparison:
-    """Fit every method on the same rows, and return a data frame of their deltas.
+    blank_is_no: Columns = None,
+    adjust: Covariates = None,
+    strata: Columns = None,
+    size: float | str | Sequence[float | str] | None = None,
+    methods: str | Sequence[str] | None = None,
+) -> comparison.Comparison:
+    """Fit several methods on the same rows, and return a data frame of their deltas.
 
-    The arguments are those of `fit`. Each method takes the options that apply to it.
+    The other arguments are those of `fit`. Each method takes the options that apply to it.
+
+    Args:
+        methods: A list of methods, or "all". By default two-step, kappa, intention to treat and
+            as treated, with balanced if `adjust` is given.
     """
-    result = compare_prepared(prepare(data, _options(locals())))
+    arguments = dict(locals())
+    compared = methods_to_compare(arguments.pop("methods"), adjusted=adjust is not None)
+    result = comparison.compare(prepare(data, _options(arguments | {"compared": compared})))
+    warn(result.notes)
+    return result
+
+
+def fit_many(
+    data: Any,
+    before: str | Sequence[str],
+    after: str | Sequence[str],
+    assigned: str,
+    received: str,
+    *,
+    by: str | None = None,
+    **options: Any,
+) -> Fits:
+    """Fit several follow-ups, outcomes or subgroups, with the joint covariance of their effects.
+
+    Args:
+        data: As in `fit`.
+        before: The baseline's column; for several outcomes, one for each of `after`.
+        after: The follow-ups' columns; with `by`, a single one.
+        assigned: The column that is 1 in the treatment arm.
+        received: The column that is 1 for those who took the treatment.
+        by: A baseline column whose levels are the subgroups.
+        **options: Those of `fit`. `times` and `size` may also be lists with a pair for each of
+            `after`.
+
+    Returns:
+        The fits, with their table, average and test of equal effects.
+    """
+    known = [each.name for each in declared()]
+    for name in options.keys() - known:
+        raise ClncError(f"There is no option {name}=. {suggestion(name, known)}")
+    roles = {"before": before, "after": after, "assigned": assigned, "received": received}
+    result = fits_of(prepare_several(data, options_by_outcome(options | roles), by))
+    warn(result.notes)
+    return result
+
+
+def pool(fits: Iterable[Fit], *, complete_df: float | None = None) -> Pooled:
+    """Combine fits of multiply imputed data by Rubin's rules.
+
+    Args:
+        fits: One fit of the same model for each imputed data set.
+        complete_df: The degrees of freedom with complete data, for Barnard and Rubin's formula.
+            By default the subjects less the parameters or, with clusters, the clusters less one.
+            `math.inf` gives Rubin's large-sample formula.
+
+    Returns:
+        The pooled terms and marginal effects, with the fraction of missing information.
+    """
+    result = pooled(fits, complete_df)
     warn(result.notes)
     return result
 

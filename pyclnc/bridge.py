@@ -7,10 +7,12 @@ current numpy or pandas, so none of them is relied on.
 from __future__ import annotations
 
 import atexit
+import re
 import sys
 import threading
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,21 +20,27 @@ import pandas as pd
 
 from . import datasets
 from .data import from_r
+from .data.loading import load
 from .data.new_rows import NewRows
-from .data.prepare import CodedTable, prepare
+from .data.options import methods_to_compare
+from .data.prepare import KeptRows, prepare
 from .errors import ClncError, ClncWarning, warn
-from .results.comparison import compare_prepared
-from .results.document import Report
-from .results.effect import effect_table
-from .results.fit import Fit
-from .results.fitting import fit_prepared
-from .results.plots import calibration_table
-from .results.wald import Coefficients
+from .estimators.families import FAMILIES
+from .estimators.methods import METHODS
+from .inference.analysis import influence
+from .inference.calibration import calibration_table
+from .inference.effect import effect_table
+from .report import json_report
+from .report.document import Report
+from .results import comparison
+from .results.fit import Fit, fit_of
+from .results.records import Coefficients
 from .simulation import planning
 from .simulation.scenario import Scenario
 from .simulation.study import simulate
 
 Request = dict[str, Any]
+_ANALYSES = re.compile(r"\b(robust_interval|jackknife|marginal|bootstrap|sensitivity)\(\)")
 
 
 def call(action: str, request: Request) -> dict[str, Any]:
@@ -66,7 +74,7 @@ def _plain(value: Any) -> Any:
         renderings = value.to_markdown(), value.to_html(), value.to_latex(), str(value)
         return _plain(dict(zip(("markdown", "html", "latex", "text"), renderings, strict=True)))
     if isinstance(value, str):
-        return value.replace("robust_interval()", "clnc_robust_interval()")
+        return _ANALYSES.sub(r"clnc_\g<0>", value)
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, (list, tuple)):
@@ -77,7 +85,7 @@ def _plain(value: Any) -> Any:
 
 
 def _refit(inputs: Request) -> Fit:
-    return fit_prepared(prepare(*from_r.decode(**inputs)))
+    return fit_of(prepare(*from_r.decode(**inputs)))
 
 
 def _coefficients(result: Coefficients) -> Request:
@@ -97,18 +105,50 @@ def _fit(inputs: Request) -> Request:
         "compliance": fit.compliance and _coefficients(fit.compliance),
         "notes": fit.notes,
         "json": fit.to_json(),
+        "is_ratio": fit._analysis.data.trial.family.is_ratio,
     }
 
 
 def _dropped_rows(inputs: Request) -> list[int]:
-    kept = CodedTable(*from_r.decode(**inputs)).kept_rows()
+    columns, options = from_r.decode(**inputs)
+    options = replace(options, compared=tuple(METHODS))  # the fit itself refuses what it ignores
+    kept = KeptRows(load(columns, options), options).in_table()
     return [] if kept is None else (np.flatnonzero(~kept) + 1).tolist()
 
 
-def _compare(inputs: Request) -> Request:
-    result = compare_prepared(prepare(*from_r.decode(**inputs)))
+def _comparison(result: comparison.Comparison) -> Request:
     warn(result.notes)
     return {"table": result, "notes": result.notes, "nobs": result.nobs, "report": result.summary()}
+
+
+def _compare(inputs: Request, methods: object = None) -> Request:
+    columns, options = from_r.decode(**inputs)
+    compared = methods_to_compare(methods, adjusted=options.adjust is not None)
+    return _comparison(comparison.compare(prepare(columns, replace(options, compared=compared))))
+
+
+def _influence(inputs: Request) -> Request:
+    """A row for each row that the fit kept, and a column for each term."""
+    analysis = _refit(inputs)._analysis
+    trial = analysis.data.trial
+    freq = trial.freq[0].tolist() if trial.freq.size > 1 else None
+    return {"values": influence(analysis)[0].ravel().tolist(), "rows": trial.length, "freq": freq}
+
+
+def _words() -> Request:
+    """What R's own plots and messages call the methods and the families."""
+    return {
+        "methods": {
+            n: {"label": m.label, "for_compliers": m.for_compliers} for n, m in METHODS.items()
+        },
+        "families": {n: {"effect": f.effect, "is_ratio": f.is_ratio} for n, f in FAMILIES.items()},
+    }
+
+
+def _jackknife(inputs: Request, alpha: float) -> Request:
+    result = _refit(inputs).jackknife()
+    found = {"table": result.tidy(alpha=alpha), "marginal": result._means(alpha)}
+    return _coefficients(result) | json_report.of_record(result) | found
 
 
 def _effect(
@@ -117,7 +157,7 @@ def _effect(
     rows = NewRows(
         list(map(from_r.doubles, effect)), list(map(from_r.doubles, differential)), int(length)
     )
-    return effect_table(_refit(inputs)._state, rows, alpha, exponentiate=False)
+    return effect_table(_refit(inputs)._analysis, rows, alpha, exponentiate=False)
 
 
 def _robust_interval(inputs: Request, alpha: float) -> Request:
@@ -142,7 +182,7 @@ def _scenario(paper: bool, arguments: Request) -> Scenario:
 
 def _simulate(scenario: Request, **arguments: Any) -> Request:
     study = simulate(_scenario(**scenario), **arguments)
-    kept = ("estimates", "std_errors", "rule_of_thumb", "seed")
+    kept = ("estimates", "std_errors", "rule_of_thumb", "seed", "notes")
     return {name: getattr(study, name) for name in kept} | {
         "table": study.summary(),
         "report": {"text": repr(study)},
@@ -164,11 +204,16 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "dropped_rows": _dropped_rows,
     **from_r.ACTIONS,
     "compare": _compare,
+    "forest": lambda inputs: _comparison(comparison.around(_refit(inputs)._analysis)),
+    "influence": _influence,
+    "words": _words,
+    "marginal": lambda inputs, alpha: _refit(inputs).marginal(alpha),
+    "jackknife": _jackknife,
     "effect": _effect,
     "robust_interval": _robust_interval,
     "bootstrap": _bootstrap,
     "diagnostics": _diagnostics,
-    "calibration": lambda inputs: calibration_table(_refit(inputs)._state),
+    "calibration": lambda inputs: calibration_table(_refit(inputs)._analysis),
     "check_scenario": lambda scenario: _scenario(**scenario).delta,
     "sample": lambda scenario, **arguments: _scenario(**scenario).sample(**arguments),
     "limits": lambda scenario: _scenario(**scenario).limits(),

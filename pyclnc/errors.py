@@ -8,7 +8,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable
 from types import FrameType, ModuleType
 
 
@@ -50,10 +50,17 @@ def suggestion(wrong: object, choices: Iterable[object]) -> str:
     return f"The choices are {listing(by_key.values())}."
 
 
-def one_of(name: str, value: object, choices: Sequence[str]) -> str:
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ClncError(f"Unknown {name} '{value}'. {suggestion(value, choices)}")
     return value
+
+
+def flag(name: str, value: object) -> bool:
+    """True or false. A number there is most likely meant for another argument."""
+    if not isinstance(value, Hashable) or value not in (True, False):
+        raise ClncError(f"{name}= must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def number(

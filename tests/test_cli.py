@@ -64,7 +64,7 @@ def test_errors_and_warnings_go_to_stderr_in_terms_of_flags(run, trial):
     assert "--levels" in err and "Traceback" not in err
     assert "without --bootstrap" in run("fit", trial, "--seed", "1")[2]
     status, out, err = run("fit", trial, "--cluster", "site", "--json")
-    assert status == 0 and json.loads(out)["notes"][0] in err
+    assert status == 0 and json.loads(out)["notes"][0].replace("jackknife()", "--jackknife") in err
     assert main(["fit", "no-such-file.csv", *FLAGS]) == 1
 
 

@@ -19,8 +19,8 @@ from scipy.special import chdtri
 
 import pyclnc
 from pyclnc.engine.arrays import Array
-from pyclnc.results.failures import solve
-from pyclnc.results.layout import change_layout, compliance_layout
+from pyclnc.estimators.equations import Equations
+from pyclnc.inference.layout import change_layout, compliance_layout
 
 from .report import Check, largest_difference, report
 from .synthetic import rich_trial
@@ -105,13 +105,13 @@ def ours(case: Case) -> dict[str, Array]:
 
 def _model_based(fit: pyclnc.Fit) -> dict[str, Array]:
     """Each step as glm or clogit would report it, taking the steps before it as known."""
-    prepared = fit._state.prepared
-    stack = solve(prepared, fit.method)
-    sandwich, found = stack.sandwich(), {}
-    change: Any = stack.model
-    steps = {"change": (change, change_layout(prepared, stack, with_delta=False))}
-    if fit.compliance is not None:
-        steps["compliance"] = change.step_one, compliance_layout(prepared, stack)
+    analysis = fit._analysis
+    equations = Equations(analysis.weighted())
+    sandwich, found = equations.sandwich(), {}
+    groups = [*equations.spans, *["delta"] * (not analysis.method.for_compliers)]
+    steps = {"change": (equations.model.change, change_layout(analysis.data, groups))}
+    if (first := equations.model.compliance) is not None:
+        steps["compliance"] = first, compliance_layout(analysis.data, analysis.types)
     for step, (model, layout) in steps.items():
         span, to_user, solution = sandwich.spans[model.block.name], layout.to_user(), model.solution
         covariance = to_user @ np.linalg.inv(-sandwich.jacobian[0, span, span]) @ to_user.T

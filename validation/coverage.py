@@ -18,23 +18,26 @@ from scipy.special import chdtri
 import pyclnc
 from pyclnc import Scenario
 from pyclnc.engine.arrays import Array
-from pyclnc.estimators import checks, compliers, robust
-from pyclnc.estimators.replicates import batch_size, by_types
-from pyclnc.estimators.stack import Stack
-from pyclnc.estimators.workspace import Workspace
+from pyclnc.engine.replicates import batch_size
+from pyclnc.estimators.equations import Equations, by_types
+from pyclnc.estimators.method import WeightedTrial
+from pyclnc.estimators.methods import DEFAULT
+from pyclnc.inference.diagnostics import approximation_gap
+from pyclnc.inference.robust import robust_test
+from pyclnc.inference.score_tests import sandwich_with_tests
 from pyclnc.parallel import run_batches
 
 from .report import Check, report
 
 REPS = 2000
 CRITICAL = chdtri(1, 0.05)
-Measure = Callable[[Scenario, Workspace], Array]
+Measure = Callable[[Scenario, WeightedTrial], Array]
 
 
 def _batch(measure: Measure, scenario: Scenario, n: int, seed: int, replicates: range) -> Array:
     result = np.empty((1, len(replicates)))
-    for index, trial in by_types(scenario._replicates(n, seed, replicates)):
-        result[0, index] = measure(scenario, Workspace(trial, 0.5))
+    for index, trial in by_types(scenario._replicates(n, seed, replicates, DEFAULT)):
+        result[0, index] = measure(scenario, WeightedTrial(trial, DEFAULT, 0.5))
     return result
 
 
@@ -46,27 +49,18 @@ def _share(measure: Measure, scenario: Scenario, n: int, seed: int) -> tuple[flo
     return float(np.mean(found <= CRITICAL)), len(values) - len(found)
 
 
-def _robust_at_truth(scenario: Scenario, workspace: Workspace) -> Array:
+def _robust_at_truth(scenario: Scenario, weighted: WeightedTrial) -> Array:
     """Only samples with a two-step fit count, since a user needs one to ask for the set."""
-    fitted = ~Stack(workspace, "two_step").failed
-    totals, covariance = compliers.change_totals(workspace)
-    values = np.full(len(fitted), np.nan)
-    values[fitted] = robust.statistic(
-        totals[fitted], covariance[fitted], np.array([scenario.delta])
-    )
-    return values
+    values = robust_test(weighted).statistic(np.array([scenario.delta]))
+    return np.where(Equations(weighted).failed, np.nan, values)
 
 
-def _omitted(scenario: Scenario, workspace: Workspace) -> Array:
-    test = checks.sandwich_with_omitted_test(Stack(workspace, "two_step"))[1]
-    assert test is not None
-    return chdtri(1, test.p_value)
+def _omitted(scenario: Scenario, weighted: WeightedTrial) -> Array:
+    return chdtri(1, sandwich_with_tests(Equations(weighted))[1]["compliance"].p_value)
 
 
-def _difference(scenario: Scenario, workspace: Workspace) -> Array:
-    gap, std_error = checks.method_difference(
-        Stack(workspace, "two_step"), Stack(workspace, "kappa")
-    )
+def _difference(scenario: Scenario, weighted: WeightedTrial) -> Array:
+    gap, std_error = approximation_gap(weighted)
     return (gap / std_error) ** 2
 
 
@@ -97,7 +91,11 @@ def robust_set(seeds: Iterator[int]) -> Iterator[Check]:
 
 
 def test_sizes(seeds: Iterator[int]) -> Iterator[Check]:
-    """With beta = gamma = 0 both null hypotheses hold. The bound is 5% and 3 Monte Carlo s.e."""
+    """With beta = gamma = 0 both null hypotheses hold.
+
+    The bounds are 5% and 3 Monte Carlo s.e. At n = 500 the tests are conservative, and the lower
+    bound shows only that they can reject.
+    """
     two_sided = Scenario.paper(0.75, 0.5, 1, 0)
     vars(two_sided)["_population"] = replace(two_sided._population, always_takers=0.15)
     designs = {
@@ -110,9 +108,8 @@ def test_sizes(seeds: Iterator[int]) -> Iterator[Check]:
         tests.items(), designs.items(), (500, 5000)
     ):
         accepted, lost = _share(measure, scenario, n, next(seeds))
-        yield Check(
-            f"{name}, n = {n:,}", f"size: {test} ({lost} without a fit)", 1 - accepted, 0.065
-        )
+        quantity, least = f"size: {test} ({lost} without a fit)", 0.035 if n == 5000 else 0.01
+        yield Check(f"{name}, n = {n:,}", quantity, 1 - accepted, 0.065, least)
 
 
 def planned_power(seeds: Iterator[int]) -> Iterator[Check]:

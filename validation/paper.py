@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import pyclnc
-from pyclnc.results.failures import solve
+from pyclnc.estimators.equations import Equations
 
 from .report import Check, markdown_table, report
 
@@ -70,11 +70,11 @@ def bse() -> pd.DataFrame:
         fit = pyclnc.fit(
             pyclnc.datasets.bse(outcome), "y1", "y2", "z", "x", freq="n", method=method
         )
-        stack = solve(fit._state.prepared, method)
-        sandwich = stack.sandwich()
+        equations = Equations(fit._analysis.weighted())
+        sandwich = equations.sandwich()
         if first := sandwich.spans.get("compliance"):
             sandwich.jacobian[:, first.stop :, : first.stop] = 0.0
-        without = np.sqrt(sandwich.covariance(*stack.names)[0].diagonal())
+        without = np.sqrt(sandwich.covariance(*equations.names)[0].diagonal())
         ours = pd.DataFrame({"ours": fit.params, "our_se": fit.bse, "without_step_one": without})
         rows.append(printed.join(ours, on="term"))
     return pd.concat(rows)

@@ -12,6 +12,7 @@ from ..engine.arrays import Array
 from ..errors import plural
 from ..estimators.trial import Trial
 
+# The keys of the JSON report. "improved" means that the outcome rose, be that good or bad.
 FATES = ("improved", "worsened", "same", "lacked_outcome", "dropped")
 
 
@@ -52,18 +53,10 @@ def account(trial: Trial, dropped: Dropped) -> list[dict[str, Any]]:
     counts = np.zeros((3, 3, len(FATES)))
     counts[..., -1] = dropped.by_group
     for piece in trial.pieces():
-        fate = np.select(
-            [
-                (piece.before | piece.after) < 0,
-                piece.after > piece.before,
-                piece.after < piece.before,
-            ],
-            [3, 0, 1],
-            2,
-        )
+        after, before = piece.after * piece.size_before, piece.before * piece.size_after
+        fate = np.select([~piece.complete(), after > before, after < before], [3, 0, 1], 2)
         cell = 8 * piece.assigned + 4 * piece.received + fate
-        freq = np.broadcast_to(piece.freq, cell.shape)
-        counts[:2, :2, :4] += np.bincount(cell[0], freq[0], 16).reshape(2, 2, 4)
+        counts[:2, :2, :4] += piece.sum_by(cell, 16, piece.freq).reshape(2, 2, 4)
     codes = (0, 1, None)
     return [
         {"assigned": codes[z], "received": codes[x]}

@@ -98,14 +98,14 @@ def identifier(column: Column, notes: list[str]) -> Column:
     return column
 
 
-def require(name: str, values: Array, valid: Array, rule: str) -> None:
+def require(name: Column | str, values: Array, valid: Array, rule: str) -> None:
     """Refuse values that are neither valid nor missing."""
     if valid.all():
         return
     wrong = np.unique(values[~valid & ~np.isnan(values)])
     if len(wrong):
         found = listing(label_of(value) for value in wrong)
-        raise ClncError(f"Column '{name}' holds {found}, but {rule}")
+        raise ClncError(f"Column '{getattr(name, 'name', name)}' holds {found}, but {rule}")
 
 
 def whole_numbers(column: Column, remedy: str) -> Array:

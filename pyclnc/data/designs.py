@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.arrays import CONSTANT, Array
+from ..engine.rows import PIECE_LENGTH
 from ..errors import ClncError, listing
-from ..estimators.trial import PIECE_LENGTH
 from .columns import Column
 from .terms import Matrix, Terms
 
@@ -29,6 +29,7 @@ class Design:
     intercept: bool = True
     terms: Terms | None = None
     training: Mapping[str, Column] = field(default_factory=dict)
+    filled: Mapping[str, int] = field(default_factory=dict)  # by variable, its column of missing
 
     def standardise(self, columns: list[Array]) -> Array:
         """New rows in the same coordinates."""
@@ -37,9 +38,24 @@ class Design:
         raw = np.array([np.ones(len(columns[0]))] * self.intercept + columns, dtype=float)
         return (self.transform @ raw)[:, None, :]
 
+    def from_column(self, start: int) -> Design:
+        """The names and coordinates of the design less its first columns."""
+        keep = slice(start, None)
+        return Design(
+            self.labels[keep], CONSTANT, self.transform[keep, keep], self.spread[keep], False
+        )
+
     def involved(self, directions: Array) -> Array:
         """How far each of the user's columns takes part in directions of the standard space."""
         return np.linalg.norm(self.spread[:, None] * (self.transform.T @ directions), axis=1)
+
+
+class Redundant(ClncError):
+    """A column adds nothing to those before it."""
+
+    def __init__(self, message: str, label: str = "") -> None:
+        super().__init__(message)
+        self.label = label
 
 
 def make_design(
@@ -62,8 +78,8 @@ def make_design(
                 "Correct those rows, or make them missing."
             )
         if spread[j] <= 1e-13 * abs(centre):
-            raise ClncError(
-                f"In {option}=, '{labels[j]}' is {centre:g} in every row. Leave it out."
+            raise Redundant(
+                f"In {option}=, '{labels[j]}' is {centre:g} in every row. Leave it out.", labels[j]
             )
         values[j] *= 1 / spread[j]
         transform[j, j] = 1 / spread[j]
@@ -87,9 +103,10 @@ def _orthonormalise(option: str, values: Array, labels: list[str]) -> Array:
         j = redundant[0]
         shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
         partners = [labels[i] for i in np.flatnonzero(shares > 1e-4)]
-        raise ClncError(
+        raise Redundant(
             f"In {option}=, '{labels[j]}' is a linear function of {listing(partners)}. "
-            "Leave one of them out."
+            "Leave one of them out.",
+            labels[j],
         )
     rotation = np.linalg.inv(triangle).T
     for piece in pieces:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..engine.arrays import Array
 from . import coding
-from .prepare import Prepared
+from .prepare import AnalysisSet as Prepared
 from .tables import Table
 
 

@@ -1,4 +1,4 @@
-"""The one path from a table to a `Trial`."""
+"""The one path from a table to the subjects that are analysed."""
 
 from __future__ import annotations
 
@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import ONE, Array
+from ..engine.arrays import Array
 from ..errors import ClncError
 from ..estimators.trial import Trial
+from . import adjustment
 from .accounting import Dropped, drop_rows
+from .columns import Column
 from .designs import Design, make_design
-from .loading import load
+from .loading import Loaded, load
 from .options import DESIGNS, Options
 from .roles import Roles, code_roles
 from .terms import Prebuilt
 
-_FEW_CLUSTERS = 10
-
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
+class AnalysisSet:
     """A trial with all that is needed to speak of it in the user's terms."""
 
     trial: Trial
@@ -32,123 +32,158 @@ class Prepared:
     dropped: Dropped
     notes: tuple[str, ...]
     nobs: int
+    ones: Mapping[str, str]  # by 0/1 column, the label that was taken as 1
+    categories: Mapping[str, float]  # of an ordinal outcome, in order, with their scores
+    strata: int
+    clusters: Array | None  # the table's own code for each
+    rows: Array | None  # which of the table's rows are used; None for all
 
-    @property
-    def ratio(self) -> str:
-        return "rate ratio" if self.trial.counts else "odds ratio"
 
+class KeptRows:
+    """The used columns, coded and checked, and the rows that can be kept.
 
-class CodedTable:
-    """The used columns, coded and checked, and the rows that can be kept."""
+    Rows that are not `members` of the subgroup in hand are left out, and are not counted.
+    """
 
-    def __init__(self, data: Any, options: Options) -> None:
-        loaded = load(data, options)
-        self.notes, self.terms, self.covariates = loaded.notes, loaded.terms, loaded.covariates
-        self.freq, self.present = loaded.freq, loaded.present
-        self.roles = code_roles(loaded.columns, options, self.notes)
+    def __init__(self, loaded: Loaded, options: Options, members: Array | None = None) -> None:
+        self.loaded, self.notes = loaded, list(loaded.notes)
+        self.roles: Roles = code_roles(loaded.columns, options, self.notes)
+        arrays = self.roles.arrays
+        unusable = self.roles.unusable | {
+            f"missing '{name}'": rows
+            for option in loaded.terms
+            if option != "adjust"
+            for name, rows in self.missing(option).items()
+        }
+        if "stratum" in arrays:
+            unusable["a stratum that has only one arm"] = _lone_strata(arrays, unusable, members)
+        if members is not None:
+            unusable = {reason: rows & members for reason, rows in unusable.items()}
         self.keep, self.dropped = drop_rows(
-            self._unusable(), self.roles.assigned, self.roles.received, self.freq
+            unusable, arrays["assigned"], arrays["received"], loaded.freq
         )
+        if members is not None:
+            self.keep = members if self.keep is None else self.keep & members
         if self.keep is not None and not self.keep.any():
             raise ClncError(f"No rows are left after dropping {self.dropped.reasons()}.")
 
-    def _unusable(self) -> dict[str, Array]:
-        missing = {name: column.missing() for name, column in self.covariates.items()}
-        for terms in self.terms.values():
-            if isinstance(terms, Prebuilt):
-                for name, rows in terms.missing.items():
-                    missing[name] = rows if self.present is None else rows[self.present]
-        return self.roles.unusable | {f"missing '{name}'": rows for name, rows in missing.items()}
+    def missing(self, option: str) -> dict[str, Array]:
+        """The rows that lack each variable of a design."""
+        terms, present = self.loaded.terms[option], self.loaded.present
+        if isinstance(terms, Prebuilt):
+            return {
+                n: rows if present is None else rows[present] for n, rows in terms.missing.items()
+            }
+        return {name: self.loaded.covariates[name].missing() for name in terms.variables}
 
-    def kept(self, values: Array) -> Array:
+    def of(self, values: Array) -> Array:
         return values if self.keep is None else values[self.keep]
 
-    def kept_rows(self) -> Array | None:
+    def in_table(self) -> Array | None:
         """Which rows of the original table are used; None for all."""
-        if self.present is None or self.keep is None:
-            return self.keep if self.present is None else self.present
-        rows = self.present.copy()
-        rows[self.present] = self.keep
+        present = self.loaded.present
+        if present is None or self.keep is None:
+            return self.keep if present is None else present
+        rows = present.copy()
+        rows[present] = self.keep
         return rows
 
 
-def prepare(data: Any, options: Options) -> Prepared:
-    coded = CodedTable(data, options)
-    freq = None if coded.freq is None else coded.kept(coded.freq)
-    designs = {name: _design(name, coded, freq) for name in DESIGNS}
+def _lone_strata(
+    arrays: Mapping[str, Array], unusable: Mapping[str, Array], members: Array | None
+) -> Array:
+    """The rows of strata that have one arm, once the unusable rows are gone."""
+    usable = ~np.logical_or.reduce(list(unusable.values())) & (True if members is None else members)
+    stratum = arrays["stratum"]
+    cell = 2 * stratum + (arrays["assigned"] == 1)
+    arms = np.bincount(cell if usable.all() else cell[usable], minlength=2 * stratum.max() + 2)
+    return (arms.reshape(-1, 2).min(axis=1) == 0)[stratum]
+
+
+def prepare(data: Any, options: Options) -> AnalysisSet:
+    return analysis_set(load(data, options), options)
+
+
+def analysis_set(loaded: Loaded, options: Options, members: Array | None = None) -> AnalysisSet:
+    kept = KeptRows(loaded, options, members)
+    arrays = {name: kept.of(values) for name, values in kept.roles.arrays.items()}
+    freq = None if loaded.freq is None else kept.of(loaded.freq)
+    designs = {name: _design(name, kept, freq) for name in DESIGNS}
     if options.differential is None:
         designs["differential"] = designs["effect"]
-    notes = coded.notes + coded.dropped.notes()
-    trial = _trial(coded, options, freq, designs, notes)
-    nobs = trial.length if freq is None else int(freq.sum())
-    return Prepared(trial, options, designs, coded.dropped, tuple(notes), nobs)
+    strata = np.count_nonzero(np.bincount(arrays["stratum"])) if "stratum" in arrays else 0
+    clusters = None
+    if "cluster" in arrays:
+        arrays["cluster"], clusters = pd.factorize(arrays["cluster"], sort=True)
+        if len(clusters) < 2:
+            raise ClncError(
+                f"Column '{options.cluster}' has a single cluster, which gives no variance."
+            )
+    fields: dict[str, Any] = {n: each[None] for n, each in _per_row(arrays, freq, options).items()}
+    fields |= {name: design.values for name, design in designs.items()}
+    trial = Trial(family=options.outcome, scores=tuple(kept.roles.categories.values()), **fields)
+    return AnalysisSet(
+        trial,
+        options,
+        designs,
+        kept.dropped,
+        notes=(*kept.notes, *kept.dropped.notes()),
+        nobs=int(trial.subjects[0]),
+        ones=kept.roles.ones,
+        categories=kept.roles.categories,
+        strata=int(strata),
+        clusters=clusters,
+        rows=kept.in_table(),
+    )
 
 
-def _design(option: str, coded: CodedTable, freq: Array | None) -> Design:
-    terms = coded.terms.get(option)
+def _design(option: str, kept: KeptRows, freq: Array | None) -> Design:
+    terms = kept.loaded.terms.get(option)
     if terms is None:
         return Design()
-    data = {}
+    data: dict[str, Column] = {}
     for name in terms.variables:
-        column = replace(coded.covariates[name], values=coded.kept(coded.covariates[name].values))
+        column = kept.loaded.covariates[name]
+        column = column if kept.keep is None else column.rows(kept.keep)
         data[name] = column if column.labels is None else column.as_labelled()
-    matrix = terms.build(data, coded.kept_rows(), freq)
+    if option == "adjust":
+        data = {name: adjustment.filled(column, freq) for name, column in data.items()}
+        missing = {name: kept.of(rows) for name, rows in kept.missing(option).items()}
+        matrix = terms.build(data, kept.in_table(), freq)
+        return adjustment.adjustment_design(matrix, terms, missing, freq, kept.notes)
+    matrix = terms.build(data, kept.in_table(), freq)
     # Only delta(v) is evaluated again; it gets copies, which the caller cannot change.
     remembered = data if option in ("effect", "differential") else {}
     training = {name: replace(c, values=c.values.copy()) for name, c in remembered.items()}
     return make_design(option, matrix, terms, training)
 
 
-def _trial(
-    coded: CodedTable,
-    options: Options,
-    freq: Array | None,
-    designs: Mapping[str, Design],
-    notes: list[str],
-) -> Trial:
-    roles: Roles = coded.roles
-    weight, offset, cluster, p_assigned = ONE, None, None, None
-    if roles.weight is not None:
-        weight = coded.kept(roles.weight)
-        weight = weight / weight.max()
-        weight = (weight / np.average(weight, weights=freq))[None]
-    if roles.offset is not None:
-        offset = coded.kept(roles.offset)
-        timed = ~np.isnan(offset)
-        # The others get the mean, which a pseudo-observation then has too.
-        mass = (weight[0] * (timed if freq is None else freq * timed)) * np.ones(len(offset))
-        mean = np.average(np.nan_to_num(offset), weights=mass) if timed.any() else 0.0
-        offset = np.where(timed, offset, mean)[None]
-    if roles.cluster is not None:
-        cluster = _clusters(coded.kept(roles.cluster), options, notes)[None]
-    if roles.p_assigned is not None:
-        p_assigned = coded.kept(roles.p_assigned).copy()[None]
-    elif options.p_assigned is not None:
-        p_assigned = np.full((1, 1), float(options.p_assigned))
-    return Trial(
-        assigned=coded.kept(roles.assigned).view(bool)[None],
-        received=coded.kept(roles.received).view(bool)[None],
-        before=coded.kept(roles.before)[None],
-        after=coded.kept(roles.after)[None],
-        counts=options.family == "count",
-        offset=offset,
-        freq=ONE if freq is None else freq.copy()[None],
-        weight=weight,
-        cluster=cluster,
-        p_assigned=p_assigned,
-        **{name: design.values for name, design in designs.items()},
+def _per_row(coded: Mapping[str, Array], freq: Array | None, options: Options) -> dict[str, Array]:
+    """The fields of a Trial that have one value per row, or one for all."""
+    arrays = dict(coded)
+    arrays["assigned"], arrays["received"] = (
+        arrays[n].view(bool) for n in ("assigned", "received")
     )
-
-
-def _clusters(values: Array, options: Options, notes: list[str]) -> Array:
-    codes, distinct = pd.factorize(values, sort=True)
-    if len(distinct) < 2:
-        raise ClncError(
-            f"Column '{options.cluster}' has a single cluster, which gives no variance."
-        )
-    if len(distinct) < _FEW_CLUSTERS:
-        notes.append(
-            f"Column '{options.cluster}' has only {len(distinct)} clusters, so the standard "
-            "errors are probably too small."
-        )
-    return codes
+    mass = freq
+    if freq is not None:
+        arrays["freq"] = freq.copy()
+    if "weight" in arrays:
+        weight = arrays["weight"] / arrays["weight"].max()
+        arrays["weight"] = weight = weight / np.average(weight, weights=freq)
+        mass = weight if freq is None else weight * freq
+    if "offset" in arrays:
+        # Those without one get the mean, which a pseudo-observation then has too.
+        timed = ~np.isnan(offset := arrays["offset"])
+        shares = None if mass is None else mass[timed]
+        mean = np.average(offset[timed], weights=shares) if timed.any() else 0.0
+        arrays["offset"] = np.where(timed, offset, mean)
+    if "stratum" in arrays:
+        stratum = arrays.pop("stratum")
+        cell = 2 * stratum + arrays["assigned"]
+        arms = np.bincount(cell, mass, 2 * stratum.max() + 2).reshape(-1, 2)
+        arrays["p_assigned"] = (arms[:, 1] / np.maximum(arms.sum(axis=1), 1e-300))[stratum]
+    elif "p_assigned" in arrays:
+        arrays["p_assigned"] = arrays["p_assigned"].copy()
+    elif options.p_assigned is not None:
+        arrays["p_assigned"] = np.full(1, float(options.p_assigned))
+    return arrays

@@ -64,7 +64,7 @@ def cross(left: Array, right: Array) -> Array:
 
 def dot(left: Array, right: Array) -> Array:
     """The inner product of two arrays of one shape, by replicate."""
-    return (left[:, None, :] @ right[:, :, None])[:, 0, 0]
+    return np.add.reduce(left * right, axis=1)
 
 
 def stack_products(factors: list[tuple[Array, Array]]) -> Array:
@@ -76,6 +76,13 @@ def stack_products(factors: list[tuple[Array, Array]]) -> Array:
         np.multiply(design, loading, out=result[start : start + len(design)])
         start += len(design)
     return result
+
+
+def stack_rows(designs: list[Array]) -> Array:
+    """Join designs into one, whichever axes each of them shares."""
+    shape = np.broadcast_shapes(*(design.shape[1:] for design in designs))
+    full = [np.broadcast_to(design, (len(design), *shape)) for design in designs]
+    return np.concatenate(full, dtype=float)
 
 
 def index_axis(record: Record, axis: int, index: Array | slice) -> Record:

@@ -4,32 +4,42 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from .arrays import Array, dot, index_axis
 
-CONVERGED, UNBOUNDED, SINGULAR, STALLED = range(4)
+# CONVERGED and LIMITING both mean that the score is 0: at a maximum, or as some coefficients go
+# to infinity. SINGULAR means that the design leaves coefficients open, and STALLED anything else.
+CONVERGED, LIMITING, SINGULAR, STALLED = range(4)
 
 # Designs are standardised and likelihoods divided by their total weight, so these are unit-free.
-STEP_TOLERANCE = 1e-6  # convergence is quadratic: the error left is near its square
-FLAT_CURVATURE = 1e-11
-RIDGE = 1e-14  # keeps a singular system solvable until it is diagnosed; moves no root
-_SUSPECT_CURVATURE = 1e-5
+_STEP_TOLERANCE = 1e-6  # convergence is quadratic: the error left is near its square
+_NEGLIGIBLE = 1e-11  # a direction whose score and curvature are both below this is at its limit
+_FLAT = 2e-11  # such a direction's curvature, with a margin
+_RIDGE = 1e-14  # keeps a singular system solvable until it is diagnosed; moves no root
+_LOW_CURVATURE = 1e-7
 _SINGULAR_DESIGN = 1e-13
-_MAX_ITERATIONS = 200
+_REDUNDANT_DESIGN = 1e-10
+_RUNAWAY = 1e8
+_MAX_ITERATIONS = 300
 _WARM_START_STRIDE = 16
 
 
 class Likelihood(Protocol):
-    """One piece of a log-likelihood: a dataclass of per-subject arrays."""
+    """One piece of a log-likelihood: a dataclass of per-row arrays."""
+
+    quadratic: ClassVar[bool]  # one Newton step solves it
+    has_plateaus: ClassVar[bool]  # it can be flat far below its maximum, so every step is checked
 
     def log_likelihood(self, coefficients: Array) -> Array: ...
 
     def derivatives(self, coefficients: Array) -> tuple[Array, Array]:
         """The score and the observed information."""
+
+    def overreach(self, point: Array, step: Array) -> Array:
+        """A step's length, as a multiple of the longest that is safe."""
 
     def gram(self) -> Array:
         """A matrix that is singular exactly when the design does not identify the model."""
@@ -44,26 +54,63 @@ class Solution:
     status: Array
     curvature: Array  # its flat directions are those that the data leave open
     total_weight: Array
+    redundant: Array | float = 0.0  # the projection on the design's null space, if it is allowed
+
+    @property
+    def rank(self) -> Array:
+        """The number of coefficients that are not redundant."""
+        identity = np.eye(self.estimate.shape[1])
+        return np.trace(identity - self.redundant, axis1=-2, axis2=-1).round()
+
+    @property
+    def infinite(self) -> Array | float:
+        """The projection on the directions in which a limiting fit goes to infinity."""
+        limiting = self.status == LIMITING
+        if not limiting.any():
+            return 0.0
+        return _projection(self.curvature, _FLAT) * limiting[:, None, None]
+
+    @property
+    def pinning(self) -> Array:
+        """Curvature that holds fixed the directions which affect no fitted value."""
+        fixed = np.zeros_like(self.curvature) + self.infinite + self.redundant
+        return fixed * self.total_weight[:, None, None]
 
 
-def maximise(pieces: Sequence[Likelihood], start: Array) -> Solution:
+def maximise(
+    pieces: Sequence[Likelihood], start: Array, *, allow_redundant: bool = False
+) -> Solution:
     """Find a local maximum of the sum of the pieces, or say why there is none."""
-    if len(pieces) >= _WARM_START_STRIDE // 2:
-        rough = maximise(pieces[::_WARM_START_STRIDE], start)
+    if len(pieces) >= _WARM_START_STRIDE // 2 and not pieces[0].quadratic:
+        rough = maximise(pieces[::_WARM_START_STRIDE], start, allow_redundant=allow_redundant)
         start = np.where((rough.status == CONVERGED)[:, None], rough.estimate, start)
     weight = sum((piece.total_weight() for piece in pieces), np.zeros(len(start)))
     weight[weight == 0] = 1.0
-    estimate, status, curvature = _iterate(pieces, start, weight)
+    if pieces[0].quadratic:
+        score, curvature = _derivatives(pieces, start, weight)
+        estimate, status = start + _newton_step(score, curvature)[0], np.full(len(start), CONVERGED)
+    else:
+        estimate, status, curvature = _iterate(pieces, start, weight)
 
     smallest = np.linalg.eigvalsh(curvature)[:, 0]
-    if (smallest < _SUSPECT_CURVATURE).any():
-        status[(status == CONVERGED) & (smallest < FLAT_CURVATURE)] = UNBOUNDED
-        status[smallest < -_SUSPECT_CURVATURE] = STALLED
-        gram = sum(piece.gram() for piece in pieces) / weight[:, None, None]
-        singular = np.linalg.eigvalsh(gram)[:, 0] < _SINGULAR_DESIGN
-        status[singular] = SINGULAR
-        curvature[singular] = gram[singular]
-    return Solution(estimate, status, curvature, weight)
+    if not (smallest < _LOW_CURVATURE).any():
+        return Solution(estimate, status, curvature, weight)
+    gram = sum(piece.gram() for piece in pieces) / weight[:, None, None]
+    redundant: Any = _projection(gram, _REDUNDANT_DESIGN) if allow_redundant else 0.0
+    gram, curvature = gram + redundant, curvature + redundant
+    smallest = np.linalg.eigvalsh(curvature)[:, 0]
+    status[(status == CONVERGED) & (smallest < _FLAT)] = LIMITING
+    status[smallest < -_FLAT] = STALLED  # a saddle or a minimum
+    singular = np.linalg.eigvalsh(gram)[:, 0] < _SINGULAR_DESIGN
+    status[singular] = SINGULAR
+    curvature[singular] = gram[singular]
+    return Solution(estimate, status, curvature, weight, redundant)
+
+
+def _projection(matrix: Array, bound: float) -> Array:
+    """The projection on the eigenvectors whose eigenvalues are below the bound."""
+    values, axes = np.linalg.eigh(matrix)
+    return (axes * (values < bound)[:, None, :]) @ axes.swapaxes(1, 2)
 
 
 def _iterate(
@@ -72,7 +119,7 @@ def _iterate(
     """Each replicate takes its own steps, so that its result does not depend on the others."""
     count, size = start.shape
     estimate, status = start.copy(), np.full(count, STALLED)
-    curvature, ridge = np.zeros((count, size, size)), RIDGE * np.eye(size)
+    curvature = np.zeros((count, size, size))
 
     index: Array = np.arange(count)
     active: Array = np.ones(count, dtype=bool)
@@ -81,27 +128,26 @@ def _iterate(
     for _ in range(_MAX_ITERATIONS):
         point = origin + step
         score, information = _derivatives(pieces, point, weight)
-        # Logarithms are dear, so the likelihood is consulted only after a clear overshoot.
+        # Logarithms are dear, so the likelihood is consulted only where a step may have hurt.
         worse = dot(score, step) < -0.1 * uphill
+        if pieces[0].has_plateaus:
+            worse |= dot(step, step) > 0.01
         if worse.any():
             fall = sum(each.log_likelihood(origin) - each.log_likelihood(point) for each in pieces)
             worse &= fall > 1e-12 * weight
-        newton = _newton_step(score, information + ridge)
-        length = np.abs(newton).max(axis=1)
-        converged = length < STEP_TOLERANCE
-        done = active & ~worse & (converged | (dot(score, newton) < FLAT_CURVATURE * length**2))
+        newton = _uphill_step(score, information, point)
+        converged = dot(newton, newton) < _STEP_TOLERANCE**2
+        done = active & ~worse & (converged | (dot(point, point) > _RUNAWAY**2))
         if done.any():
             where = index[done]
             estimate[where] = (point + newton * converged[:, None])[done]
-            status[where] = np.where(converged[done], CONVERGED, UNBOUNDED)
+            status[where] = np.where(converged[done], CONVERGED, STALLED)
             curvature[where] = information[done]
             active &= ~done
             if not active.any():
                 break
 
-        # A long step can jump over a local maximum when some weights are negative.
-        reach = 3.0 + np.abs(point).max(axis=1)
-        newton *= (active * reach / np.maximum(length, reach))[:, None]
+        newton *= (active / _overreach(pieces, point, newton))[:, None]
         origin = np.where(worse[:, None], origin, point)
         step = np.where(worse[:, None], step / 2, newton)
         uphill = np.where(worse, uphill / 2, dot(score, newton))
@@ -116,6 +162,13 @@ def _iterate(
     return estimate, status, curvature
 
 
+def _overreach(pieces: Sequence[Likelihood], point: Array, step: Array) -> Array:
+    worst = np.ones(len(point))
+    for piece in pieces if pieces[0].has_plateaus else pieces[:1]:
+        worst = np.maximum(worst, piece.overreach(point, step))
+    return worst
+
+
 def _derivatives(pieces: Sequence[Likelihood], point: Array, weight: Array) -> tuple[Array, Array]:
     score, information = pieces[0].derivatives(point)
     for piece in pieces[1:]:
@@ -124,16 +177,31 @@ def _derivatives(pieces: Sequence[Likelihood], point: Array, weight: Array) -> t
     return score / weight[:, None], information / weight[:, None, None]
 
 
-def _newton_step(score: Array, information: Array) -> Array:
-    """Newton's step, turned uphill along any direction in which the likelihood is convex."""
-    if len(score) == 1:  # LAPACK directly: numpy's checks cost ten times the solve
-        _, step, indefinite = dposv(information[0], score[0])
-        if not indefinite:
-            return step[None]
+def _newton_step(score: Array, information: Array) -> tuple[Array, Array | bool]:
+    """Newton's step, turned uphill where the likelihood is convex; and whether it anywhere is."""
+    information = information + _RIDGE * np.eye(score.shape[1])
     try:
         np.linalg.cholesky(information)
-        return np.linalg.solve(information, score[..., None])[..., 0]
+        return np.linalg.solve(information, score[..., None])[..., 0], False
     except np.linalg.LinAlgError:
         curvatures, axes = np.linalg.eigh(information)
-        along = (score[:, None, :] @ axes)[:, 0] / np.maximum(np.abs(curvatures), RIDGE)
-        return (axes @ along[..., None])[..., 0]
+        along = (score[:, None, :] @ axes)[:, 0] / np.maximum(np.abs(curvatures), _RIDGE)
+        return (axes @ along[..., None])[..., 0], curvatures[:, 0] <= 0
+
+
+def _uphill_step(score: Array, information: Array, point: Array) -> Array:
+    """Newton's step, unless the curvature is too low to trust.
+
+    Then each principal direction is taken alone. It rests only if its score has vanished too:
+    flat curvature by itself may be a point of inflection.
+    """
+    step, convex = _newton_step(score, information)
+    doubtful = convex | (dot(score, step) < _LOW_CURVATURE * dot(step, step))
+    if doubtful.any():
+        curvatures, axes = np.linalg.eigh(information[doubtful])
+        slopes, curvatures = (score[doubtful][:, None, :] @ axes)[:, 0], np.abs(curvatures)
+        along = slopes / np.maximum(curvatures, _RIDGE)
+        along *= np.maximum(np.abs(slopes), curvatures) > _NEGLIGIBLE
+        longest = 1.0 + np.sqrt(dot(point, point))[doubtful, None]
+        step[doubtful] = (axes @ along.clip(-longest, longest)[..., None])[..., 0]
+    return step

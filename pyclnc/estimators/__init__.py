@@ -1,1 +1,1 @@
-"""The numerical core. It sees arrays only, and every array has a replicate axis."""
+"""The statistics, on arrays: a file per method, the families and the weights."""

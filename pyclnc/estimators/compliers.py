@@ -1,4 +1,4 @@
-"""What randomisation alone says about the compliers: totals weighted by 1/P(z|v)."""
+"""What randomisation alone says about each compliance type: totals weighted by 1/P(z|v)."""
 
 from __future__ import annotations
 
@@ -6,120 +6,154 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..engine.arrays import ONE, Array, Selection, cross, some
-from ..engine.sandwich import Block, Part, Sandwich
-from ..engine.solver import CONVERGED
-from .kappa import complier_weights
-from .trial import Trial
-from .workspace import Workspace
+from ..engine.arrays import Array, Selection, cross, some, stack_products
+from ..engine.sandwich import EVERYONE, Block, Part
+from .method import WeightedTrial
+from .trial import Pairs, Trial
 
-Values = Callable[[Trial], Array]
+TYPES = ("treated", "untreated", "never_taker", "always_taker")
+# Some rows of a piece, and a design of their values, already multiplied by their mass.
+Values = Callable[[Trial], tuple[Selection, Array]]
 _NAME = "totals"
 
 
-def _weighted(workspace: Workspace, piece: Trial, values: Array) -> Array:
-    return values * (piece.mass * workspace.assignment.weights(piece, Selection()))
+def complier_weights(weighted: WeightedTrial, pairs: Pairs) -> Array:
+    """1/P(z|v) for those who did as assigned, and minus that for the others."""
+    sign = 2.0 * (pairs.assigned == pairs.received) - 1.0
+    return sign * weighted.assignment.weights(pairs.piece, pairs.selection)
 
 
-def totals(workspace: Workspace, values: Values) -> Array:
+def type_signs(assigned: Array, received: Array) -> Array:
+    """How a subject enters the total of each of TYPES: added, subtracted or not at all."""
+    never, always = assigned & ~received, received & ~assigned
+    treated = (received & assigned).view(np.int8) - always.view(np.int8)
+    untreated = (~(received | assigned)).view(np.int8) - never.view(np.int8)
+    return np.stack([treated, untreated, never, always])
+
+
+def of_everyone(values: Callable[[Trial], Array]) -> Values:
+    return lambda piece: (EVERYONE, values(piece) * piece.mass)
+
+
+def totals(weighted: WeightedTrial, values: Values) -> Array:
     """The weighted total of each row of a design: (replicates, rows)."""
-    sums = [_weighted(workspace, piece, values(piece)).sum(axis=-1) for piece in workspace.observed]
-    return np.sum(sums, axis=0).T
+    found = []
+    for piece in weighted.observed:
+        selection, design = values(piece)
+        found.append(cross(weighted.assignment.weights(piece, selection)[None], design)[:, 0])
+    return np.sum(found, axis=0)
 
 
-def totals_with_covariance(workspace: Workspace, values: Values) -> tuple[Array, Array]:
+def totals_with_covariance(
+    weighted: WeightedTrial, values: Values, size: int
+) -> tuple[Array, Array]:
     """The totals and their covariance, which allows for clusters and an estimated p(v)."""
-    estimate = totals(workspace, values)
-    mean = (estimate.T / workspace.trial.total(ONE))[..., None]
 
-    def parts(number: int) -> Iterator[Part]:
-        piece = workspace.observed[number]
-        weighted = _weighted(workspace, piece, values(piece))
-        slopes = workspace.assignment.slopes(piece, Selection(), weighted)
-        yield Part(Selection(), weighted - mean * piece.mass, slopes)
+    def parts(piece: Trial) -> Iterator[Part]:
+        selection, design = values(piece)
+        scores = design * weighted.assignment.weights(piece, selection)
+        yield Part(selection, scores, weighted.assignment.slopes(piece, selection, scores))
 
-    assignment = workspace.assignment
-    block = Block(_NAME, estimate, parts, {_NAME: -np.eye(estimate.shape[1])})
-    failed = np.zeros(len(estimate), dtype=bool)
-    if assignment.solution is not None:
-        failed = assignment.solution.status != CONVERGED
-    sandwich = Sandwich([*assignment.blocks, block], workspace.observed, failed)
-    return estimate, sandwich.covariance(_NAME)
+    zeros = np.zeros((weighted.trial.replicates, size))
+    sandwich = weighted.sandwich([Block(_NAME, zeros, parts, {_NAME: -np.eye(size)}, centred=True)])
+    return sandwich.score[:, sandwich.spans[_NAME]], sandwich.covariance(_NAME)
 
 
+@of_everyone
 def _uptake(piece: Trial) -> Array:
     arm, received = piece.assigned, piece.received
     return np.stack([arm & received, arm, ~arm & received, ~arm])
 
 
-def share(workspace: Workspace) -> Array:
+def share(weighted: WeightedTrial) -> Array:
     """The share of compliers: uptake in the treatment arm less uptake in the control arm."""
-    treated, arm, crossed, control = totals(workspace, _uptake).T
+    treated, arm, crossed, control = totals(weighted, _uptake).T
     with np.errstate(invalid="ignore"):  # a replicate with one arm
         return treated / arm - crossed / control
 
 
-def share_std_error(workspace: Workspace) -> Array:
-    estimate, covariance = totals_with_covariance(workspace, _uptake)
+def share_std_error(weighted: WeightedTrial) -> Array:
+    estimate, covariance = totals_with_covariance(weighted, _uptake, 4)
     treated, arm, crossed, control = estimate.T
     slope = np.stack([1 / arm, -treated / arm**2, -1 / control, crossed / control**2], axis=1)
     return np.sqrt(np.maximum(np.einsum("ri,rij,rj->r", slope, covariance, slope), 0.0))
 
 
-def _complier_changes(piece: Trial) -> Array:
-    up, down = piece.changes()
-    if piece.offset is not None:
-        up, down = up * np.exp(-piece.offset / 2), down * np.exp(piece.offset / 2)
-    sign = 2.0 * (piece.assigned == piece.received) - 1.0
-    treated, untreated = sign * piece.received, sign * ~piece.received
-    return np.stack([treated * up, treated * down, untreated * up, untreated * down])
+def type_totals(weighted: WeightedTrial) -> tuple[Array, Array]:
+    """Two totals for each of TYPES, and their covariance.
 
-
-def change_totals(workspace: Workspace) -> tuple[Array, Array]:
-    """Totals of (0,1) and (1,0) pairs among treated, then untreated compliers; their covariance.
-
-    An empty cell would claim to have no variance. So each arm that feeds a total adds half of
-    one subject's squared weight to it.
+    They are of up and down or, with the identity link, of the change and of the subjects.
     """
-    estimate, covariance = totals_with_covariance(workspace, _complier_changes)
-    squares, sizes = np.zeros((2, 2, len(estimate)))
-    for piece in workspace.observed:
-        weight = piece.weight * workspace.assignment.weights(piece, Selection())
-        members = np.stack([~piece.assigned, piece.assigned]) * piece.freq
-        squares += (members * weight**2).sum(axis=-1)
-        sizes += members.sum(axis=-1)
-    control, treatment = squares / np.where(sizes > 0, sizes, 1.0) / 2
-    treated = treatment + control * workspace.types.always
-    untreated = control + treatment * workspace.types.never
-    floor = np.stack([treated, treated, untreated, untreated], axis=1)
-    return estimate, covariance + floor[:, :, None] * np.eye(4)
+
+    def values(piece: Trial) -> tuple[Selection, Array]:
+        pairs = weighted.pairs[piece]
+        if pairs.offset is not None:
+            pairs = Pairs(piece, absorb_offset=True)
+        second = pairs.trials - pairs.successes if piece.family.is_ratio else pairs.trials
+        both, signs = (
+            np.stack([pairs.successes, second]),
+            type_signs(pairs.assigned, pairs.received),
+        )
+        return pairs.selection, stack_products([(both, sign) for sign in signs])
+
+    return totals_with_covariance(weighted, values, 2 * len(TYPES))
 
 
-def pair_support(workspace: Workspace) -> tuple[Array, Array]:
+def arm_means_of_weights(weighted: WeightedTrial, power: int) -> Array:
+    """The mean of a power of the subjects' whole weights, by replicate and arm."""
+    sums, sizes = np.zeros((2, weighted.trial.replicates, 2))
+    for piece in weighted.observed:
+        weight = piece.weight * weighted.assignment.weights(piece, EVERYONE)
+        arm = piece.assigned.view(np.int8)
+        sums += piece.sum_by(arm, 2, piece.freq * weight**power)
+        sizes += piece.sum_by(arm, 2, piece.freq)
+    return sums / np.where(sizes > 0, sizes, 1.0)
+
+
+def variance_floor(weighted: WeightedTrial, subjects: float = 0.5) -> Array:
+    """What is added to the variance of each of `type_totals`, which an empty cell claims is 0.
+
+    Each arm that feeds a total adds its mean squared weight, for half of one subject.
+    """
+    control, treatment = subjects * arm_means_of_weights(weighted, 2).T
+    never, always = treatment * weighted.types.never, control * weighted.types.always
+    by_type = np.stack([treatment + always, control + never, never, always], axis=1)
+    return by_type.repeat(2, axis=1) * weighted.trial.family.is_ratio
+
+
+def complier_totals(weighted: WeightedTrial) -> tuple[Array, Array]:
+    """m1..m4, the treated and untreated compliers' totals, and their floored covariance."""
+    estimate, covariance = type_totals(weighted)
+    floored = covariance + variance_floor(weighted)[:, :, None] * np.eye(estimate.shape[1])
+    return estimate[:, :4], floored[:, :4, :4]
+
+
+def pair_support(weighted: WeightedTrial) -> tuple[Array, Array]:
     """Effective numbers of treated and untreated complier pairs, and whether a total is negative.
 
     The effective number is Kish's (sum w)^2 / sum w^2: as many pairs, seen directly, would be
-    as informative. This is cheap enough for every fit, which `change_totals` is not.
+    as informative. This is cheap enough for every fit, which `complier_totals` is not.
     """
-    sums = np.zeros((workspace.trial.replicates, 3, 2))
-    for pairs in workspace.pairs[: len(workspace.observed)]:
-        weight = complier_weights(workspace, pairs)
+    sums = np.zeros((weighted.trial.replicates, 3, 2))
+    for piece in weighted.observed:
+        pairs = weighted.pairs[piece]
+        weight = complier_weights(weighted, pairs)
         trials = weight * pairs.trials
-        freq = pairs.selection.take(pairs.piece.freq)
-        terms = np.stack([trials, weight * pairs.successes, trials * trials / freq])
+        squares = trials * piece.per_subject(trials, pairs.selection)
+        terms = np.stack([trials, weight * pairs.successes, squares])
         sums += cross(terms, np.stack([pairs.received, ~pairs.received]).astype(float))
     trials, successes, squares = sums.swapaxes(0, 1)
     effective = np.maximum(trials, 0.0) ** 2 / np.where(squares > 0, squares, 1.0)
-    return effective, some(np.minimum(successes, trials - successes) < 0, 1)
+    negative = some(np.minimum(successes, trials - successes) < 0, 1)
+    return effective, negative & weighted.trial.family.is_ratio
 
 
-def type_means(workspace: Workspace, values: Values) -> Array:
+def type_means(weighted: WeightedTrial, values: Callable[[Trial], Array]) -> Array:
     """Means of a design's rows among compliers, never-takers and always-takers; NaN is skipped."""
-    sums = np.zeros((2, 3, len(values(workspace.observed[0]))))
-    for piece in workspace.observed:
-        arm, received = piece.assigned, piece.received
-        members = np.stack([(2.0 * arm - 1.0) * received, arm & ~received, ~arm & received])
-        weight = _weighted(workspace, piece, members)
+    sums = np.zeros((2, 3, len(values(weighted.observed[0]))))
+    for piece in weighted.observed:
+        members = type_signs(piece.assigned, piece.received)[[0, 2, 3]]
+        weight = members * (piece.mass * weighted.assignment.weights(piece, EVERYONE))
         design = values(piece)
         sums[0] += cross(weight, np.nan_to_num(design))[0]
         sums[1] += cross(weight, 1.0 - np.isnan(design))[0]

@@ -3,52 +3,71 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from ..engine.arrays import Array, stack_products
+from ..engine.regression import Regression
 from ..engine.sandwich import Block, Part
-from .binomial import BinomialRows
-from .trial import Pairs
-from .workspace import Workspace
-
-NAME = "kappa"
+from .compliers import complier_weights
+from .method import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Step, WeightedTrial
+from .trial import Pairs, Trial
 
 
-def complier_weights(workspace: Workspace, pairs: Pairs) -> Array:
-    """1/P(z|v) for those who did as assigned, and minus that for the others."""
-    sign = 2.0 * (pairs.assigned == pairs.received) - 1.0
-    return sign * workspace.assignment.weights(pairs.piece, pairs.selection)
+def as_complier(weighted: WeightedTrial, pairs: Pairs) -> Array:
+    """[A, 0, B, 0] if untreated, and [0, A, 0, 0] if treated."""
+    return stack_products(weighted.change_factors(pairs, ~pairs.received, pairs.received & False))
 
 
-class Kappa:
+def as_non_complier(weighted: WeightedTrial, pairs: Pairs) -> Array:
+    """A never-taker's [A, 0, 0, 0] if untreated, and an always-taker's [0, A, 0, B] if treated."""
+    return stack_products(weighted.change_factors(pairs, pairs.received & False, pairs.received))
+
+
+@dataclass(frozen=True, eq=False)
+class TypeRegression:
     """One regression in which a pair enters as a complier and as the non-complier it may be."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
-        self._tables = [self._rows(pairs) for pairs in workspace.pairs]
-        self.rows = [rows for table in self._tables for rows in table]
-        self.solution = workspace.solve(self.rows)
+    weighted: WeightedTrial
+    tables: dict[Trial, list[Regression]]
+
+    @classmethod
+    def of(cls, weighted: WeightedTrial) -> TypeRegression:
+        tables = {}
+        for piece, pairs in weighted.pairs.items():
+            weight = complier_weights(weighted, pairs)
+            tables[piece] = [
+                pairs.regression(as_complier(weighted, pairs), weight),
+                pairs.regression(as_non_complier(weighted, pairs), -weight * (weight < 0)),
+            ]
+        return cls(weighted, tables)
 
     @property
-    def block(self) -> Block:
-        return Block(NAME, self.solution.estimate, self._parts)
+    def rows(self) -> list[Regression]:
+        return [rows for table in self.tables.values() for rows in table]
 
-    def _rows(self, pairs: Pairs) -> list[BinomialRows]:
-        def rows(weight: Array, beta: Array, gamma: Array) -> BinomialRows:
-            design = stack_products(self._workspace.change_factors(pairs, beta, gamma))
-            return BinomialRows(
-                design, weight * pairs.successes, weight * pairs.trials, pairs.offset
-            )
+    def block(self, name: str, estimate: Array) -> Block:
+        def parts(piece: Trial) -> Iterator[Part]:
+            selection = self.weighted.pairs[piece].selection
+            first, second = (rows.scores(estimate) for rows in self.tables[piece])
+            scores, information = first[0] + second[0], first[1] + second[1]
+            slopes = self.weighted.assignment.slopes(piece, selection, scores)
+            yield Part(selection, scores, {name: -information, **slopes})
 
-        weight = complier_weights(self._workspace, pairs)
-        nobody = pairs.received & False
-        return [
-            rows(weight, beta=~pairs.received, gamma=nobody),
-            rows(-weight * (weight < 0), beta=nobody, gamma=pairs.received),
-        ]
+        return Block(name, estimate, parts, uses_pseudo=True)
 
-    def _parts(self, number: int) -> Iterator[Part]:
-        pairs = self._workspace.pairs[number]
-        for rows in self._tables[number]:
-            scores, information = rows.scores(self.solution.estimate)
-            slopes = self._workspace.assignment.slopes(pairs.piece, pairs.selection, scores)
-            yield Part(pairs.selection, scores, {NAME: -information, **slopes})
+
+def _build(weighted: WeightedTrial) -> Model:
+    regression = TypeRegression.of(weighted)
+    solution = weighted.solve(regression.rows)
+    return Model(Step(regression.rows, solution, regression.block("kappa", solution.estimate)))
+
+
+KAPPA = Method(
+    "kappa",
+    label="kappa",
+    title="Complier effect: kappa-weighted {model} estimator",
+    purpose="estimates the effect on compliers by subtracting the others",
+    build=_build,
+    options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS),
+    subtracts=True,
+)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, ONE, Array, Selection, index_axis, some
+from ..engine.arrays import CONSTANT, ONE, Array, Selection, some
+from ..engine.regression import Regression
+from ..engine.rows import Rows
+from .families import BINARY, MISSING, Family, Outcomes, seen
 
-PIECE_LENGTH = 65_536  # subjects whose working arrays fit in a processor's cache
-MISSING = -1
+__all__ = ["BOTH", "DOWN", "FLAT", "MISSING", "UNSEEN", "UP", "Pairs", "Trial", "Types"]
 
 # The last axis of a tally. Counts can inform both directions, binary pairs only one.
 FLAT, UP, DOWN, BOTH, UNSEEN = range(5)
@@ -26,23 +27,30 @@ class Types(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """Coded subjects. See `arrays` for the shapes."""
+class Trial(Rows):
+    """Coded subjects. Seeded bootstraps sort by these fields, so new ones go last."""
 
     assigned: Array
     received: Array
-    before: Array  # MISSING where not seen
+    before: Array
     after: Array
-    counts: bool = False
-    offset: Array | None = None
+    family: Family = BINARY
+    offset: Array | None = None  # log(time after / time before)
     freq: Array = field(default_factory=lambda: ONE)
     weight: Array = field(default_factory=lambda: ONE)
-    cluster: Array | None = None  # 0, 1, ... without gaps
+    cluster: Array | None = None
     p_assigned: Array | None = None
     assignment: Array = field(default_factory=lambda: CONSTANT)
     compliance: Array = field(default_factory=lambda: CONSTANT)
     effect: Array = field(default_factory=lambda: CONSTANT)
     differential: Array = field(default_factory=lambda: CONSTANT)
+    adjust: Array = field(default_factory=lambda: CONSTANT)
+    size_before: Array = field(default_factory=lambda: ONE)
+    size_after: Array = field(default_factory=lambda: ONE)
+    exposure: Array = field(default_factory=lambda: ONE)  # the time after; 0 where it is unknown
+    scores: tuple[float, ...] = ()  # the number of each ordered category
+    copies: Array | None = None
+    pseudo: bool = False
 
     @property
     def length(self) -> int:
@@ -57,33 +65,35 @@ class Trial:
         return self.effect.shape[-1] > 1 or self.differential.shape[-1] > 1
 
     @property
-    def mass(self) -> Array:
-        """What each row counts for in an estimating equation."""
-        if self.weight is ONE:
-            return self.freq
-        return self.weight if self.freq is ONE else self.freq * self.weight
+    def describes_assignment(self) -> bool:
+        """Whether p(v) was given, or has covariates."""
+        return self.p_assigned is not None or self.assignment.shape[-1] > 1
 
-    def total(self, values: Array) -> Array:
-        """The weighted sum over subjects of a per-subject array or a design."""
-        mass = self.mass
-        if mass.shape[-1] > 1:
-            return (values * mass).sum(axis=-1)
-        return values.sum(axis=-1) * mass[:, 0] * (self.length // values.shape[-1])
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The range of a mean outcome."""
+        return (min(self.scores), max(self.scores)) if self.scores else self.family.bounds
+
+    def complete(self) -> Array:
+        """Whether both outcomes were seen."""
+        if self.before.dtype.kind == "f":
+            return seen(self.before + self.after)
+        return (self.before | self.after) >= 0
 
     def changes(self) -> tuple[Array, Array]:
-        """Successes and failures of the conditional likelihood: y2 and y1 where they inform it."""
-        seen = (self.before | self.after) >= 0
-        if self.counts:
-            return self.after * seen, self.before * seen
-        return (self.after > self.before) & seen, (self.after < self.before) & seen
+        """Each subject's up and down, which are 0 unless both outcomes were seen."""
+        outcomes = Outcomes(self.before, self.after, self.size_before, self.size_after)
+        complete = self.complete()
+        up, down = self.family.changes(outcomes)
+        return up * complete, down * complete
 
-    def pieces(self) -> list[Trial]:
-        """Views of about equal length."""
-        count = -(-self.length // PIECE_LENGTH)
-        if count == 1:
-            return [self]
-        edges = [self.length * i // count for i in range(count + 1)]
-        return [index_axis(self, -1, slice(*edge)) for edge in pairwise(edges)]
+    def level(self, *, after: bool) -> tuple[Array, Array]:
+        """One occasion's outcome on the scale of its mean, or 0; and whether it was seen."""
+        values, size = (self.after, self.size_after) if after else (self.before, self.size_before)
+        known = seen(values)
+        if self.scores:
+            values = np.array(self.scores)[values]
+        return np.where(known, values / size, 0.0), known
 
     @cached_property
     def tally(self) -> Array:
@@ -92,29 +102,62 @@ class Trial:
 
     def _tally_piece(self) -> Array:
         up, down = (part.astype(bool, copy=False).view(np.int8) for part in self.changes())
-        unseen = ((self.before | self.after) < 0).view(np.int8)
+        unseen = (~self.complete()).view(np.int8)
         group = 2 * self.assigned.view(np.int8) + self.received.view(np.int8)
         cell = 5 * group + UP * up + DOWN * down + UNSEEN * unseen
-        if self.replicates > 1:
-            cell = cell + 20 * np.arange(self.replicates)[:, None]
-        mass = None if self.mass is ONE else np.broadcast_to(self.mass, cell.shape).ravel()
-        return np.bincount(cell.ravel(), mass, 20 * self.replicates).reshape(-1, 2, 2, 5)
+        return self.sum_by(cell, 20, self.mass).reshape(-1, 2, 2, 5)
 
     def types_seen(self) -> tuple[Array, Array]:
-        """Whether each replicate has never-takers, and whether it has always-takers."""
-        return some(self.tally[:, 1, 0], 1), some(self.tally[:, 0, 1], 1)
+        """Whether each replicate has never-takers, and whether it has always-takers.
+
+        Without pseudo-observations to stand in for them, a type counts only if it has outcomes.
+        """
+        tally = self.tally if self.family.is_ratio else self.tally[..., :UNSEEN]
+        return some(tally[:, 1, 0], 1), some(tally[:, 0, 1], 1)
+
+    def only_changers(self) -> Array:
+        """Whether a two-valued outcome stayed the same in nobody, as in a table of changes."""
+        lacking = ~some(self.tally[..., [FLAT, BOTH]], (1, 2, 3))
+        if not (self.family.is_ratio and self.family.option != "times" and lacking.any()):
+            return lacking & False
+        return lacking & (max(self.before.max(), self.after.max()) <= 1)
+
+    def constant_outcome(self, *, after: bool) -> Array:
+        """Whether one occasion's outcome is so uniform that it fixes the direction of change."""
+        moved = self.tally[..., [UP, DOWN]].sum(axis=(1, 2)) + self.tally[..., [BOTH]].sum((1, 2))
+        suspect = ~moved.all(axis=1) | bool(self.scores)
+        if not (self.family.is_ratio and suspect.any()):
+            return suspect & False
+        values, used = self.level(after=after)[0], self.complete() & (self.mass > 0)
+        lowest = np.where(used, values, np.inf).min(axis=-1)
+        return suspect & (lowest == np.where(used, values, -np.inf).max(axis=-1))
 
 
 class Pairs:
-    """The subjects of one piece who inform the conditional likelihood."""
+    """The subjects of one piece who inform the regression of the change."""
 
-    def __init__(self, piece: Trial) -> None:
+    def __init__(self, piece: Trial, *, absorb_offset: bool = False) -> None:
         up, down = piece.changes()
+        ratio = piece.family.is_ratio
         self.piece = piece
-        self.selection = selection = Selection((up | down).astype(bool, copy=False))
+        self.selection = selection = Selection(
+            np.logical_or(up, down) if ratio else piece.complete()
+        )
         self.assigned = selection.take(piece.assigned)
         self.received = selection.take(piece.received)
         self.offset = None if piece.offset is None else selection.take(piece.offset)
-        mass = selection.weigh(piece.mass)
-        self.successes = mass * selection.take(up)
-        self.trials = self.successes + mass * selection.take(down)
+        self.mass = selection.weigh(piece.mass)
+        up, down = self.mass * selection.take(up), self.mass * selection.take(down)
+        if absorb_offset and self.offset is not None:
+            up, down = up * np.exp(-self.offset / 2), down * np.exp(self.offset / 2)
+            self.offset = None
+        if ratio:
+            self.successes, self.trials = up, up + down
+        else:
+            self.successes, self.trials = up - down, np.broadcast_to(self.mass, up.shape)
+
+    def regression(self, design: Array, weight: Array | None = None) -> Regression:
+        kind = self.piece.family.regression
+        if weight is None:
+            return kind(design, self.successes, self.trials, self.offset)
+        return kind(design, weight * self.successes, weight * self.trials, self.offset)

@@ -2,62 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.arrays import ONE, Array, cross, expit, predictor, stack_products
+from ..engine.regression import Regression
 from ..engine.sandwich import Block, Part
+from ..engine.solver import Solution
 from . import step_one
-from .binomial import BinomialRows
-from .trial import Pairs
-from .workspace import Workspace
+from .method import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Step, WeightedTrial
+from .trial import Pairs, Trial
 
-NAME = "two_step"
-OMITTED = "omitted"
+_NAME = "two_step"
 
 
 class _Table(NamedTuple):
     pairs: Pairs
-    rows: BinomialRows
+    rows: Regression
     covariates: Array  # m(v)
     shares: dict[str, Array]  # h_c and h_a, by parameter; 0 where the type is known
 
 
-class TwoStep:
-    """Regresses y2 on [(1-x) A, x A, (1-x) h_c B, x h_a B] among the informative pairs."""
+def _log_odds(first: Solution, odds: Array, covariates: Array, *, pseudo: bool) -> Array:
+    logit = predictor(first.estimate @ odds.T, covariates)
+    if pseudo and np.any(infinite := first.infinite):
+        # At the mean of the design a limiting fit has gone only part of its way.
+        drift = predictor((first.estimate[:, None] @ infinite)[:, 0] @ odds.T, covariates)
+        return np.where(np.abs(drift) > 1e-3, np.sign(drift) * 1e3, logit)
+    return logit
 
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
-        self._spans = workspace.spans()
-        self.step_one = step_one.StepOne(workspace) if any(workspace.types) else None
-        self._odds = {} if self.step_one is None else self.step_one.odds
-        self._tables = [self._table(pairs) for pairs in workspace.pairs]
-        self.rows = [table.rows for table in self._tables]
-        self.solution = workspace.solve(self.rows)
+
+class _StepTwo:
+    """Regresses the change on [(1-x) A, x A, (1-x) h_c B, x h_a B]."""
+
+    def __init__(self, weighted: WeightedTrial, first: Step | None) -> None:
+        self._spans = weighted.spans()
+        self._odds = step_one.odds_maps(weighted.types, len(weighted.trial.compliance))
+        self._tables = {
+            p: self._table(weighted, first, pairs) for p, pairs in weighted.pairs.items()
+        }
+        self.rows = [table.rows for table in self._tables.values()]
+        self.solution = weighted.solve(self.rows)
         self._latest: tuple[_Table, tuple[Array, Array, dict[str, Array]]] | None = None
 
-    @property
-    def block(self) -> Block:
-        return Block(NAME, self.solution.estimate, self._parts)
-
-    def _table(self, pairs: Pairs) -> _Table:
+    def _table(self, weighted: WeightedTrial, first: Step | None, pairs: Pairs) -> _Table:
         covariates = pairs.selection.take(pairs.piece.compliance)
         assigned, received = pairs.assigned, pairs.received
         shares = {}
-        if self.step_one is not None:
+        if first is not None:
             for name, odds in self._odds.items():
                 mixed = ~(assigned | received) if name == "beta" else assigned & received
-                logit = predictor(self.step_one.solution.estimate @ odds.T, covariates)
+                logit = _log_odds(first.solution, odds, covariates, pseudo=pairs.piece.pseudo)
                 shares[name] = expit(logit) * mixed
         always = shares["gamma"] + (received & ~assigned) if "gamma" in shares else ONE
-        factors = self._workspace.change_factors(pairs, shares.get("beta", ONE), always)
-        rows = BinomialRows(stack_products(factors), pairs.successes, pairs.trials, pairs.offset)
-        return _Table(pairs, rows, covariates, shares)
+        factors = weighted.change_factors(pairs, shares.get("beta", ONE), always)
+        return _Table(pairs, pairs.regression(stack_products(factors)), covariates, shares)
 
-    def _parts(self, number: int) -> Iterator[Part]:
-        table = self._tables[number]
+    def parts(self, piece: Trial) -> Iterator[Part]:
+        table = self._tables[piece]
         yield self._part(table, table.rows.design, own=True)
 
     def _at_solution(self, table: _Table) -> tuple[Array, Array, dict[str, Array]]:
@@ -70,13 +74,13 @@ class TwoStep:
     def _part(self, table: _Table, columns: Array, *, own: bool) -> Part:
         """The scores `columns * residual` and their derivatives along both steps.
 
-        Step one moves the logit of every row and, if the columns are step two's `own`, the
+        Step one moves the predictor of every row and, if the columns are step two's `own`, the
         columns of beta and gamma as well.
         """
         theta = self.solution.estimate
         residual, variance, share_slopes = self._at_solution(table)
         weighted = columns * variance
-        slopes = {NAME: -cross(weighted, table.rows.design)}
+        slopes = {_NAME: -cross(weighted, table.rows.design)}
         differential = table.pairs.selection.take(table.pairs.piece.differential)
         for name, share_slope in share_slopes.items():
             span = self._spans[name]
@@ -86,19 +90,34 @@ class TwoStep:
             slopes[step_one.NAME] = slopes.get(step_one.NAME, 0.0) + slope @ self._odds[name]
         return Part(table.pairs.selection, columns * residual, slopes)
 
-    def omitted_block(self, combinations: Array) -> Block:
-        """The scores for adding `combinations @ m(v)` to A(v), at coefficients of 0.
+    def omitted(self, name: str, size: int, values: Callable[[Pairs], Array]) -> Block:
+        """The scores for adding columns to A(v), at coefficients of 0.
 
         Their sum is what a score test needs, so the block is its own derivative.
         """
 
-        def parts(number: int) -> Iterator[Part]:
-            table = self._tables[number]
-            extra = (combinations @ table.covariates.swapaxes(0, 1)).swapaxes(0, 1)
-            received = table.pairs.received
+        def parts(piece: Trial) -> Iterator[Part]:
+            table = self._tables[piece]
+            extra, received = values(table.pairs), table.pairs.received
             columns = stack_products([(extra, ~received), (extra, received)])
             yield self._part(table, columns, own=False)
 
-        size = 2 * len(combinations)
-        zeros = np.zeros((len(self.solution.estimate), size))
-        return Block(OMITTED, zeros, parts, {OMITTED: -np.eye(size)})
+        zeros = np.zeros((len(self.solution.estimate), 2 * size))
+        return Block(name, zeros, parts, {name: -np.eye(2 * size)}, uses_pseudo=True)
+
+
+def _build(weighted: WeightedTrial) -> Model:
+    first = step_one.solve(weighted) if any(weighted.types) else None
+    second = _StepTwo(weighted, first)
+    block = Block(_NAME, second.solution.estimate, second.parts, uses_pseudo=True)
+    return Model(Step(second.rows, second.solution, block), first, second.omitted)
+
+
+TWO_STEP = Method(
+    _NAME,
+    label="two-step",
+    title="Complier effect: two-step {model} estimator",
+    purpose="estimates the effect on compliers by Bartolucci's approximation",
+    build=_build,
+    options=("compliance", *MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS),
+)

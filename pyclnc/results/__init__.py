@@ -1,1 +1,1 @@
-"""The frozen `Fit`, and all that is said or drawn about it."""
+"""What users get back: frozen records whose methods only delegate."""

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from ..data.prepare import Prepared
+from ..data.options import methods_to_compare
+from ..data.prepare import AnalysisSet
 from ..errors import ClncError
-from ..estimators.checks import sandwich_with_omitted_test
-from ..estimators.stack import METHODS
-from . import drawing
-from .document import Grid, Heading, Report, figure, notes_section, p_figure
-from .failures import solve
-from .findings import fit_notes
-from .wald import ratio_text, wald_table
+from ..estimators.families import FAMILIES
+from ..estimators.methods import METHODS
+from ..inference.analysis import Analysis, Failure, analyse
+from ..inference.wald import wald_table
+from ..report import analyses, failures, json_report, notes, plots
+from ..report.document import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,40 +25,32 @@ if TYPE_CHECKING:
 class Comparison(pd.DataFrame):
     """A data frame of each method's delta, with the columns of `Fit.tidy`.
 
-    It also has `notes`, `nobs`, `summary()` and `plot()`. Called without arguments,
-    `to_markdown`, `to_html` and `to_latex` give the summary. Anything derived from it is a
-    plain data frame.
+    Called without arguments, `to_markdown`, `to_html` and `to_latex` give the summary. Anything
+    derived from it is a plain data frame.
+
+    Attributes:
+        notes: Every warning that was given, after the methods that it concerns.
+        nobs: The number of subjects, which is the same for every method.
     """
 
-    _metadata: ClassVar[list[str]] = ["notes", "nobs", "_ratio"]
+    _metadata: ClassVar[list[str]] = ["notes", "nobs", "_specification", "_lines"]
     notes: tuple[str, ...]
     nobs: int
-    _ratio: str
+    _specification: dict[str, Any]
+    _lines: list[str]
 
     def summary(self) -> Report:
-        rows = [
-            [
-                drawing.METHOD_NAMES.get(str(method), str(method)),
-                figure(row["estimate"]),
-                figure(row["std_error"]),
-                p_figure(row["p_value"]),
-                *ratio_text(row["estimate"], row["conf_low"], row["conf_high"]),
-            ]
-            for method, row in self.iterrows()
-        ]
-        return Report(
-            [
-                Heading(f"Methods compared on {self.nobs:,} subjects"),
-                Grid(["method", "delta", "std. error", "p", self._ratio, "95% interval"], rows),
-                "Two-step and kappa estimate the effect on compliers. Intention to treat is "
-                "diluted by non-compliance, and as treated is confounded by it.",
-                *notes_section(self.notes),
-            ]
-        )
+        """The table with each effect on its own scale, and what was analysed."""
+        family = FAMILIES[self._specification["family"]]
+        return analyses.comparison(self, family, self.nobs, self._lines, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
-        """Draw a forest plot on the ratio scale, and return the axes."""
-        return drawing.forest(self, self._ratio, ax)
+        """Draw a forest plot, and return the axes."""
+        return plots.forest(self, FAMILIES[self._specification["family"]], ax)
+
+    def _facts(self) -> dict[str, Any]:
+        methods = self.drop(columns="term").to_dict("index")
+        return {"nobs": self.nobs, "methods": methods, **self._specification, "notes": self.notes}
 
     def _render(self, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         source = pd.DataFrame(self) if args or kwargs else self.summary()
@@ -73,28 +66,35 @@ class Comparison(pd.DataFrame):
         return self._render("to_latex", args, kwargs)
 
 
-def compare_prepared(prepared: Prepared) -> Comparison:
-    """Every method on the same rows. One that has no estimate gets NaN and a note."""
-    figures = np.full((2, len(METHODS)), np.nan)
+def compare(data: AnalysisSet, *, strict: bool = True) -> Comparison:
+    """Each of the compared methods on the same rows. One with no estimate gets NaN and a note."""
+    names = data.options.compared
+    found = [analyse(data, METHODS[name]) for name in names]
+    failed = [each for each in found if isinstance(each, Failure)]
+    fatal = failed if len(failed) == len(found) else [f for f in failed if strict and f.bad_input]
+    if fatal:
+        raise ClncError(failures.explain(fatal[0]))
+    figures = np.full((2, len(names)), np.nan)
     methods_by_note: dict[str, list[str]] = {}
-    for i, method in enumerate(METHODS):
-        try:
-            stack = solve(prepared, method)
-        except ClncError as error:
-            if method == prepared.options.method:
-                raise
-            notes = [str(error)]
-        else:
-            sandwich, omitted = sandwich_with_omitted_test(stack)
-            variance = sandwich.covariance(*stack.names)[0, -1, -1]
-            figures[:, i] = stack.estimate()[0, -1], np.sqrt(max(variance, 0.0))
-            notes = fit_notes(prepared, stack, omitted)
-        for note in notes:
-            methods_by_note.setdefault(note, []).append(method)
-    table = wald_table(["delta"] * len(METHODS), figures[0], figures[1])
-    comparison = Comparison(table.set_axis(pd.Index(METHODS, name="method")))
+    for i, (name, each) in enumerate(zip(names, found, strict=True)):
+        if isinstance(each, Analysis):
+            figures[:, i] = each.estimates.values[-1], each.estimates.std_errors[-1]
+        for note in (
+            notes.of_method(each) if isinstance(each, Analysis) else [failures.explain(each)]
+        ):
+            methods_by_note.setdefault(note, []).append(name)
+    table = wald_table(["delta"] * len(names), figures[0], figures[1])
+    comparison = Comparison(table.set_axis(pd.Index(names, name="method")))
     labelled = (f"{', '.join(methods)}: {note}" for note, methods in methods_by_note.items())
-    comparison.notes = (*prepared.notes, *labelled)
-    comparison.nobs = prepared.nobs
-    comparison._ratio = prepared.ratio
+    comparison.notes, comparison.nobs = (*data.notes, *labelled), data.nobs
+    comparison._specification = json_report.of_data(data)
+    comparison._lines = analyses.what_is_compared(data)
     return comparison
+
+
+def around(analysis: Analysis) -> Comparison:
+    """The usual methods, and a fit's own, on its data."""
+    usual = methods_to_compare(None, adjusted=False)
+    names = tuple(name for name in METHODS if name in (*usual, analysis.method.name))
+    options = replace(analysis.data.options, compared=names)
+    return compare(replace(analysis.data, options=options), strict=False)

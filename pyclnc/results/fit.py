@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..data.new_rows import new_rows
-from ..errors import warn
-from . import bootstrap, diagnostics, json_report, plots, robust_set, summary
-from .document import Report
-from .effect import effect_table
-from .state import State
-from .wald import Coefficients
+from ..data.prepare import AnalysisSet
+from ..errors import ClncError, one_of, warn
+from ..inference.analysis import Analysis, Failure, analyse
+from ..inference.calibration import calibration_table
+from ..inference.effect import effect_table, profile_rows
+from ..inference.marginal import marginal
+from ..inference.robust import robust_set
+from ..inference.sensitivity import PARAMETERS
+from ..report import failures, json_report, notes, plots, summary
+from ..report.document import Report
+from . import comparison, resampling
+from .diagnostics import Diagnostics, diagnose
+from .records import Coefficients, RobustSet, attach, check_exponentiate
+from .sensitivity import Sensitivity, sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Grid = float | Sequence[float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +45,7 @@ class Fit(Coefficients):
     method: str
     compliance: Coefficients | None
     notes: tuple[str, ...]
-    _state: State
+    _analysis: Analysis = field(init=False)
 
     def effect(
         self, at: Any = None, exponentiate: bool = False, alpha: float = 0.05
@@ -42,49 +54,135 @@ class Fit(Coefficients):
 
         The columns are those of `tidy`.
         """
-        rows = None if at is None else new_rows(self._state.prepared, at)
-        table = effect_table(self._state, rows, alpha, exponentiate)
+        exponentiate = check_exponentiate(exponentiate, self._family)
+        rows = None if at is None else new_rows(self._analysis.data, at)
+        table = effect_table(self._analysis, rows, alpha, exponentiate)
         return table.set_axis(at.index) if isinstance(at, pd.DataFrame) else table
+
+    def marginal(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Mean outcomes at follow-up, and the absolute effects.
+
+        The terms are control_arm, treatment_arm and itt_difference; the compliers' untreated,
+        treated and difference; and, as the family allows, ratio, odds_ratio and nnt. A ratio's
+        std_error is that of its logarithm. Where the difference's interval includes 0, the nnt's
+        conf_low is above its conf_high, and the interval is all that lies outside them.
+
+        Args:
+            alpha: One less the intervals' level.
+
+        Returns:
+            The columns of `tidy`, indexed by term.
+        """
+        failures.require(failures.why_no_marginal(self._analysis))
+        found = marginal(self._analysis.weighted())
+        table = found.table(alpha)
+        warn(notes.of_marginal(found))
+        return table
 
     def robust_interval(self, alpha: float = 0.05) -> list[tuple[float, float]]:
         """A confidence set for delta that holds with few compliers, as (low, high) pieces.
 
         Its ends may be infinite. It is the same from a two-step and a kappa fit.
         """
-        return robust_set.robust_set(self._state, alpha)
+        failures.require(failures.why_no_robust_set(self._analysis))
+        pieces = robust_set(self._analysis.weighted(), alpha)
+        return RobustSet([(-math.inf, math.inf)] if self._analysis.unidentified else pieces)
 
     def bootstrap(
         self, reps: int = 2000, seed: int | None = None, n_jobs: int | None = None
-    ) -> bootstrap.Bootstrap:
+    ) -> resampling.Bootstrap:
         """Resample subjects, or clusters, and refit every step.
 
         The same seed gives the same result for any `n_jobs`.
         """
-        result = bootstrap.run(self._state, self.params, reps, seed, n_jobs)
+        result = resampling.bootstrap(self._analysis, reps, seed, n_jobs)
         warn(result.notes)
         return result
 
-    def diagnostics(self) -> diagnostics.Diagnostics:
+    def jackknife(self) -> resampling.Jackknife:
+        """Leave out each cluster in turn and refit every step, for a trial with few clusters."""
+        result = resampling.jackknife(self._analysis)
+        warn(result.notes)
+        return result
+
+    def sensitivity(
+        self, direct: Grid = None, dropout_control: Grid = None, dropout_treatment: Grid = None
+    ) -> Sensitivity:
+        """The balanced delta and the complier difference, if two assumptions fail.
+
+        It is for binary and continuous outcomes without modifiers. Each argument is a number or a
+        list, and every combination is used; with none, it picks its own grid. They are log odds
+        ratios for a binary outcome, and shifts of the mean change for a continuous one.
+
+        Args:
+            direct: The effect of assignment itself, in those whose treatment it does not change.
+            dropout_control: How the control arm's dropouts differ from like subjects who stayed.
+            dropout_treatment: The same in the treatment arm. If only one is given, the other is 0.
+
+        Returns:
+            The estimates on the grid, and the tipping points.
+        """
+        stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
+        result = sensitivity(self._analysis, stated)
+        warn(result.notes)
+        return result
+
+    def diagnostics(self) -> Diagnostics:
         """Who the compliers are, how much they tell, and tests of the assumptions."""
-        result = diagnostics.diagnose(self._state)
+        result = diagnose(self._analysis)
         warn(result.notes)
         return result
 
     def summary(self) -> Report:
         """A report that prints as text, with to_markdown(), to_html() and to_latex()."""
-        return summary.summarise(self._state, self.tidy(), self.notes)
+        return summary.summarise(self._analysis, self.notes)
 
     def plot(self, kind: str = "forest", by: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw with matplotlib, and return the axes.
 
         Args:
-            kind: "forest" for every method on these data, "effect" for delta(v) with its
+            kind: "forest" for the usual methods on these data, "effect" for delta(v) with its
                 band, or "compliance" for step one's fitted against observed uptake.
-            by: The modifier along which to draw delta(v); by default the first.
+            by: The modifier along which to draw delta(v); by default the first. The title gives
+                the values at which the others are held.
             ax: Axes to draw on.
         """
-        return plots.plot_fit(self, kind, by, ax)
+        one_of("kind", kind, ("forest", "effect", "compliance"))
+        if by is not None and kind != "effect":
+            raise ClncError("by= would be ignored: it is for kind='effect'.")
+        if kind == "forest":
+            methods = comparison.around(self._analysis)
+            warn(note for note in methods.notes if not note.endswith(self.notes))
+            return methods.plot(ax)
+        if kind == "compliance":
+            return plots.calibration(calibration_table(self._analysis), ax)
+        rows = profile_rows(self._analysis.data, by)
+        return plots.effect(rows, self.effect(rows), self._analysis.data.trial.family, ax)
+
+    def _facts(self) -> dict[str, Any]:
+        return json_report.of_fit(self._analysis, self.notes)
 
     def to_json(self) -> str:
         """The fit as a JSON report with a format version."""
-        return json_report.dumps(json_report.of_fit(self))
+        return json_report.dumps(self._facts())
+
+
+def fit_of(data: AnalysisSet) -> Fit:
+    analysis = analyse(data, data.options.estimator)
+    if isinstance(analysis, Failure):
+        raise ClncError(failures.explain(analysis))
+    first = None
+    if analysis.step_one is not None:
+        odds = "each type against never-takers" if all(analysis.types) else "being a complier"
+        first = attach(
+            Coefficients(analysis.step_one_nobs),
+            _estimates=analysis.step_one,
+            _family=None,
+            _title=f"Step one: log odds of {odds}",
+        )
+    return attach(
+        Fit(data.nobs, analysis.method.name, first, (*data.notes, *notes.of_method(analysis))),
+        _estimates=analysis.estimates,
+        _family=data.trial.family,
+        _analysis=analysis,
+    )

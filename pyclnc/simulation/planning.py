@@ -13,11 +13,13 @@ from scipy.special import ndtr, ndtri
 from ..engine.arrays import Array
 from ..errors import ClncError, number, one_of, warn, whole_number
 from ..estimators import compliers
-from ..estimators.stack import METHODS
-from ..results import drawing
-from ..results.document import Element, Heading, Report, Summarised, notes_section
-from ..results.findings import FEW_PAIRS
-from ..results.wald import critical_value
+from ..estimators.methods import DEFAULT, EXACT, METHODS, RECOMMENDED
+from ..inference.screening import FEW_PAIRS
+from ..inference.wald import critical_value
+from ..report import plots
+from ..report.document import Element, Heading, Report, notes_section
+from ..results.records import Summarised
+from .population import POPULATION
 from .scenario import Scenario
 from .study import check_scenario, simulate
 
@@ -56,12 +58,12 @@ class Plan(Summarised):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw power against the number of subjects, and return the axes."""
-        return drawing.power_curve(self._curve(), self.n, self.power, ax)
+        return plots.power_curve(self._curve(), self.n, self.power, ax)
 
     def summary(self) -> Report:
         elements: list[Element] = [
             Heading(f"{self.n:,} subjects give {self.power:.1%} power"),
-            f"Two-sided test at level {self.alpha:g}, by the {drawing.METHOD_NAMES[self.method]} "
+            f"Two-sided test at level {self.alpha:g}, by the {METHODS[self.method].label} "
             f"method. Its estimate tends to {self.limit:.4f} (odds ratio "
             f"{math.exp(self.limit):.2f}), with a standard error of {self.std_error:.4f}.",
         ]
@@ -83,13 +85,13 @@ class _LargeSample:
 
     def __init__(self, scenario: Scenario, method: str) -> None:
         check_scenario(scenario)
-        stack = scenario._large_sample(one_of("method", method, METHODS))
-        if stack.failed[0]:
+        solved = scenario._large_sample(METHODS[one_of("method", method, METHODS)])
+        if solved.failed[0]:
             raise ClncError("In this scenario too few compliers change for delta to be estimated.")
         self.scenario, self.method = scenario, method
-        self.limit = float(stack.estimate()[0, -1])
-        self.spread = math.sqrt(stack.sandwich().covariance(*stack.names)[0, -1, -1])
-        self.pairs = float(compliers.pair_support(stack.workspace)[0].min())
+        self.limit = float(solved.estimate()[0, -1])
+        self.spread = math.sqrt(POPULATION * solved.sandwich().covariance(*solved.names)[0, -1, -1])
+        self.pairs = float(compliers.pair_support(solved.weighted)[0].min()) / POPULATION
 
     def plan(
         self, n: int, alpha: float, reps: int | None, seed: int | None, n_jobs: int | None
@@ -106,16 +108,21 @@ class _LargeSample:
         margin = critical_value(alpha) * study.std_errors["delta"]
         share = float((study.estimates["delta"].abs() > margin).mean())  # a failure does not reject
         mcse = math.sqrt(share * (1 - share) / len(margin))
-        return replace(plan, simulated_power=share, simulated_mcse=mcse)
+        return replace(
+            plan, notes=plan.notes + study.notes, simulated_power=share, simulated_mcse=mcse
+        )
 
     def _notes(self, n: int, std_error: float) -> tuple[str, ...]:
-        notes = []
-        if self.method != "itt" and abs(self.limit - self.scenario.delta) > std_error / 4:
+        notes: list[str] = []
+        if METHODS[self.method].as_randomised:
+            return ()
+        if abs(self.limit - self.scenario.delta) > std_error / 4:
             notes.append(
                 f"The estimate tends to {self.limit:.3f}, not to {self.scenario.delta:.3f}, "
-                "and the power reflects that bias. method='kappa' has none."
+                f"and the power reflects that bias. method='{EXACT.name}' and "
+                f"method='{RECOMMENDED.name}' have none."
             )
-        if self.method != "itt" and self.pairs * n < FEW_PAIRS:
+        if self.pairs * n < FEW_PAIRS:
             notes.append(
                 f"Effectively {self.pairs * n:.1f} complier pairs will change in one arm, too few "
                 "for a large-sample formula. Check it with reps=."
@@ -128,7 +135,7 @@ def power(
     n: int,
     *,
     alpha: float = 0.05,
-    method: str = "two_step",
+    method: str = DEFAULT.name,
     reps: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
@@ -142,7 +149,7 @@ def sample_size(
     power: float = 0.8,
     *,
     alpha: float = 0.05,
-    method: str = "two_step",
+    method: str = DEFAULT.name,
     reps: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,

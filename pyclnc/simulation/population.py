@@ -15,6 +15,7 @@ from ..estimators.trial import MISSING, Trial
 # The trapezoid rule converges geometrically for a smooth function times a normal density.
 NODES = np.linspace(-7.5, 7.5, 201)
 NODE_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+POPULATION = 1e12  # so many that no small-sample correction shows
 
 
 class Logit(NamedTuple):
@@ -96,7 +97,7 @@ class Population:
         return Trial(assigned, received, before, after, p_assigned=p), v
 
     def table(self) -> tuple[Trial, Array]:
-        """The whole population as rows whose frequencies sum to 1; and v."""
+        """The whole population, as a trial of POPULATION subjects; and v."""
         trait, p = self._trait(NODES[:, None], NODES), self.assigned.probability(NODES)
         complies = (1 - self.always_takers) * self._complies(trait)
         shares = {
@@ -104,24 +105,29 @@ class Population:
             (False, False): 1 - self.always_takers - complies,
             (False, True): np.full_like(trait, self.always_takers),
         }
-        freq = np.zeros((2, 2, 3, len(NODES)))  # arm, treatment, (up, down, neither), v
+        freq = np.zeros(
+            (2, 2, 3, 3, len(NODES))
+        )  # arm, treatment, each outcome's 0, 1 or unseen, v
         for ((is_complier, is_always), share), arm in product(shares.items(), (0, 1)):
             took = is_always or (is_complier and bool(arm))
             complier, always, received = (
                 np.array([flag]) for flag in (is_complier, is_always, took)
             )
-            first, second = self._outcomes(trait, complier, always, received)
-            seen = np.multiply(*self._seen(trait, complier, received))
-            up, down = seen * (1 - first) * second, seen * first * (1 - second)
-            patterns = np.array([up, down, 1 - up - down]) * share
-            freq[arm, int(took)] += patterns @ NODE_WEIGHTS * NODE_WEIGHTS * (p if arm else 1 - p)
-        z, x, pattern, node = (index[None] for index in np.nonzero(freq > 0))
+            risks = self._outcomes(trait, complier, always, received)
+            first, second = (
+                np.array([seen * (1 - risk), seen * risk, 1 - seen + 0 * risk])
+                for risk, seen in zip(risks, self._seen(trait, complier, received), strict=True)
+            )
+            patterns = np.einsum("ivu,jvu->ijv", first * share * NODE_WEIGHTS, second)
+            freq[arm, int(took)] += patterns * NODE_WEIGHTS * (p if arm else 1 - p)
+        z, x, before, after, node = (index[None] for index in np.nonzero(freq > 0))
+        outcome = np.array([0, 1, MISSING], dtype=np.int8)
         trial = Trial(
             z.astype(bool),
             x.astype(bool),
-            before=(pattern == 1).view(np.int8),
-            after=(pattern == 0).view(np.int8),
-            freq=freq[freq > 0][None],
+            outcome[before],
+            outcome[after],
+            freq=POPULATION * freq[freq > 0][None],
             p_assigned=p[node],
         )
         return trial, NODES[node]

@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import logit
 
 from ..engine.arrays import Array
-from ..errors import ClncError, number, whole_number
-from ..estimators.stack import Stack, workspace_for
+from ..errors import ClncError, flag, number, whole_number
+from ..estimators.contrasts import AS_TREATED, ITT
+from ..estimators.equations import Equations
+from ..estimators.method import Method, WeightedTrial
+from ..estimators.methods import DEFAULT, EXACT
 from ..estimators.trial import Trial
 from ..parallel import generator, resolve_seed
 from .population import NODE_WEIGHTS, NODES, Logit, Population, Responding
+
+if TYPE_CHECKING:  # the command line's help reads this module, and pandas is slow to import
+    import pandas as pd
+
+
+def _assumed(default: float, meaning: str) -> Any:
+    return field(default=default, metadata={"meaning": meaning})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,16 +43,16 @@ class Scenario:
         dropout: The share who lack a follow-up, at random.
     """
 
-    prevalence: float = 0.3
-    correlation: float = 0.3
-    compliers: float = 0.7
-    always_takers: float = 0.0
-    delta: float = 0.0
-    alpha1: float = 0.0
-    beta: float = 0.0
-    gamma: float = 0.0
-    allocation: float = 1.0
-    dropout: float = 0.0
+    prevalence: float = _assumed(0.3, "share with the outcome at baseline")
+    correlation: float = _assumed(0.3, "correlation of two measurements of one subject")
+    compliers: float = _assumed(0.7, "share of compliers")
+    always_takers: float = _assumed(0.0, "share who take the treatment in either arm")
+    delta: float = _assumed(0.0, "the effect on compliers, as a log odds ratio")
+    alpha1: float = _assumed(0.0, "change in log odds without treatment, in never-takers")
+    beta: float = _assumed(0.0, "further change without treatment, in compliers")
+    gamma: float = _assumed(0.0, "further change with treatment, in always-takers")
+    allocation: float = _assumed(1.0, "treatment arm's size over the control arm's")
+    dropout: float = _assumed(0.0, "share who lack a follow-up")
     _population: Population = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -55,18 +64,20 @@ class Scenario:
         number("dropout", self.dropout, 0, 1, ends="[)")
         for name in ("delta", "alpha1", "beta", "gamma"):
             number(name, getattr(self, name), -10, 10, ends="[]")
+        vars(self).update({name: float(getattr(self, name)) for name in _ASSUMED})
         never = 1 - self.compliers - self.always_takers
         if never < -1e-12:
             raise ClncError("compliers= and always_takers= add up to more than 1.")
         if self.gamma and not self.always_takers:
             raise ClncError("gamma= would be ignored: the scenario has no always_takers=.")
+        responds = math.log((1 - self.dropout) / self.dropout) if self.dropout else math.inf
         population = Population(
             rho=0.0,
             outcome=_baseline(self.prevalence, self.correlation),
             assigned=Logit(math.log(self.allocation)),
             complier=Logit(math.log(self.compliers / never)) if never > 1e-12 else None,
             always_takers=self.always_takers,
-            responding=Responding(None, Logit(-logit(self.dropout))) if self.dropout else None,
+            responding=Responding(None, Logit(responds)) if self.dropout else None,
             alpha1=self.alpha1,
             alpha2=self.alpha1 + self.beta + self.delta,
             beta=self.beta,
@@ -85,15 +96,18 @@ class Scenario:
         """The design of Bartolucci's simulations, with or without missing outcomes.
 
         `rho` is the correlation of the unseen covariate with the seen one, `v`. A simulation
-        fits it as the paper does, with `compliance="v"` and `p_assigned="p"`.
+        fits it as the paper does, with `p_assigned="p"` and `compliance="v"`; the balanced
+        method takes `adjust="v"`, and the methods that are not for compliers take neither.
         """
-        return _PaperScenario(rho, alpha1, alpha2, beta, missing)
+        return _PaperScenario(rho=rho, alpha1=alpha1, alpha2=alpha2, beta=beta, missing=missing)
 
     def sample(self, n: int, seed: int | None = None) -> pd.DataFrame:
         """A synthetic trial: y1, y2, z, x, a baseline covariate v, and p = P(z=1|v)."""
         return self._sample(whole_number("n", n, 1), resolve_seed(seed), 0)
 
     def _sample(self, n: int, seed: int, replicate: int) -> pd.DataFrame:
+        import pandas as pd
+
         trial, v = self._population.draw(n, [generator(seed, replicate)])
         complete = self._population.responding is None
         y1, y2 = (
@@ -106,42 +120,55 @@ class Scenario:
 
     def limits(self) -> pd.Series:
         """The value to which each estimator of delta tends, by quadrature."""
-        trial, v = self._population.table()
-        stacks = {
-            "two_step_null": _solve(trial, "two_step"),
-            "two_step_cov": _solve(_with_covariate(trial, v), "two_step"),
-            **{method: _solve(trial, method) for method in ("itt", "as_treated", "kappa")},
-        }
-        return pd.Series({name: stack.estimate()[0, -1] for name, stack in stacks.items()})
+        import pandas as pd
 
-    def _as_analysed(self, trial: Trial, v: Array) -> Trial:
+        trial, v = self._population.table()
+        solved = {
+            f"{DEFAULT.name}_null": _solve(trial, DEFAULT),
+            f"{DEFAULT.name}_cov": _solve(_as_in_the_paper(trial, v, DEFAULT), DEFAULT),
+            **{m.name: _solve(_as_in_the_paper(trial, v, m), m) for m in (ITT, AS_TREATED, EXACT)},
+        }
+        return pd.Series({name: each.estimate()[0, -1] for name, each in solved.items()})
+
+    def _as_analysed(self, trial: Trial, v: Array, method: Method) -> Trial:
         """A general scenario is fitted with `pyclnc.fit`'s defaults."""
         return replace(trial, p_assigned=None)
 
-    def _replicates(self, n: int, seed: int, replicates: range) -> Trial:
+    def _replicates(self, n: int, seed: int, replicates: range, method: Method) -> Trial:
         """A batch of samples, ready to be fitted."""
         generators = [generator(seed, replicate) for replicate in replicates]
-        return self._as_analysed(*self._population.draw(n, generators))
+        return self._as_analysed(*self._population.draw(n, generators), method)
 
-    def _large_sample(self, method: str) -> Stack:
-        """A method, solved on the whole population as one subject."""
-        return _solve(self._as_analysed(*self._population.table()), method)
+    def _large_sample(self, method: Method) -> Equations:
+        """A method, solved on the whole population."""
+        return _solve(self._as_analysed(*self._population.table(), method), method)
 
 
+_ASSUMED = [each.name for each in fields(Scenario) if each.metadata]
+_PAPERS_OWN = ("rho", "alpha1", "alpha2", "beta", "missing")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class _PaperScenario(Scenario):
     """The trialist's attributes are derived from the paper's parameters.
 
     `dropout` is NaN with missing outcomes, which here are not missing at random.
     """
 
-    _arguments: dict[str, object]
+    rho: float
+    alpha2: float
+    missing: bool
+    _original: dict[str, float] | None = None  # the values that `dataclasses.replace` began with
 
-    def __init__(self, rho: float, alpha1: float, alpha2: float, beta: float, missing: bool):
-        rho = number("rho", rho, -1, 1)
-        effects = {"alpha1": alpha1, "alpha2": alpha2, "beta": beta}
-        effects = {name: number(name, x, -10, 10, ends="[]") for name, x in effects.items()}
-        if missing not in (True, False):
-            raise ClncError(f"missing= must be true or false, not {missing!r}.")
+    def __post_init__(self) -> None:
+        rho = number("rho", self.rho, -1, 1)
+        effects = {
+            name: number(name, getattr(self, name), -10, 10, ends="[]")
+            for name in ("alpha1", "alpha2", "beta")
+        }
+        if self._original is not None:
+            effects["alpha2"] = self._replaced_alpha2(self._original)
+        missing = flag("missing", self.missing)
         slope, responds = 1 / math.sqrt(1 + rho**2), Logit(1.0, 0.5 / math.sqrt(1 + rho))
         population = Population(
             rho=rho,
@@ -154,19 +181,38 @@ class _PaperScenario(Scenario):
         )
         prevalence, correlation = _moments(-1.0, slope * math.sqrt(2 + 2 * rho))
         vars(self).update(
+            effects,
+            rho=rho,
+            missing=missing,
             prevalence=prevalence,
             correlation=correlation,
             compliers=0.5,
             delta=effects["alpha2"] - effects["alpha1"] - effects["beta"],
-            alpha1=effects["alpha1"],
-            beta=effects["beta"],
             dropout=math.nan if missing else 0.0,
             _population=population,
-            _arguments={"rho": rho, **effects, "missing": bool(missing)},
         )
+        vars(self)["_original"] = {name: getattr(self, name) for name in (*_ASSUMED, "alpha2")}
+
+    def _replaced_alpha2(self, original: dict[str, float]) -> float:
+        """As in any scenario, delta stays unless it is changed, here also through alpha2."""
+        changed = {
+            name
+            for name, value in original.items()
+            if getattr(self, name) is not value and getattr(self, name) != value
+        }
+        if fixed := sorted(changed - {"delta", *_PAPERS_OWN}):
+            raise ClncError(
+                f"The paper's design fixes {fixed[0]}. Change delta or one of "
+                f"{', '.join(_PAPERS_OWN)}, or describe the trial with Scenario()."
+            )
+        if {"delta", "alpha2"} <= changed:
+            raise ClncError("Change delta or alpha2, not both: each follows from the other.")
+        if not changed & {"delta", "alpha1", "beta"} or "alpha2" in changed:
+            return float(self.alpha2)
+        return number("delta", self.delta, -10, 10, ends="[]") + self.alpha1 + self.beta
 
     def __repr__(self) -> str:
-        return f"Scenario.paper({', '.join(f'{k}={v}' for k, v in self._arguments.items())})"
+        return f"Scenario.paper({', '.join(f'{n}={getattr(self, n)}' for n in _PAPERS_OWN)})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _PaperScenario) and self._population == other._population
@@ -174,16 +220,19 @@ class _PaperScenario(Scenario):
     def __hash__(self) -> int:
         return hash(self._population)
 
-    def _as_analysed(self, trial: Trial, v: Array) -> Trial:
-        return _with_covariate(trial, v)
+    def _as_analysed(self, trial: Trial, v: Array, method: Method) -> Trial:
+        return _as_in_the_paper(trial, v, method)
 
 
-def _with_covariate(trial: Trial, v: Array) -> Trial:
-    return replace(trial, compliance=np.stack([np.ones_like(v), v]))
+def _as_in_the_paper(trial: Trial, v: Array, method: Method) -> Trial:
+    if not method.for_compliers:  # the paper's intention to treat is not weighted
+        return replace(trial, p_assigned=None)
+    design = np.stack([np.ones_like(v), v])
+    return replace(trial, adjust=design) if method.balances else replace(trial, compliance=design)
 
 
-def _solve(trial: Trial, method: str) -> Stack:
-    return Stack(workspace_for(trial, method, 0.0), method)
+def _solve(trial: Trial, method: Method) -> Equations:
+    return Equations(WeightedTrial(trial, method, 0.0))
 
 
 def _moments(intercept: float, spread: float) -> tuple[float, float]:

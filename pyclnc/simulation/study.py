@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
+from ..engine.replicates import batch_size
 from ..errors import ClncError, number, one_of, warn, whole_number
-from ..estimators.replicates import batch_size, fit_batch
-from ..estimators.stack import COMPLIER_METHODS, METHODS
+from ..estimators.equations import fit_batch
+from ..estimators.methods import DEFAULT, METHODS
+from ..inference.wald import critical_value
 from ..parallel import resolve_seed, run_batches
-from ..results.wald import critical_value
 from .scenario import Scenario
 
 
@@ -28,6 +29,7 @@ class Study:
         truth: The true value of each term. Every method's delta is held against the compliers'.
         rule_of_thumb: How many replicates needed a pseudo-observation.
         seed: The seed that repeats this study.
+        notes: Every warning that was given.
     """
 
     scenario: Scenario
@@ -38,6 +40,7 @@ class Study:
     truth: pd.Series
     rule_of_thumb: int
     seed: int
+    notes: tuple[str, ...]
 
     def sample(self, replicate: int) -> pd.DataFrame:
         """The synthetic trial behind one row of `estimates`."""
@@ -87,7 +90,7 @@ def check_scenario(scenario: object) -> None:
 
 def _truth(scenario: Scenario, method: str) -> pd.Series:
     population, truth = scenario._population, {}
-    if method in COMPLIER_METHODS:
+    if METHODS[method].for_compliers:
         truth = {"alpha1": population.alpha1, "alpha2": population.alpha2}
         if population.complier is None:
             truth["alpha1"] += population.beta
@@ -107,8 +110,8 @@ def _batch(
     seed: int,
     replicates: range,
 ) -> Array:
-    trial = scenario._replicates(n, seed, replicates)
-    return fit_batch(trial, method, pseudo_weight, spans, std_errors=True)
+    trial = scenario._replicates(n, seed, replicates, METHODS[method])
+    return fit_batch(trial, METHODS[method], pseudo_weight, spans, std_errors=True)
 
 
 def simulate(
@@ -118,7 +121,7 @@ def simulate(
     seed: int | None = None,
     n_jobs: int | None = None,
     pseudo_weight: float = 0.5,
-    method: str = "two_step",
+    method: str = DEFAULT.name,
 ) -> Study:
     """Fit `reps` synthetic trials of `n` subjects each.
 
@@ -132,9 +135,8 @@ def simulate(
     spans = {term: slice(i, i + 1) for i, term in enumerate(truth.index[:-1])}
     work = partial(_batch, scenario, n, method, pseudo_weight, spans, seed)
     estimates, std_errors, padded = run_batches(work, reps, batch_size(n), n_jobs, "simulation")
-    if failed := int(np.isnan(estimates[:, -1]).sum()):
-        warn([f"{failed:,} of {reps:,} replicates have no estimate."])
-    tables = (pd.DataFrame(values, columns=truth.index) for values in (estimates, std_errors))
-    return Study(
-        scenario, n, method, next(tables), next(tables), truth, int(padded[:, -1].sum()), seed
-    )
+    failed = int(np.isnan(estimates[:, -1]).sum())
+    notes = (f"{failed:,} of {reps:,} replicates have no estimate.",) * bool(failed)
+    warn(notes)
+    first, second = (pd.DataFrame(each, columns=truth.index) for each in (estimates, std_errors))
+    return Study(scenario, n, method, first, second, truth, int(padded[:, -1].sum()), seed, notes)

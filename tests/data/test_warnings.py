@@ -41,11 +41,11 @@ def test_a_missing_outcome_drops_nobody_from_step_one(trial):
 
 def test_the_rule_of_thumb():
     table = counts((30, 30, 40), (10, 10, 30), (12, 0, 38))
-    result = warned(table, "'z' = 1, 'x' = 1 has no worsening", freq="n")
+    result = warned(table, "'z' = 1, 'x' = 1 has no fall", freq="n")
     assert result.params["alpha2"] == pytest.approx(log(24))
     assert quiet_fit(table, freq="n", pseudo_weight=1).params["alpha2"] == pytest.approx(log(12))
     assert not fit(table, freq="n", method="itt").notes  # its own groups are whole
-    with pytest.raises(pyclnc.ClncError, match=r"'x' = 1 has no worsening.*pseudo_weight=0"):
+    with pytest.raises(pyclnc.ClncError, match=r"'x' = 1 has no fall.*pseudo_weight=0"):
         fit(table, freq="n", pseudo_weight=0)
 
 
@@ -117,6 +117,6 @@ def test_a_covariate_that_predicts_the_change_but_is_only_in_compliance():
 
 def test_a_negative_complier_total():
     table = counts((300, 20, 680), (50, 120, 330), (150, 50, 300))
-    result = warned(table, "(untreated, worsened) is significantly negative", freq="n")
+    result = warned(table, "(untreated, fell) is significantly negative", freq="n")
     assert result.robust_interval() == []
     assert str(result.robust_interval()).startswith("empty")

@@ -71,7 +71,7 @@ def test_pieces_and_warm_starts_change_nothing(method, trial, monkeypatch):
     for cluster in (None, "cluster"):
         monkeypatch.undo()
         expected = quiet_fit(data, cluster=cluster, **options)
-        monkeypatch.setattr("pyclnc.estimators.trial.PIECE_LENGTH", 37)
+        monkeypatch.setattr("pyclnc.engine.rows.PIECE_LENGTH", 37)
         for rows in (data, trial):
             found = quiet_fit(rows, cluster=cluster, **options)
             assert_same(found, expected)

@@ -8,7 +8,8 @@ from delicatessen import MEstimator
 from scipy.special import expit
 from statsmodels.tools.numdiff import approx_fprime
 
-from pyclnc.estimators.stack import Stack, workspace_for
+from pyclnc.estimators.equations import Equations
+from pyclnc.estimators.method import WeightedTrial
 from tests.helpers import quiet_fit
 from validation.synthetic import rich_trial
 
@@ -58,8 +59,10 @@ def case(request):
     fit = quiet_fit(data, **options)
     raw = np.array([np.ones(len(data)), data["v"]])[:, None]
     designs = dict.fromkeys(("assignment", "compliance", "effect", "differential"), raw)
-    stack = Stack(workspace_for(replace(fit._state.prepared.trial, **designs), method, 0), method)
-    root = np.concatenate([block.estimate[0] for block in stack.blocks])
+    weighted = WeightedTrial(replace(fit._analysis.data.trial, **designs), fit._analysis.method, 0)
+    stack = Equations(weighted)
+    blocks = [*weighted.assignment.blocks, *stack.blocks]
+    root = np.concatenate([block.estimate[0] for block in blocks])
     return data, fit, stack, root, lambda values: subject_scores(data, method, two_sided, values)
 
 

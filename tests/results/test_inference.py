@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pyclnc
-from pyclnc.estimators.replicates import fit_batch
-from pyclnc.estimators.resampling import resample
+from pyclnc.engine.replicates import resample
+from pyclnc.estimators.equations import fit_batch
 from pyclnc.parallel import generator
 from tests.helpers import counts, expand, fit, quiet_fit
 from validation.synthetic import rich_trial
@@ -60,14 +60,22 @@ def test_the_bootstrap_resamples_whole_clusters(trial):
     np.testing.assert_allclose(ratio, 2, rtol=4 / sqrt(400))
 
 
-@pytest.mark.parametrize("options", [{"compliance": "v", "effect": "v"}, {"method": "kappa"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"compliance": "v", "effect": "v"},
+        {"method": "kappa"},
+        {"method": "balanced", "adjust": "site"},
+    ],
+)
 def test_a_replicate_is_the_fit_of_its_resample(options):
     data = rich_trial(3000, seed=3, two_sided=True)
     options = {"assignment": "v", "weights": "w", **options}
     result = quiet_fit(data, **options)
-    state = result._state
-    batch = resample(state.prepared.trial, [generator(1, i) for i in range(4)])
-    found = fit_batch(batch, result.method, 0.5, state.spans, std_errors=False)[0] @ state.to_user.T
+    analysis = result._analysis
+    batch = resample(analysis.data.trial, [generator(1, i) for i in range(4)])
+    found = fit_batch(batch, analysis.method, 0.5, analysis.spans, std_errors=False)[0]
+    found = found @ analysis.to_user.T
     expected = [quiet_fit(data.assign(n=n), freq="n", **options).params for n in batch.freq]
     np.testing.assert_allclose(found, expected, atol=1e-9)
 

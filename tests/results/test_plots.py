@@ -28,6 +28,8 @@ def test_the_effect_plot(trial):
         {"age": list(ages), "site": trial["site"].mode()[0]}, exponentiate=True
     )
     np.testing.assert_allclose(ratios, expected["estimate"])
+    assert given.get_title() == f"at site = {trial['site'].mode()[0]}"
+    assert result.plot("effect", by="site").get_title() == f"at age = {trial['age'].median():g}"
     labels = result.plot("effect", by="site").get_xticklabels()
     assert [label.get_text() for label in labels] == ["east", "north", "west"]
 

@@ -17,7 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*replicates have no estimate")
 PAPER = Scenario.paper(0.75, 2, 1, -1, missing=True)
 
 
-@pytest.mark.parametrize("method", ["two_step", "kappa", "itt", "as_treated"])
+@pytest.mark.parametrize(
+    "method", ["two_step", "kappa", "balanced", "itt", "as_treated", "per_protocol"]
+)
 @pytest.mark.parametrize(
     ("scenario", "n"),
     [(PAPER, 200), (Scenario(compliers=0.9, always_takers=0.05, delta=1, dropout=0.2), 30)],
@@ -26,8 +28,9 @@ PAPER = Scenario.paper(0.75, 2, 1, -1, missing=True)
 def test_a_batched_replicate_equals_the_ordinary_fit(scenario, n, method):
     study = pyclnc.simulate(scenario, n, reps=60, seed=1, method=method)
     options = {"method": method}
-    if scenario is PAPER and method in ("two_step", "kappa"):
-        options |= {"p_assigned": "p", "compliance": "v" if method == "two_step" else None}
+    if scenario is PAPER and method in ("two_step", "kappa", "balanced"):
+        covariate = {"two_step": {"compliance": "v"}, "balanced": {"adjust": "v"}}
+        options |= {"p_assigned": "p", **covariate.get(method, {})}
     assert study.sample(0).equals(scenario.sample(n, seed=1))
     assert study.estimates["delta"].count() > 30
     for i in range(60):
@@ -46,7 +49,7 @@ def test_results_depend_on_neither_workers_nor_batches(monkeypatch):
     parallel = pyclnc.simulate(PAPER, 500.0, reps=300.0, seed=1.0, n_jobs=2.0)
     assert parallel.estimates.equals(expected.estimates)
     for cells in (1, 3500):
-        monkeypatch.setattr("pyclnc.estimators.replicates.BATCH_CELLS", cells)
+        monkeypatch.setattr("pyclnc.engine.replicates.BATCH_CELLS", cells)
         found = pyclnc.simulate(PAPER, 500, reps=300, seed=1)
         np.testing.assert_allclose(found.estimates, expected.estimates, atol=1e-12)
         np.testing.assert_allclose(found.std_errors, expected.std_errors, atol=1e-12)

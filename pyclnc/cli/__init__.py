@@ -1,0 +1,64 @@
+"""The shell door."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import sys
+import warnings
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+
+from ..errors import ClncError, ClncWarning
+from .arguments import build_parser, keywords
+
+_ANALYSES = re.compile(r"\b(robust_interval|jackknife|marginal|bootstrap|sensitivity)\(\)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        _run(parser, arguments)
+    except ClncError as error:
+        return _fail(_as_flags(parser, str(error)))
+    except MemoryError:
+        return _fail("There is not enough memory. Group repeated rows and give --freq.")
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has all that it wants. Python would flush again at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _fail(message: str) -> int:
+    print(f"pyclnc: error: {message}", file=sys.stderr)
+    return 1
+
+
+def _run(parser: ArgumentParser, arguments: Namespace) -> None:
+    from . import commands  # slow to import, and --help needs none of it
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ClncWarning)
+        text = commands.run(arguments)
+    # On a terminal a summary shows its own warnings. They go first, as a pipe may close early.
+    if not sys.stdout.isatty() or arguments.json:
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            print(f"pyclnc: warning: {_as_flags(parser, message)}", file=sys.stderr)
+    print(text, flush=True)
+
+
+def _as_flags(parser: ArgumentParser, message: str) -> str:
+    """Turn `na_values=` into `--na-values`, and `jackknife()` into `--jackknife`."""
+
+    def flag(found: re.Match[str]) -> str:
+        has_value = found.lastindex == 2 and (found[2] == "'" or found[2].isdigit())
+        return "--" + found[1].replace("_", "-") + " " * has_value
+
+    keyword = rf"(?<![\w'])({'|'.join(keywords(parser))})=(?=(\S?))"
+    return _ANALYSES.sub(flag, re.sub(keyword, flag, message))

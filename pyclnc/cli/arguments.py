@@ -1,0 +1,154 @@
+"""The command line's flags and help. Those of a fit follow from its declared options."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from collections.abc import Iterator
+from dataclasses import MISSING, fields
+from typing import Any
+
+from ..data.options import declared
+from ..estimators.methods import DEFAULT, METHODS
+from ..simulation.scenario import Scenario
+from ..version import __version__
+
+READING = ("sheet", "encoding", "decimal", "skip")
+_COLUMNS = "trial.csv --before y1 --after y2 --assigned z --received x"
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+_KINDS: dict[str, dict[str, Any]] = {
+    "column": {"metavar": "COLUMN"},
+    "columns": {"metavar": "COLUMN", **_SEVERAL},
+    "formula": {"metavar": "FORMULA"},
+    "name": {"metavar": "NAME"},
+    "number": {"metavar": "NUMBER", "type": float},
+    "value": {"metavar": "NUMBER|COLUMN"},
+    "values": {"metavar": "NUMBER|COLUMN", "nargs": "+"},
+    "pair": {"metavar": "NUMBER|COLUMN", "nargs": 2},
+    "levels": {"metavar": "COLUMN=VALUE", **_SEVERAL},
+    "codes": {"metavar": "[COLUMN=]CODE", **_SEVERAL},
+}
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="pyclnc",
+        description="The effect of treatment on compliers in a randomised trial, from an outcome "
+        "measured before and after.",
+    )
+    parser.add_argument("--version", action="version", version=f"pyclnc {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, purpose, example, add_arguments in (
+        ("fit", "estimate the effect by one method", f'{_COLUMNS} --compliance "age + sex"', _fit),
+        ("compare", "set the methods side by side", f"{_COLUMNS} --methods all", _compare),
+        ("power", "find a trial's power or its size", "--odds-ratio 2 --compliers 0.6", _power),
+    ):
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose.capitalize()}.",
+            epilog=f"example:\n  pyclnc {name} {example}",
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # a later flag would break a script that abbreviates
+        )
+        add_arguments(command)
+    return parser
+
+
+def keywords(parser: ArgumentParser) -> Iterator[str]:
+    """The Python name of every flag of every command."""
+    for action in parser._actions:
+        if action.option_strings:
+            yield action.dest
+        elif isinstance(action.choices, dict):
+            for command in action.choices.values():
+                yield from keywords(command)
+
+
+def _add(group: Any, metavar: str, flags: dict[str, str], **settings: Any) -> None:
+    for flag, text in flags.items():
+        group.add_argument(f"--{flag}", metavar=metavar, help=text, **settings)
+
+
+def _switches(group: Any, flags: dict[str, str]) -> None:
+    for flag, text in flags.items():
+        group.add_argument(f"--{flag}", action="store_true", help=text)
+
+
+def _output(command: ArgumentParser) -> None:
+    group = command.add_argument_group("output").add_mutually_exclusive_group()
+    _switches(group, {"json": "print a JSON report"})
+    formats = ("text", "markdown", "html", "latex")
+    group.add_argument("--format", choices=formats, default="text", help="default: text")
+
+
+def _model(command: ArgumentParser, *left_out: str) -> None:
+    command.add_argument(
+        "file",
+        metavar="FILE",
+        help="a text, workbook, Parquet, Stata, SPSS, SAS or R file; - for standard input",
+    )
+    required = command.add_argument_group("required columns")
+    optional = command.add_argument_group("model and coding")
+    for option in declared():
+        if option.name not in left_out:
+            needed = option.default is MISSING
+            default = "" if needed or option.default is None else f" (default {option.default})"
+            (required if needed else optional).add_argument(
+                f"--{option.name.replace('_', '-')}",
+                required=needed,
+                help=option.metadata["meaning"] + default,
+                **_KINDS[option.metadata["kind"]],
+            )
+    group = command.add_argument_group("reading the file")
+    _add(group, "NAME", {"sheet": "a workbook's sheet", "encoding": "a text file's encoding"})
+    _add(group, "MARK", {"decimal": "'.' or ',', if the file leaves it open"})
+    _add(group, "N", {"skip": "the rows above the header, if the guess is wrong"}, type=int)
+
+
+def _replicates(group: Any) -> None:
+    flags = {"seed": "makes the replicates repeatable", "n-jobs": "workers; -1 for every core"}
+    _add(group, "N", flags, type=int)
+
+
+def _fit(command: ArgumentParser) -> None:
+    _model(command)
+    group = command.add_argument_group("further analyses")
+    analyses = {
+        "marginal": "add the mean outcomes and absolute effects, with standard errors",
+        "robust-interval": "add a set that holds with few compliers",
+        "jackknife": "add intervals that hold with few clusters",
+        "diagnostics": "add checks of the assumptions",
+    }
+    _switches(group, analyses)
+    _add(group, "REPS", {"bootstrap": "add a bootstrap with this many replicates"}, type=int)
+    _replicates(group)
+    _output(command)
+
+
+def _compare(command: ArgumentParser) -> None:
+    _model(command, "method")
+    _add(command, "NAME", {"methods": f"all, or some of {', '.join(METHODS)}"}, **_SEVERAL)
+    _output(command)
+
+
+def _power(command: ArgumentParser) -> None:
+    group = command.add_argument_group("scenario")
+    effect = group.add_mutually_exclusive_group(required=True)
+    _add(effect, "X", {"odds-ratio": "the subject-specific odds ratio in compliers"}, type=float)
+    _add(effect, "X", {"delta": "its logarithm"}, type=float)
+    for each in fields(Scenario):
+        if each.metadata and each.name != "delta":
+            text = f"{each.metadata['meaning']} (default {each.default:g})"
+            _add(group, "X", {each.name.replace("_", "-"): text}, type=float)
+
+    group = command.add_argument_group("question")
+    question = group.add_mutually_exclusive_group()
+    _add(question, "N", {"n": "find the power of this many subjects, in both arms"}, type=int)
+    text = "find the size with this power (default 0.8)"
+    _add(question, "P", {"power": text}, type=float, default=0.8)
+    _add(group, "A", {"alpha": "two-sided level (default 0.05)"}, type=float, default=0.05)
+    text = f"one of {', '.join(METHODS)} (default {DEFAULT.name})"
+    _add(group, "NAME", {"method": text}, default=DEFAULT.name)
+    _add(group, "N", {"reps": "check the power with this many synthetic trials"}, type=int)
+    _replicates(group)
+    _output(command)

@@ -1,0 +1,126 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import math
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any
+
+from .. import api
+from ..data.columns import number_of
+from ..data.files import File
+from ..data.options import declared
+from ..errors import ClncError, number
+from ..report import json_report
+from ..report.document import Heading, Report
+from ..report.numbers import wald_grid
+from ..simulation import planning
+from ..simulation.scenario import Scenario
+from .arguments import READING
+
+Output = tuple[list[Report], dict[str, Any]]
+
+
+def run(arguments: Namespace) -> str:
+    """The text to print."""
+    reports, facts = _COMMANDS[arguments.command](arguments)
+    if arguments.json:
+        return json_report.dumps(facts)
+    if arguments.format == "text":
+        return "\n\n".join(map(str, reports))
+    return "\n".join(getattr(each, f"to_{arguments.format}")() for each in reports).rstrip("\n")
+
+
+def _number_or_column(text: str, columns: Sequence[str]) -> float | str:
+    return text if text in columns or math.isnan(number_of(text)) else number_of(text)
+
+
+def _by_column(flag: str, items: Sequence[str]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for item in items:
+        column, equals, value = item.partition("=")
+        if not equals:
+            raise ClncError(f"{flag} needs COLUMN=VALUE, not '{item}'.")
+        values.setdefault(column, []).append(value)
+    return values
+
+
+def _option_value(kind: str, given: Any, columns: Sequence[str]) -> Any:
+    if kind == "value":
+        return _number_or_column(given, columns)
+    if kind in ("values", "pair"):
+        return [_number_or_column(text, columns) for text in given]
+    if kind == "levels":
+        levels = _by_column("--levels", given)
+        if any(len(values) > 1 for values in levels.values()):
+            raise ClncError("--levels takes one value for each column.")
+        return {column: values[0] for column, values in levels.items()}
+    if kind == "codes" and any("=" in code for code in given):
+        return _by_column("--na-values, once it names a column,", given)
+    return given
+
+
+def _model(arguments: Namespace) -> dict[str, Any]:
+    """The data and the options of a fit."""
+    reading = {name: value for name in READING if (value := getattr(arguments, name)) is not None}
+    file = File(arguments.file, **reading)
+    options = {
+        each.name: _option_value(each.metadata["kind"], given, file.names)
+        for each in declared()
+        if (given := getattr(arguments, each.name, None)) is not None
+    }
+    return {"data": file, **options}
+
+
+def _fit(arguments: Namespace) -> Output:
+    if arguments.bootstrap is None and (arguments.seed, arguments.n_jobs) != (None, None):
+        raise ClncError("--seed and --n-jobs would be ignored without --bootstrap.")
+    fit = api.fit(**_model(arguments))
+    reports, facts = ([], fit._facts()) if arguments.json else ([fit.summary()], {})
+    if arguments.marginal:
+        reports.append(Report([Heading("Marginal effects"), wald_grid(fit.marginal())]))
+    if arguments.robust_interval:
+        facts["robust_interval"] = pieces = fit.robust_interval()
+        reports.append(Report([Heading("Robust 95% confidence set for delta"), str(pieces)]))
+    asked: dict[str, Any] = {}
+    if arguments.jackknife:
+        asked["jackknife"] = fit.jackknife()
+    if arguments.bootstrap is not None:
+        asked["bootstrap"] = fit.bootstrap(arguments.bootstrap, arguments.seed, arguments.n_jobs)
+    if arguments.diagnostics:
+        asked["diagnostics"] = fit.diagnostics()
+    reports += [result.summary() for result in asked.values()]
+    return reports, facts | {name: result._facts() for name, result in asked.items()}
+
+
+def _compare(arguments: Namespace) -> Output:
+    comparison = api.compare(**_model(arguments), methods=arguments.methods)
+    return [comparison.summary()], comparison._facts()
+
+
+def _power(arguments: Namespace) -> Output:
+    names = ["delta", *(each.name for each in fields(Scenario) if each.metadata)]
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    if arguments.odds_ratio is not None:
+        given["delta"] = math.log(number("odds_ratio", arguments.odds_ratio, 0))
+    scenario = Scenario(**given)
+    options = {
+        name: getattr(arguments, name) for name in ("alpha", "method", "reps", "seed", "n_jobs")
+    }
+    if arguments.n is None:
+        plan = planning.sample_size(scenario, arguments.power, **options)
+    else:
+        plan = planning.power(scenario, arguments.n, **options)
+    assumed = {name: getattr(scenario, name) for name in names}
+    listed = ", ".join(f"{name} {value:.4g}" for name, value in assumed.items())
+    reports = [plan.summary(), Report([f"Scenario: {listed}."])]
+    return reports, plan._facts() | {"scenario": assumed}
+
+
+_COMMANDS: dict[str, Callable[[Namespace], Output]] = {
+    "fit": _fit,
+    "compare": _compare,
+    "power": _power,
+}

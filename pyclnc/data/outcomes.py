@@ -1,0 +1,124 @@
+"""Reads the two outcome columns as their family asks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..errors import ClncError, plural
+from ..estimators.families import MISSING
+from . import coding, indicators
+from .columns import Column
+from .options import Options
+
+_DECLARE = "Declare codes for missing in na_values=."
+
+
+@dataclass(frozen=True, eq=False)
+class CodedOutcomes:
+    arrays: dict[str, Array]  # by the field of a Trial, with one value per row
+    ones: dict[str, str] = field(default_factory=dict)  # by column, the label that is 1
+    categories: dict[str, float] = field(default_factory=dict)  # in order, with their scores
+
+
+def code_outcomes(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    return _READERS[options.outcome.reads](data, options, notes)
+
+
+def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    before, after = indicators.binary_outcomes(
+        data[options.before], data[options.after], options, notes
+    )
+    ones = {options.before: before.one, options.after: after.one}
+    return CodedOutcomes({"before": before.values, "after": after.values}, ones)
+
+
+def _categories(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    before, after, scores, labels = coding.ordered(data[options.before], data[options.after], notes)  # type: ignore[attr-defined]
+    categories = dict(zip(labels, map(float, scores), strict=True))
+    return CodedOutcomes({"before": before, "after": after}, categories=categories)
+
+
+def _numbers(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    arrays = {}
+    for role, name in (("before", options.before), ("after", options.after)):
+        arrays[role] = values = coding.numeric(data[name]).copy()
+        coding.require(data[name], values, np.isfinite(values), f"it must be finite. {_DECLARE}")
+    return CodedOutcomes(arrays)
+
+
+def _counts(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    remedy = f"{_DECLARE} A measurement needs family='continuous'."
+    arrays = {
+        role: np.nan_to_num(coding.whole_numbers(data[name], remedy), nan=MISSING).astype(np.int64)
+        for role, name in (("before", options.before), ("after", options.after))
+    }
+    if options.times is not None:
+        _add_times(arrays, data, options, notes)
+    for role, size in zip(("before", "after"), options.sizes, strict=False):
+        _add_size(arrays, role, data[getattr(options, role)], data.get(str(size), size), notes)
+    return CodedOutcomes(arrays)
+
+
+def _add_size(
+    arrays: dict[str, Array],
+    role: str,
+    outcome: Column,
+    size: Column | float | str,
+    notes: list[str],
+) -> None:
+    """A count out of nothing, or out of an unknown number, is a missing outcome."""
+    counts = arrays[role]
+    if isinstance(size, Column):
+        sizes, named = coding.whole_numbers(size, _DECLARE), f"its size, '{size.name}'"
+    else:
+        sizes, named = np.full(len(counts), float(size)), f"its size, {float(size):g}"
+    rule = f"that is above {named}. Check size=. {_DECLARE}"
+    coding.require(outcome, counts.astype(float), ~(counts > sizes), rule)
+    unsized = (counts >= 0) & ~(sizes > 0)
+    if unsized.any():
+        notes.append(
+            f"In {plural(unsized.sum(), 'row')} of the table '{outcome.name}' is given but "
+            f"{named}, is missing or 0. These are treated as lacking that outcome."
+        )
+    arrays[role] = np.where(unsized, MISSING, counts)
+    arrays[f"size_{role}"] = np.where(arrays[role] < 0, 1.0, sizes)
+
+
+def _add_times(
+    arrays: dict[str, Array], data: Mapping[str, Column], options: Options, notes: list[str]
+) -> None:
+    """The offset log(time after / time before). A count whose time is missing is missing."""
+    after = arrays["after"]
+    both = (arrays["before"] >= 0) & (after >= 0)
+    offset = np.zeros(len(both))
+    for sign, time in zip((-1, 1), options.times or (), strict=True):
+        values = coding.numeric(data[time]) if isinstance(time, str) else np.full(len(both), time)
+        paired = np.where(both, values, 1.0)
+        if isinstance(time, str):
+            rule = "observation times must be positive and finite where both counts were seen."
+            coding.require(data[time], paired, (paired > 0) & (paired < np.inf), rule)
+        offset += sign * np.log(paired)
+    untimed = np.isnan(offset)
+    if untimed.all():
+        raise ClncError("No row has both of the observation times in times=.")
+    timed_after = (after >= 0) & (values > 0) & (values < np.inf)
+    if lost := (untimed | ((after > 0) & ~timed_after)).sum():
+        notes.append(
+            f"An observation time is missing in {plural(lost, 'row')} of the table with a count. "
+            "These are treated as lacking an outcome."
+        )
+    arrays["offset"] = np.where(both & ~untimed, offset, np.nan)
+    arrays["after"] = np.where(untimed, MISSING, after)
+    arrays["exposure"] = np.where(timed_after, values, 0.0)
+
+
+_READERS: dict[str, Callable[[Mapping[str, Column], Options, list[str]], CodedOutcomes]] = {
+    "indicator": _indicators,
+    "count": _counts,
+    "category": _categories,
+    "number": _numbers,
+}

@@ -1,0 +1,103 @@
+"""The analysis sets of several visits, outcomes or subgroups, from one reading of the table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..errors import ClncError, listing, plural
+from .columns import Column, number_of
+from .loading import load
+from .options import Options
+from .prepare import AnalysisSet, analysis_set
+from .roles import code_roles
+
+MOST_SUBGROUPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Several:
+    """Each key's analysis set or, for a subgroup that has none, the reason."""
+
+    sets: dict[Any, AnalysisSet | str]
+    by: str | None
+    notes: tuple[str, ...] = ()
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def options_by_outcome(arguments: Mapping[str, Any]) -> list[Options]:
+    """`before`, `times` and `size` may each be given once, or once for each of `after`."""
+    afters = _as_list(arguments["after"])
+    varying = {"after": afters, "before": _as_list(arguments["before"])}
+    for name in ("times", "size"):
+        pairs = _as_list(arguments.get(name))
+        nested = all(isinstance(each, (list, tuple)) for each in pairs)
+        varying[name] = pairs if nested else [arguments.get(name)]
+    if not afters or len(set(map(str, afters))) < len(afters):
+        raise ClncError(f"after= must name different columns, not {listing(afters) or 'none'}.")
+    for name, values in varying.items():
+        if len(values) not in (1, len(afters)):
+            raise ClncError(f"Give {name}= once, or once for each of the {len(afters)} in after=.")
+    return [
+        Options(**(dict(arguments) | {n: values[i % len(values)] for n, values in varying.items()}))
+        for i in range(len(afters))
+    ]
+
+
+def subgroups(column: Column) -> dict[Any, Array]:
+    """Each level's rows. A level that is a number has that number as its key."""
+    labelled = column.as_labelled()
+    labels = labelled.labels or ()
+    if not 2 <= len(labels) <= MOST_SUBGROUPS:
+        raise ClncError(
+            f"by= needs 2 to {MOST_SUBGROUPS} subgroups, but '{column.name}' has "
+            f"{plural(len(labels), 'value')}. Cut a measurement into bands first."
+        )
+    numbers = [number_of(label) for label in labels]
+    keys: list[Any] = list(labels)
+    if not np.isnan(numbers).any() and len(set(numbers)) == len(numbers):
+        keys = [int(n) if abs(n) < 2**53 and n == int(n) else n for n in numbers]
+        return {keys[i]: labelled.values == i for i in np.argsort(numbers)}
+    return {key: labelled.values == i for i, key in enumerate(keys)}
+
+
+def check_by(by: object, options: list[Options]) -> None:
+    first = options[0]
+    if by is None and len(options) < 2:
+        raise ClncError("fit_many needs several columns in after=, or subgroups in by=.")
+    if by is not None and (not isinstance(by, str) or len(options) > 1):
+        raise ClncError("by= must be one column's name, and goes with a single outcome.")
+    if by in (first.after, first.assigned, first.received):
+        raise ClncError(f"Subgroups must be known at baseline, which '{by}' is not.")
+
+
+def without_subgroup(by: str, rows: Array, freq: Array | None) -> tuple[str, ...]:
+    lost = rows.sum() if freq is None else freq[rows].sum()
+    return (f"Left out {plural(lost, 'subject')} with missing '{by}'.",) * bool(lost)
+
+
+def prepare_several(data: Any, options: list[Options], by: str | None) -> Several:
+    check_by(by, options)
+    first, afters = options[0], [each.after for each in options]
+    outcomes = [name for each in options[1:] for name in (each.before, each.after)]
+    others = [name for each in options[1:] for name in each.columns()] + ([by] if by else [])
+    loaded = load(data, replace(first, other_outcomes=tuple(outcomes), other_columns=tuple(others)))
+    if later := [name for name in afters if name in loaded.covariates]:
+        raise ClncError(f"{listing(later)} is in after=, and cannot be a covariate.")
+    if by is None:
+        return Several({each.after: analysis_set(loaded, each) for each in options}, None)
+    code_roles(loaded.columns, first, [])  # a fault of the whole table is no subgroup's own
+    sets: dict[Any, AnalysisSet | str] = {}
+    for key, members in subgroups(loaded.columns[by]).items():
+        try:
+            sets[key] = analysis_set(loaded, first, members)
+        except ClncError as error:
+            sets[key] = str(error)
+    return Several(sets, by, without_subgroup(by, loaded.columns[by].missing(), loaded.freq))

@@ -1,0 +1,79 @@
+"""A table of weighted rows, and the pieces in which it is worked through."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from .arrays import ONE, Array, Selection, index_axis
+
+PIECE_LENGTH = 65_536  # rows whose working arrays fit in a processor's cache
+
+Table = TypeVar("Table", bound="Rows")
+
+
+class Rows:
+    """The base of a dataclass of per-row arrays. See `arrays` for their shapes."""
+
+    freq: Array  # the subjects that a row stands for
+    weight: Array  # their sampling weight, with mean 1
+    cluster: Array | None  # 0, 1, ... without gaps
+    copies: Array | None  # how often a replicate holds each row's cluster; None for once
+    pseudo: bool  # made up, not observed
+
+    @property
+    def length(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def replicates(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def mass(self) -> Array:
+        """What each row counts for in an estimating equation."""
+        if self.weight is ONE:
+            return self.freq
+        return self.weight if self.freq is ONE else self.freq * self.weight
+
+    @property
+    def subjects(self) -> Array:
+        """The number of subjects in each replicate."""
+        return self.freq.sum(axis=-1) * (self.length // self.freq.shape[-1])
+
+    def total(self, values: Array) -> Array:
+        """The weighted sum over rows of a per-row array or a design."""
+        mass = self.mass
+        if mass.shape[-1] > 1:
+            return (values * mass).sum(axis=-1)
+        return values.sum(axis=-1) * mass[:, 0] * (self.length // values.shape[-1])
+
+    def mean(self, values: Array) -> Array:
+        """The weighted mean of a per-row array or a design, as a single row."""
+        if values.shape[-1] == 1:
+            return values
+        return (self.total(values) / self.total(ONE))[..., None]
+
+    def per_subject(self, values: Array, selection: Selection) -> Array:
+        """What one of a row's subjects adds to the selected rows' `values`."""
+        if self.freq is ONE:
+            return values
+        return values / selection.take(np.where(self.freq > 0, self.freq, 1.0))
+
+    def sum_by(self, group: Array, groups: int, values: Array) -> Array:
+        """Sum a per-row array within the groups 0, 1, ...: (replicates, groups)."""
+        count = self.replicates
+        if count > 1:
+            group = group + groups * np.arange(count)[:, None]
+        weights = None if values is ONE else np.broadcast_to(values, group.shape).ravel()
+        return np.bincount(group.ravel(), weights, groups * count).reshape(count, groups)
+
+    def pieces(self: Table) -> list[Table]:
+        """Views of about equal length."""
+        count = -(-self.length // PIECE_LENGTH)
+        if count == 1:
+            return [self]
+        edges = [self.length * i // count for i in range(count + 1)]
+        return [index_axis(self, -1, slice(*edge)) for edge in pairwise(edges)]

@@ -1,0 +1,125 @@
+"""The balanced estimator: kappa, with weights that balance the baseline, and smoothed totals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..engine.arrays import CONSTANT, ONE, Array, cross, stack_rows
+from ..engine.regression import Regression
+from ..engine.solver import Solution, maximise
+from . import compliers
+from .assignment import EstimatedAssignment
+from .families import seen
+from .kappa import TypeRegression, as_complier, as_non_complier
+from .method import (
+    ASSIGNMENT_OPTIONS,
+    MODIFIER_OPTIONS,
+    Method,
+    Model,
+    Smoothing,
+    Step,
+    WeightedTrial,
+)
+from .rule_of_thumb import pseudo_observations
+from .trial import Pairs, Trial
+
+_NAME = "balanced"
+# The (arm, treatment, up or down) pseudo-pair that stands for each of `compliers.TYPES` in turn.
+_CELLS = [6, 7, 0, 1, 4, 5, 2, 3]
+
+
+def baseline_width(trial: Trial) -> int:
+    """How many of W's columns, after the first, describe the baseline outcome."""
+    return 2 - int(seen(trial.before).all())
+
+
+def intercept_width(design: Array) -> int:
+    """1 if a design starts with an intercept, which W has already."""
+    return int((design[0] == 1).all())
+
+
+def _balance(trial: Trial, pieces: Sequence[Trial], known: Solution | None) -> EstimatedAssignment:
+    """A logit of the arm on W = [1, y1, y1 is missing, assignment=, adjust=]."""
+
+    def baseline(piece: Trial) -> tuple[Array, Array]:
+        given = seen(piece.before)
+        return np.where(given, piece.before / piece.size_before, 0.0), given
+
+    # y1 is standardised, which moves no fitted value.
+    values, given = baseline(trial)
+    mass = np.maximum(trial.total(given), 1e-300)[:, None]
+    centre = trial.total(values)[:, None] / mass
+    spread = np.sqrt(trial.total(given * (values - centre) ** 2)[:, None] / mass)
+    # In a table of only those who changed, balancing y1 would erase the effect.
+    wanted = ~trial.only_changers()[:, None]
+    varies = wanted & (spread > 1e-13 * np.abs(centre))
+    scale, width = varies / np.where(varies, spread, 1.0), baseline_width(trial)
+    skip = intercept_width(trial.assignment), intercept_width(trial.adjust)
+
+    def design(piece: Trial) -> Array:
+        values, given = baseline(piece)
+        own = [((values - centre) * scale * given)[None], (wanted & ~given)[None]][:width]
+        return stack_rows([CONSTANT, *own, piece.assignment[skip[0] :], piece.adjust[skip[1] :]])
+
+    return EstimatedAssignment(trial, pieces, design, balancing=True, solution=known)
+
+
+def smooth(totals: Array, variances: Array, pseudo_weight: float) -> Array:
+    """M = (m + sqrt(m^2 + 4 w V)) / 2: positive, and m + w for a plain count with V = m + w."""
+    root = np.sqrt(totals**2 + 4 * pseudo_weight * variances)
+    with np.errstate(invalid="ignore", divide="ignore"):  # the form that loses no digits
+        return np.where(
+            totals >= 0, (totals + root) / 2, 2 * pseudo_weight * variances / (root - totals)
+        )
+
+
+def _pseudo_pairs(weighted: WeightedTrial) -> tuple[Array, Array]:
+    """The design and the outcome of a pair that rose and one that fell, for each type."""
+    pairs = Pairs(pseudo_observations(weighted.trial, np.ones(8)))
+    complies = pairs.assigned == pairs.received
+    design = np.where(complies, as_complier(weighted, pairs), as_non_complier(weighted, pairs))
+    return design[..., _CELLS], pairs.successes[..., _CELLS]
+
+
+def _build(weighted: WeightedTrial) -> Model:
+    regression = TypeRegression.of(weighted)
+    if not (weighted.trial.family.is_ratio and weighted.pseudo_weight > 0):
+        solution = weighted.solve(regression.rows)
+        return Model(Step(regression.rows, solution, regression.block(_NAME, solution.estimate)))
+
+    totals, covariance = compliers.type_totals(weighted)
+    floor = compliers.variance_floor(weighted, weighted.pseudo_weight)
+    variances = np.nan_to_num(covariance.diagonal(axis1=1, axis2=2)).clip(0) + floor
+    added = smooth(totals, variances, weighted.pseudo_weight) - totals
+    design, rose = _pseudo_pairs(weighted)
+    pseudo = Regression(design, added * rose, added)
+    rows = [*regression.rows, pseudo]
+    solution = weighted.solve(rows)
+
+    unit_scores = Regression(design, rose, ONE + 0 * rose).scores(solution.estimate)[0]
+    block = replace(
+        regression.block(_NAME, solution.estimate),
+        slopes={_NAME: -pseudo.derivatives(solution.estimate)[1]},
+        variance=cross(unit_scores * floor, unit_scores),
+        centred=True,
+    )
+    smoothing = Smoothing(
+        totals.reshape(-1, 4, 2), lambda: maximise(regression.rows, solution.estimate)
+    )
+    return Model(Step(rows, solution, block), smoothing=smoothing)
+
+
+BALANCED = Method(
+    _NAME,
+    label="balanced",
+    title="Complier effect: balanced {model} estimator",
+    purpose="estimates the effect on compliers with the arms balanced at baseline",
+    build=_build,
+    options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS, "adjust"),
+    subtracts=True,
+    groups=None,
+    weigh=_balance,
+)

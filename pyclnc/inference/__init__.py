@@ -1,0 +1,1 @@
+"""From solved equations to numbers with their uncertainty. No words are made here."""

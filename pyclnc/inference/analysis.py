@@ -1,0 +1,115 @@
+"""One method's numbers on one analysis set: all that a fit keeps for later questions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.prepare import AnalysisSet
+from ..engine.arrays import Array
+from ..engine.sandwich import Sandwich
+from ..engine.solver import LIMITING, Solution
+from ..estimators import assignment, step_one
+from ..estimators.equations import UNIDENTIFIED, Equations, Fault, design_faults, first_fault
+from ..estimators.method import Method, WeightedTrial
+from ..estimators.trial import Types
+from .layout import change_layout, compliance_layout
+from .score_tests import sandwich_with_tests
+from .screening import Screening, screen
+from .wald import Estimates
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """Why a method has no fit."""
+
+    data: AnalysisSet
+    method: Method
+    fault: Fault
+    equations: Equations | None = None
+
+    @property
+    def bad_input(self) -> bool:
+        """Whether the input is at fault, and not this method's luck with it."""
+        return self.fault not in (Fault.COMPLIANCE, Fault.CHANGE)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    data: AnalysisSet
+    method: Method
+    types: Types
+    spans: Mapping[str, slice]
+    standard: Estimates  # in the solver's coordinates
+    to_user: Array
+    estimates: Estimates
+    step_one: Estimates | None
+    assignment: Solution | None
+    compliance: Solution | None
+    screening: Screening
+    unidentified: Fault | None  # why the estimates are all missing
+
+    @property
+    def step_one_nobs(self) -> int:
+        """With one kind of non-complier, step one uses only the arm that reveals it."""
+        trial = self.data.trial
+        arm = True if all(self.types) else trial.assigned == self.types.never
+        return int(np.broadcast_to(trial.freq * arm, trial.assigned.shape).sum())
+
+    def weighted(self) -> WeightedTrial:
+        """Made anew, since its working arrays are several times the size of the trial."""
+        data = self.data
+        return WeightedTrial(data.trial, self.method, data.options.pseudo_weight, self.assignment)
+
+
+def analyse(data: AnalysisSet, method: Method) -> Analysis | Failure:
+    if fault := first_fault(design_faults(data.trial)):
+        return Failure(data, method, fault)
+    weighted = WeightedTrial(data.trial, method, data.options.pseudo_weight)
+    equations = Equations(weighted)
+    fault = first_fault(equations.faults)
+    if fault is not None and fault not in UNIDENTIFIED:
+        return Failure(data, method, fault, equations)
+    sandwich, omitted = sandwich_with_tests(equations)
+    layout = change_layout(data, [*equations.spans, "delta"])
+    terms, to_user = tuple(layout.names()), layout.to_user()
+    standard = Estimates(terms, equations.estimate()[0], sandwich.covariance(*equations.names)[0])
+    first = equations.model.compliance
+    if first is not None and np.any(equations.faults[Fault.COMPLIANCE]):
+        first = None
+    # A constant outcome spoils neither step one nor the weights.
+    earlier = sandwich if fault is None else weighted.sandwich([first.block] if first else [])
+    return Analysis(
+        data,
+        method,
+        weighted.types,
+        equations.spans,
+        standard,
+        to_user,
+        Estimates(terms, to_user @ standard.values, to_user @ standard.covariance @ to_user.T),
+        step_one=first and _step_one(data, weighted.types, first.solution, earlier),
+        assignment=weighted.assignment.solution if assignment.NAME in sandwich.spans else None,
+        compliance=first and first.solution,
+        screening=screen(equations, earlier, omitted),
+        unidentified=fault,
+    )
+
+
+def _step_one(data: AnalysisSet, types: Types, solution: Solution, sandwich: Sandwich) -> Estimates:
+    layout = compliance_layout(data, types)
+    to_user = layout.to_user()
+    covariance = sandwich.covariance(step_one.NAME, transform=to_user)[0]
+    if solution.status[0] == LIMITING:
+        infinite = layout.undetermined(solution)
+        covariance[infinite, :] = covariance[:, infinite] = np.nan
+    return Estimates(tuple(layout.names()), to_user @ solution.estimate[0], covariance)
+
+
+def influence(analysis: Analysis) -> tuple[Array, float]:
+    """What each row adds to each estimate, and the small-sample factor of their variance."""
+    equations = Equations(analysis.weighted())
+    sandwich = equations.sandwich()
+    values = sandwich.influence(*equations.names, transform=analysis.to_user)
+    return values, float(sandwich.factor[0])

@@ -1,0 +1,63 @@
+"""Step one's fitted against observed uptake."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..engine.arrays import Array
+from ..errors import ClncError
+from ..estimators.methods import DEFAULT
+from ..estimators.step_one import uptake
+from .analysis import Analysis
+from .wald import critical_value
+
+_BINS = 10
+
+
+def calibration_table(analysis: Analysis) -> pd.DataFrame:
+    """Fitted and observed shares treated, by arm and tenth of the fitted value.
+
+    The Wilson intervals are a guide to the eye: they take no account of clusters.
+    """
+    if analysis.compliance is None:
+        raise ClncError(f"This fit has no compliance model: use method='{DEFAULT.name}'.")
+    trial = analysis.data.trial
+    fitted = uptake(trial, analysis.types, analysis.compliance.estimate)[0]
+    mass = np.broadcast_to(trial.mass[0], trial.length)
+    frame = pd.DataFrame(
+        {
+            "mass": mass,
+            "squares": mass * trial.weight[0],
+            "fitted": mass * fitted,
+            "observed": mass * trial.received[0],
+        }
+    )
+    tables = []
+    for arm, name in ((True, "treatment arm"), (False, "control arm")):
+        if analysis.types.never if arm else analysis.types.always:
+            rows = trial.assigned[0] == arm
+            sums = frame[rows].groupby(_bins(fitted[rows], mass[rows])).sum()
+            tables.append(sums.assign(arm=name))
+    sums = pd.concat(tables, ignore_index=True)
+    observed = sums["observed"] / sums["mass"]
+    shrink = critical_value(0.05) ** 2 * sums["squares"] / sums["mass"] ** 2
+    centre = (observed + shrink / 2) / (1 + shrink)
+    margin = np.sqrt(shrink * observed * (1 - observed) + shrink**2 / 4) / (1 + shrink)
+    return pd.DataFrame(
+        {
+            "arm": sums["arm"],
+            "fitted": sums["fitted"] / sums["mass"],
+            "observed": observed,
+            "conf_low": centre - margin,
+            "conf_high": centre + margin,
+        }
+    )
+
+
+def _bins(fitted: Array, mass: Array) -> Array:
+    distinct, index = np.unique(fitted.round(9), return_inverse=True)
+    if len(distinct) <= _BINS:
+        return index
+    share = np.bincount(index, mass) / mass.sum()
+    return ((share.cumsum() - share / 2) * _BINS).astype(int)[index]

@@ -1,0 +1,65 @@
+"""Several fits on the same table: the joint covariance of their deltas, and what follows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..engine.arrays import Array
+from .analysis import Analysis, influence
+from .wald import ChiSquared, Estimates, chi_squared
+
+
+def _independent_parts(analysis: Analysis) -> pd.Series:
+    """delta's influence by cluster or by the table's row, scaled so that products add up."""
+    values, factor = influence(analysis)
+    data, delta = analysis.data, values[-1] * np.sqrt(factor)
+    if data.trial.cluster is not None:
+        return pd.Series(np.bincount(data.trial.cluster[0], delta), data.clusters)
+    rows = None if data.rows is None else np.flatnonzero(data.rows)
+    return pd.Series(delta / np.sqrt(data.trial.freq[0]), rows)
+
+
+def joint_deltas(labels: Sequence[str], analyses: Sequence[Analysis | None]) -> Estimates:
+    """Each fit keeps its own variance, which may also hold that of pseudo-observations."""
+    values, covariance = np.full(len(labels), np.nan), np.full((len(labels),) * 2, np.nan)
+    found = {i: each for i, each in enumerate(analyses) if each and not each.unidentified}
+    if found:
+        parts = pd.concat(map(_independent_parts, found.values()), axis=1).fillna(0.0).to_numpy()
+        covariance[np.ix_(list(found), list(found))] = parts.T @ parts
+    for i, each in found.items():
+        values[i], covariance[i, i] = each.estimates.values[-1], each.estimates.covariance[-1, -1]
+    return Estimates(tuple(labels), values, covariance)
+
+
+def _existing(deltas: Estimates) -> tuple[Array, Array]:
+    known = np.flatnonzero(~np.isnan(deltas.values))
+    return deltas.values[known], deltas.covariance[np.ix_(known, known)]
+
+
+def average(deltas: Estimates) -> Estimates:
+    """The plain mean of the deltas that exist."""
+    values, covariance = _existing(deltas)
+    if not len(values):
+        values, covariance = deltas.values, deltas.covariance
+    return Estimates(("average",), values.mean(keepdims=True), covariance.mean(keepdims=True))
+
+
+def homogeneity(deltas: Estimates) -> ChiSquared | None:
+    """A Wald test that the deltas which exist are equal."""
+    values, covariance = _existing(deltas)
+    if len(values) < 2:
+        return None
+    steps = np.diff(np.eye(len(values)), axis=0)
+    scale = covariance.diagonal().min(keepdims=True)
+    return chi_squared((steps @ values)[None], (steps @ covariance @ steps.T)[None], scale)
+
+
+def holm(p_values: Array) -> Array:
+    """Holm's adjustment, among the p-values that exist."""
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return adjusted.clip(max=1.0)

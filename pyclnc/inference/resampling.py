@@ -1,0 +1,91 @@
+"""The bootstrap and the jackknife, which refit every step on new frequencies."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.arrays import ONE, Array
+from ..engine.replicates import batch_size, leave_out, merge_rows, resample
+from ..estimators.equations import by_types, fit_batch
+from ..estimators.method import WeightedTrial
+from ..estimators.methods import METHODS
+from ..estimators.trial import Trial
+from ..parallel import generator, run_batches
+from . import marginal
+from .analysis import Analysis
+from .wald import Estimates
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """All that a worker needs."""
+
+    trial: Trial
+    method: str
+    pseudo_weight: float
+    spans: Mapping[str, slice]
+
+    @classmethod
+    def of(cls, analysis: Analysis, trial: Trial) -> _Refit:
+        pseudo_weight = analysis.data.options.pseudo_weight
+        return cls(merge_rows(trial), analysis.method.name, pseudo_weight, analysis.spans)
+
+    def batch(self, terms: int) -> int:
+        return min(batch_size(self.trial.length * terms // 4), 500)
+
+    def _fit(self, batch: Trial) -> Array:
+        method = METHODS[self.method]
+        return fit_batch(batch, method, self.pseudo_weight, self.spans, std_errors=False)
+
+    def resampled(self, seed: int, replicates: range) -> Array:
+        return self._fit(resample(self.trial, [generator(seed, each) for each in replicates]))
+
+    def left_out(self, clusters: range) -> Array:
+        """The terms, then those of `marginal`: (1, replicates, terms)."""
+        batch = leave_out(self.trial, clusters)
+        means = np.empty((len(clusters), len(marginal.terms_of(batch))))
+        for index, group in by_types(batch):
+            weighted = WeightedTrial(group, METHODS[self.method], self.pseudo_weight)
+            means[index] = marginal.replicate_values(weighted)
+        return np.concatenate([self._fit(batch)[0], means], axis=1)[None]
+
+
+def _in_users_terms(analysis: Analysis, standard: Array) -> Array:
+    # The transform never mixes groups of terms, so a missing group spoils only itself.
+    return np.where(np.isnan(standard), np.nan, np.nan_to_num(standard) @ analysis.to_user.T)
+
+
+def bootstrap(analysis: Analysis, reps: int, seed: int, n_jobs: int | None) -> tuple[Array, int]:
+    """The estimates by replicate, and how many replicates needed a pseudo-observation."""
+    refit = _Refit.of(analysis, replace(analysis.data.trial, exposure=ONE))
+    batch = refit.batch(len(analysis.estimates.terms))
+    standard, _, padded = run_batches(
+        partial(refit.resampled, seed), reps, batch, n_jobs, "bootstrap"
+    )
+    return _in_users_terms(analysis, standard), int(padded[:, -1].sum())
+
+
+class Jackknifed(NamedTuple):
+    estimates: Estimates
+    marginal: marginal.Marginal
+
+
+def jackknife(analysis: Analysis, clusters: int) -> Jackknifed:
+    """(G-1)/G times the sum of squares about the full estimate, with t on G - 2 df."""
+    refit, size = _Refit.of(analysis, analysis.data.trial), len(analysis.estimates.terms)
+    (found,) = run_batches(refit.left_out, clusters, refit.batch(size), None, "jackknife")
+
+    def spread(full: Estimates, replicates: Array) -> Estimates:
+        gaps = replicates - full.values
+        return replace(full, covariance=gaps.T @ gaps * (1 - 1 / clusters), df=clusters - 2)
+
+    means = marginal.marginal(analysis.weighted())
+    return Jackknifed(
+        spread(analysis.estimates, _in_users_terms(analysis, found[:, :size])),
+        means.with_estimates(spread(means.estimates, found[:, size:])),
+    )

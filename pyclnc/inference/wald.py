@@ -1,0 +1,96 @@
+"""Estimates with their covariance, and the tests and intervals that follow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
+
+from ..engine.arrays import Array
+from ..errors import number
+
+SERIOUS = 0.01  # every fit is screened, so the level is strict enough to keep false alarms rare
+
+
+class ChiSquared(NamedTuple):
+    statistic: Array
+    df: Array
+    p_value: Array
+
+    def series(self) -> pd.Series:
+        """That of a single trial."""
+        return pd.Series(np.concatenate(self), self._fields)
+
+
+def chi_squared(values: Array, covariance: Array, scale: Array) -> ChiSquared:
+    """Test, by replicate, that values have mean 0.
+
+    A direction whose variance is negligible beside `scale` takes no degree of freedom.
+    """
+    spread, axes = np.linalg.eigh(np.nan_to_num(covariance))
+    informed = spread > 1e-9 * scale[:, None]
+    along = (np.nan_to_num(values)[:, None] @ axes)[:, 0]
+    statistic = (informed * along**2 / np.where(informed, spread, 1.0)).sum(axis=1)
+    df = informed.sum(axis=1)
+    return ChiSquared(statistic, df, np.where(df > 0, chdtrc(np.maximum(df, 1), statistic), np.nan))
+
+
+def critical_value(alpha: float) -> float:
+    return float(-ndtri(number("alpha", alpha, 0, 1) / 2))
+
+
+def wald_table(
+    terms: Sequence[str],
+    estimate: Array,
+    std_error: Array,
+    alpha: float = 0.05,
+    exponentiate: Array | bool = False,
+    df: Array | float = math.inf,
+) -> pd.DataFrame:
+    """Normal tests and intervals or, with finite degrees of freedom, Student's."""
+    critical: Array | float = critical_value(alpha)
+    with np.errstate(all="ignore"):
+        statistic = estimate / std_error
+        tail = ndtr(-np.abs(statistic))
+        if np.any(finite := np.isfinite(df)):
+            critical = np.where(finite, -stdtrit(df, alpha / 2), critical)
+            tail = np.where(finite, stdtr(df, -np.abs(statistic)), tail)
+        ends = np.array(
+            [estimate, estimate - critical * std_error, estimate + critical * std_error]
+        )
+        shown, low, high = np.where(exponentiate, np.exp(ends), ends)
+    return pd.DataFrame(
+        {
+            "term": list(terms),
+            "estimate": shown,
+            "std_error": std_error,
+            "statistic": statistic,
+            "p_value": 2 * tail,
+            "conf_low": low,
+            "conf_high": high,
+        }
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Named values, on the scale on which they are about normal."""
+
+    terms: tuple[str, ...]
+    values: Array
+    covariance: Array
+    df: Array | float = math.inf
+    extra: Mapping[str, Array] = field(default_factory=dict)  # further columns of the table
+
+    @property
+    def std_errors(self) -> Array:
+        return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
+
+    def table(self, alpha: float = 0.05, exponentiate: Array | bool = False) -> pd.DataFrame:
+        table = wald_table(self.terms, self.values, self.std_errors, alpha, exponentiate, self.df)
+        return table.assign(**self.extra) if self.extra else table

@@ -1,0 +1,328 @@
+"""What a user must be told about a fit that exists."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..engine.solver import LIMITING
+from ..errors import listing, plural
+from ..estimators.methods import DEFAULT, EXACT, RECOMMENDED
+from ..estimators.trial import BOTH, DOWN, UNSEEN, UP
+from ..inference.analysis import Analysis
+from ..inference.layout import assignment_layout, compliance_layout
+from ..inference.marginal import MEANS, Marginal
+from ..inference.screening import FEW_PAIRS, Support
+from ..inference.wald import SERIOUS
+from .failures import direction_name, group_name, why_unidentified
+from .numbers import figure, p_phrase
+
+FEW_CLUSTERS = 20  # in either arm
+_SUBJECTS_PER_COLUMN = 20
+_HUGE_ERROR = 2.0  # more than four cells of one pair each would give, so it comes of subtracting
+_INFORMED_BY = {(1, 0): "alpha1", (1, 1): "alpha2", (0, 0): "beta", (0, 1): "gamma"}
+_TYPES = ("treated compliers", "untreated compliers", "never-takers", "always-takers")
+_WHO = ("the control arm", "the treatment arm", "untreated compliers", "treated compliers")
+_UNBIASED = f"method='{EXACT.name}' or method='{RECOMMENDED.name}'"
+
+
+def of_method(analysis: Analysis) -> list[str]:
+    """The warnings that depend on the method; the data's own are in the analysis set."""
+    notes = _sides(analysis) + _weights(analysis) + _few_clusters(analysis)
+    if analysis.unidentified:
+        return [why_unidentified(analysis), *notes]
+    notes = _pseudo_observations(analysis) + _smoothing(analysis) + _one_way(analysis) + notes
+    notes += _limiting_fit(analysis)
+    if analysis.screening.support is not None:
+        notes += complier_support(analysis, analysis.screening.support)
+    return notes + _nearly_infinite(analysis) + omitted_covariates(analysis)
+
+
+def _pseudo_observations(analysis: Analysis) -> list[str]:
+    data, notes, empty = analysis.data, [], analysis.screening.empty
+    weight = f"{data.options.pseudo_weight:g}"
+    for assigned, received in np.argwhere(empty.any(axis=-1)):
+        group = group_name(data, analysis.method, assigned, received)
+        if empty[assigned, received].all():
+            term = _INFORMED_BY[assigned, received]
+            own = f"{term} rests" if term in analysis.spans else "its change rests"
+            notes.append(
+                f"The group {group} has no usable pair, so {own} on pseudo-observations alone "
+                f"(one each way, of weight {weight}). Do not rely on delta."
+            )
+        else:
+            direction = direction_name(data, int(empty[assigned, received, 1]))
+            notes.append(
+                f"The group {group} has no {direction}. By the rule of thumb, one "
+                f"pseudo-observation of weight {weight} was added to that cell."
+            )
+    return notes
+
+
+def _smoothing(analysis: Analysis) -> list[str]:
+    totals, shift = analysis.screening.smoothed, analysis.screening.smoothing_shift
+    if totals is None:
+        return []
+    notes, tally = [], analysis.data.trial.tally[0]
+    groups = (1, 1), (0, 0), (1, 0), (0, 1)
+    for kind in np.flatnonzero([True, True, *analysis.types]):
+        lacking = [("rose", "fell")[fell] for fell in np.flatnonzero(totals[kind] <= 0)]
+        if not tally[groups[kind]][[UP, DOWN, BOTH]].any():
+            group = group_name(analysis.data, analysis.method, *groups[kind])
+            notes.append(
+                f"The group {group} has no usable pair, so {_INFORMED_BY[groups[kind]]} rests on "
+                "pseudo-observations alone. Do not rely on delta."
+            )
+        elif lacking:
+            notes.append(
+                f"The implied total of {_TYPES[kind]} who {' or '.join(lacking)} is not positive. "
+                "Smoothing raised it with a pseudo-observation; see robust_interval()."
+            )
+    std_error = analysis.estimates.std_errors[-1]
+    if math.isinf(shift) and not notes:
+        notes.append("Without smoothing there would be no estimate. Do not rely on delta.")
+    elif std_error / 4 < abs(shift) < math.inf:
+        notes.append(
+            f"Smoothing the totals moved delta by {shift:.3f}, which is "
+            f"{abs(shift) / std_error:.2f} of its standard error, since few compliers changed; see "
+            "robust_interval()."
+        )
+    return notes
+
+
+def _one_way(analysis: Analysis) -> list[str]:
+    data = analysis.data
+    moved = data.trial.tally[0].sum(axis=(0, 1))
+    return [
+        f"The whole trial has no {direction_name(data, fell)}, so delta rests on "
+        "pseudo-observations. Do not rely on it; marginal() compares the follow-up outcomes."
+        for fell, cell in enumerate((UP, DOWN))
+        if data.trial.family.is_ratio and not moved[[cell, BOTH]].any()
+    ]
+
+
+def _sides(analysis: Analysis) -> list[str]:
+    if not analysis.method.for_compliers:
+        return []
+    (never, always), data, notes = analysis.types, analysis.data, []
+    trial, tally = data.trial, data.trial.tally[0]
+    for group, kind in (((1, 0), "never-takers"), ((0, 1), "always-takers")):
+        if not (trial.family.is_ratio or tally[group][:UNSEEN].any()) and tally[group].any():
+            notes.append(
+                f"Nobody in the group {group_name(data, analysis.method, *group)} has both "
+                f"outcomes. The fit must assume that the other arm lost its {kind} too, and has "
+                "no term for them. Do not rely on delta."
+            )
+    if always:
+        crossed = (trial.freq * (trial.received & ~trial.assigned)).sum()
+        model = "the two-sided model is used" if never else "the model has always-takers"
+        notes.append(
+            f"{plural(crossed, 'subject')} in the control arm received the treatment, so {model}."
+        )
+    if not tally[1, 0].any():
+        outcome = "" if always else ", and delta is the intention-to-treat (ITT) contrast"
+        notes.append(
+            f"Nobody refused the treatment, so alpha1 and beta cannot be told apart: alpha1 is "
+            f"the change in untreated compliers{outcome}."
+        )
+    if not (never or always):
+        given = [n for n in ("compliance", "differential") if getattr(data.options, n) is not None]
+        notes += [f"Everybody complied, so {name}= has nothing to model." for name in given]
+    return notes
+
+
+def _limiting_fit(analysis: Analysis) -> list[str]:
+    solution = analysis.compliance
+    if solution is None or solution.status[0] != LIMITING:
+        return []
+    terms = listing(compliance_layout(analysis.data, analysis.types).culprits(solution))
+    return [
+        f"In compliance=, {terms} predicts some subjects' type perfectly, or rules a type out. The "
+        "limiting fit is used: such probabilities are 0 or 1, and those terms have no standard "
+        "error."
+    ]
+
+
+def _weights(analysis: Analysis) -> list[str]:
+    data, solution, screening, notes = analysis.data, analysis.assignment, analysis.screening, []
+    if solution is None:
+        return []
+    given = [f"{name}=" for name in ("assignment", "adjust") if data.designs[name].terms]
+    given = (
+        given if analysis.method.balances else given[:1] * bool(data.designs["assignment"].terms)
+    )
+    columns = int(np.max(solution.rank))
+    if given and columns * _SUBJECTS_PER_COLUMN > data.nobs:
+        notes.append(
+            f"The model for the arm, with {' and '.join(given)}, has {columns} columns for "
+            f"{data.nobs:,} subjects. With more than one per {_SUBJECTS_PER_COLUMN} it is "
+            "overfitted, and the standard errors are too small. Give blocks or small strata as "
+            "strata=, or use fewer terms."
+        )
+    if solution.status[0] == LIMITING:
+        terms = listing(assignment_layout(data, analysis.method).culprits(solution))
+        notes.append(
+            f"{terms} predicts the arm perfectly for "
+            f"{plural(screening.certain_of_arm, 'subject')}. The limiting fit is used, which "
+            "cannot balance them: nobody in the other arm is like them. If they are more than a "
+            "few, leave them out or merge levels."
+        )
+    if analysis.method.balances and data.trial.only_changers()[0]:
+        notes.append(
+            f"Nobody stayed the same from '{data.options.before}' to '{data.options.after}', so "
+            "the table seems to hold outcomes only for those who changed. The baseline is not "
+            "balanced, since that would erase the effect."
+        )
+    return notes + baseline_imbalance(analysis)
+
+
+def baseline_imbalance(analysis: Analysis) -> list[str]:
+    test = analysis.screening.baseline_imbalance
+    if test is None or not test.p_value[0] < SERIOUS:
+        return []
+    return [
+        f"The baseline '{analysis.data.options.before}' predicts the arm "
+        f"({p_phrase(test.p_value[0])}). That is fine if assignment depended on it. It is a bias "
+        "if rows or baselines were removed for something that happened after randomisation."
+    ]
+
+
+def _few_clusters(analysis: Analysis) -> list[str]:
+    clusters = analysis.screening.clusters
+    if clusters is None or min(clusters) >= FEW_CLUSTERS:
+        return []
+    remedy = "Use jackknife()."
+    if min(clusters) == 1:
+        remedy = (
+            "With one, the arm's effect cannot be told from that cluster's, even by jackknife()."
+        )
+    return [
+        f"Column '{analysis.data.options.cluster}' has only {plural(clusters[0], 'cluster')} in "
+        f"the control arm and {clusters[1]:,} in the treatment arm. With fewer than {FEW_CLUSTERS} "
+        f"in either, the standard errors are too small. {remedy}"
+    ]
+
+
+def _robust_remedy(analysis: Analysis) -> str:
+    simpler = " on a fit without modifiers" * analysis.data.trial.has_modifiers
+    return f"The Wald interval is unreliable; use robust_interval(){simpler}."
+
+
+def complier_support(analysis: Analysis, support: Support) -> list[str]:
+    treated, untreated = support.effective_pairs
+    notes = []
+    if min(treated, untreated) < FEW_PAIRS:
+        pairs = "pairs that changed" if analysis.data.trial.family.is_ratio else "subjects"
+        notes.append(
+            f"Few compliers inform delta: effectively {treated:.1f} treated and {untreated:.1f} "
+            f"untreated {pairs}. {_robust_remedy(analysis)}"
+        )
+    names = [f"{who}, {way}" for who in ("treated", "untreated") for way in ("rose", "fell")]
+    return notes + [
+        f"The implied total of compliers ({name}) is significantly negative (z = {z:.2f}). "
+        "That contradicts the assumptions: assignment may act other than through the "
+        "treatment, there may be defiers, or the probability of assignment may be wrong."
+        for name, z in zip(names, support.total_scores, strict=True)
+        if z < ndtri(SERIOUS)
+    ]
+
+
+def _nearly_infinite(analysis: Analysis) -> list[str]:
+    error = analysis.screening.typical_error
+    if error <= _HUGE_ERROR:
+        return []
+    where = " for some values of the modifiers" * analysis.data.trial.has_modifiers
+    return [
+        f"The {analysis.method.label} root is nearly infinite{where}: an implied total of "
+        f"compliers is close to 0, and the standard error is about {error:.1f}. "
+        f"{_robust_remedy(analysis)}"
+    ]
+
+
+def _left_out(analysis: Analysis, option: str) -> str:
+    designs = analysis.data.designs
+    return listing(
+        label for label in designs[option].labels if label not in designs["effect"].labels
+    )
+
+
+def allocation_source(analysis: Analysis) -> str:
+    """What sets the chance of assignment, by the option that says so."""
+    options = analysis.data.options
+    if options.strata:
+        return f"strata= ({listing(options.strata)})"
+    if options.p_assigned is not None:
+        return f"p_assigned= ('{options.p_assigned}')"
+    return f"assignment= ({_left_out(analysis, 'assignment')})"
+
+
+def omitted_covariates(analysis: Analysis) -> list[str]:
+    notes = []
+    for option, test in analysis.screening.omitted.items():
+        if not test.p_value[0] < SERIOUS:
+            continue
+        predicts = f"predicts the before-after change ({p_phrase(test.p_value[0])})"
+        notes.append(
+            f"A covariate in compliance= but not in effect= ({_left_out(analysis, option)}) "
+            f"{predicts}. The {DEFAULT.label} method mistakes that for beta, which biases delta. "
+            f"Add it to effect=, or use {_UNBIASED}."
+            if option == "compliance"
+            else f"What sets the chance of each arm, {allocation_source(analysis)}, also "
+            f"{predicts}. The {DEFAULT.label} method does not weight the changes, so unequal "
+            f"allocation confounds delta. Add it to effect=, or use {_UNBIASED}."
+        )
+    return notes
+
+
+def methods_disagree(test: pd.Series | None) -> list[str]:
+    if test is None or not test["p_value"] < SERIOUS:
+        return []
+    return [
+        f"The {DEFAULT.label} and {EXACT.label} estimates of delta differ by "
+        f"{abs(test['estimate']):.3f} ({p_phrase(test['p_value'])}). The {DEFAULT.label} "
+        f"approximation may be poor here; prefer {_UNBIASED}."
+    ]
+
+
+def of_marginal(found: Marginal) -> list[str]:
+    values = dict(zip(found.estimates.terms, found.estimates.values, strict=True))
+    (low, high), notes = found.bounds, []
+    spoilt = [term for term in ("ratio", "odds_ratio") if np.isnan(values.get(term, 0.0))]
+    so = f" The marginal {' and '.join(spoilt).replace('_', ' ')} cannot be given." * bool(spoilt)
+    for term, who in zip(MEANS, _WHO, strict=True):
+        mean = values[term]
+        if np.isnan(mean):
+            notes.append(
+                f"The implied number of {who} with a follow-up is not positive, so they have no "
+                "mean."
+            )
+        elif not low <= mean <= high:
+            notes.append(
+                f"The mean of {who}, {figure(mean)}, is outside its possible range. Compliers are "
+                f"few, or the assumptions fail.{so}"
+            )
+        elif mean in (low, high) and term in MEANS[2:]:
+            notes.append(
+                f"The mean of {who} is {mean:g}, the end of its range, so its interval is too "
+                f"narrow.{so}"
+            )
+    return notes
+
+
+def of_bootstrap(estimates: pd.DataFrame) -> list[str]:
+    reps, failed = len(estimates), int(estimates["delta"].isna().sum())
+    notes = []
+    if failed:
+        notes.append(
+            f"{failed:,} of {reps:,} replicates have no estimate and are left out. They are the "
+            "extreme ones, so the interval may be too narrow; see robust_interval()."
+        )
+    if partial := int(estimates.isna().any(axis=1).sum()) - failed:
+        notes.append(
+            f"{partial:,} of {reps:,} replicates lack a type of non-complier. They count "
+            "for delta, but not for that type's terms."
+        )
+    return notes

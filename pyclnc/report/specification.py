@@ -1,0 +1,116 @@
+"""What was analysed: the coding and every option, as values and in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..data.accounting import FATES, account
+from ..data.columns import label_of
+from ..data.options import ROLES, declared
+from ..data.prepare import AnalysisSet
+from ..data.terms import Prebuilt
+from ..errors import listing, plural
+from .document import Element, Grid
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Prebuilt):
+        return list(value.matrix.labels)
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, (str, bytes)):
+        return [_plain(each) for each in value]
+    return value if value is None or isinstance(value, (str, int, float)) else label_of(value)
+
+
+def options_used(data: AnalysisSet) -> dict[str, Any]:
+    """Every option of `fit` with its value, as JSON can hold it."""
+    options = data.options
+    values = {each.name: _plain(getattr(options, each.name)) for each in declared()}
+    if data.designs["effect"].terms is None:
+        values["effect"] = "1"
+    values = {name: None if value in ([], {}) else value for name, value in values.items()}
+    if options.compared:
+        del values["method"]
+        values["methods"] = list(options.compared)
+    return values
+
+
+def _value_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{_value_text(each)} in '{key}'" for key, each in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_value_text, value[:12])) + f" and {len(value) - 12} more" * (
+            len(value) > 12
+        )
+    return f"'{value}'" if isinstance(value, str) else f"{value:g}"
+
+
+def outcome_line(data: AnalysisSet) -> str:
+    options, ones = data.options, data.ones
+    line = f"Outcome ({options.family}): '{options.before}' before, and '{options.after}' after."
+    if options.before in ones:
+        before, after = ones[options.before], ones[options.after]
+        return f"{line} The event is '{options.after}' = '{after}'" + (
+            "." if before == after else f", and '{options.before}' = '{before}'."
+        )
+    if data.categories:
+        scores = ", ".join(f"{score:g}" for score in data.categories.values())
+        scored = f", scored {scores} in means" * (scores != ", ".join(data.categories))
+        return f"{line} From low to high its categories are {listing(data.categories, 12)}{scored}."
+    return line
+
+
+def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
+    """The arm, the treatment, the subjects, and a line for each option that was given."""
+    options, trial = data.options, data.trial
+    lines = [
+        f"The treatment arm is '{options.assigned}' = '{data.ones[options.assigned]}', and the "
+        f"treated are '{options.received}' = '{data.ones[options.received]}'.",
+    ]
+    counts = {}
+    if sizes:
+        analysed = f"{plural(data.nobs, 'subject')}, those without an outcome included."
+        lines.append(" ".join([analysed, *data.dropped.notes()]))
+        counts["strata"] = f"{data.strata:,} strata"
+        if data.clusters is not None:
+            counts["cluster"] = plural(len(data.clusters), "cluster")
+    values = options_used(data)
+    for each in declared():
+        value = values.get(each.name)
+        said = each.name in (*ROLES, "method", "family") or (each.name, value) == ("effect", "1")
+        unused = each.name == "pseudo_weight" and not trial.family.is_ratio
+        if value is not None and not (said or unused):
+            meaning, count = each.metadata["meaning"], counts.get(each.name)
+            lines.append(
+                f"{meaning[0].upper()}{meaning[1:]} ({each.name}=): {_value_text(value)}"
+                f"{f', {count}' * bool(count)}."
+            )
+    return lines
+
+
+def subjects_table(data: AnalysisSet) -> list[Element]:
+    records = account(data.trial, data.dropped)
+    counts = [[record[fate] for fate in FATES] for record in records]
+    counts.append([sum(column) for column in zip(*counts, strict=True)])
+    arms = {0: "control", 1: "treatment", None: "unknown"}
+    treated = {0: "no", 1: "yes", None: "unknown"}
+    labels = [[arms[r["assigned"]], treated[r["received"]]] for r in records] + [["all", ""]]
+    rows = [
+        [*label, *(f"{count:,}" for count in (*row, sum(row)))]
+        for label, row in zip(labels, counts, strict=True)
+    ]
+    header = ["arm", "treated", "rose", "fell", "same", "no outcome", "dropped", "total"]
+    options = data.options
+    legend = (
+        f"Subjects whose outcome rose or fell from '{options.before}' to '{options.after}'. "
+        "No outcome means that one of the two is missing."
+    )
+    if options.weights is not None:
+        legend += f" The fit is weighted by '{options.weights}'; these counts are not."
+    return [Grid(header, rows, labels=2), legend]

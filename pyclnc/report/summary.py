@@ -1,0 +1,183 @@
+"""A fit's summary, for a trial statistician who has not read the paper."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.families import Family
+from ..inference import diagnostics
+from ..inference.analysis import Analysis
+from ..inference.marginal import marginal
+from . import notes as wording
+from .document import Bullets, Element, Grid, Heading, Report, notes_section
+from .failures import why_no_marginal, why_unidentified
+from .numbers import (
+    effect_text,
+    figure,
+    interval_text,
+    p_figure,
+    p_phrase,
+    share_text,
+    wald_grid,
+)
+from .specification import design_lines, outcome_line, subjects_table
+
+_MEANINGS = {
+    "alpha1": "the change without treatment in never-takers, who refuse it in either arm",
+    "alpha2": "the change with treatment in compliers",
+    "beta": "how much more compliers change without treatment than never-takers do",
+    "gamma": "how much more always-takers change with treatment than compliers do",
+    "delta": "the effect of treatment on compliers, alpha2 - alpha1 - beta",
+}
+_WITHOUT_NEVER_TAKERS = {
+    "alpha1": "the change without treatment in compliers",
+    "delta": "the effect of treatment on compliers, alpha2 - alpha1",
+}
+_SIDES = {
+    (True, False): "one-sided: nobody in the control arm was treated",
+    (True, True): "two-sided: it occurs in both arms",
+    (False, True): "in the control arm only",
+    (False, False): "absent",
+}
+
+
+def title(analysis: Analysis) -> str:
+    return analysis.method.title.format(model=analysis.data.trial.family.model)
+
+
+def summarise(analysis: Analysis, notes: Sequence[str]) -> Report:
+    data, weighted = analysis.data, analysis.weighted()
+    table, notes = analysis.estimates.table(), list(notes)
+    by_arm: list[Element] = [*subjects_table(data)]
+    effects: list[Element] = [headline(analysis, table.iloc[-1])]
+    if analysis.method.for_compliers:
+        share, tally = diagnostics.complier_share(weighted), data.trial.tally[0]
+        sides = bool(tally[1, 0].any()), bool(tally[0, 1].any())
+        by_arm.append(
+            "Compliers take the treatment if, and only if, they are assigned to it. They are "
+            f"{share_text(share)} of the subjects. Non-compliance is {_SIDES[sides]}."
+        )
+        notes += wording.methods_disagree(diagnostics.method_difference(analysis))
+    if reason := why_no_marginal(analysis):
+        effects.append(f"There are no absolute effects. {reason}")
+    else:
+        found = marginal(weighted)
+        means = found.table(0.05)
+        by_arm.append(means_grid(means, data.trial.family))
+        effects += contrasts_section(means, data.trial.family)
+        notes += wording.of_marginal(found)
+    return Report(
+        [
+            Heading(title(analysis)),
+            Bullets([outcome_line(data), *design_lines(data), *_method_lines(analysis)]),
+            Heading("Subjects and results by arm"),
+            *by_arm,
+            Heading("Effects"),
+            *effects,
+            *notes_section(notes),
+            *([] if analysis.unidentified else _parameters(analysis, table)),
+        ]
+    )
+
+
+def _method_lines(analysis: Analysis) -> list[str]:
+    if not analysis.method.balances:
+        return []
+    trial, lines = analysis.data.trial, []
+    if not trial.only_changers()[0]:
+        lines.append(f"The arms are weighted to be alike in '{analysis.data.options.before}'.")
+    if analysis.screening.smoothed is not None:
+        lines.append(
+            "The totals who rose and fell are smoothed, as by a pseudo-observation in each."
+        )
+    return [" ".join(lines)] * bool(lines)
+
+
+def headline(analysis: Analysis, delta: pd.Series) -> str:
+    if analysis.unidentified:
+        return why_unidentified(analysis)
+    family = analysis.data.trial.family
+    effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
+    reading = (
+        "The ratio is subject-specific: it compares a person with themselves."
+        if family.is_ratio
+        else "It compares changes from baseline."
+    )
+    return (
+        f"{family.effect.capitalize()} {effect} (95% interval {interval}; "
+        f"{p_phrase(delta['p_value'])}) for the effect on '{analysis.data.options.after}' of "
+        f"{analysis.method.cause}. {reading}"
+    )
+
+
+def marginal_labels(family: Family) -> dict[str, str]:
+    """What each term of `marginal` is called."""
+    mean = family.mean
+    difference = f"difference in {mean}s" if "mean" in mean else f"{mean} difference"
+    ratio = f"ratio of {mean}s" if " " in mean else f"{mean} ratio"
+    return {
+        "control_arm": "control arm",
+        "treatment_arm": "treatment arm",
+        "untreated": "compliers, untreated",
+        "treated": "compliers, treated",
+        "itt_difference": f"{difference}, by arm (ITT)",
+        "difference": f"{difference}, compliers (CACE)",
+        "ratio": f"{ratio}, compliers",
+        "odds_ratio": "marginal odds ratio, compliers",
+        "nnt": "number needed to treat",
+    }
+
+
+def means_grid(table: pd.DataFrame, family: Family) -> Grid:
+    labels = marginal_labels(family)
+    rows = [
+        [labels[term], figure(row["estimate"]), interval_text(row["conf_low"], row["conf_high"])]
+        for term, row in table.iterrows()
+        if term in ("control_arm", "treatment_arm", "untreated", "treated")
+    ]
+    return Grid(["at follow-up", family.mean, "95% interval"], rows)
+
+
+def _nnt_interval(low: float, high: float) -> str:
+    if low > high:
+        return f"{figure(low, 1)} or more; {figure(high, 1)} or less"
+    return interval_text(low, high, 1)
+
+
+def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
+    labels, rows = marginal_labels(family), []
+    for term in ("itt_difference", "difference", *family.contrasts):
+        row, digits = table.loc[term], 4 if "difference" in term else 1 if term == "nnt" else 2
+        ends = row["conf_low"], row["conf_high"]
+        interval = _nnt_interval(*ends) if term == "nnt" else interval_text(*ends, digits)
+        rows.append(
+            [labels[term], figure(row["estimate"], digits), interval, p_figure(row["p_value"])]
+        )
+    legend = "These compare means at follow-up, among those who were seen then."
+    if "nnt" in table.index and not np.isnan(table.loc["nnt", "estimate"]):
+        legend += (
+            " The number needed to treat is for one more event or, where it is negative, one fewer."
+        )
+    return [Grid(["effect", "estimate", "95% interval", "p"], rows), legend]
+
+
+def _parameters(analysis: Analysis, table: pd.DataFrame) -> list[Element]:
+    meanings = analysis.method.terms or (
+        _MEANINGS | ({} if analysis.types.never else _WITHOUT_NEVER_TAKERS)
+    )
+    lines = [f"{name}: {meanings[name]}." for name in (*analysis.spans, "delta")]
+    if analysis.data.trial.has_modifiers:
+        lines.append(
+            "A term such as alpha1:v is the slope along a modifier v, and alpha1 alone holds "
+            "where the modifiers are 0. delta is the mean over compliers."
+        )
+    scale = analysis.data.trial.family.scale
+    return [
+        Heading("Parameters"),
+        wald_grid(table),
+        f"A change is a subject's own {scale} after, less their {scale} before.",
+        Bullets(lines),
+    ]

@@ -1,0 +1,175 @@
+"""The result of `pyclnc.fit_many`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..data.columns import label_of
+from ..data.several import Several
+from ..errors import ClncError, listing, suggestion
+from ..inference import joint
+from ..inference.analysis import Analysis
+from ..inference.wald import Estimates
+from ..report import analyses, json_report, plots
+from ..report.document import Report
+from .fit import Fit, fit_of
+from .records import Summarised, attach, check_exponentiate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _NoFit(ClncError, KeyError):
+    __str__ = ClncError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits(Summarised, Mapping[Any, Fit]):
+    """Fits of several visits, outcomes or subgroups, with the joint covariance of their deltas.
+
+    It is a mapping from the after column, or the subgroup's level, to its `Fit`. A subgroup with
+    no fit is not among the keys, but has a row of NaN in the tables and a note.
+
+    Attributes:
+        by: The column of subgroups; None for visits or outcomes.
+        homogeneity: The Wald test that the effects are equal (statistic, df, p_value); None if
+            fewer than two exist.
+        notes: Every warning that was given, after the fits that it concerns.
+    """
+
+    by: str | None
+    homogeneity: pd.Series | None
+    notes: tuple[str, ...]
+    _fits: dict[Any, Fit | str] = field(init=False)  # or why there is none
+    _deltas: Estimates = field(init=False)
+
+    def __getitem__(self, key: Any) -> Fit:
+        by_label = {label_of(each): fit for each, fit in self._fits.items()}
+        fit = self._fits.get(key) or by_label.get(label_of(key)) or suggestion(key, self._fits)
+        if isinstance(fit, str):
+            raise _NoFit(f"There is no fit for '{key}'. {fit}")
+        return fit
+
+    def __iter__(self) -> Iterator[Any]:
+        return (key for key, fit in self._fits.items() if isinstance(fit, Fit))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    @property
+    def _first(self) -> Analysis:
+        return next(iter(self.values()))._analysis
+
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index(list(self._fits), name=self.by or "after")
+
+    def tidy(self, exponentiate: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+        """Each fit's delta.
+
+        Args:
+            exponentiate: Whether to give the estimate and its interval as ratios.
+            alpha: One less the interval's level.
+
+        Returns:
+            The columns of `Fit.tidy`, then p_holm (the p-value after Holm's adjustment) and nobs.
+        """
+        exponentiate = check_exponentiate(exponentiate, self._first.data.trial.family)
+        table = self._deltas.table(alpha, exponentiate).set_axis(self._index)
+        nobs = [fit.nobs if isinstance(fit, Fit) else 0 for fit in self._fits.values()]
+        return table.assign(term="delta", p_holm=joint.holm(table["p_value"].to_numpy()), nobs=nobs)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The joint covariance of the deltas.
+
+        Returns:
+            A square table whose diagonal holds each fit's own variance.
+        """
+        return pd.DataFrame(self._deltas.covariance, self._index, self._index, copy=True)
+
+    def average(self, exponentiate: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+        """The plain mean of the deltas that exist, with its interval from the joint covariance.
+
+        Args:
+            exponentiate: Whether to give the estimate and its interval as ratios.
+            alpha: One less the interval's level.
+
+        Returns:
+            One row, with the columns of `Fit.tidy`.
+        """
+        exponentiate = check_exponentiate(exponentiate, self._first.data.trial.family)
+        return joint.average(self._deltas).table(alpha, exponentiate)
+
+    def summary(self) -> Report:
+        """The effects, their average, the test that they are equal, and what was analysed."""
+        found = [fit._analysis for fit in self.values()]
+        return analyses.several(
+            found, self.by, self.tidy(), self.average(), self.homogeneity, self.notes
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the effect over the visits, or a forest of subgroups or outcomes.
+
+        Args:
+            ax: Axes to draw on.
+
+        Returns:
+            The axes.
+        """
+        table = self.tidy().rename(label_of)
+        return plots.forest(table, self._first.data.trial.family, ax)
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "by": self.by,
+            "effects": self.tidy().rename(label_of).drop(columns="term").to_dict("index"),
+            "covariance": self._deltas.covariance.tolist(),
+            "average": json_report.by_term(self.average())["average"],
+            "homogeneity": None if self.homogeneity is None else self.homogeneity.to_dict(),
+            "fits": {label_of(key): fit._facts() for key, fit in self.items()},
+            "notes": self.notes,
+        }
+
+    def to_json(self) -> str:
+        """The fits as a JSON report with a format version."""
+        return json_report.dumps(self._facts())
+
+
+def fits_of(several: Several) -> Fits:
+    fits: dict[Any, Fit | str] = {}
+    for key, data in several.sets.items():
+        try:
+            fits[key] = data if isinstance(data, str) else fit_of(data)
+        except ClncError as error:
+            fits[key] = str(error)
+    found = [fit._analysis if isinstance(fit, Fit) else None for fit in fits.values()]
+    if not any(found):
+        raise ClncError(f"There is no fit for any of {listing(fits)}. {next(iter(fits.values()))}")
+    _refuse_two_codings([each for each in found if each])
+    keys_by_note: dict[str, list[Any]] = {}
+    for key, fit in fits.items():
+        for note in fit.notes if isinstance(fit, Fit) else [f"There is no estimate. {fit}"]:
+            keys_by_note.setdefault(note, []).append(key)
+    prefix = f"'{several.by}' = " if several.by else ""
+    notes = [
+        note if len(keys) == len(fits) else f"{prefix}{listing(keys)}: {note}"
+        for note, keys in keys_by_note.items()
+    ]
+    deltas = joint.joint_deltas([label_of(key) for key in fits], found)
+    test = joint.homogeneity(deltas)
+    result = Fits(several.by, None if test is None else test.series(), (*several.notes, *notes))
+    return attach(result, _fits=fits, _deltas=deltas)
+
+
+def _refuse_two_codings(found: list[Analysis]) -> None:
+    ones: dict[str, str] = {}
+    for name, one in (item for each in found for item in each.data.ones.items()):
+        if ones.setdefault(name, one) != one:
+            raise ClncError(
+                f"'{name}' would have the event '{ones[name]}' in one fit and '{one}' in another. "
+                f"Name the event in levels= for every outcome column."
+            )

@@ -1,0 +1,123 @@
+"""What the results share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from ..errors import ClncError, flag
+from ..estimators.families import Family
+from ..inference.wald import Estimates
+from ..report import json_report
+from ..report.document import Heading, Report
+from ..report.numbers import set_text, wald_grid
+
+Record = TypeVar("Record")
+
+
+def attach(record: Record, **fields: object) -> Record:
+    """Set a result's private fields, which stay out of its signature."""
+    vars(record).update(fields)
+    return record
+
+
+def check_exponentiate(exponentiate: object, family: Family | None) -> bool:
+    if flag("exponentiate", exponentiate) and family is not None and not family.is_ratio:
+        raise ClncError(f"exponentiate= is for logarithms. Here delta is a {family.effect}.")
+    return bool(exponentiate)
+
+
+class Summarised:
+    """A result that shows as its summary."""
+
+    def summary(self) -> Report:
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, Any]:
+        """Its part of a JSON report."""
+        return json_report.of_record(self)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+
+class RobustSet(list[tuple[float, float]]):
+    """A confidence set for delta: a list of (low, high) pieces that prints in words."""
+
+    def __str__(self) -> str:
+        return set_text(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coefficients(Summarised):
+    """Named estimates and their covariance. Each accessor returns a fresh copy.
+
+    Attributes:
+        nobs: The number of subjects used, those who lack an outcome included.
+    """
+
+    nobs: int
+    _estimates: Estimates = field(init=False)
+    _family: Family | None = field(init=False)  # None where the terms are not of the outcome
+    _title: str = field(init=False)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates. Those of a ratio are on the log scale."""
+        return pd.Series(self._estimates.values, self._estimates.terms, name="estimate", copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors."""
+        return pd.Series(self._estimates.std_errors, self._estimates.terms, name="std_error")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values."""
+        return self.tidy()["p_value"].set_axis(list(self._estimates.terms))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the estimates.
+
+        Returns:
+            A square table with a row and a column for each term.
+        """
+        terms = list(self._estimates.terms)
+        return pd.DataFrame(self._estimates.covariance, terms, terms, copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals.
+
+        Args:
+            alpha: One less the level.
+
+        Returns:
+            The columns conf_low and conf_high, indexed by term.
+        """
+        table = self.tidy(alpha=alpha)
+        return table[["conf_low", "conf_high"]].set_axis(list(self._estimates.terms))
+
+    def tidy(self, exponentiate: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+        """One row per term.
+
+        Args:
+            exponentiate: Whether to give the estimate and its interval as ratios.
+            alpha: One less the interval's level.
+
+        Returns:
+            The columns term, estimate, std_error, statistic, p_value, conf_low and conf_high.
+        """
+        return self._estimates.table(alpha, check_exponentiate(exponentiate, self._family))
+
+    def summary(self) -> Report:
+        """The table of terms.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+        """
+        return Report([Heading(self._title), wald_grid(self.tidy())])

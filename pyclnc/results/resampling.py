@@ -1,0 +1,175 @@
+"""The results of the bootstrap and the jackknife."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ClncError, listing, number, whole_number
+from ..inference import resampling
+from ..inference.analysis import Analysis
+from ..inference.marginal import Marginal
+from ..parallel import resolve_seed
+from ..report import analyses, failures, json_report, notes
+from ..report.document import Report
+from .records import Coefficients, Summarised, attach
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Summarised):
+    """The result of `Fit.bootstrap`.
+
+    Attributes:
+        params: The fit's own estimates.
+        estimates: One row per replicate; NaN where it has no estimate.
+        reps: The number of replicates.
+        failed: How many of them have no estimate of delta.
+        rule_of_thumb: How many of them needed a pseudo-observation.
+        seed: The seed that repeats this result.
+        notes: Every warning that the bootstrap gave.
+    """
+
+    params: pd.Series
+    estimates: pd.DataFrame
+    reps: int
+    failed: int
+    rule_of_thumb: int
+    seed: int
+    notes: tuple[str, ...]
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviation of each term over the replicates."""
+        return self.estimates.std().rename("std_error")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals, in the columns conf_low and conf_high."""
+        tail = number("alpha", alpha, 0, 1) / 2
+        return self.estimates.quantile([tail, 1 - tail]).set_axis(["conf_low", "conf_high"]).T
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The columns term, estimate, std_error, conf_low and conf_high."""
+        table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
+        return table.rename_axis("term").reset_index()
+
+    def summary(self) -> Report:
+        return analyses.bootstrap(self)
+
+    def _facts(self) -> dict[str, Any]:
+        counts = json_report.of_record(self, "params", "estimates")
+        return {"terms": json_report.by_term(self.tidy()), **counts}
+
+
+def bootstrap(analysis: Analysis, reps: int, seed: int | None, n_jobs: int | None) -> Bootstrap:
+    reps, seed = whole_number("reps", reps, 2), resolve_seed(seed)
+    if analysis.unidentified:
+        raise ClncError(failures.why_unidentified(analysis))
+    values, padded = resampling.bootstrap(analysis, reps, seed, n_jobs)
+    params = pd.Series(analysis.estimates.values, analysis.estimates.terms, name="estimate")
+    table = pd.DataFrame(values, columns=params.index)
+    failed = int(table["delta"].isna().sum())
+    return Bootstrap(
+        params.copy(), table, reps, failed, padded, seed, tuple(notes.of_bootstrap(table))
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reestimated(Coefficients):
+    """Terms and marginal effects with another variance than the sandwich, and t intervals.
+
+    Attributes:
+        notes: Every warning that was given.
+    """
+
+    notes: tuple[str, ...]
+    _marginal: Marginal | str = field(init=False)  # or why there is none
+    _how: str = field(init=False)
+
+    def marginal(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The table of `Fit.marginal`, with this variance.
+
+        Args:
+            alpha: One less the intervals' level.
+
+        Returns:
+            The columns of `tidy`, indexed by term.
+        """
+        if isinstance(self._marginal, str):
+            raise ClncError(self._marginal)
+        return self._marginal.table(alpha)
+
+    def _means(self, alpha: float = 0.05) -> pd.DataFrame | None:
+        return None if isinstance(self._marginal, str) else self.marginal(alpha)
+
+    def summary(self) -> Report:
+        assert self._family is not None
+        return analyses.reestimated(
+            self._title, self._how, self._family, self.tidy(), self._means(), self.notes
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        means = self._means()
+        return {
+            "terms": json_report.by_term(self.tidy()),
+            "marginal": None if means is None else json_report.by_term(means),
+            **json_report.of_record(self),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Jackknife(Reestimated):
+    """The result of `Fit.jackknife`.
+
+    Attributes:
+        clusters: The number of clusters, each of which was left out in turn.
+        df: The degrees of freedom of the t distribution, which is two fewer.
+    """
+
+    clusters: int
+    df: int
+
+
+def jackknife(analysis: Analysis) -> Jackknife:
+    data = analysis.data
+    if data.trial.cluster is None:
+        raise ClncError(
+            "jackknife() leaves out one cluster at a time, so it needs a fit with cluster=. "
+            "For independent subjects use bootstrap()."
+        )
+    clusters = int(data.trial.cluster.max()) + 1
+    if clusters < 3 or min(analysis.screening.clusters or ()) < 2:
+        raise ClncError(
+            f"jackknife() needs three clusters of '{data.options.cluster}', and two in each arm. "
+            "With one, an arm's effect cannot be told from that cluster's."
+        )
+    found, no_marginal = (
+        resampling.jackknife(analysis, clusters),
+        failures.why_no_marginal(analysis),
+    )
+    warnings = [failures.why_unidentified(analysis)] if analysis.unidentified else []
+    parts = [found.estimates, *[found.marginal.estimates] * (no_marginal is None)]
+    lost = [
+        term
+        for each in parts
+        for term, value, error in zip(each.terms, each.values, each.std_errors, strict=True)
+        if np.isnan(error) and not np.isnan(value)
+    ]
+    if lost:
+        warnings.append(
+            f"Without one of the clusters there is no estimate of {listing(lost)}, so the "
+            "jackknife gives no standard error there."
+        )
+    if no_marginal is None:
+        warnings += notes.of_marginal(found.marginal)
+    return attach(
+        Jackknife(data.nobs, tuple(warnings), clusters, clusters - 2),
+        _estimates=found.estimates,
+        _family=data.trial.family,
+        _marginal=no_marginal or found.marginal,
+        _title="Jackknife",
+        _how=f"Each of {clusters:,} clusters of '{data.options.cluster}' was left out in turn. "
+        f"Tests and intervals use t on {clusters - 2:,} degrees of freedom.",
+    )

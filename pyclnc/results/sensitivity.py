@@ -1,0 +1,120 @@
+"""The result of `Fit.sensitivity`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engine.arrays import Array
+from ..errors import ClncError, number
+from ..estimators.methods import RECOMMENDED
+from ..inference.analysis import Analysis
+from ..inference.sensitivity import PARAMETERS, TERMS, Departures, departures
+from ..report import failures, tipping
+from ..report.document import Report
+from .records import Summarised, attach
+
+_DIRECT = np.array([-0.5, -0.25, 0.0, 0.25, 0.5])
+_DROPOUT = np.array([-1.0, 0.0, 1.0])
+_MOST_POINTS = 100_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Summarised):
+    """How the balanced delta and the complier difference move as two assumptions fail.
+
+    Attributes:
+        tipping_points: For each parameter and term, the smallest departure at which an end of the
+            95% interval crosses 0 (`value`, NaN if there is none), and a `sentence` that says so.
+        notes: Every warning that was given.
+    """
+
+    tipping_points: pd.DataFrame
+    notes: tuple[str, ...]
+    _analysis: Analysis = field(init=False)
+    _model: Departures = field(init=False)
+    _points: Array = field(init=False)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row for each combination of the parameters, and each of delta and difference.
+
+        Args:
+            alpha: One less the intervals' level.
+
+        Returns:
+            The columns direct, dropout_control and dropout_treatment, then those of `Fit.tidy`.
+            The dropout parameters are NaN where dropout is left as the fit treats it.
+        """
+        return self._model.table(self._points, alpha)
+
+    def summary(self) -> Report:
+        """The tipping points in words, and the table beside the estimates as fitted."""
+        as_fitted = self._model.table(self._model.along("direct", np.zeros(1)))
+        sentences = list(self.tipping_points["sentence"])
+        return tipping.summarise(self._analysis, self.tidy(), as_fitted, sentences, self.notes)
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "table": self.tidy().to_dict("records"),
+            "tipping_points": self.tipping_points.to_dict("records"),
+            "notes": self.notes,
+        }
+
+
+def _values(name: str, given: Any, bound: float) -> list[float]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not values:
+        raise ClncError(f"{name}= holds no value.")
+    return [
+        number(name, value, -bound, bound, ends="[]" if bound < np.inf else "()")
+        for value in values
+    ]
+
+
+def _own_grid(model: Departures) -> Array:
+    unit = float(f"{model.unit:.1g}")
+    points = model.along("direct", _DIRECT * unit)
+    grids = [_DROPOUT * unit if model.affected[name] else [0.0] for name in PARAMETERS[1:]]
+    if any(model.affected[name] for name in PARAMETERS[1:]):
+        points = np.concatenate([points, list(product([0.0], *grids))])
+    return points
+
+
+def sensitivity(analysis: Analysis, given: dict[str, Any]) -> Sensitivity:
+    failures.require(failures.why_no_sensitivity(analysis))
+    bound = 30 if analysis.data.trial.family.is_ratio else np.inf
+    grids = {name: _values(name, each, bound) for name, each in given.items() if each is not None}
+    if np.prod([len(grid) for grid in grids.values()], dtype=float) > _MOST_POINTS:
+        raise ClncError(f"The grid has more than {_MOST_POINTS:,} combinations. Use fewer values.")
+    model, notes = departures(analysis), []
+    if grids:
+        unstated = [0.0] if grids.keys() - {"direct"} else [np.nan]
+        axes = grids.get("direct", [0.0]), *(grids.get(name, unstated) for name in PARAMETERS[1:])
+        points = np.array(list(product(*axes)))
+    else:
+        points = _own_grid(model)
+    if analysis.method.name != RECOMMENDED.name:
+        notes.append(
+            f"The sensitivity analysis is of the {RECOMMENDED.label} estimates on these data, not "
+            f"of the {analysis.method.label} fit's."
+        )
+    notes += [
+        f"{name}= changes nothing: it acts on no subject of this trial."
+        for name, grid in grids.items()
+        if any(grid) and not model.affected[name]
+    ]
+    if analysis.unidentified:
+        notes.append(failures.why_unidentified(analysis))
+    rows = []
+    for name, term in product(PARAMETERS[: 1 if np.isnan(points[:, 1]).all() else 3], TERMS):
+        value = model.tipping_point(name, term) if model.affected[name] else np.nan
+        rows.append((name, term, value, tipping.sentence(analysis, model, name, term, value)))
+    found = Sensitivity(
+        pd.DataFrame(rows, columns=["parameter", "term", "value", "sentence"]), tuple(notes)
+    )
+    return attach(found, _analysis=analysis, _model=model, _points=points)
