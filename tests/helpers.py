@@ -2,6 +2,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pyclnc
 
@@ -18,6 +19,17 @@ def quiet_fit(data, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pyclnc.ClncWarning)
         return fit(data, **options)
+
+
+def warned(data, words, **options):
+    """A fit whose warning also stays in its notes and its summary."""
+    with pytest.warns(pyclnc.ClncWarning) as caught:
+        result = fit(data, **options)
+    assert tuple(str(each.message) for each in caught) == result.notes
+    assert caught[0].filename.endswith("helpers.py")
+    assert any(words in note for note in result.notes), result.notes
+    assert words in result.summary()
+    return result
 
 
 def assert_same(found, expected, tolerance=1e-9):

@@ -198,7 +198,7 @@ class _PaperScenario(Scenario):
         changed = {
             name
             for name, value in original.items()
-            if getattr(self, name) is not value and getattr(self, name) != value
+            if str(getattr(self, name)) != str(value) and getattr(self, name) != value  # NaN too
         }
         if fixed := sorted(changed - {"delta", *_PAPERS_OWN}):
             raise ClncError(

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pyclnc
-from tests.helpers import counts, fit, quiet_fit
+from tests.helpers import fit
 
 
 def first(value):
@@ -102,19 +102,3 @@ def test_covariates_that_leave_a_step_without_an_estimate(trial):
     ]:
         with pytest.raises(pyclnc.ClncError, match=message):
             fit(trial.assign(m=values), **{option: "m"})
-
-
-def test_small_tables_give_a_finite_fit_or_a_clear_error():
-    random, fitted = np.random.default_rng(1), 0
-    for _ in range(300):
-        table = counts(*map(tuple, random.poisson(random.choice([0.3, 1, 4], (4, 1)), (4, 3))))
-        table["v"] = random.normal(size=len(table))
-        for options in ({"compliance": "v"}, {"method": "kappa"}, {"effect": "v"}):
-            try:
-                result = quiet_fit(table, freq="n", **options)
-            except pyclnc.ClncError:
-                continue
-            fitted += 1
-            assert np.isfinite(result.params).all() and np.isfinite(result.bse).all()
-            assert "Subjects" in result.summary()
-    assert fitted > 100

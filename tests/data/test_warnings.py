@@ -7,18 +7,8 @@ import pandas as pd
 import pytest
 
 import pyclnc
-from tests.helpers import assert_same, counts, fit, quiet_fit
+from tests.helpers import assert_same, counts, fit, quiet_fit, warned
 from validation.synthetic import rich_trial
-
-
-def warned(data, words, **options):
-    with pytest.warns(pyclnc.ClncWarning) as caught:
-        result = fit(data, **options)
-    assert tuple(str(each.message) for each in caught) == result.notes
-    assert caught[0].filename.endswith("helpers.py")
-    assert any(words in note for note in result.notes), result.notes
-    assert words in result.summary()
-    return result
 
 
 def test_incomplete_rows_are_dropped_and_counted(trial):

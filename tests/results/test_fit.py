@@ -24,6 +24,9 @@ def test_the_accessors(trial):
     assert list(ratios) == list(result.effect()) == list(pyclnc.compare(trial, **COLUMNS))
     with pytest.raises(pyclnc.ClncError, match="alpha="):
         result.conf_int(95)
+    for call in (lambda: result.tidy(0.1), lambda: result.effect(None, 0.1)):
+        with pytest.raises(pyclnc.ClncError, match="exponentiate= must be True or False"):
+            call()
 
 
 def test_a_fit_is_frozen_and_can_be_pickled(trial):

@@ -1,6 +1,8 @@
 import io
+import pickle
 import sys
 import time
+from dataclasses import replace
 
 import joblib
 import numpy as np
@@ -55,6 +57,7 @@ def test_results_depend_on_neither_workers_nor_batches(monkeypatch):
         np.testing.assert_allclose(found.std_errors, expected.std_errors, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_is_a_back_end():
     result = fit(pyclnc.datasets.bse(), freq="n")
     works = (
@@ -108,6 +111,40 @@ def test_the_sample_size_in_a_case_with_a_closed_form():
     variance = 2 * (1 / 0.25 + 1 / 0.25) + 2 * (1 / 0.375 + 1 / 0.125)
     expected = (1.959964 + 1.281552) ** 2 * variance / np.log(3) ** 2
     assert pyclnc.sample_size(scenario, 0.9).n == np.ceil(expected)
+
+
+def test_the_truth_without_never_takers():
+    """alpha1 then holds the compliers' whole change, and kappa's estimates tend to the truth."""
+    scenario = Scenario(compliers=0.8, always_takers=0.2, alpha1=0.3, beta=0.5, gamma=-1, delta=1)
+    study = pyclnc.simulate(scenario, 20_000, reps=20, seed=1, method="kappa")
+    expected = {"alpha1": 0.8, "alpha2": 1.8, "gamma": -1, "delta": 1}
+    assert study.truth.to_dict() == pytest.approx(expected)
+    assert (study.summary().eval("abs(bias) / bias_mcse") < 4).all()
+
+
+def test_integers_describe_a_scenario_as_floats_do():
+    whole, real = Scenario(delta=1, alpha1=0, beta=0), Scenario(delta=1.0)
+    assert whole.sample(50, seed=1).equals(real.sample(50, seed=1))
+    assert pyclnc.sample_size(whole).n == pyclnc.sample_size(real).n
+
+
+def test_replacing_in_the_papers_scenario():
+    assert replace(PAPER) == PAPER
+    assert replace(PAPER, rho=0, missing=False) == Scenario.paper(0, 2, 1, -1)
+    assert (
+        replace(PAPER, delta=1) == replace(PAPER, alpha2=2) == Scenario.paper(0.75, 2, 2, -1, True)
+    )
+    assert replace(PAPER, beta=0) == Scenario.paper(0.75, 2, 2, 0, True)
+    assert replace(pickle.loads(pickle.dumps(PAPER)), rho=0.75) == PAPER
+    with pytest.raises(pyclnc.ClncError, match="design fixes compliers"):
+        replace(PAPER, compliers=0.8)
+
+
+def test_a_plan_keeps_the_warning_of_its_simulation():
+    with pytest.warns(pyclnc.ClncWarning) as caught:
+        plan = pyclnc.power(Scenario(delta=1), 150, method="kappa", reps=200, seed=1)
+    assert plan.notes == tuple(str(each.message) for each in caught)
+    assert "replicates have no estimate" in plan.summary()
 
 
 def test_the_summary_of_a_study():

@@ -1,0 +1,176 @@
+from math import log, sqrt
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import pyclnc
+from tests.helpers import COLUMNS, assert_same, counts, expand, fit, quiet_fit, warned
+from validation.synthetic import rich_trial
+
+
+def by_hand(data, terms="y1", p=None, weight=0.5):
+    """delta and its standard error for a complete trial, straight from the definition."""
+    offset = None if p is None else np.log(p / (1 - p))
+    model = smf.logit(f"z ~ {terms}", data, offset=offset).fit(disp=False, tol=1e-12)
+    y1, y2, z, x = (data[name].to_numpy() for name in COLUMNS.values())
+    p, (n, k) = model.fittedvalues.to_numpy() + (0 if p is None else offset), model.model.exog.shape
+    p = 1 / (1 + np.exp(-p))
+    s, up, down = z / p - (1 - z) / (1 - p), y2 > y1, y2 < y1
+    each = np.array([x * s * up, x * s * down, (x - 1) * s * up, (x - 1) * s * down]).T
+    scores = model.model.exog * (z - p)[:, None]
+    influence = each - each.mean(0) - scores @ model.cov_params().to_numpy() @ scores.T @ each
+    control, treatment = (weight * np.mean(s[z == arm] ** 2) for arm in (0, 1))
+    floor = [treatment + control * (x > z).any(), control + treatment * (x < z).any()]
+    variance = influence.T @ influence * n / (n - k) + np.diag(np.repeat(floor, 2))
+    m = each.sum(0)
+    smoothed = (m + np.sqrt(m**2 + 4 * weight * variance.diagonal())) / 2
+    signs = np.array([1, -1, -1, 1])
+    return signs @ np.log(smoothed), sqrt(signs / smoothed @ variance @ (signs / smoothed))
+
+
+def delta(result):
+    return result.params["delta"], result.bse["delta"]
+
+
+@pytest.mark.parametrize("two_sided", [False, True])
+@pytest.mark.parametrize("n", [80, 2000])
+def test_the_definition(n, two_sided):
+    data = rich_trial(n, 3, two_sided=two_sided).dropna()
+    found = quiet_fit(data, method="balanced", adjust="v + site", p_assigned="p")
+    assert delta(found) == pytest.approx(by_hand(data, "y1 + v + site", data["p"].to_numpy()))
+    found = quiet_fit(data, method="balanced", pseudo_weight=1)
+    assert delta(found) == pytest.approx(by_hand(data, weight=1))
+
+
+def few_fell(never_takers):
+    """Ten controls fell, and so did this many never-takers."""
+    table = counts((60, 10, 116), (10, never_takers, 56), (45, 15, 60))
+    stayed = pd.DataFrame({"y1": 1, "y2": 1, "z": [0, 1], "x": 0, "n": [60, 46]})
+    return pd.concat([table, stayed], ignore_index=True)
+
+
+def test_an_estimate_where_kappa_has_none():
+    table = few_fell(14)
+    with pytest.raises(pyclnc.ClncError, match=r"does not exist.*method='balanced'"):
+        fit(table, freq="n", method="kappa")
+    words = "untreated compliers who fell is not positive"
+    result = warned(table, words, freq="n", method="balanced")
+    assert delta(result) == pytest.approx(by_hand(expand(table)))
+    with pytest.raises(pyclnc.ClncError, match="does not exist"):
+        fit(table, freq="n", method="balanced", pseudo_weight=0)
+
+
+def test_smoothing_that_matters_is_reported():
+    table = few_fell(8)
+    plain = quiet_fit(table, freq="n", method="balanced", pseudo_weight=0).params["delta"]
+    moved = by_hand(expand(table))[0] - plain
+    warned(table, f"moved delta by {moved:.3f}", freq="n", method="balanced")
+
+
+def test_a_table_of_changes_is_not_balanced():
+    table = pyclnc.datasets.bse("quality")
+    result = warned(table, "baseline is not balanced", freq="n", method="balanced")
+    data = expand(table).fillna(0)
+    assert delta(result) == pytest.approx(by_hand(data, "1"))
+    with pytest.raises(pyclnc.ClncError, match="Nobody stayed the same"):
+        result.marginal()
+
+
+def test_a_missing_covariate_drops_nobody(trial):
+    gaps = trial.assign(
+        v=trial["v"].mask(trial.index < 60), site=trial["site"].mask(trial["w"] > 2.8)
+    )
+    result = warned(gaps, "'v' for 60 subjects", method="balanced", adjust="v + site")
+    filled = gaps.assign(
+        no_v=gaps["v"].isna(), v=gaps["v"].fillna(7), site=gaps["site"].fillna("?")
+    )
+    assert_same(result, fit(filled, method="balanced", adjust="v + no_v + site"))
+    assert_same(quiet_fit(gaps, method="balanced", adjust="I(2 * v) + C(site)"), result)
+    treated = gaps[gaps["x"] == 1]
+    assert result.diagnostics().baseline.loc["v", "complier"] == pytest.approx(
+        treated["v"].mean(), abs=0.3
+    )
+
+
+def test_redundant_columns_are_dropped(trial):
+    expected = fit(trial, method="balanced", adjust="age")
+    data = trial.assign(months=12 * trial["age"], one=1, town="a", copy=trial["y1"])
+    options = {"method": "balanced"}
+    assert_same(warned(data, "'months'", adjust="age + months + one + town", **options), expected)
+    assert_same(quiet_fit(data, adjust="age + copy", assignment="months", **options), expected)
+
+
+def test_a_column_that_predicts_the_arm(trial):
+    lone = (trial["z"] == 1) & (trial.index < 9)
+    words = f"'lone' predicts the arm perfectly for {lone.sum()} subjects"
+    result = warned(trial.assign(lone=lone), words, method="balanced", adjust="v + lone")
+    # The limit of a trial in which that group has ever less weight in the control arm.
+    stray = trial[:1].assign(z=0, x=0, y1=0, y2=0, v=trial["v"][lone].mean(), lone=True, w=1e-7)
+    near = pd.concat([trial.assign(lone=lone, w=1.0), stray])
+    expected = quiet_fit(near, method="balanced", adjust="v + lone", weights="w")
+    assert delta(result) == pytest.approx(delta(expected), abs=2e-3)
+
+
+def test_a_baseline_that_predicts_the_arm(trial):
+    thinned = trial[~((trial["z"] == 1) & (trial["y1"] == 1) & (trial.index % 2 == 0))].dropna()
+    result = warned(thinned, "baseline 'y1' predicts the arm", method="balanced")
+    model = smf.logit("z ~ y1", thinned).fit(disp=False)
+    wald = model.tvalues["y1"] ** 2 * (len(thinned) - 2) / len(thinned)
+    with pytest.warns(pyclnc.ClncWarning, match="predicts the arm"):
+        assert list(result.diagnostics().baseline_imbalance[:2]) == pytest.approx([wald, 1])
+
+
+@pytest.mark.parametrize("method", ["two_step", "kappa", "balanced", "itt", "per_protocol"])
+def test_strata_are_known_shares(trial, method):
+    data = trial.assign(band=trial.index % 150, n=1 + trial.index % 3)
+    groups = data.assign(mass=data["n"] * data["w"], treated=data["n"] * data["w"] * data["z"])
+    sums = groups.groupby(["band", "site"])[["mass", "treated"]].transform("sum")
+    data["share"] = sums["treated"] / sums["mass"]
+    mixed = data.groupby(["band", "site"])["z"].transform("nunique") == 2
+    options = {"method": method, "freq": "n", "weights": "w"}
+    words = f"{data['n'][~mixed].sum():,} with a stratum that has only one arm"
+    result = warned(data, words, strata=["band", "site"], **options)
+    assert_same(result, quiet_fit(data[mixed], p_assigned="share", **options))
+    assert_same(quiet_fit(duckdb.from_df(data), strata=["band", "site"], **options), result)
+
+
+def test_per_protocol_leaves_out_those_who_did_not_comply():
+    table = counts((60, 40, 100), (10, 0, 50), (45, 15, 60), (0, 3, 9))
+    result = fit(table, freq="n", method="per_protocol")
+    assert delta(result) == pytest.approx([log(3 / 1.5), sqrt(1 / 60 + 1 / 40 + 1 / 45 + 1 / 15)])
+
+
+def test_compare_chooses_its_methods(trial):
+    def names(**options):
+        return list(pyclnc.compare(trial, **COLUMNS, **options).index)
+
+    assert names(adjust="v") == ["two_step", "kappa", "balanced", "itt", "as_treated"]
+    assert names(methods="all") == [*names(adjust="v"), "per_protocol"]
+    comparison = pyclnc.compare(trial, **COLUMNS, methods=["itt", "balanced"], adjust="v")
+    expected = [fit(trial, method="itt"), fit(trial, method="balanced", adjust="v")]
+    assert list(comparison["estimate"]) == [each.params["delta"] for each in expected]
+    assert "non-compliance. It does not use adjust=" in comparison.summary()
+    with pytest.raises(pyclnc.ClncError, match="would ignore adjust="):
+        names(methods=["itt", "kappa"], adjust="v")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"adjust": "v"}, "would ignore adjust=.*method='balanced'"),
+        ({"method": "balanced", "compliance": "v"}, "would ignore compliance="),
+        ({"method": "balanced", "adjust": "v + y2"}, "'y2' is the after= column"),
+        ({"method": "as_treated", "strata": "site"}, "would ignore strata="),
+        ({"strata": "site", "p_assigned": 0.5}, "not both"),
+        ({"strata": "site", "assignment": "v"}, "not both"),
+        ({"strata": "x"}, "cannot be in strata="),
+        ({"strata": "v"}, "No rows are left.*only one arm"),
+        ({"strata": 3}, "strata= must be"),
+    ],
+)
+def test_options_that_do_not_go_together(trial, options, message):
+    with pytest.raises(pyclnc.ClncError, match=message):
+        fit(trial, **options)

@@ -1,0 +1,130 @@
+"""Valid trials on which a plain fit would mislead."""
+
+import warnings
+from math import log
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import chi2
+
+import pyclnc
+from tests.helpers import COLUMNS, counts, fit, quiet_fit, warned
+from validation.synthetic import rich_trial
+
+
+@pytest.fixture
+def two_sites():
+    """Allocated 3:1 and 1:3, with no effect in either."""
+    first = counts((240, 60, 0), (240, 60, 0), (480, 120, 0)).assign(site="A", p=0.75)
+    second = counts((180, 720, 0), (20, 80, 0), (40, 160, 0)).assign(site="B", p=0.25)
+    return pd.concat([first, second])
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"assignment": "site"}, "assignment= ('site[T.B]')"),
+        ({"p_assigned": "p"}, "p_assigned= ('p')"),
+        ({"strata": "site"}, "strata= ('site')"),
+    ],
+)
+def test_unequal_allocation(two_sites, options, named):
+    result = warned(two_sites, named, freq="n", **options)
+    assert np.exp(result.params["delta"]) == pytest.approx(6.41, abs=0.005)
+    with pytest.warns(pyclnc.ClncWarning, match="two_step: What sets the chance of each arm"):
+        comparison = pyclnc.compare(two_sites, **COLUMNS, freq="n", **options)
+    assert list(comparison["estimate"][["kappa", "itt"]]) == pytest.approx([0, 0], abs=1e-9)
+    assert fit(two_sites, freq="n", method="itt", **options).params["delta"] == pytest.approx(0)
+    assert fit(two_sites, freq="n", effect="site", **options).params["delta"] == pytest.approx(0)
+
+
+def test_unequal_allocation_when_everybody_complies(two_sites):
+    result = warned(two_sites.assign(x=two_sites["z"]), "confounds", freq="n", assignment="site")
+    assert np.exp(result.params["delta"]) == pytest.approx(3.45, abs=0.005)
+
+
+def test_each_omitted_column_takes_two_degrees_of_freedom(trial):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pyclnc.ClncWarning)
+        found = fit(trial, compliance="v + site + w", effect="v", assignment="v + t1").diagnostics()
+        same = fit(trial, compliance="v", p_assigned="p").diagnostics()
+    for test, df in ((found.omitted_covariates, 6), (found.unequal_allocation, 2)):
+        assert list(test[1:]) == pytest.approx([df, chi2.sf(test["statistic"], df)])
+    assert same.unequal_allocation.equals(same.omitted_covariates)  # logit p is a line in v
+
+
+@pytest.mark.parametrize("method", ["two_step", "kappa", "balanced", "itt"])
+def test_a_constant_baseline(method):
+    table = pd.DataFrame({"y2": [1, 0] * 3, "z": [0, 0, 1, 1, 1, 1], "x": [0, 0, 0, 0, 1, 1]})
+    table = table.assign(y1=1, n=[570, 430, 170, 130, 250, 450])
+    result = warned(table, "baseline is constant", freq="n", method=method)
+    assert result.tidy().iloc[:, 1:].isna().all(axis=None)
+    assert list(result.marginal()["estimate"][:3]) == pytest.approx([0.57, 0.42, -0.15])
+    with pytest.raises(pyclnc.ClncError, match="not identified"):
+        result.bootstrap(10)
+    swapped = warned(
+        table, "follow-up is constant", freq="n", before="y2", after="y1", method=method
+    )
+    assert np.isnan(swapped.params["delta"])
+
+
+def test_a_baseline_that_is_all_but_constant():
+    table = counts((300, 0, 700), (100, 0, 200), (350, 0, 350))
+    table.loc[len(table)] = [1, 1, 0, 0, 1]
+    warned(table, "whole trial has no fall", freq="n")
+
+
+def test_clusters_are_counted_in_each_arm(trial):
+    def clusters(control):
+        return trial.assign(
+            c=np.where(trial["z"] == 1, 100 + trial.index % 60, trial.index % control)
+        )
+
+    warned(clusters(1), "only 1 cluster in the control arm and 60", cluster="c")
+    warned(clusters(19), "jackknife()", cluster="c")
+    assert not fit(clusters(20), cluster="c").notes
+
+
+@pytest.mark.parametrize("method", ["kappa", "itt", "balanced"])
+def test_an_overfitted_assignment_model(method):
+    data = rich_trial(400, 1).assign(z=np.arange(400) % 2, block=np.arange(400) // 4)
+    data["x"] = data["z"] * (data.index % 14 != 1)
+    warned(data, "overfitted", method=method, assignment="C(block)")
+    notes = quiet_fit(
+        data.assign(block=data["block"] // 6), method=method, assignment="C(block)"
+    ).notes
+    assert not any("overfitted" in note for note in notes)
+
+
+def test_a_kappa_root_that_is_nearly_infinite():
+    """The untreated compliers' total of falls is 61 - 60, and those of rises are large."""
+    table = counts((400, 61, 539), (100, 60, 340), (200, 100, 200))
+    result = warned(table, "nearly infinite", freq="n", method="kappa")
+    assert result.params["delta"] == pytest.approx(log(2) - log(300))
+    sound = counts((400, 200, 400), (100, 60, 340), (200, 100, 200))
+    mixed = pd.concat([table.assign(g=0), sound.assign(g=1, n=8 * sound["n"])])
+    warned(mixed, "for some values of the modifiers", freq="n", method="kappa", effect="g")
+
+
+def test_everybody_complies_and_the_covariates_are_an_index(trial):
+    data = trial.assign(x=trial["z"])
+    warned(data, "compliance= has nothing to model", compliance=pd.Index(["v", "age"]))
+
+
+def test_weights_are_scaled_over_subjects_not_rows():
+    """The treated never fall, so alpha2 is their weighted rises over one pseudo-observation."""
+    table = counts((30, 30, 40), (10, 10, 30), (12, 0, 38)).assign(w=[1] * 6 + [4] * 3)
+    mean = (150 * 1 + 50 * 4) / 200
+    assert quiet_fit(table, freq="n", weights="w").params["alpha2"] == pytest.approx(
+        log(12 * 4 / mean / 0.5)
+    )
+
+
+def test_two_sided_baseline_means():
+    data = rich_trial(3000, 2, two_sided=True)
+    found = quiet_fit(data, effect="v").diagnostics().baseline.loc["v"]
+    shares = data.groupby("z")["x"].mean()
+    means = data.groupby(["z", "x"])["v"].mean()
+    complier = (shares[1] * means[1, 1] - shares[0] * means[0, 1]) / (shares[1] - shares[0])
+    assert list(found) == pytest.approx([complier, means[1, 0], means[0, 1]])
