@@ -1,162 +1,200 @@
-"""Reads a column for its role: an indicator, a count, a quantity or a covariate."""
+"""Reads a column for its role: a quantity, a count, an identifier or ordered categories."""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ..engine.arrays import Array
-from ..errors import ClncError, listing, suggestion
-from ..estimators.trial import MISSING
-from .columns import Column, label_of, number_of
-
-_WORDS = dict.fromkeys(("yes", "y", "true", "t"), 1) | dict.fromkeys(("no", "n", "false", "f"), 0)
-_MANY_NUMBERS = 10
-
-
-def indicator(column: Column, level: object, notes: list[str], *, may_lack: bool = False) -> Array:
-    """Code a column as 1, 0 and MISSING. `level`, if not None, is the value that means 1."""
-    if column.labels is None and level is None:
-        if column.values.dtype.kind != "f" and 0 <= np.bitwise_or.reduce(column.values) <= 1:
-            return column.values.astype(np.int8)
-        one, missing = column.values == 1, column.missing()
-        known = np.count_nonzero(one) + np.count_nonzero(column.values == 0)
-        if known + np.count_nonzero(missing) == len(one):
-            return one.view(np.int8) - missing.view(np.int8)
-    declared = column.labels or ()
-    column = column.as_labelled()
-    if level is None:
-        meanings = _obvious_meanings(column, notes)
-    else:
-        may_lack = may_lack or any(column.label_matches(label, level) for label in declared)
-        meanings = _named_meanings(column, level, may_lack)
-    return column.lookup(meanings, MISSING).astype(np.int8)
-
-
-def _obvious_meanings(column: Column, notes: list[str]) -> list[float]:
-    labels = column.labels or ()
-    spelt = [_WORDS.get(label.casefold(), number_of(label)) for label in labels]
-    stored = [column.label_number(label) for label in labels]
-    if set(spelt) <= {0, 1}:
-        if column.stored and set(stored) <= {0, 1} and stored != spelt:
-            notes.append(
-                f"The codes of '{column.name}' contradict its labels; the labels are used."
-            )
-        return spelt
-    if set(stored) <= {0, 1}:
-        return stored
-    strange = [label for label, value in zip(labels, spelt, strict=True) if value not in (0, 1)]
-    if len({label.casefold() for label in labels}) <= 2:
-        remedy = "Name the value that means 1 in levels=, or a code for missing in na_values=."
-    elif len(strange) <= 2:
-        remedy = (
-            f"If {listing(strange)} stands for missing, declare it in na_values=; "
-            "if the column is a score, dichotomise it."
-        )
-    else:
-        remedy = (
-            "Dichotomise a score, declare codes for missing in na_values= and name the 1 in "
-            "levels=. Outcomes that are counts need family='count'."
-        )
-    raise ClncError(f"Column '{column.name}' must be 0/1 but holds {listing(labels)}. {remedy}")
-
-
-def _named_meanings(column: Column, level: object, may_lack: bool) -> list[float]:
-    labels = column.labels or ()
-    ones = [column.label_matches(label, level) for label in labels]
-    if labels and not any(ones) and not (may_lack and len(labels) == 1):
-        raise ClncError(
-            f"levels= names '{label_of(level)}' for column '{column.name}', which holds "
-            f"{listing(labels)}. {suggestion(level, labels)}"
-        )
-    others = {label.casefold() for label, one in zip(labels, ones, strict=True) if not one}
-    if len(others) > 1:
-        raise ClncError(
-            f"Column '{column.name}' must have two values but holds {listing(labels)}. "
-            "Declare codes for missing in na_values=, or recode the column."
-        )
-    return [float(one) for one in ones]
+from ..errors import ClncError, listing
+from .columns import EXACT, Column, is_word, label_of, number_of
+from .missing import lost_levels
 
 
 def numeric(column: Column) -> Array:
-    """A column's numbers as floats, with NaN for missing."""
-    if column.labels is None:
+    """A column's numbers as floats, with NaN for missing. A label that spells one is that one."""
+    if column.labels is None and not _is_encoded(column, list(column.codes or ())):
         return column.values.astype(float, copy=False)
     column = column.as_labelled()
     labels = column.labels or ()
-    if words := [label for label in labels if math.isnan(column.label_number(label))]:
+    numbers = _numbers(column, labels)
+    if words := [label for label, x in zip(labels, numbers, strict=True) if math.isnan(x)]:
         raise ClncError(
-            f"Column '{column.name}' must be numeric but holds {listing(words)}. "
-            "Declare codes for missing in na_values=."
+            f"Column '{column.name}' must be numeric but holds {listing(words)}. Declare codes "
+            f"for missing in na_values=.{column.first_row(column.holding(words))}"
         )
-    return column.lookup(map(column.label_number, labels), np.nan)
+    return column.lookup(numbers, np.nan)
 
 
-def identifier(column: Column, notes: list[str]) -> Column:
-    """Clusters, strata or subjects. Equal values mark one group, and they sort as the groups do."""
-    return column
+def _is_encoded(column: Column, labels: Sequence[str]) -> bool:
+    """Whether labels spell numbers other than their codes, which are then mere positions."""
+    return bool(column.codes) and any(
+        not is_word(label) and number_of(label) != column.code_of(label) for label in labels
+    )
 
 
-def require(name: Column | str, values: Array, valid: Array, rule: str) -> None:
+def _numbers(column: Column, labels: Sequence[str]) -> list[float]:
+    return list(map(number_of if _is_encoded(column, labels) else column.code_of, labels))
+
+
+def require(column: Column, values: Array, valid: Array, rule: str) -> None:
     """Refuse values that are neither valid nor missing."""
     if valid.all():
         return
-    wrong = np.unique(values[~valid & ~np.isnan(values)])
-    if len(wrong):
-        found = listing(label_of(value) for value in wrong)
-        raise ClncError(f"Column '{getattr(name, 'name', name)}' holds {found}, but {rule}")
+    wrong = ~valid & ~np.isnan(values)
+    if wrong.any():
+        found = listing(label_of(value) for value in np.unique(values[wrong]))
+        raise ClncError(
+            f"Column '{column.name}' holds {found}, but {rule}{column.first_row(wrong)}"
+        )
 
 
 def whole_numbers(column: Column, remedy: str) -> Array:
     values = numeric(column)
     valid = (values >= 0) & (values < 2**62) & (values == np.floor(values))
-    require(column.name, values, valid, f"counts must be whole numbers, 0 or more. {remedy}")
+    require(column, values, valid, f"counts must be whole numbers, 0 or more. {remedy}")
     return values
 
 
-def covariate(column: Column, notes: list[str], *, as_factor: bool = False) -> Column:
-    """Numbers stay numbers, also when stored as text; any other text is a factor."""
-    if column.temporal and not as_factor:
-        raise ClncError(
-            f"Covariate '{column.name}' holds dates or times. Turn it into a number, such as "
-            "days since the trial began."
-        )
-    if column.labels is None or column.categorical or as_factor:
-        return column
-    column = column.as_labelled()
-    labels = column.labels or ()
-    words = [label for label in labels if math.isnan(number_of(label))]
-    if words and len(labels) - len(words) > max(_MANY_NUMBERS, len(words)):
-        raise ClncError(
-            f"Covariate '{column.name}' holds numbers and also {listing(words)}. Declare codes "
-            f"for missing in na_values=, or write C({column.name}) to make it a factor."
-        )
-    if words or any(label[:1] == "0" and label[1:2].isdigit() for label in labels):
-        return column
-    if len(labels) > 2:
-        notes.append(
-            f"Covariate '{column.name}' is text that spells numbers, and is used as a number. "
-            f"Write C({column.name}) to make it a factor."
-        )
-    return Column(column.name, numeric(column))
-
-
-def like(training: Column, new: Column) -> Column:
-    """A covariate of new rows, coded as a fit's own was."""
-    if new.missing().any():
-        raise ClncError(f"Column '{new.name}' is missing in some of the new rows. Leave those out.")
-    if training.labels is None:
-        return Column(new.name, numeric(new))
-    new = new.as_labelled()
-    position = {label_of(code): label for label, code in (training.stored or {}).items()}
-    index = []
-    for label in new.labels or ():
-        level = label if label in training.labels else position.get(label)
-        if level not in training.labels:
-            raise ClncError(
-                f"Column '{new.name}' holds '{label}', a level that the fit never saw. "
-                + suggestion(label, training.labels)
+def identifier(column: Column, notes: list[str]) -> Column:
+    """Clusters, strata or subjects. Equal values mark one group, and they sort as the groups do."""
+    notes += lost_levels(column)
+    if column.labels is not None:
+        notes += case_twins(column)
+    elif column.values.dtype.kind == "f":
+        exact = 2**24 if column.values.dtype == np.float32 else EXACT
+        if (long := np.abs(column.values) > exact).any():
+            notes.append(
+                f"Column '{column.name}' holds identifiers, such as "
+                f"{label_of(column.values[long.argmax()])}, that are too long for its "
+                "floating-point type, so different ones may have become equal. Store them as text."
             )
-        index.append(training.labels.index(level))
-    return Column(new.name, new.lookup(index, -1), training.labels)
+    return column
+
+
+def case_twins(column: Column) -> list[str]:
+    """A note on values that differ only in letter case."""
+    labels = column.labels or ()
+    if len({label.casefold() for label in labels}) == len(labels):
+        return []
+    spellings = defaultdict(list)
+    for label in column.as_labelled().labels or ():
+        spellings[label.casefold()].append(label)
+    twins = [label for group in spellings.values() if len(group) > 1 for label in group]
+    if not twins:
+        return []
+    return [
+        f"Column '{column.name}' has values that differ only in letter case, and are kept apart: "
+        f"{listing(twins, 4)}. If they are the same, spell them alike."
+    ]
+
+
+def ordered(
+    before: Column, after: Column, notes: list[str]
+) -> tuple[Array, Array, Array, list[str]]:
+    """Both occasions' ranks from 0, with -1 for missing; then each rank's score and label.
+
+    The categories are those seen at either occasion, matched by label.
+    """
+    columns = _share_labels(before, after), _share_labels(after, before)
+    used = [column.as_labelled() for column in columns]
+    seen = {_key(label): label for column in used[::-1] for label in column.labels or ()}
+    orders = [[key for key in _declared_order(each) if key in seen] for each in columns]
+    names = f"'{before.name}' and '{after.name}'"
+    keys = _merged(orders, list(seen))
+    if keys is None and all(orders):
+        first, second = (listing(seen[key] for key in order) for order in orders)
+        raise ClncError(
+            f"{names} do not give their categories one order: {first} against {second}. Give "
+            "both the same categories in the same order."
+        )
+    if keys is None or {key for order in orders for key in order} != set(seen):
+        raise ClncError(
+            f"{names} hold {listing(seen.values())}, whose order is not declared. Make them "
+            "ordered categories, or numbers, and declare codes for missing in na_values=."
+        )
+    rank = {key: i for i, key in enumerate(keys)}
+    first_ranks, second_ranks = (
+        each.lookup((rank[_key(label)] for label in each.labels or ()), -1) for each in used
+    )
+    labels = [seen[key] for key in keys]
+    return first_ranks, second_ranks, _scores(used, keys, names, notes), labels
+
+
+def _key(label: str) -> str:
+    return label.casefold() if is_word(label) else label_of(number_of(label))
+
+
+def _share_labels(column: Column, other: Column) -> Column:
+    """Bare codes at one occasion take the value labels of the other."""
+    bare = column.labels is None and not column.codes
+    if bare and other.codes and not _is_encoded(other, list(other.codes)):
+        return replace(column, codes=other.codes)
+    return column
+
+
+def _declared_order(column: Column) -> list[str]:
+    """A column's categories in their order, or none if it has no order."""
+    labels = list(column.as_labelled().labels or ())
+    if column.ordered:
+        return list(dict.fromkeys(map(_key, column.labels or ())))
+    if column.codes:
+        # The codes order the labels, unless those in use are all numbers themselves.
+        labels = [*dict.fromkeys([*labels, *column.codes])] if any(map(is_word, labels)) else labels
+    numbers = list(map(column.code_of if any(map(is_word, labels)) else number_of, labels))
+    if any(map(math.isnan, numbers)):
+        return []
+    in_order = [label for _, label in sorted(zip(numbers, labels, strict=True))]
+    return list(dict.fromkeys(map(_key, in_order)))
+
+
+def _merged(orders: list[list[str]], keys: list[str]) -> list[str] | None:
+    """The one order that agrees with both, if there is just one."""
+    candidates = [order for order in orders if len(order) == len(keys)]
+    if not any(map(is_word, keys)):
+        candidates.append(sorted(keys, key=number_of))
+    else:
+        candidates.append(list(_chain(orders)))
+    for candidate in candidates:
+        rank = {key: i for i, key in enumerate(candidate)}
+        if len(rank) == len(keys) and all(
+            rank[low] < rank[high] for order in orders for low, high in pairwise(order)
+        ):
+            return candidate
+    return None
+
+
+def _chain(orders: list[list[str]]) -> Iterator[str]:
+    """Merge orders for as long as only one category can come next."""
+    while any(orders):
+        heads = {order[0] for order in orders if order}
+        heads = {head for head in heads if not any(head in order[1:] for order in orders)}
+        if len(heads) != 1:
+            return
+        yield (head := heads.pop())
+        orders = [[key for key in order if key != head] for order in orders]
+
+
+def _scores(used: list[Column], keys: list[str], names: str, notes: list[str]) -> Array:
+    """The categories' own numbers, if both occasions agree on them and they rise; else ranks."""
+    own = defaultdict(set)
+    for column in used:
+        labels = column.labels or ()
+        for label, number in zip(labels, _numbers(column, labels), strict=True):
+            if not math.isnan(number):
+                require(column, np.array([number]), np.isfinite([number]), "scores must be finite.")
+                own[_key(label)].add(number)
+    if len(own) == len(keys):
+        scores = np.array([min(own[key]) for key in keys], dtype=float)
+        if all(len(each) == 1 for each in own.values()) and (np.diff(scores) > 0).all():
+            return scores
+        notes.append(
+            f"The numbers of {names} differ between them or from their declared order, so the "
+            f"categories are scored by their ranks, 1 to {len(keys)}."
+        )
+    return np.arange(1.0, len(keys) + 1)

@@ -13,15 +13,16 @@ import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
-from ..errors import ClncError
 
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
-_R_INTEGER_NA = -(2**31)  # what reticulate makes of an integer NA
+EXACT = 2**53  # a float holds every whole number up to this
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 
 
 def label_of(value: object) -> str:
     """A value as text, so that 1, 1.0 and " 1 " are one label."""
+    if isinstance(value, str):
+        return value.strip()
     if isinstance(value, (float, np.floating)) and float(value).is_integer():
         return str(int(value))
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
@@ -35,19 +36,34 @@ def number_of(value: object) -> float:
     return float(text) if _NUMBER.fullmatch(text) else math.nan
 
 
+def is_word(label: str) -> bool:
+    return not _NUMBER.fullmatch(label)
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Numbers with NaN for missing or, if there are labels, indices into them with -1."""
+    """Numbers with NaN for missing or, if there are labels, indices into them with -1.
+
+    Either form may have value labels, for all of its values or for some.
+    """
 
     name: str
     values: Array
     labels: Sequence[str] | None = None
-    stored: Mapping[str, float] | None = None  # the codes behind a file's value labels
+    codes: Mapping[str, float | str] | None = None  # the code behind each value label
     categorical: bool = False  # declared so, even if the labels are numbers
+    ordered: bool = False  # the labels are in a declared order
     temporal: bool = False
+    missing_words: Sequence[str] = ()  # such as "NA", which were read as missing
+    blank: Array | None = None  # the missing rows that hold nothing at all; None for all of them
+    row_numbers: range | Array | None = None  # as the user counts them, if the rows have an order
 
     def rows(self, keep: Array) -> Column:
-        return replace(self, values=self.values[keep])
+        blank, row_numbers = (
+            None if each is None or len(each) != len(self.values) else _as_array(each)[keep]
+            for each in (self.blank, self.row_numbers)
+        )
+        return replace(self, values=self.values[keep], blank=blank, row_numbers=row_numbers)
 
     def missing(self) -> Array:
         if self.labels is not None:
@@ -59,81 +75,72 @@ class Column:
     def as_labelled(self) -> Column:
         """The same column with labels, and only those in use."""
         if self.labels is None:
-            codes, distinct = pd.factorize(self.values, sort=True)
-            return replace(self, values=codes, labels=[label_of(value) for value in distinct])
+            index, distinct = pd.factorize(self.values, sort=True)
+            named = {code: label for label, code in (self.codes or {}).items()}
+            labels = [named.get(value) or self._unlabelled(value) for value in distinct]
+            return replace(self, values=index, labels=labels)
         used = np.bincount(self.values + 1, minlength=len(self.labels) + 1)[1:] > 0
+        if used.all():
+            return self
         labels = [label for label, kept in zip(self.labels, used, strict=True) if kept]
         return replace(self, values=np.append(used.cumsum() - 1, -1)[self.values], labels=labels)
 
-    def label_number(self, label: str) -> float:
-        return (self.stored or {}).get(label, number_of(label))
+    def _unlabelled(self, value: object) -> str:
+        text = label_of(value)
+        return f"{text} (no label)" if text in (self.codes or {}) else text
 
-    def label_matches(self, label: str, value: object) -> bool:
-        return label.casefold() == label_of(value).casefold() or self.label_number(
+    def code_of(self, label: str) -> float:
+        """The number that is stored for a label, or NaN."""
+        return number_of((self.codes or {}).get(label, label))
+
+    def labels_matching(self, value: object) -> list[str]:
+        """The labels that a user's value names: by their text or, failing that, their code."""
+        text, number = label_of(value).casefold(), number_of(value)
+        if abs(number) >= EXACT and text.lstrip("-").isdigit():
+            number = math.nan  # only its digits tell a long identifier from the next
+        codes = self.codes or {}
+        found = [
             label
-        ) == number_of(value)
+            for label in dict.fromkeys([*(self.labels or ()), *codes])
+            if label.casefold() == text or (not math.isnan(number) and number_of(label) == number)
+        ]
+        return found or [
+            label
+            for label, code in codes.items()
+            if code == number or label_of(code).casefold() == text
+        ]
 
     def lookup(self, by_label: Iterable[float], missing: float) -> Array:
         """Replace each label with a value."""
         return np.array([*by_label, missing])[self.values]
 
-    def without(self, codes: Sequence[object]) -> Column:
-        """Make the given codes missing."""
-        if not codes:
-            return self
-        if self.labels is None:
-            hit = np.isin(self.values, [number_of(code) for code in codes])
-            return replace(self, values=np.where(hit, np.nan, self.values)) if hit.any() else self
-        index = [
-            -1 if any(self.label_matches(label, code) for code in codes) else i
-            for i, label in enumerate(self.labels)
-        ]
-        return replace(self, values=self.lookup(index, -1))
+    def holding(self, labels: Iterable[str]) -> Array:
+        """The rows that hold any of these labels."""
+        wanted = set(labels)
+        return self.lookup((label in wanted for label in self.labels or ()), False)
+
+    def first_row(self, rows: Array) -> str:
+        """A sentence, to end a message, that says where the first of some rows is."""
+        if self.row_numbers is None or len(self.row_numbers) != len(rows) or not rows.any():
+            return ""
+        start = "It is" if np.count_nonzero(rows) == 1 else "The first is"
+        return f" {start} in row {self.row_numbers[int(rows.argmax())]}."
 
 
-def labelled_column(name: str, codes: Array, distinct: Iterable[object], **traits: Any) -> Column:
-    """A column from codes into distinct values, which are trimmed and checked for missing."""
+def _as_array(values: range | Array) -> Array:
+    return np.arange(values.start, values.stop) if isinstance(values, range) else values
+
+
+def labelled_column(name: str, index: Array, distinct: Iterable[object], **traits: Any) -> Column:
+    """A column from indices into distinct values, which are trimmed and checked for missing."""
     texts = [label_of(value) for value in distinct]
     labels = [text for text in dict.fromkeys(texts) if text.casefold() not in MISSING_WORDS]
     if not traits.get("categorical"):
         labels.sort()
     position = {label: i for i, label in enumerate(labels)}
-    index = np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.int32)
-    return Column(name, index[codes], labels, **traits)
-
-
-def to_column(name: str, raw: Any, stored: Mapping[str, float] | None = None) -> Column:
-    """Read a Series, array or list. Numbers may share the caller's memory: never write to them."""
-    if isinstance(raw, Column):
-        return raw
-    if isinstance(raw, np.ndarray) and raw.ndim != 1:
-        raise ClncError(f"Column '{name}' must have one value per row, not shape {raw.shape}.")
-    maybe_from_r = isinstance(raw, list) or getattr(raw, "dtype", None) == np.dtype(np.int32)
-    if isinstance(raw, np.ma.MaskedArray) or not isinstance(raw, (np.ndarray, pd.Series)):
-        raw = pd.Series(raw)
-    dtype = raw.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        codes = raw.cat.codes.to_numpy()
-        return labelled_column(name, codes, dtype.categories, stored=stored, categorical=True)
-    if dtype.kind in "biuf" and isinstance(dtype, np.dtype):
-        values = raw if isinstance(raw, np.ndarray) else raw.to_numpy()
-        if maybe_from_r and (values == _R_INTEGER_NA).any():
-            values = np.where(values == _R_INTEGER_NA, np.nan, values)
-        return Column(name, values)
-    if dtype.kind in "biuf":
-        values = raw.to_numpy(dtype=float, na_value=np.nan)
-        if dtype.kind == "f" or not (np.abs(values) > 2**53).any():  # longer ids stay exact as text
-            return Column(name, values)
-    try:
-        codes, distinct = pd.factorize(raw)
-    except (TypeError, NotImplementedError) as error:
-        raise ClncError(f"Column '{name}' holds lists or objects, not plain values.") from error
-    if dtype.kind == "O" and pd.api.types.infer_dtype(distinct) in _NUMERIC_OBJECTS:
-        by_code = np.append(np.asarray(distinct, dtype=float), np.nan)
-        if not (np.abs(by_code) > 2**53).any():
-            return Column(name, by_code[codes])
-    temporal = dtype.kind in "mM" or pd.api.types.infer_dtype(distinct) in ("date", "datetime")
-    return labelled_column(name, codes, distinct, temporal=temporal)
-
-
-_NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
+    renumbered = np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.int32)
+    values = renumbered[index]
+    words = [i for i in np.flatnonzero(renumbered[:-1] < 0) if texts[i]]
+    if held := [texts[i] for i in words if (index == i).any()]:
+        traits |= {"missing_words": held, "blank": (values < 0) & ~np.isin(index, words)}
+    return Column(name, values, labels, **traits)

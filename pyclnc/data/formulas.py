@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
-import ast
 import math
 import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
+from formulaic.utils.layered_mapping import LayeredMapping
+from formulaic.utils.stateful_transforms import stateful_eval
 
 from ..engine.arrays import Array
 from ..errors import ClncError
 from .columns import Column
-from .terms import MAX_CELLS, MAX_COLUMNS, Matrix, check_size, require_levels
+from .expressions import Expression
+from .terms import MAX_CELLS, Matrix, check_size, require_levels
+from .threads import one_at_a_time
 
 # Given explicitly, since formulaic would inspect the caller's stack, which fails under R.
 _CONTEXT = {"pd": pd}
 _CARET = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""")
-_BACKTICKED = re.compile(r"`([^`]*)`")
 _MAX_EXPANDED_ROWS = 2_000_000
-_PROBE_ROWS = 3 * MAX_COLUMNS
 
 
 class Formula:
@@ -38,12 +41,20 @@ class Formula:
             if not isinstance(parsed, formulaic.SimpleFormula):
                 raise ClncError(f"{option}= takes the right side of a formula alone, not '{text}'.")
             self._formula = parsed
-            self._factors = {f.expr: f for term in parsed for f in term.factors}
-            uses = {expr: _uses(factor) for expr, factor in self._factors.items()}
-        self._bare = {expr: bare for expr, (_, bare) in uses.items() if bare is not None}
-        self.variables = list(dict.fromkeys(name for names, _ in uses.values() for name in names))
-        self.declared_factors = {name for expr, name in self._bare.items() if expr != name}
-        self._spec: Any = None
+            kinds = {f.expr: f.eval_method.value for term in parsed for f in term.factors}
+            self._code = {
+                expr: Expression(expr, [*TRANSFORMS, *_CONTEXT])
+                for expr, kind in kinds.items()
+                if kind == "python"
+            }
+        self._intercept = "1" in kinds
+        self._uses = {
+            expr: self._code[expr].columns if kind == "python" else [expr]
+            for expr, kind in kinds.items()
+            if kind != "literal"
+        }
+        self.variables = list(dict.fromkeys(n for names in self._uses.values() for n in names))
+        self.declared_factors = {each.declared_factor for each in self._code.values()} - {None}
         if not self.variables:
             raise ClncError(f"{option}='{text}' names no column. For an intercept alone write '1'.")
 
@@ -51,11 +62,11 @@ class Formula:
     def _explained(self) -> Iterator[None]:
         """A formula is code, so anything may go wrong in it."""
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
+            with one_at_a_time(), warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
                 warnings.filterwarnings("ignore", "Constructing a Categorical")
                 yield
-        except ClncError:
+        except (ClncError, MemoryError):
             raise
         except DataMismatchWarning as error:
             levels = re.search(r"\{.*\}", str(error))
@@ -79,101 +90,126 @@ class Formula:
                 columns[name] = values.astype(np.int64) if whole else values
         return pd.DataFrame(columns)
 
-    def _check_size(self, frame: pd.DataFrame) -> None:
+    def _width(self, frame: pd.DataFrame) -> tuple[int, str]:
         """Bound the width from each factor alone, before any interaction is built."""
-        probe = frame.iloc[:: max(1, len(frame) // _PROBE_ROWS)]
-        widths = {}
-        for expr, factor in self._factors.items():
-            name = self._bare.get(expr)
-            if name is not None:
-                is_factor = name != expr or isinstance(frame[name].dtype, pd.CategoricalDtype)
-                widths[expr] = frame[name].nunique() - 1 if is_factor else 1
-            elif factor.eval_method.value == "python":
-                alone = formulaic.SimpleFormula([formulaic.parser.types.Term([factor])])
-                widths[expr] = _materialise(alone, probe, output="sparse").shape[1]
+        widths = {
+            expr: _width_of(_evaluate(frame, expr) if expr in self._code else frame[expr])
+            for expr in self._uses
+        }
         sizes = {str(t): math.prod(widths.get(f.expr, 1) for f in t.factors) for t in self._formula}
-        check_size(self._option, sum(sizes.values()), len(frame), max(sizes, key=sizes.__getitem__))
+        return sum(sizes.values()), max(sizes, key=sizes.__getitem__)
 
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
+        """Centres, knots and medians are those of the subjects, not of a table's rows."""
         for name in self.variables:
             require_levels(self._option, data[name])
         frame = self._frame(data)
+        learns = [expr for expr, code in self._code.items() if not code.is_row_wise()]
         with self._explained():
-            self._check_size(frame)
+            if freq is not None and learns:
+                self._check_expansion(learns[0], freq.sum() <= _MAX_EXPANDED_ROWS, freq)
+                repeats = freq.astype(np.int64)
+                frame = frame.iloc[np.repeat(np.arange(len(frame)), repeats)].reset_index(drop=True)
+            width, widest = self._width(frame)
+            check_size(self._option, width, len(data[self.variables[0]].values), widest)
+            if freq is not None and learns:
+                self._check_expansion(learns[0], width * len(frame) <= MAX_CELLS, freq)
             built = _materialise(self._formula, frame)
-            self._spec, self._training, self._rows = built.model_spec, frame, np.arange(len(frame))
-            if freq is not None and len(self._bare) < len(self._factors) - ("1" in self._factors):
-                built = self._on_expanded_rows(frame, freq, built)
-        labels = [str(label) for label in self._spec.column_names]
-        intercept = "1" in self._factors
-        return Matrix(labels[intercept:], list(np.asarray(built, float).T[intercept:]), intercept)
+        self._training = frame
+        labels = [str(label) for label in built.model_spec.column_names]
+        values = np.asarray(built, float)
+        if freq is not None and learns:
+            subjects, values = values, values[repeats.cumsum() - 1]
+            if not np.allclose(subjects, values.repeat(repeats, axis=0), equal_nan=True):
+                raise ClncError(f"In {self._option}=, {learns[0]} differs between equal subjects.")
+        start = int(self._intercept)
+        return Matrix(labels[start:], list(values.T[start:]), self._intercept)
 
-    def _on_expanded_rows(self, frame: pd.DataFrame, freq: Array, built: Any) -> Any:
-        """Centres and knots must be those of the subjects, not of a table's rows."""
-        if freq.sum() > min(_MAX_EXPANDED_ROWS, MAX_CELLS / built.shape[1]):
-            if self._depends_on_sample(frame, built):
-                raise ClncError(
-                    f"{self._option}='{self._text}' takes a centre or knots from the data, and the "
-                    f"table stands for {freq.sum():,.0f} subjects. State them: I(age - 40), say."
-                )
-            return built
-        repeats = freq.astype(np.int64)
-        self._training = frame.iloc[np.repeat(self._rows, repeats)].reset_index(drop=True)
-        self._rows = repeats.cumsum() - 1
-        expanded = _materialise(self._formula, self._training)
-        self._spec = expanded.model_spec
-        return np.asarray(expanded)[self._rows]
-
-    def _depends_on_sample(self, frame: pd.DataFrame, built: Any) -> bool:
-        skewed = pd.concat([frame, frame.iloc[[0] * len(frame)]], ignore_index=True)
-        again = np.asarray(_materialise(self._formula, skewed))[: len(frame)]
-        return again.shape != built.shape or not np.allclose(again, built, 1e-12, equal_nan=True)
+    def _check_expansion(self, term: str, allowed: bool, freq: Array) -> None:
+        if not allowed:
+            raise ClncError(
+                f"In {self._option}=, {term} may take a centre, knots or cut points from the data, "
+                f"and the table stands for {freq.sum():,.0f} subjects. State them: I(age - 40)."
+            )
 
     def rebuild(self, training: Mapping[str, Column], new: Mapping[str, Column]) -> list[Array]:
-        """Evaluate new rows beside the old ones, which shows terms like `age - age.mean()`."""
+        """Summaries such as age.mean() keep the fit's values. Other terms need a known row."""
         old, frame = self._training, self._frame(new)
         with self._explained():
-            original = np.asarray(_materialise(self._spec, old), float)
-            joint = _materialise(self._spec, pd.concat([old, frame], ignore_index=True))
-        joint = np.asarray(joint, float)
-        built = joint[len(old) :]
-        if not np.allclose(joint[: len(old)], original, rtol=1e-12, atol=0):
-            seen = old.drop_duplicates()
-            found = pd.MultiIndex.from_frame(seen).get_indexer(pd.MultiIndex.from_frame(frame))
-            if (found < 0).any():
-                raise ClncError(
-                    f"{self._option}='{self._text}' changes with the rows that it is given, so it "
-                    "has no value at new ones. Use center() or scale(), or state the cut points."
-                )
-            built = original[seen.index[found]]
-        return list(built.T["1" in self._factors :])
+            frozen = {
+                expr: code
+                if code.is_row_wise(once_learnt=True)
+                else code.frozen(partial(_evaluate, old), len(old))
+                for expr, code in self._code.items()
+            }
+            open_terms = [e for e, code in frozen.items() if not code.is_row_wise(once_learnt=True)]
+            extra = {}
+            for i, expr in enumerate(open_terms):
+                extra[expr] = f"_term_{i}_"
+                values = _stored(_evaluate(old, expr))
+                known = self._matching_rows(expr, old, frame, values)
+                old = old.assign(**{extra[expr]: values})
+                frame = frame.assign(**{extra[expr]: values[known]})
+            terms = [Term([_factor(f, frozen, extra) for f in t.factors]) for t in self._formula]
+            fitted = _materialise(formulaic.SimpleFormula(terms, _ordering="none"), old)
+            original = np.asarray(_materialise(self._formula, self._training), float)
+            if fitted.shape != original.shape or not np.allclose(fitted, original, 1e-9, 1e-12):
+                raise self._no_value_at_new_rows(self._text)
+            # Beside the old rows, every level is there to be seen.
+            joint = _materialise(fitted.model_spec, pd.concat([old, frame], ignore_index=True))
+        return list(np.asarray(joint, float)[len(old) :].T[int(self._intercept) :])
+
+    def _matching_rows(self, expr: str, old: pd.DataFrame, new: pd.DataFrame, values: Any) -> Array:
+        """For each new row, one of the fit's own with the same values of a term's columns."""
+        names = list(dict.fromkeys(self._uses[expr]))
+        seen = old[names].drop_duplicates()
+        found = pd.MultiIndex.from_frame(seen).get_indexer(pd.MultiIndex.from_frame(new[names]))
+        if (found < 0).any() or len(old[names].assign(_term_=values).drop_duplicates()) > len(seen):
+            raise self._no_value_at_new_rows(expr)
+        return seen.index.to_numpy()[found]
+
+    def _no_value_at_new_rows(self, term: str) -> ClncError:
+        return ClncError(
+            f"In {self._option}=, {term} changes with the rows that it is given, so it has no "
+            "value at new ones. Use center() or scale(), or state the cut points."
+        )
 
 
-def _materialise(formula: Any, frame: pd.DataFrame, output: str = "numpy") -> Any:
-    return formula.get_model_matrix(frame, context=_CONTEXT, output=output, na_action="raise")
+def _factor(factor: Any, frozen: Mapping[str, Expression], stored: Mapping[str, str]) -> Any:
+    if factor.expr in stored:
+        return Factor(stored[factor.expr], eval_method="lookup")
+    return (
+        Factor(str(frozen[factor.expr]), eval_method="python") if factor.expr in frozen else factor
+    )
 
 
-def _uses(factor: Any) -> tuple[list[str], str | None]:
-    """The columns that a factor reads, and the one that it is if it is `name` or `C(name)`."""
-    if factor.eval_method.value != "python":
-        return ([factor.expr], factor.expr) if factor.eval_method.value == "lookup" else ([], None)
-    quoted = {f"_quoted_{i}": name for i, name in enumerate(_BACKTICKED.findall(factor.expr))}
-    aliases = iter(quoted)
-    tree = ast.parse(_BACKTICKED.sub(lambda _: next(aliases), factor.expr), mode="eval")
-    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    functions = {id(call.func) for call in calls}
-    owners = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
-    names = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name) and id(node) not in functions:
-            module = id(node) in owners and (node.id in TRANSFORMS or node.id in _CONTEXT)
-            if not module and not isinstance(TRANSFORMS.get(node.id), type):
-                names.append(quoted.get(node.id, node.id))
-    names += [
-        str(call.args[0].value)
-        for call in calls
-        if ast.unparse(call.func) == "Q" and isinstance(call.args[0], ast.Constant)
-    ]
-    top = tree.body
-    wrapped = isinstance(top, ast.Call) and ast.unparse(top.func) == "C" and top.args
-    return names, names[0] if wrapped and isinstance(top.args[0], ast.Name) else None  # type: ignore[attr-defined]
+def _materialise(formula: Any, frame: pd.DataFrame) -> Any:
+    return formula.get_model_matrix(frame, context=_CONTEXT, output="numpy", na_action="raise")
+
+
+def _evaluate(frame: pd.DataFrame, code: str) -> Any:
+    data = LayeredMapping(dict(frame.items()), name="data")
+    scope = LayeredMapping(data, _CONTEXT, TRANSFORMS)
+    return stateful_eval(code, scope, None, {}, formulaic.ModelSpec(formula=[]))
+
+
+def _is_factor(values: Any) -> bool:
+    kind = getattr(getattr(values, "__formulaic_metadata__", None), "kind", None)
+    if getattr(kind, "value", "unknown") != "unknown":
+        return bool(kind.value == "categorical")  # type: ignore[union-attr]
+    return (
+        np.ndim(values) == 1
+        and pd.Series(getattr(values, "__wrapped__", values)).dtype.kind in "OSUT"
+    )
+
+
+def _stored(values: Any) -> Any:
+    """A term's values as a column that formulaic codes in the same way."""
+    plain = pd.Series(getattr(values, "__wrapped__", values))
+    return pd.Categorical(plain) if _is_factor(values) else plain.to_numpy()
+
+
+def _width_of(values: Any) -> int:
+    if _is_factor(values):
+        return max(len(_stored(values).categories) - 1, 1)
+    return len(values) if isinstance(values, dict) else math.prod(np.shape(values)[1:])

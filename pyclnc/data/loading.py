@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..engine.arrays import Array
 from ..errors import ClncError, suggestion
-from . import coding
+from . import coding, missing
 from .columns import Column
+from .covariates import covariate
+from .indicators import blank_is_no
 from .options import DESIGNS, Options
+from .parsing import parse
 from .tables import Table
-from .terms import Prebuilt, Terms, parse
+from .terms import Prebuilt, Terms
+from .value_labels import stray_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +31,21 @@ class Loaded:
     freq: Array | None
     present: Array | None  # which of the table's rows these are; None for all
     notes: list[str]
+    origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
 
 
 def load(data: Any, options: Options) -> Loaded:
-    table = Table(data)
+    table = data if isinstance(data, Table) else Table(data)
     parsed = {name: parse(name, getattr(options, name), table.names) for name in DESIGNS}
     terms = {name: each for name, each in parsed.items() if each is not None}
     options.refuse_ignored(terms)
     _refuse_roles_as_covariates(terms, options, table)
     variables = [name for each in terms.values() for name in each.variables]
     names = list(dict.fromkeys(options.columns() + variables))
-    columns, repeats = table.load(names)
-    notes = table.notes
+    notes = [note for each in terms.values() for note in getattr(each, "notes", ())]
+    columns, repeats = table.load(names, options.identifier_columns(), notes)
     _refuse_unused_keys(options, names)
-    columns = {name: c.without(options.missing_codes(name)) for name, c in columns.items()}
+    columns = {name: _with_missing(column, options, notes) for name, column in columns.items()}
     if len(columns[options.before].values) == 0:
         raise ClncError("The table has no rows.")
 
@@ -50,12 +55,31 @@ def load(data: Any, options: Options) -> Loaded:
     if freq is not None and present is not None:
         columns = {name: column.rows(present) for name, column in columns.items()}
         freq = freq[present]
+    for name, column in columns.items():
+        missing.check_error_cells(column, notes)
+        if column.codes and name in _quantities(options):
+            notes += stray_codes(column)
     factors = {name for each in terms.values() for name in getattr(each, "declared_factors", ())}
     covariates = {
-        name: coding.covariate(columns[name], notes, as_factor=name in factors)
+        name: covariate(columns[name], notes, as_factor=name in factors)
         for name in dict.fromkeys(variables)
     }
-    return Loaded(columns, covariates, terms, freq, present, notes)
+    return Loaded(
+        columns, covariates, terms, freq, present, list(dict.fromkeys(notes)), table.origin
+    )
+
+
+def _with_missing(column: Column, options: Options, notes: list[str]) -> Column:
+    if column.blank is not None and not column.blank.any():
+        # With no empty cell, a word such as NA is how this table writes one.
+        column = replace(column, blank=None)
+    by_column = isinstance(options.na_values, Mapping)
+    return missing.without(column, options.missing_codes(column.name), notes if by_column else None)
+
+
+def _quantities(options: Options) -> set[str]:
+    """The columns, covariates apart, that are used as numbers."""
+    return set(options.columns()) - {*options.indicator_columns(), *options.identifier_columns()}
 
 
 def _frequencies(
@@ -64,8 +88,11 @@ def _frequencies(
     if options.freq is None:
         return repeats
     freq = coding.whole_numbers(columns[options.freq], "For sampling weights use weights=.")
-    if np.isnan(freq).any():
-        raise ClncError(f"Column '{options.freq}' has missing frequencies. Write 0 for nobody.")
+    if (gaps := np.isnan(freq)).any():
+        raise ClncError(
+            f"Column '{options.freq}' has missing frequencies. Write 0 for nobody."
+            + columns[options.freq].first_row(gaps)
+        )
     if not freq.any():
         raise ClncError(f"The table has no rows with subjects: '{options.freq}' is 0 throughout.")
     return freq if repeats is None else freq * repeats
@@ -84,8 +111,10 @@ def _refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, ta
 
 def _refuse_unused_keys(options: Options, used: list[str]) -> None:
     by_column = options.na_values if isinstance(options.na_values, Mapping) else {}
+    indicators = options.indicator_columns()
     for option, keys, allowed, what in (
-        ("levels", options.levels or {}, options.indicator_columns(), "a 0/1 column of this fit"),
+        ("levels", options.levels or {}, indicators, "a 0/1 column of this fit"),
+        ("blank_is_no", blank_is_no(options), indicators, "a 0/1 column of this fit"),
         ("na_values", by_column, used, "a column of this fit"),
     ):
         for key in keys:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..engine.arrays import Array
-from . import coding
-from .prepare import AnalysisSet as Prepared
+from .covariates import like
+from .missing import without
+from .prepare import AnalysisSet
 from .tables import Table
 
 
@@ -20,12 +21,12 @@ class NewRows(NamedTuple):
     length: int
 
 
-def new_rows(prepared: Prepared, data: Any) -> NewRows:
+def new_rows(prepared: AnalysisSet, data: Any) -> NewRows:
     table = Table(data.to_dict() if isinstance(data, pd.Series) else data).eager()
     designs = prepared.designs["effect"], prepared.designs["differential"]
     training = {name: column for design in designs for name, column in design.training.items()}
     new = {
-        name: coding.like(training[name], column.without(prepared.options.missing_codes(name)))
+        name: like(training[name], without(column, prepared.options.missing_codes(name)))
         for name, column in table.load(list(training))[0].items()
     }
     effect, differential = (

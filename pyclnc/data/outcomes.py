@@ -37,7 +37,7 @@ def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) 
 
 
 def _categories(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
-    before, after, scores, labels = coding.ordered(data[options.before], data[options.after], notes)  # type: ignore[attr-defined]
+    before, after, scores, labels = coding.ordered(data[options.before], data[options.after], notes)
     categories = dict(zip(labels, map(float, scores), strict=True))
     return CodedOutcomes({"before": before, "after": after}, categories=categories)
 

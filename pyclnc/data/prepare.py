@@ -37,6 +37,7 @@ class AnalysisSet:
     strata: int
     clusters: Array | None  # the table's own code for each
     rows: Array | None  # which of the table's rows are used; None for all
+    origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
 
 
 class KeptRows:
@@ -134,6 +135,7 @@ def analysis_set(loaded: Loaded, options: Options, members: Array | None = None)
         strata=int(strata),
         clusters=clusters,
         rows=kept.in_table(),
+        origin=loaded.origin,
     )
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -11,23 +12,29 @@ import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
-from ..errors import ClncError, suggestion
-from .columns import Column, to_column
-from .files import FILE_FACTS, File
+from ..errors import ClncError, listing, suggestion
+from .columns import Column
+from .conversion import to_column
+from .files import File, fields
+from .threads import one_at_a_time
 
 
 class Table:
-    """A pandas frame, a dict of columns, or anything that narwhals knows, eager or lazy."""
+    """A pandas frame, a dict of columns, a file, or anything that narwhals knows, eager or lazy."""
+
+    _data: Any
 
     def __init__(self, data: Any) -> None:
+        if isinstance(data, Table):
+            data = data._data
         if isinstance(data, (str, os.PathLike)):
             data = File(data)
-        if isinstance(data, File):
-            data = data.frame
         self._facts: Mapping[str, Any] = {}
-        if isinstance(data, pd.DataFrame):
-            self._facts = data.attrs.get(FILE_FACTS, {})
-            keys = data.columns.tolist()
+        keys: Any
+        if isinstance(data, File):
+            keys, self._facts = data.names, {"file": True}
+        elif isinstance(data, pd.DataFrame):
+            keys, self._facts = data.columns.tolist(), data.attrs.get(fields.FILE_FACTS, {})
         elif isinstance(data, Mapping):
             keys = list(data)
         else:
@@ -39,40 +46,59 @@ class Table:
                 keys = data.collect_schema().names()
         self._data, self._keys = data, keys
         self.names = [str(key) for key in keys]
-        self.notes: list[str] = list(self._facts.get("notes", ()))
+
+    @property
+    def origin(self) -> Mapping[str, str] | None:
+        """The file's name and SHA-256. A frame may have been changed since it was read."""
+        if isinstance(self._data, File):
+            return self._data.origin
+        return {**self._facts["origin"], "through": "frame"} if "origin" in self._facts else None
 
     def _key(self, name: str) -> Any:
         """The table's own key for a name. A file's header may be in another case."""
         found = [key for key in self._keys if str(key) == name]
         if not found and self._facts:
-            found = [key for key in self._keys if str(key).casefold() == name.strip().casefold()]
+            found = [key for key in self._keys if fields.folded(str(key)) == fields.folded(name)]
         if not found:
             raise ClncError(f"There is no column '{name}'. {suggestion(name, self.names)}")
         if len(found) > 1:
             raise ClncError(f"{len(found)} columns are named '{name}'. Rename or drop the others.")
-        if reason := self._facts.get("ambiguous", {}).get(found[0]):
-            raise ClncError(reason)
         return found[0]
 
     def same_column(self, first: str, second: str) -> bool:
-        return first == second or bool(self._facts and first.casefold() == second.casefold())
+        if first == second or (first in self.names and second in self.names):
+            return first == second
+        return bool(self._facts) and fields.folded(first) == fields.folded(second)
 
-    def load(self, names: Sequence[str]) -> tuple[dict[str, Column], Array | None]:
-        """The named columns and, if a lazy frame was grouped by them, each row's count."""
+    def load(
+        self,
+        names: Sequence[str],
+        identifiers: Collection[str] = (),
+        notes: list[str] | None = None,
+    ) -> tuple[dict[str, Column], Array | None]:
+        """The named columns and, if a lazy frame was grouped by them, each row's count.
+
+        `identifiers` are read as they are spelt. What a file says of a column goes to `notes`.
+        """
         keys = {name: self._key(name) for name in names}
+        notes = [] if notes is None else notes
         data, repeats = self._data, None
         if isinstance(data, nw.LazyFrame):
-            used = list(dict.fromkeys(keys.values()))
-            count = nw.generate_temporary_column_name(8, used)
-            data = data.select(used).group_by(used).agg(nw.len().alias(count)).collect()
-            repeats = data[count].to_numpy().astype(float)
-        stored = self._facts.get("value_labels", {})
-        raw = _broadcast({name: _plain(data[key]) for name, key in keys.items()})
-        columns = {name: to_column(name, raw[name], stored.get(keys[name])) for name in keys}
-        lengths = {name: len(column.values) for name, column in columns.items()}
-        if len(set(lengths.values())) > 1:
-            raise ClncError(f"The columns differ in length: {lengths}.")
-        return columns, repeats
+            data, repeats = _grouped(data, list(dict.fromkeys(keys.values())))
+        with one_at_a_time():
+            if isinstance(data, File):
+                found = data.fields(list(keys.values()), [keys[name] for name in identifiers])
+                notes += data.notes
+            elif self._facts:
+                notes += self._facts.get("notes", ())
+                found = [fields.of_frame(data, key) for key in keys.values()]
+            else:
+                raw = {name: data[key] for name, key in keys.items()}
+                return _columns(raw, isinstance(data, Mapping), repeats is None), repeats
+            return {
+                name: field.column(name, name in identifiers, notes)
+                for name, field in zip(keys, found, strict=True)
+            }, None
 
     def length(self) -> int:
         """The number of rows, for when no column is wanted."""
@@ -80,6 +106,8 @@ class Table:
             return max((np.size(column) for column in self._data.values()), default=1)
         if isinstance(self._data, nw.LazyFrame):
             return int(self._data.select(nw.len()).collect().item())
+        if isinstance(self._data, File):
+            return len(self._data.frame)
         return len(self._data)
 
     def eager(self) -> Table:
@@ -97,30 +125,56 @@ def _through_narwhals(data: Any) -> Any:
         ) from error
 
 
-def _plain(column: Any) -> Any:
-    """Another library's series as an array or a pandas object."""
-    if isinstance(column, (pd.Series, np.ndarray, list, Column)):
-        return column
-    series = nw.from_native(column, series_only=True, pass_through=True)
-    if not isinstance(series, nw.Series):
-        return column
-    if series.implementation.is_pandas():
-        return series.to_native()
-    if series.dtype == nw.Enum or series.dtype == nw.Categorical:
-        if series.implementation.is_pyarrow():
-            coded = series.to_native().combine_chunks()
-            codes = coded.indices.cast("int64").fill_null(-1).to_numpy()
-            return pd.Categorical.from_codes(codes, coded.dictionary.to_pylist())
-        categories = getattr(series.dtype, "categories", None)
-        return pd.Categorical(series.cast(nw.String).to_numpy(), categories)
-    if series.dtype.is_integer() and series.null_count() and (series.abs().max() or 0) > 2**53:
-        return series.cast(nw.String).to_numpy()
-    return series.to_numpy()
+def _grouped(frame: Any, keys: list[str]) -> tuple[dict[str, Any], Array]:
+    """The distinct rows and their counts. Plain names stand in, as an engine may parse a dot."""
+    aliases = {key: f"column_{i}" for i, key in enumerate(keys)}
+    renamed = frame.select(nw.col(key).alias(alias) for key, alias in aliases.items())
+    counted = renamed.group_by(list(aliases.values())).agg(nw.len().alias("repeats")).collect()
+    columns = {key: counted[alias] for key, alias in aliases.items()}
+    return columns, counted["repeats"].to_numpy().astype(float)
+
+
+def _columns(raw: dict[str, Any], loose: bool, numbered: bool) -> dict[str, Column]:
+    """`loose` columns come from a dict, and so need not line up."""
+    columns = {
+        name: to_column(name, each)
+        for name, each in (_broadcast(_aligned(raw)) if loose else raw).items()
+    }
+    lengths = {name: len(column.values) for name, column in columns.items()}
+    if len(set(lengths.values())) > 1:
+        raise ClncError(f"The columns differ in length: {lengths}.")
+    return {
+        name: replace(column, row_numbers=range(1, lengths[name] + 1))
+        if numbered and column.row_numbers is None
+        else column
+        for name, column in columns.items()
+    }
+
+
+def _aligned(columns: dict[str, Any]) -> dict[str, Any]:
+    """Match pandas Series by their index, as a data frame would."""
+    series = {name: raw for name, raw in columns.items() if isinstance(raw, pd.Series)}
+    indexes = [each.index for each in series.values()]
+    if all(index.equals(indexes[0]) for index in indexes[1:]):
+        return columns
+    others = [raw for name, raw in columns.items() if name not in series]
+    if not all(index.is_unique for index in indexes) or any(np.ndim(raw) for raw in others):
+        raise ClncError(
+            f"The Series {listing(series)} differ in their indexes. To be matched, every column "
+            "must be a Series whose index has no repeats. Join them in a data frame first."
+        )
+    whole = indexes[0].append(indexes[1:]).unique()
+    # As objects, integers stay exact where a gap opens.
+    exact = {name: s.astype(object) if s.dtype.kind in "iu" else s for name, s in series.items()}
+    return columns | {
+        name: (each if len(each) == len(whole) else exact[name]).reindex(whole)
+        for name, each in series.items()
+    }
 
 
 def _broadcast(columns: dict[str, Any]) -> dict[str, Any]:
     """Repeat single values down the table. R sends a vector of length one as a scalar."""
-    single = [name for name, raw in columns.items() if raw is None or np.isscalar(raw)]
+    single = [name for name, raw in columns.items() if pd.api.types.is_scalar(raw)]
     if not single:
         return columns
     length = max((len(raw) for name, raw in columns.items() if name not in single), default=1)

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
-
-import numpy as np
+from typing import NamedTuple, Protocol
 
 from ..engine.arrays import Array
 from ..errors import ClncError, listing
@@ -15,7 +12,6 @@ from .columns import Column
 
 MAX_COLUMNS = 300
 MAX_CELLS = 250_000_000  # 2 GB of doubles
-_SUM_OF_NAMES = re.compile(r"\s*[^\W\d]\w*\s*(\+\s*[^\W\d]\w*\s*)*")
 
 
 class Matrix(NamedTuple):
@@ -99,6 +95,7 @@ class Prebuilt:
     sources: Sequence[str]
     missing: Mapping[str, Array] = field(default_factory=dict)
     variables: Sequence[str] = ()
+    notes: Sequence[str] = ()  # on its variables, from when they were coded
 
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
         if keep is None:
@@ -107,24 +104,3 @@ class Prebuilt:
 
     def rebuild(self, training: Mapping[str, Column], new: Mapping[str, Column]) -> list[Array]:
         raise ClncError("This design was built in R, where predict() evaluates it for new rows.")
-
-
-def parse(option: str, value: Any, column_names: Sequence[str]) -> Terms | None:
-    """Interpret a covariate option. None stands for an intercept alone."""
-    if value is None or isinstance(value, Prebuilt):
-        return value
-    if isinstance(value, str):
-        text = value.strip().removeprefix("~").strip()
-        if text == "1":
-            return None
-        if value in column_names:
-            return PlainColumns(option, [value])
-        if not _SUM_OF_NAMES.fullmatch(text):
-            from .formulas import Formula  # formulaic is slow to import, and often not needed
-
-            return Formula(option, text)
-        value = [name.strip() for name in text.split("+")]
-    names = list(value) if np.iterable(value) else [value]
-    if not all(isinstance(name, str) for name in names):
-        raise ClncError(f"{option}= must be a formula in a string, or a list of column names.")
-    return PlainColumns(option, list(dict.fromkeys(names))) if names else None

@@ -1,13 +1,22 @@
+import gzip
+import os
 import subprocess
 import sys
+import threading
+import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow
+import pyarrow.parquet
 import pyreadstat
 import pytest
+import xlwt
 
 import pyclnc
-from tests.helpers import assert_same, fit, quiet_fit
+from pyclnc.data.files import blocks, delimited, parsers, source
+from tests.helpers import assert_same, fit, quiet_fit, warned
 
 
 def write_sas(data, file):
@@ -23,6 +32,11 @@ WRITERS = {
     "sas7bdat": write_sas,
     "xlsx": lambda data, file: data.to_excel(file, index=False, startrow=2, startcol=1),
     "parquet": lambda data, file: data.set_index("site").to_parquet(file),
+    "feather": lambda data, file: data.to_feather(file),
+    "csv.gz": lambda data, file: data.to_csv(file),
+    "csv.xz": lambda data, file: data.to_csv(file),
+    "csv.bz2": lambda data, file: data.to_csv(file),
+    "csv.zip": lambda data, file: data.to_csv(file),
     "dta": pyreadstat.write_dta,
     "sav": pyreadstat.write_sav,
     "xpt": pyreadstat.write_xport,
@@ -79,24 +93,39 @@ def test_stray_bytes_in_an_unused_column_stop_nothing(data, tmp_path):
     assert_reads(tmp_path / "t.csv", data)
 
 
-def test_an_ambiguous_number_matters_only_if_it_is_used(data, tmp_path):
-    data = data.dropna().astype({"y1": int, "y2": int}).assign(v=lambda d: 1001 + d.index % 7)
-    data.assign(v=data["v"].map("{:,}".format)).to_csv(tmp_path / "t.csv", index=False, sep=";")
-    assert_same(fit(tmp_path / "t.csv"), fit(data))
-    with pytest.raises(pyclnc.ClncError, match=r"'1,00\d' may be 100\d or 1.00\d.*decimal="):
-        fit(tmp_path / "t.csv", effect="v")
-    assert list(pyclnc.read(tmp_path / "t.csv", decimal=".")["v"]) == list(data["v"])
-
-
-def test_a_list_of_codes_does_not_turn_points_into_thousands(data, tmp_path):
-    data = data.assign(v=(20 + data["v"]).round(3))
-    written = data.astype({"y1": "Int8", "y2": "Int8"}).assign(codes="1,2")
-    written.to_csv(tmp_path / "t.csv", index=False, float_format="%.3f")
-    with pytest.raises(pyclnc.ClncError, match=r"column 'v'.*decimal="):
-        fit(tmp_path / "t.csv", effect="v")
-    assert_same(
-        fit(pyclnc.read(tmp_path / "t.csv", decimal="."), effect="v"), fit(data, effect="v")
-    )
+@pytest.mark.parametrize("other", ["7", "1,2", "0.5"])
+@pytest.mark.parametrize(
+    ("sep", "mark", "verdict"),
+    [
+        (",", ".", "read"),
+        (",", ",", "refused"),
+        ("\t", ".", "warned"),
+        ("\t", ",", "refused"),
+        (";", ",", "warned"),
+        (";", ".", "refused"),
+    ],
+)
+def test_a_mark_that_may_group_thousands_is_judged_by_its_column_alone(
+    data, tmp_path, sep, mark, verdict, other
+):
+    file, data = tmp_path / "t.csv", data.assign(v=(20 + data["v"]).round(3))
+    spelt = data["v"].map("{:.3f}".format).str.replace(".", mark)
+    data.assign(v=spelt, other=other).to_csv(file, index=False, sep=sep)
+    assert_same(fit(file), fit(data))
+    expected = fit(data, effect="v")
+    assert_same(fit(pyclnc.read(file, decimal=mark), effect="v"), expected)
+    grouped = pyclnc.read(file, decimal=",."[mark == ","])
+    assert list(grouped["v"]) == list((1000 * data["v"]).round())
+    for table in (file, pyclnc.read(file)):
+        if verdict == "refused":
+            with pytest.raises(pyclnc.ClncError, match=r"column 'v'.*may be.*decimal="):
+                fit(table, effect="v")
+        elif verdict == "warned":
+            assert_same(warned(table, "give decimal=", effect="v"), expected)
+        else:
+            assert_same(fit(table, effect="v"), expected)
+    table["v"] = data["v"] + 100  # a repair ends the verdict
+    assert fit(table, effect="v").params["delta"] == pytest.approx(expected.params["delta"])
 
 
 def test_identifiers_stay_text(tmp_path):
@@ -104,13 +133,17 @@ def test_identifiers_stay_text(tmp_path):
     assert pyclnc.read(tmp_path / "t.csv").nunique().tolist() == [2, 2, 2]
 
 
-@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k == "sas7bdat")) for k in WRITERS]
+)
 def test_formats_whole_truncated_and_empty(data, tmp_path, kind):
     file = tmp_path / f"t.{kind}"
     WRITERS[kind](data, str(file))
     assert_reads(file, data)
     content = file.read_bytes()
-    cuts = [content.index(b",", len(content) // 2)] if kind == "csv" else [4003, 8000, -900]
+    (misnamed := tmp_path / "t.xls").write_bytes(content)
+    assert_reads(misnamed, data)
+    cuts = [content.index(b",", len(content) // 2)] if kind == "csv" else [4003, 4800, -900]
     for cut in cuts:
         file.write_bytes(content[:cut])
         with pytest.raises(pyclnc.ClncError, match="truncated"):
@@ -118,27 +151,6 @@ def test_formats_whole_truncated_and_empty(data, tmp_path, kind):
     file.write_bytes(b"")
     with pytest.raises(pyclnc.ClncError, match="empty"):
         pyclnc.read(file)
-
-
-def test_value_labels_and_declared_missing_codes(data, tmp_path):
-    coded = data.assign(
-        y1=2 - data["y1"], y2=data["y2"].fillna(9), site=pd.factorize(data["site"], sort=True)[0]
-    ).assign(unused=data.index % 2)
-    labels = {
-        "y1": {1: "Yes", 2: "No"},
-        "y2": {0: "No", 1: "Yes", 9: "Refused"},
-        "z": {0: "Leaflet", 1: "Course"},
-        "v": {99: "Unknown"},
-        "site": dict(enumerate(sorted(data["site"].unique()))),
-        "unused": {0: "Other", 1: "Other"},
-    }
-    spss, stata = str(tmp_path / "t.sav"), str(tmp_path / "t.dta")
-    pyreadstat.write_sav(coded, spss, variable_value_labels=labels, missing_ranges={"y2": [9]})
-    assert_reads(spss, data)
-    assert_same(fit(pyclnc.read(spss)[100:], levels={"z": 1}), fit(data[100:]))
-    pyreadstat.write_dta(coded, stata, variable_value_labels=labels)
-    for code in (9, "Refused"):
-        assert_same(fit(stata, na_values={"y2": code}), fit(data))
 
 
 def test_a_workbook_with_several_tables_needs_a_sheet(data, tmp_path):
@@ -159,8 +171,8 @@ def test_a_workbook_with_several_tables_needs_a_sheet(data, tmp_path):
         ("t.csv", b'a,b,c\n1,2,3\n1,2,"x\n1,2,3\n', "line 3 is never closed"),
         ("t.csv", b"a,b,c\n1,2,3\na,b,c\n1,2,3\n", "header is repeated"),
         ("t.csv", np.random.default_rng(1).bytes(999), "not text"),
-        ("t.sas7bdat", b"a,b,c\n1,2,3\n", "not a SAS file"),
-        ("t.xlsx", b"a,b,c\n1,2,3\n", "not a workbook"),
+        ("t.csv", b"a,b,c\n1,2,3\n1,2,3,4\n1,2\n1,2,3\n", "line 3 has 4 fields"),
+        ("t.csv", b"a,b,c\n1,2,3\n1,2\n1,2,3\n", "line 3 has 2 fields.*Mend it"),
     ],
     ids=range(8),
 )
@@ -175,3 +187,228 @@ def test_a_missing_extra_gets_its_command(data, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(pyclnc.ClncError, match="-m pip install pyreadstat"):
         pyclnc.read(tmp_path / "t.sav")
+
+
+def test_a_late_failure_of_the_encoding(data, tmp_path, small_blocks):
+    data = data.assign(site=np.where(data.index < 1400, data.index % 2, "Köln"))
+    data.assign(site="s" + data["site"]).to_csv(tmp_path / "t.csv", index=False, encoding="cp1252")
+    found = warned(tmp_path / "t.csv", "read as cp1252", effect="site")
+    assert_same(found, fit(data.assign(site="s" + data["site"]), effect="site"))
+    assert "alpha1:site[T.sKöln]" in found.params
+
+
+@pytest.fixture(params=["pyarrow", "pandas"])
+def small_blocks(request, monkeypatch):
+    """Send a small file the way of a large one."""
+    monkeypatch.setattr(blocks, "BLOCK", 5000)
+    monkeypatch.setattr(delimited, "BLOCK", 5000)
+    if request.param == "pandas":
+        monkeypatch.setattr(parsers.Parser, "with_arrow", lambda *_: None)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("remark", ["ok", "two\nlines, quoted", "5 feet 3 INCH", "NA"])
+def test_blocks_give_what_one_piece_gives(data, tmp_path, small_blocks, remark, end):
+    data = data.assign(
+        id=[f"S{i}" for i in data.index], remark=remark, dotted="1." + data.index.astype(str)
+    )
+    lines = data.to_csv(index=False, lineterminator="\0").replace("INCH", '"').split("\0")
+    lines[900:900] = ["", ",,,,,,,,"]
+    (tmp_path / "t.csv").write_bytes(end.join([*lines, "Total,1,1,1,,,,,"]).encode())
+    read = pyclnc.read(tmp_path / "t.csv")
+    plain = data.columns.drop(["remark", "dotted"])
+    pd.testing.assert_frame_equal(read[plain], data[plain], check_dtype=False)
+    found = warned(tmp_path / "t.csv", "row 1505", effect="v", cluster="dotted")
+    assert_same(found, fit(data, effect="v", cluster="id"))
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("1,1,1,1,0.5", "line 1001 has 5 fields"),
+        ("1,1,1,1,0.5,a,b", "line 1001 has 7 fields"),
+        ("y1,y2,z,x,v,site", "repeated on line 1001"),
+        ("1,1,1,1,#DIV/0!,a", "'v' holds the spreadsheet error '#DIV/0!'.*row 1001"),
+        ("1,1,1,1,UNK,a", "'UNK'.*row 1001"),
+        ("1,9,1,1,0.5,a", "'y2'.*row 1001"),
+        ("1,1\x000,1,1,0.5,a", "'y2'.*row 1001"),
+    ],
+)
+def test_a_late_fault_is_named_with_its_row(data, tmp_path, small_blocks, row, message):
+    lines = data.to_csv(index=False).splitlines()
+    lines[500], lines[1000] = "", row
+    (tmp_path / "t.csv").write_text("\n".join(lines), encoding="utf-8")
+    for load in (str, pyclnc.read):
+        with pytest.raises(pyclnc.ClncError, match=message):
+            fit(load(tmp_path / "t.csv"), effect="v")
+
+
+@pytest.mark.parametrize(
+    "footer", ["Total,505,301,421,,", ",,,,3.5,Mean", "Source: the registry, 2020", "* provisional"]
+)
+def test_survey_headers_and_footers_are_left_out_with_a_note(data, tmp_path, footer):
+    header, body = data.to_csv(index=False).split("\n", 1)
+    questions = "Well before?,Well after?,Arm,Attended?,Score,Site"
+    ids = ",".join(f'"{{""ImportId"":""QID{i}""}}"' for i in range(6))
+    text = "\n".join([header, questions, ids, body, footer, ",,,,,", ""])
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    found = warned(tmp_path / "t.csv", "rows 2 to 3 of the file ('Well before?')")
+    assert "row 1505" in found.notes[1]
+    assert_same(found, fit(data))
+
+
+def test_skip_names_the_header(data, tmp_path):
+    data.to_csv(file := tmp_path / "t.csv", index=False)
+    file.write_bytes(b"a,b,c,d,e,f\n1,2,3,4,5,6\n" + file.read_bytes())
+    assert_same(fit(pyclnc.read(file, skip=2)), fit(data))
+    file.write_text("id,0,6\n1,1,0\n")
+    assert list(pyclnc.read(file, skip=0)) == ["id", "0", "6"]
+    data.to_parquet(file)
+    with pytest.raises(pyclnc.ClncError, match="skip= would be ignored for a Parquet file"):
+        pyclnc.read(file, skip=1)
+
+
+def test_spaces_and_the_row_names_of_r(data, tmp_path):
+    data = data.drop(columns="site")
+    (tmp_path / "t.txt").write_text(data.to_string(index=False))
+    assert_same(fit(tmp_path / "t.txt", effect="v"), fit(data, effect="v"))
+    written = data.set_axis((data.index + 1).astype(str))
+    written.to_csv(tmp_path / "t.txt", sep=" ", quoting=2, index_label=False)
+    assert_same(fit(tmp_path / "t.txt", effect="v"), fit(data, effect="v"))
+
+
+def test_dotted_and_long_identifiers_stay_apart(data, tmp_path):
+    number = data.index % 120
+    expected = fit(data.assign(c=number), cluster="c")
+    for spelt in ([f"1.{n}" for n in number], [f"{10**18 + n}" for n in number]):
+        data.assign(c=spelt).to_csv(tmp_path / "t.csv", index=False)
+        for table in (tmp_path / "t.csv", pyclnc.read(tmp_path / "t.csv")):
+            assert_same(fit(table, cluster="c"), expected)
+    data.assign(c=[f"1.{n:02}" if n else "1.1" for n in number]).to_csv(tmp_path / "t.csv")
+    assert_same(warned(tmp_path / "t.csv", "'1.1', '1.10' are kept apart", cluster="c"), expected)
+    warned(pyclnc.read(tmp_path / "t.csv"), "became one", cluster="c")
+
+
+def test_a_workbook_as_people_keep_it(data, tmp_path):
+    data = data.sort_values("site", ignore_index=True)
+    data.assign(born=1e9).to_excel(file := tmp_path / "t.xlsx", index=False, startrow=1)
+    book = openpyxl.load_workbook(file)
+    sheet = book.active
+    sheet["A1"], sheet["A1504"], sheet["G5"].number_format = (
+        "Trial 7",
+        "Note: a draft",
+        "yyyy-mm-dd",
+    )
+    for cells in ("A1:G1", "A1504:G1504"):
+        sheet.merge_cells(cells)
+    for rows in data.groupby("site").indices.values():
+        sheet.merge_cells(f"F{rows[0] + 3}:F{rows[-1] + 3}")
+    lookup = book.create_sheet("Lookup")
+    lookup.append(["code", "label"])
+    lookup.sheet_state = "hidden"
+    book.save(file)
+    assert_same(warned(file, "row 1504", effect="site"), fit(data, effect="site"))
+    for cell, shown in (("#REF!", "#REF!"), ("=1+0", "#UNCALCULATED!")):
+        sheet["B9"] = cell
+        book.save(file)
+        with pytest.raises(
+            pyclnc.ClncError, match=f"'y2' holds the spreadsheet error '{shown}'.*row 9"
+        ):
+            fit(file)
+
+
+def test_error_and_merged_cells_in_the_older_and_the_open_format(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Main")
+    for i, row in enumerate([["a", "b", "c"], [1, 2, 3], [4, 5]]):
+        for j, value in enumerate(row):
+            sheet.write(i, j, value)
+    sheet.row(2).set_cell_error(2, "#DIV/0!")
+    book.save(tmp_path / "t.xls")
+    assert list(pyclnc.read(tmp_path / "t.xls")["c"]) == ["3", "#DIV/0!"]
+
+    table = pd.DataFrame({"a": [1, None], "b": [2, 5], "c": ["3", "ERROR"]})
+    table.to_excel(tmp_path / "t.ods", engine="odf", index=False)
+    with zipfile.ZipFile(tmp_path / "t.ods") as old, zipfile.ZipFile(tmp_path / "u", "w") as new:
+        error = b'office:string-value="" xmlns:c="urn:calc" c:value-type="error"'
+        for name in old.namelist():
+            part = old.read(name).replace(b'office:string-value="ERROR"', error)
+            part = part.replace(
+                b' office:value="1.0"', b' office:value="1" table:number-rows-spanned="2"'
+            )
+            new.writestr(name, part.replace(b">ERROR<", b">#DIV/0!<"))
+    assert pyclnc.read(tmp_path / "u").to_dict("list") == {
+        "a": [1, 1],
+        "b": [2, 5],
+        "c": ["3", "#DIV/0!"],
+    }
+
+
+def test_an_impossible_date_in_an_unused_column_stops_nothing(data, tmp_path):
+    dated = data.assign(born=1e18)
+    pyreadstat.write_sav(dated, str(tmp_path / "t.sav"), variable_format={"born": "DATE11"})
+    assert_reads(tmp_path / "t.sav", data)
+    born = pyarrow.array([2**31 - 1] * len(data), pyarrow.date32())
+    pyarrow.parquet.write_table(pyarrow.table(data).append_column("born", born), tmp_path / "t")
+    assert_reads(tmp_path / "t", data)
+
+
+def test_a_portable_file(data, tmp_path):
+    pyreadstat.write_por(data.drop(columns="site"), str(tmp_path / "t"))
+    assert_same(fit(tmp_path / "t", effect="v"), fit(data, effect="v"))
+
+
+@pytest.mark.slow
+def test_the_files_of_r(data, tmp_path):
+    data.to_csv(tmp_path / "t.csv", index=False)
+    code = """
+        d <- read.csv("t.csv", encoding = "UTF-8")
+        d <- transform(d, site = factor(site), y2 = y2 == 1, day = Sys.Date(), rows = 1:1500)
+        d$y1 <- haven::labelled_spss(ifelse(is.na(d$y1), 9, 2 - d$y1), c(Yes = 1, No = 2), 9)
+        d$list <- as.list(d$v)
+        saveRDS(d, "t.rds"); saveRDS(d, "text.rds", ascii = TRUE); pilot <- d[1:9, ]
+        save(d, pilot, file = "t.RData", compress = "xz"); saveRDS(1:3, "vector.rds")
+    """
+    subprocess.run(["Rscript", "-e", code], cwd=tmp_path, check=True)
+    assert_reads(tmp_path / "t.rds", data)
+    assert_reads(tmp_path / "text.rds", data)
+    with pytest.raises(pyclnc.ClncError, match=r"'d', 'pilot'.*sheet="):
+        pyclnc.read(tmp_path / "t.RData")
+    assert_same(fit(pyclnc.read(tmp_path / "t.RData", sheet="d")), fit(data))
+    with pytest.raises(pyclnc.ClncError, match="no data frame"):
+        pyclnc.read(tmp_path / "vector.rds")
+
+
+def test_odd_paths(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data.to_csv(tmp_path / "~$trial.csv")
+    assert_reads("~$trial.csv", data)
+    for name, message in (
+        ("~nobody-at-all/t.csv", "No such file"),
+        ("https://example.invalid/t.csv", "only local files"),
+        (".", "directory"),
+    ):
+        with pytest.raises(pyclnc.ClncError, match=message):
+            pyclnc.read(name)
+    os.mkfifo("pipe")
+    threading.Thread(target=data.to_csv, args=["pipe"]).start()
+    assert_same(fit("pipe"), fit(data))
+
+
+def test_archives_have_a_limit_and_hold_one_table(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "RATIO_APPLIES_FROM", 2**20)
+    table = b"a,b,c\n" + b"1,2,3\n" * 2**18
+    (tmp_path / "t.gz").write_bytes(gzip.compress(table))
+    with zipfile.ZipFile(tmp_path / "t.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("t.csv", table)
+    for name in ("t.gz", "t.zip"):
+        with pytest.raises(pyclnc.ClncError, match="more than the limit"):
+            pyclnc.read(tmp_path / name)
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        for name in ("README.txt", "__MACOSX/._t.csv", "t.csv"):
+            archive.writestr(name, table[:600])
+    assert len(pyclnc.read(tmp_path / "t.zip")) == 99
+    with zipfile.ZipFile(tmp_path / "t.zip", "a") as archive:
+        archive.writestr("u.csv", table[:600])
+    with pytest.raises(pyclnc.ClncError, match=r"one table.*'u.csv'"):
+        pyclnc.read(tmp_path / "t.zip")

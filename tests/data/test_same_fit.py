@@ -63,7 +63,7 @@ def test_a_constant_baseline_is_coded_like_the_follow_up(trial):
 @pytest.mark.parametrize("blank", [None, pd.NA, "", " ", "NA", ".", 9, "UNK"])
 def test_forms_of_missing(trial, blank):
     data = trial.assign(y2=[blank if np.isnan(value) else int(value) for value in trial["y2"]])
-    assert_same(fit(data, na_values={"y2": [9, "UNK"]}), fit(trial))
+    assert_same(quiet_fit(data, na_values={"y2": [9, "UNK"]}), fit(trial))
     assert_same(fit(data, na_values=["9", "unk"]), fit(trial))
 
 

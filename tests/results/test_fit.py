@@ -82,7 +82,9 @@ def test_one_row_alone_gets_its_in_sample_value(trial, effect):
         ("age", {"age": [None]}, "missing"),
         ("age", {"age": [np.inf]}, "infinite"),
         ("age", {"aeg": [1]}, "no column 'age'"),
-        ("I(age - age.mean())", {"age": 20.5}, "changes with the rows"),
+        ("C(pd.qcut(age, 3))", {"age": 44.5}, "changes with the rows"),
+        ("I(age.rank())", {"age": 44.5}, "changes with the rows"),
+        ("I(age.cumsum())", {"age": 44}, "changes with the rows"),
     ],
 )
 def test_new_rows_that_have_no_value(trial, effect, at, message):

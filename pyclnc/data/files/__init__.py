@@ -1,35 +1,56 @@
-"""Reads a trial's file into a pandas frame."""
+"""Reads a trial's file. Its content decides the format, and a fit reads only what it uses."""
 
 from __future__ import annotations
 
 import os
-from pathlib import Path
-from typing import Any
+import re
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, Protocol
 
 import pandas as pd
 
-from ...errors import ClncError
-from . import binary, delimited
-from .facts import FILE_FACTS, facts_of
+from ...errors import ClncError, whole_number
+from ..threads import one_at_a_time
+from .arrow import Arrow
+from .charsets import NotText
+from .delimited import Delimited
+from .fields import Field, to_frame
+from .r_data import RData
+from .source import Source, locate, unpacked
+from .statistical import Statistical
+from .workbooks import Workbook
 
-__all__ = ["FILE_FACTS", "File", "read"]
-
-_EXTENSIONS = {
-    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), "workbook"),
-    **dict.fromkeys((".parquet", ".pq"), "Parquet"),
-    **dict.fromkeys((".sav", ".zsav"), "SPSS"),
-    **dict.fromkeys((".xpt", ".xport"), "SAS transport"),
-    ".dta": "Stata",
-    ".sas7bdat": "SAS",
-}
 _SIGNATURES = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "workbook",
-    (b"PAR1",): "Parquet",
-    (b"$FL2", b"$FL3"): "SPSS",
-    (b"HEADER RECORD*******LIB",): "SAS transport",
-    (b"<stata_dta>",): "Stata",
-    (bytes(12) + b"\xc2\xea\x81\x60",): "SAS",
+    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1[\x00-\x1f]",
+    "Feather": rb"ARROW1\x00|FEA1\x00",
+    "SPSS": rb"\$FL[23]",
+    "SPSS portable": rb".{0,200}SPSS PORT FILE",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]",
+    "R": rb"RD[XAB][23]\r?\n|[XB]\n[\x00-\x03]{4}|A\r?\n[23]\r?\n\d{6}\r?\n",
 }
+_OPTIONS = {
+    "text": ("encoding", "decimal", "skip"),
+    "workbook": ("sheet", "decimal", "skip"),
+    "R": ("sheet",),
+}
+_ENDS_EARLY = re.compile(
+    r"unable to (read|seek)|expected (number|row)|magic bytes|too small|end of|not an arrow file",
+    re.IGNORECASE,
+)
+
+
+class _Reader(Protocol):
+    names: list[str]
+    notes: list[str]
+
+    def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
+        """The columns at these positions. Identifiers must keep their spelling."""
 
 
 def read(
@@ -38,55 +59,109 @@ def read(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    skip: int | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, workbook, Parquet, Stata, SPSS, SAS or SAS transport file.
+    """Read a text, workbook, Parquet, Feather, Stata, SPSS, SAS or R file, packed or not.
 
-    Value labels become categories and declared missing codes become missing values.
+    A column whose values all have labels becomes a category, and declared missing codes become
+    missing values. A fit that is given the path itself reads only the columns that it uses.
 
     Args:
-        path: The file.
-        sheet: A workbook's sheet, if more than one holds data.
+        path: The file, or "-" for standard input.
+        sheet: A workbook's sheet, or an RData file's data frame, if there are several.
         encoding: The encoding of a text file, if it is not Unicode.
-        decimal: "." or ",", if a text file's numbers could be read either way.
+        decimal: "." or ",", if a column's numbers could be read either way.
+        skip: The number of rows above the header, if the guess is wrong.
+
+    Returns:
+        The table. Its `attrs` carry the file's value labels and notes to a fit.
+
+    Raises:
+        ClncError: If the file cannot be read, or could be read in more than one way.
+
+    Examples:
+        >>> pyclnc.datasets.illinois().to_csv("trial.csv.gz", sep=";", index=False)
+        >>> list(pyclnc.read("trial.csv.gz").columns)
+        ['y1', 'y2', 'y3', 'z', 'x', 'male', 'n']
     """
-    if not isinstance(path, (str, os.PathLike)):
-        raise ClncError(f"The path must be text, not {type(path).__name__}.")
-    file = Path(path).expanduser()
-    try:
-        kind = _kind(file)
-        given = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-        usable = {"text": ("encoding", "decimal"), "workbook": ("sheet", "decimal")}.get(kind, ())
-        if ignored := [name for name in given if given[name] is not None and name not in usable]:
-            raise ClncError(f"{ignored[0]}= would be ignored for a {kind} file.")
-        if decimal not in (None, ".", ","):
-            raise ClncError(f"decimal= must be '.' or ',', not {decimal!r}.")
-        if kind == "text":
-            frame = delimited.read(file, encoding, decimal)
-        else:
-            frame = binary.read(file, kind, sheet, decimal)
-    except OSError as error:
-        raise ClncError(f"Cannot read '{file}': {error.strerror or error}.") from error
-    except ClncError as error:
-        raise ClncError(f"Cannot read '{file}': {error}") from error
-    facts_of(frame)
-    return frame
+    with one_at_a_time():
+        return File(path, sheet=sheet, encoding=encoding, decimal=decimal, skip=skip).frame
 
 
 class File:
-    """A file with its reading options, which a fit takes as its data."""
+    """An open table with its reading options, which a fit takes as its data."""
 
-    def __init__(self, path: str | os.PathLike[str], **options: Any) -> None:
-        self.frame = read(path, **options)
-        self.names = [str(name) for name in self.frame.columns]
+    def __init__(self, path: str | os.PathLike[str], **options: object) -> None:
+        if not isinstance(path, (str, os.PathLike)):
+            raise ClncError(f"The path must be text, not {type(path).__name__}.")
+        self._path, self._kind = os.fsdecode(path), "text"
+        given = {name: value for name, value in options.items() if value is not None}
+        if given.get("decimal") not in (None, ".", ","):
+            raise ClncError(f"decimal= must be '.' or ',', not {given['decimal']!r}.")
+        if "skip" in given:
+            given["skip"] = whole_number("skip", given["skip"], 0)
+        with self._explained():
+            source = locate(self._path)
+            beside = ThreadPoolExecutor(1)
+            self._digest = beside.submit(source.sha256)
+            beside.shutdown(wait=False)
+            self._reader = self._open(unpacked(source), given)
+        self.names = self._reader.names
 
+    @property
+    def origin(self) -> dict[str, str]:
+        with self._explained():
+            return {"file": os.path.basename(self._path), "sha256": self._digest.result()}
 
-def _kind(file: Path) -> str:
-    """The format that the first bytes show or, failing that, the one that the name claims."""
-    with file.open("rb") as stream:
-        start = stream.read(32)
-    if not start:
-        raise ClncError("the file is empty.")
-    for signatures, kind in _SIGNATURES.items():
-        if start.startswith(signatures):
-            return kind
-    return _EXTENSIONS.get(file.suffix.lower(), "text")
+    @property
+    def notes(self) -> list[str]:
+        """They are complete once some fields have been read."""
+        return self._reader.notes
+
+    def _open(self, source: Source, given: dict[str, object]) -> _Reader:
+        if not (start := source.start()):
+            raise ClncError("the file is empty.")
+        kinds = (kind for kind, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL))
+        self._kind = kind = next(kinds, "text")
+        for name in given.keys() - _OPTIONS.get(kind, ()):
+            raise ClncError(f"{name}= would be ignored for a {kind} file.")
+        options: list[Any] = [given.get(name) for name in _OPTIONS.get(kind, ())]
+        if kind in _OPTIONS:
+            return {"text": Delimited, "workbook": Workbook, "R": RData}[kind](source, *options)
+        return (Arrow if kind in ("Parquet", "Feather") else Statistical)(source, kind)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        start = f"Cannot read '{self._path}':"
+        try:
+            yield
+        except NotText as error:
+            raise ClncError(
+                f"{start} it is not text, nor a workbook, Parquet, Feather, Stata, SPSS, SAS or R "
+                "file."
+            ) from error
+        except ClncError as error:
+            raise ClncError(f"{start} {error}") from error
+        except MemoryError as error:
+            raise ClncError(f"{start} there is not enough memory.") from error
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # the libraries share no base, and one in Rust may panic
+            if isinstance(error, OSError) and error.strerror:
+                raise ClncError(f"{start} {error.strerror}.") from error
+            cut = _ENDS_EARLY.search(str(error))
+            cause = "is truncated or damaged" if cut else "is incomplete, protected or unusual"
+            raise ClncError(f"{start} the {self._kind} file {cause} ({error}).") from error
+
+    def fields(self, names: Sequence[str], identifiers: Collection[str] = ()) -> list[Field]:
+        wanted = [self.names.index(name) for name in names]
+        distinct = list(dict.fromkeys(wanted))
+        with self._explained():
+            found = self._reader.fields(distinct, {self.names.index(n) for n in identifiers})
+        return [found[distinct.index(j)] for j in wanted]
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        with self._explained():
+            found = self._reader.fields(range(len(self.names)), ())
+            return to_frame(found, {"notes": self.notes, "origin": self.origin})

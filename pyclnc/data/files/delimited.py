@@ -1,170 +1,166 @@
-"""Text files: their encoding, their separator and their rows."""
+"""Text files. A sample shows the separator, the header and how each column is best parsed."""
 
 from __future__ import annotations
 
 import codecs
 import csv
-import io
 import re
-from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from itertools import islice
-from pathlib import Path
+from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
-from ...errors import ClncError, optional_import, plural
-from . import grid
-from .facts import facts_of
+from ...engine.arrays import Array
+from ...errors import ClncError
+from ..columns import MISSING_WORDS, label_of
+from . import cells, grid
+from .blocks import BLOCK, Body
+from .charsets import as_utf8
+from .fields import Field
+from .parsers import ANY, MEASURED, REPEATED, WORDS, Cells, NotNumbers, Parser
+from .records import find_separator, records
+from .source import Source
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
-_CODE_PAGES += ["cp874", "cp932", "cp936", "cp949", "cp950"]
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
-_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
-_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\r\n]')  # Excel's own
-
-
-def read(file: Path, encoding: str | None, decimal: str | None) -> pd.DataFrame:
-    notes: list[str] = []
-    text = _decode(file.read_bytes(), encoding, notes).lstrip("\ufeff").rstrip("\x1a")
-    if _is_binary(text):
-        raise ClncError(
-            "it is not text, nor a workbook, Parquet, Stata, SPSS or SAS file. If it is "
-            "compressed, unpack it."
-        )
-    if declared := _SEPARATOR_LINE.match(text):
-        separator, text = declared[1], text[declared.end(0) - 1 :]
-    else:
-        separator = _separator(text)
-    rows, lines = _rows(text, separator)
-    header = grid.find_header(rows)
-    _check_widths(rows[header:], lines[header:])
-    frame = grid.to_frame(rows[header:], decimal, comma_separated=separator == ",")
-    if text.endswith(separator) and frame.iloc[:-1, -1].notna().all():
-        notes.append(
-            f"The file stops just before the last value of '{frame.columns[-1]}', which is read "
-            "as missing. Check that the file is not truncated."
-        )
-    facts_of(frame)["notes"] += notes
-    return frame
+Found = TypeVar("Found")
+_SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t]*\r?\n')  # Excel's own
+_SPARE_SPACES = re.compile(rb'("[^"\n]*")|^ +| +\r?$|(?<= ) +', re.MULTILINE)
+_TAIL = 2**15
 
 
-def _is_binary(text: str) -> bool:
-    """A stray control character in a cell is no reason to refuse a file."""
-    start = text[:200_000]
-    return len(_CONTROL.findall(start)) > len(start) / 100
+class Delimited:
+    """A large file is first taken to be plain UTF-8, and read from its place on every core.
 
-
-def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = encoding or _unicode_form(content)
-    try:
-        return content.decode(encoding or "utf-8")
-    except LookupError as error:
-        raise ClncError(f"there is no encoding '{encoding}'.") from error
-    except UnicodeDecodeError as error:
-        if encoding or error.reason == "unexpected end of data":
-            raise ClncError(
-                f"byte {error.start:,} is not {encoding or 'utf-8'}. The file is truncated, or "
-                "needs another encoding=."
-            ) from error
-    text = content.decode(errors="replace")
-    damaged = text.count("\ufffd")
-    if len(_NOT_ASCII.findall(text)) > 5 * damaged:
-        notes.append(f"The file is UTF-8 but for {plural(damaged, 'byte')}, shown as '\ufffd'.")
-        return text
-    encoding = _code_page(content)
-    notes.append(
-        f"The file is not Unicode and was read as {encoding}. If accented names or labels look "
-        "wrong, read it with encoding=."
-    )
-    return content.decode(encoding, errors="replace")
-
-
-def _unicode_form(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[0:4000:2], content[1:4000:2]
-    if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 10:
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:
-        return "utf-16-be"
-    return None
-
-
-def _code_page(content: bytes) -> str:
-    """Western if the accents are scattered; runs of them are another script, for the detector."""
-    words = set(re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:200_000]))
-    if not any(re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", word) for word in words):
-        return "cp1252"
-    if _is_binary(content[:200_000].decode("latin-1")):
-        return "latin-1"  # not text at all, which the caller reports
-    detector = optional_import("charset_normalizer", "charset-normalizer", "This code page")
-    best = detector.from_bytes(b" ".join(sorted(words)), cp_isolation=_CODE_PAGES).best()
-    if best is None:
-        raise ClncError("its encoding is not recognised. Save it as UTF-8, or give encoding=.")
-    return str(best.encoding)
-
-
-def _reader(text: str, separator: str) -> csv._reader:  # type: ignore[name-defined]
-    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-
-
-def _separator(text: str) -> str:
-    """The one that splits most lines into the same number of fields.
-
-    A tie goes against the comma, which may be a decimal mark.
+    If anything goes wrong with that, it is decoded whole, and read again in one piece.
     """
 
-    def agreement(separator: str) -> tuple[int, int]:
+    def __init__(
+        self, source: Source, encoding: str | None, decimal: str | None, skip: int | None
+    ) -> None:
+        self._source, self._encoding, self._decimal, self._skip = source, encoding, decimal, skip
+        self._large = self._hopeful = source.size() > BLOCK
+        self._or_carefully(self._open)
+
+    def _or_carefully(self, work: Callable[[], Found]) -> Found:
         try:
-            widths = [len(row) for row in islice(_reader(text[:500_000], separator), 200)]
-        except csv.Error:
-            return 0, 0
-        width, lines = (Counter(w for w in widths if w > 2).most_common(1) or [(0, 0)])[0]
-        return lines, width if separator != "," else 0
+            return work()
+        except (ClncError, UnicodeDecodeError, csv.Error):
+            if not self._hopeful:
+                raise
+        self._hopeful = False
+        self._open()
+        return work()
 
-    return max("\t;|,", key=lambda separator: (*agreement(separator), text.count(separator)))
+    def _open(self) -> None:
+        self.notes: list[str] = []
+        text, first = self._source, self._source.read(0, _TAIL)
+        plain = b"\0" not in first and b"\r" not in first.replace(b"\r\n", b"")[:-1]
+        if not (self._hopeful and plain and self._encoding is None):
+            text = Source(as_utf8(text.whole(), self._encoding, self.notes))
+        start = len(codecs.BOM_UTF8) * text.start().startswith(codecs.BOM_UTF8)
+        if declared := _SEPARATOR_LINE.match(text.start(), start):
+            separator, start = declared[1].decode(), declared.end()
+        else:
+            separator = find_separator(text, self._skip or 0)
+        if separator == " ":
+            text, start = Source(_SPARE_SPACES.sub(rb"\1", text.read(start, text.size()))), 0
+        self._marks = cells.Marks(self._decimal, "," if separator == ";" else ".", separator == ",")
+        self._find_body(text, separator, start)
 
-
-def _rows(text: str, separator: str) -> tuple[list[list[str]], list[int]]:
-    """The rows that hold anything, and the line on which each ends."""
-    # A quote left open swallows what follows it, and so swallows this last row too.
-    reader = _reader(text + "\nend", separator)
-    rows, lines = [], []
-    try:
-        for row in reader:
-            if "".join(row).strip():
-                rows.append(row)
-                lines.append(reader.line_num)
-    except csv.Error as error:
-        raise ClncError(f"line {reader.line_num:,} is malformed: {error}.") from error
-    if rows.pop() != ["end"]:
-        opened = lines[-2] + 1 if rows else 1
-        raise ClncError(f"a quote opened on line {opened:,} is never closed. Is it truncated?")
-    return rows, lines[:-1]
-
-
-def _check_widths(rows: list[list[str]], lines: list[int]) -> None:
-    """Refuse ragged rows. Empty fields past the last named column do no harm."""
-    header = rows[0]
-    if len(rows) > 1 and all(len(row) == len(header) + 1 and row[-1].strip() for row in rows[1:]):
-        raise ClncError(
-            f"every row has one field more than the header on line {lines[0]}. If the first "
-            "field is a row name, give it a heading."
+    def _find_body(self, text: Source, separator: str, start: int) -> None:
+        count = (self._skip or 0) + grid.SAMPLE_ROWS + grid.FOOTER_ROWS
+        sample = list(islice(records(text, separator, start, text.size()), count))
+        rows, edges = [row for row, _ in sample], [start, *(end for _, end in sample)]
+        top = grid.find_header(rows, self._skip)
+        header, below = text.read(edges[top], edges[top + 1]), rows[top + 1 :]
+        self.names = [label_of(cell) for cell in rows[top]]
+        row_names = header.startswith(b'"') and re.match(
+            rb'"\d+"', text.read(edges[top + 1], edges[-1])
         )
-    while not header[-1].strip() and any(len(row) < len(header) for row in rows):
-        header.pop()
-    width = len(header)
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) < width or (len(row) > width and "".join(row[width:]).strip()):
-            raise ClncError(
-                f"line {line:,} has {len(row)} fields and the header has {width}. The file is "
-                "truncated, or that line is not a row of the table."
-            )
+        self._fit_header([row for row in below if not grid.is_empty(row)], bool(row_names))
+        self._shape = grid.Shape(below, len(self.names))
+        extra = grid.past_filled(below, self._shape.extra_headers())
+        self.notes += grid.header_note(below[:extra], top + 2)
+        self._first, start = top + extra + 2, edges[top + extra + 1]
+        stop, self._footer = self._find_footer(text, separator, start)
+        if stop <= start:
+            raise grid.no_rows()
+        self._body = Body(text, start, stop, separator, header, len(self.names))
+
+    def _fit_header(self, body: list[list[str]], row_names: bool) -> None:
+        """Empty names at the end need no fields below them, and R's row names need a name."""
+        names = self.names
+        while not names[-1] and any(len(row) < len(names) for row in body):
+            names.pop()
+        if body and all(len(row) == len(names) + 1 for row in body) and any(r[-1] for r in body):
+            if not row_names:
+                raise ClncError(
+                    "every row has one field more than the header. If the first field is a row "
+                    "name, give it a heading."
+                )
+            names.insert(0, "")
+
+    def _find_footer(self, text: Source, separator: str, body: int) -> tuple[int, list[list[str]]]:
+        """Where the body ends, and the rows after it but for the last empty ones."""
+        padding, stop = b' \t\r\n"\x1a' + separator.encode(), text.size()
+        while not (tail := text.read(start := max(stop - _TAIL, body), stop).rstrip(padding)):
+            if start == body:
+                return body, []
+            stop = start
+        with text.open() as stream:
+            stop = stream.seek(start + len(tail)) + len(stream.readline())
+        reach = _TAIL
+        while (start := max(stop - reach, body)) > body:
+            lines = text.read(start, stop).split(b"\n")[1:]
+            quotes = np.cumsum([line.count(b'"') for line in lines[::-1]])
+            outside = np.flatnonzero(quotes % 2 == 0)  # the lines that start outside any cell
+            if len(outside) > grid.FOOTER_ROWS:
+                start = stop - len(b"\n".join(lines[-1 - outside[-1] :]))
+                break
+            reach *= 8
+        rows = list(records(text, separator, start, stop))[-grid.FOOTER_ROWS - 1 :]
+        count = self._shape.footer([row for row, _ in rows])
+        if count == len(rows):  # they are the table, not its footer
+            return stop, []
+        return rows[-count - 1][1], [row for row, _ in rows[len(rows) - count :]]
+
+    def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
+        return self._or_carefully(lambda: self._fields(wanted, identifiers))
+
+    def _fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
+        mark = self._marks.given or self._marks.usual or "."
+        kinds = {j: self._kind(j, mark, j in identifiers) for j in wanted}
+        parser = Parser(kinds, self._body.separator, mark)
+        try:
+            columns, empty = self._body.parse(parser, split=self._hopeful)
+        except NotNumbers:
+            kinds = {j: ANY if kind == MEASURED else kind for j, kind in kinds.items()}
+            columns, empty = self._body.parse(replace(parser, kinds=kinds), split=self._hopeful)
+        footer = grid.footer_note(self._footer, self._first + len(empty))
+        self.notes += [note for note in footer if note not in self.notes]
+        numbers: range | Array = range(self._first, self._first + len(empty))
+        if empty.any():
+            numbers = self._first + np.flatnonzero(~empty)
+        found = [self._field(self.names[j], kinds[j], columns.pop(j)) for j in wanted]
+        return [replace(each, row_numbers=numbers) for each in found]
+
+    def _kind(self, j: int, mark: str, is_identifier: bool) -> int:
+        """Repeated values are judged once each. A large file's measurements are left to pandas."""
+        texts = [text for text in self._shape.columns[j] if text.casefold() not in MISSING_WORDS]
+        if not self._large or len(set(texts)) < 0.8 * grid.SAMPLE_ROWS:
+            return REPEATED
+        marks = cells.possible_marks(texts)
+        settled = marks == [mark] or (mark in marks and self._marks.certain)
+        return WORDS if not marks else MEASURED if settled and not is_identifier else ANY
+
+    def _field(self, name: str, kind: int, column: Cells) -> Field:
+        if kind == MEASURED:
+            return Field(name, pd.Series(cells.compact(column.values), copy=False))
+        if kind == WORDS:
+            return cells.words(name, column.values)
+        if column.levels is not None:
+            return cells.typed(name, column.values, column.levels, self._marks)
+        index, distinct = pd.factorize(column.values)
+        return cells.typed(name, index, distinct.tolist(), self._marks)

@@ -1,136 +1,152 @@
-"""From rows of cells, of a text file or a sheet, to a typed frame."""
+"""Where the table is among rows of cells: below a title and its headers, above totals and notes."""
 
 from __future__ import annotations
 
-import contextlib
-import math
 import re
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from ...errors import ClncError
-from ..columns import MISSING_WORDS, label_of, number_of
-from .facts import facts_of
+from ..columns import MISSING_WORDS, label_of
 
+Row = Sequence[Any]
+SAMPLE_ROWS = 250
+FOOTER_ROWS = 50
 _SEARCHED_ROWS = 200
-_SPACES = " \u00a0\u202f'\u2019"
+_EXTRA_HEADERS = 3
+_NUMBER = re.compile(r"[+\u2212-]?[.,]?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"((grand|overall|column) )?(totals?|sum|mean|average|median|overall"
+    r"|gesamt|summe|totale|totaal)"
+    r"\b[\s:]*(\(.*\)|n\b.*|of .*)?",
+    re.IGNORECASE,
+)
+_PROSE = re.compile(r"[^\w\s].*|.*\w[\s:].*|.*:", re.DOTALL)
 
 
-def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
-    whole = rf"(0|[1-9]\d*|[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+)"
-    return re.compile(rf"[+-]?({whole}([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|[+-]?inf", re.I)
+def is_empty(row: Row) -> bool:
+    return not any(map(label_of, row))
 
 
-_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+def _is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
 
 
-def find_header(rows: Sequence[Sequence[Any]]) -> int:
+def _is_word(text: str) -> bool:
+    return text.casefold() not in MISSING_WORDS and not _is_number(text)
+
+
+def find_header(rows: Sequence[Row], skip: int | None) -> int:
     """The first row that is about as full as the table. Rows above it are a title."""
-    if not rows:
-        raise ClncError("the file is empty.")
-    filled = [[cell for cell in row if label_of(cell)] for row in rows[:_SEARCHED_ROWS]]
-    fullest = max(map(len, filled))
-    first_data = next((i for i, row in enumerate(filled) if _looks_like_data(row, fullest)), None)
-    if first_data == 0:
-        raise ClncError("its first row holds numbers. It needs a header with the columns' names.")
-    above = filled[:first_data]
-    width = max(map(len, above))
-    # Allow for a first column without a name, as in a file of row numbers.
-    return next(i for i, row in enumerate(above) if len(row) >= max(width - 1, min(width, 3)))
-
-
-def _looks_like_data(cells: Sequence[Any], fullest: int) -> bool:
-    numbers = sum(not math.isnan(number_of(label_of(cell).replace(",", "."))) for cell in cells)
-    return numbers > max(len(cells), fullest) / 2
-
-
-def to_frame(
-    rows: Sequence[Sequence[Any]], decimal: str | None, *, comma_separated: bool = False
-) -> pd.DataFrame:
-    """The first row is the header. A column of numbers becomes numeric."""
-    header, body = [label_of(cell) for cell in rows[0]], rows[1:]
-    if not body:
-        raise ClncError("it has no rows below the header.")
-    if any(list(map(label_of, row)) == header for row in body if row[0] == rows[0][0]):
-        raise ClncError("the header is repeated further down. Keep one table in the file.")
-    columns = [_Cells(name, [row[j] for row in body]) for j, name in enumerate(header)]
-    # Columns that can be read only one way show the file's decimal mark.
-    shown = {next(iter(column.readings)) for column in columns if len(column.readings) == 1}
-    mark = decimal or (shown.pop() if len(shown) == 1 else None)
-
-    series, ambiguous = [], {}
-    for column in columns:
-        own_mark = mark
-        if comma_separated and decimal is None and not column.has_comma():
-            # A point is usual here, and another column's "1,2" may be a list, not a number.
-            own_mark = None if mark == "," else "."
-        if own_mark is None and (doubt := column.doubt()):
-            ambiguous[column.name], column.readings = doubt, {}
-        series.append(column.series(own_mark))
-    frame = pd.concat([each for each in series if each.name or each.notna().any()], axis=1)
-    facts_of(frame)["ambiguous"] = ambiguous
-    return frame
-
-
-class _Cells:
-    """One column's distinct cells, and the numbers that they are under each decimal mark."""
-
-    def __init__(self, name: str, cells: list[Any]) -> None:
-        self.name = name
-        self._codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        self._cells = [_tidy(cell) for cell in distinct]
-        self.readings = {mark: _numbers(self._cells, mark) for mark in _possible_marks(self._cells)}
-
-    def has_comma(self) -> bool:
-        return any(isinstance(cell, str) and "," in cell for cell in self._cells)
-
-    def doubt(self) -> str | None:
-        if len(self.readings) < 2:
-            return None
-        point, comma = self.readings["."], self.readings[","]
-        differing = np.flatnonzero((point < comma) | (point > comma))
-        if len(differing) == 0:
-            return None
-        i = differing[0]
-        return (
-            f"In column '{self.name}', '{self._cells[i]}' may be {point[i]:g} or "
-            f"{comma[i]:g}. Read the file with decimal='.' or decimal=','."
+    start = skip or 0
+    filled = {
+        i: cells
+        for i, row in enumerate(rows[start : start + _SEARCHED_ROWS], start)
+        if (cells := [text for text in map(label_of, row) if text])
+    }
+    if not filled:
+        raise ClncError(f"it has no rows after the {skip:,} in skip=." if skip else "it is empty.")
+    order = list(filled)
+    if skip is not None:
+        return order[0]
+    fullest = max(len(filled[i]) for i in order)
+    data = (n for n, i in enumerate(order) if sum(map(_is_number, filled[i])) > fullest / 2)
+    above = order[: next(data, None)]
+    if not above:
+        raise ClncError(
+            "its first row holds numbers. It needs a header with the columns' names; if those "
+            "numbers are the names, give skip=0."
         )
-
-    def series(self, mark: str | None) -> pd.Series:
-        if not self.readings:
-            values = np.array([None if c is None else label_of(c) for c in self._cells], object)
-        else:
-            values = self.readings.get(mark or "", next(iter(self.readings.values())))
-            if (values == np.round(values)).all() and np.abs(values).max() < 2**53:
-                values = values.astype(np.int64)
-        return pd.Series(values[self._codes], name=self.name)
+    width = max(len(filled[i]) for i in above)
+    # Allow for a first column without a name, as in a file of row numbers.
+    return next(i for i in above if len(filled[i]) >= max(width - 1, min(width, 3)))
 
 
-def _tidy(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return cell
-    text = cell.strip().replace("\u2212", "-")
-    return None if text.casefold() in MISSING_WORDS else text
+class Shape:
+    """What the columns usually hold, from some rows below the header."""
+
+    def __init__(self, rows: Sequence[Row], width: int) -> None:
+        self.width = width
+        body = [row for row in rows if not is_empty(row)]
+        self._top = [self._texts(row) for row in body[:_EXTRA_HEADERS]]
+        usual = [self._texts(row) for row in body[_EXTRA_HEADERS:]]
+        self.columns = [[row[j] for row in usual if row[j]] for j in range(width)]
+
+    def _is_numeric(self, j: int) -> bool:
+        texts = self.columns[j][:_SEARCHED_ROWS]
+        return sum(map(_is_number, texts)) > 4 * sum(map(_is_word, texts))
+
+    def _texts(self, row: Row) -> list[str]:
+        return [label_of(cell) for cell in row[: self.width]] + [""] * (self.width - len(row))
+
+    def extra_headers(self) -> int:
+        """How many of the first rows describe the columns, as a survey's questions do."""
+        if len(self._top) < _EXTRA_HEADERS or max(map(len, self.columns)) < 3:
+            return 0
+        count = 0
+        for row in self._top:
+            others = [each for each in self._top if each is not row]
+            votes = [
+                _is_word(row[j]) and row[j] not in texts and all(row[j] != o[j] for o in others)
+                for j, texts in enumerate(self.columns)
+                if row[j] and (10 * len(set(texts)) < len(texts) or self._is_numeric(j))
+            ]
+            if len(votes) < 2 or not all(votes):
+                break
+            count += 1
+        return count
+
+    def footer(self, rows: Sequence[Row]) -> int:
+        """How many of the last rows are empty, totals or footnotes."""
+        for i in range(len(rows) - 1, -1, -1):
+            if not (is_empty(rows[i]) or self._is_footnote(rows[i], rows[:i])):
+                return len(rows) - 1 - i
+        return len(rows)
+
+    def _is_footnote(self, row: Row, earlier: Sequence[Row]) -> bool:
+        texts = self._texts(row)
+        filled = [j for j, text in enumerate(texts) if text]
+        if not filled:
+            return False
+
+        def is_like_its_column(j: int, length: int | None = None) -> bool:
+            above = [*self.columns[j], *(label_of(each[j]) for each in earlier if len(each) > j)]
+            return sum(text[:length] == texts[j][:length] for text in above) > 2
+
+        if any(_TOTAL.fullmatch(texts[j]) and not is_like_its_column(j) for j in filled):
+            return True
+        first = filled[0]
+        prose = _is_word(texts[first]) and (
+            self._is_numeric(first) or _PROSE.fullmatch(texts[first])
+        )
+        sparse = len(filled) <= self.width / 2 or len(row) != self.width
+        return bool(prose) and sparse and not is_like_its_column(first, min(len(texts[first]), 3))
 
 
-def _possible_marks(cells: Sequence[Any]) -> list[str]:
-    """The decimal marks under which every cell is a number. A long identifier is not one."""
-    if not all(cell is None or isinstance(cell, (str, int, float)) for cell in cells):
+def left_out(rows: Sequence[Row], first: int, why: str) -> list[str]:
+    """A note on the rows that are no subjects. `first` is the number of the first."""
+    found = {number: row for number, row in enumerate(rows, first) if not is_empty(row)}
+    if not found:
         return []
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    if any(len(text) > 15 and text.isdigit() for text in texts):
-        return []
-    return [mark for mark, pattern in _PATTERNS.items() if all(map(pattern.fullmatch, texts))]
+    words = next(text for text in map(label_of, found[min(found)]) if text)
+    words = next(filter(_is_word, map(label_of, found[min(found)])), words)
+    which = f"rows {min(found)} to {max(found)}" if len(found) > 1 else f"row {min(found)}"
+    return [f"Left out {which} of the file ('{words[:40]}'), as {why}."]
 
 
-def _numbers(cells: Sequence[Any], mark: str) -> Any:
-    if mark == ".":
-        with contextlib.suppress(ValueError):  # the usual case: no digits are grouped
-            return np.array(cells, dtype=object).astype(float)
-    plain = str.maketrans(mark, ".", _SPACES + ("," if mark == "." else "."))
-    ungrouped = [cell.translate(plain) if isinstance(cell, str) else cell for cell in cells]
-    return np.array(ungrouped, dtype=object).astype(float)
+def header_note(rows: Sequence[Row], first: int) -> list[str]:
+    return left_out(rows, first, "a further header that describes the columns")
+
+
+def footer_note(rows: Sequence[Row], first: int) -> list[str]:
+    return left_out(rows, first, "totals or a footnote below the table")
+
+
+def past_filled(rows: Sequence[Row], count: int) -> int:
+    """The position just after the first `count` rows that hold anything."""
+    filled = [i for i, row in enumerate(rows[:SAMPLE_ROWS]) if not is_empty(row)]
+    return filled[count - 1] + 1 if count else 0
+
+
+def no_rows() -> ClncError:
+    return ClncError("it has no rows below the header.")

@@ -1,0 +1,169 @@
+"""Workbooks, through calamine. It reads an error cell as blank, so those are found apart."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+
+from ...errors import ClncError, listing, optional_import, suggestion
+from ..columns import label_of
+from . import cells, grid
+from .fields import Doubt, Field
+from .source import ZIP, Source
+
+Span = tuple[tuple[int, int], tuple[int, int]]
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+# Each makes a text cell of an error, or of a formula that no program has calculated.
+_AS_TEXT = {
+    r"xl/worksheets/[^/]+\.xml": [
+        (rb"""(<(?:\w+:)?c\b[^>]*\bt=["'])e(["'])""", rb"\1str\2"),
+        (
+            rb'(<c\b(?: (?:r|s)="\w+")*)(?: t="n")?>'
+            rb"(<f\b[^>]*(?:/>|>[^<]*</f>))(?:<v ?/>|<v></v>)?</c>",
+            rb'\1 t="str">\2<v>#UNCALCULATED!</v></c>',
+        ),
+    ],
+    r"content\.xml": [(rb' office:string-value=""(?=[^>]*value-type="error")', b"")],
+}
+
+
+class Workbook:
+    def __init__(
+        self, source: Source, sheet: str | None, decimal: str | None, skip: int | None
+    ) -> None:
+        calamine = optional_import("python_calamine", "python-calamine", "Reading a workbook")
+        content = source.whole()
+        zipped = content.startswith(ZIP)
+        parts = _parts(content) if zipped else {}
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_errors_as_text(content, parts)))
+        sheet, rows = _choose(book, sheet, calamine.SheetVisibleEnum.Visible)
+        self._hides_errors = "xl/workbook.bin" in parts or not (
+            zipped or _add_old_errors(content, sheet, rows)
+        )
+        self._marks = cells.Marks(decimal)
+        header = grid.find_header(rows, skip)
+        shape = grid.Shape(rows[header + 1 : header + 1 + grid.SAMPLE_ROWS], len(rows[header]))
+        while grid.is_empty(rows[-1]):
+            rows.pop()
+        start = header + 1 + grid.past_filled(rows[header + 1 :], shape.extra_headers())
+        tail = rows[start:][-grid.FOOTER_ROWS - 1 :]
+        stop = len(rows) - shape.footer(tail) % max(len(tail), 1)
+        self.notes = grid.header_note(rows[header + 1 : start], header + 2)
+        self.notes += grid.footer_note(rows[stop:], stop + 1)
+        kept = [i for i in range(start, stop) if not grid.is_empty(rows[i])]
+        spans = book.get_sheet_by_name(sheet).merged_cell_ranges
+        _fill(rows, spans or _open_document_spans(parts.get("content.xml", b""), sheet), header)
+        self.names = [label_of(cell) for cell in rows[header]]
+        if not kept:
+            raise grid.no_rows()
+        for i in kept:
+            if rows[i] == rows[header]:
+                raise ClncError(f"the header is repeated in row {i + 1}. Keep one table there.")
+        self._rows, self._numbers = [rows[i] for i in kept], np.array(kept) + 1
+
+    def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
+        return [self._field(j) for j in wanted]
+
+    def _field(self, j: int) -> Field:
+        index, distinct = pd.factorize(np.array([row[j] for row in self._rows], dtype=object))
+        field = cells.typed(self.names[j], index, distinct.tolist(), self._marks)
+        if self._hides_errors and field.doubt is None and "" in distinct.tolist():
+            message = (
+                f"Column '{field.name}' has blanks, which in this format cannot be told from "
+                "error cells such as #REF! or from merged cells. Save the workbook as xlsx."
+            )
+            field = replace(field, doubt=Doubt(None, message, fatal=False))
+        return replace(field, row_numbers=self._numbers)
+
+
+def _parts(content: bytes) -> dict[str, bytes]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def _errors_as_text(content: bytes, parts: dict[str, bytes]) -> bytes:
+    changed = dict(parts)
+    for pattern, rules in _AS_TEXT.items():
+        for name in filter(re.compile(pattern).fullmatch, parts):
+            for old, new in rules:
+                changed[name] = re.sub(old, new, changed[name])
+    if changed == parts:
+        return content
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for name, part in changed.items():
+            archive.writestr(name, part)
+    return stream.getvalue()
+
+
+def _add_old_errors(content: bytes, sheet: str, rows: list[list[Any]]) -> bool:
+    """Write the error cells of an xls file into its rows, and say whether that was possible."""
+    try:
+        import xlrd
+
+        found = xlrd.open_workbook(file_contents=content, logfile=io.StringIO()).sheet_by_name(
+            sheet
+        )
+    except Exception:  # it is not installed, or is stricter than calamine; the user is told
+        return False
+    for i, row in enumerate(rows[: found.nrows]):
+        for j, kind in enumerate(found.row_types(i)[: len(row)]):
+            if kind == xlrd.XL_CELL_ERROR:
+                row[j] = xlrd.error_text_from_code.get(found.cell_value(i, j), "#ERROR!")
+    return True
+
+
+def _choose(book: Any, sheet: str | None, visible: Any) -> tuple[str, list[list[Any]]]:
+    if sheet is not None and sheet not in book.sheet_names:
+        raise ClncError(f"it has no sheet '{sheet}'. {suggestion(sheet, book.sheet_names)}")
+    shown = [each.name for each in book.sheets_metadata if each.visible == visible]
+    sheets, widths = {}, {}
+    for name in shown if sheet is None else [sheet]:
+        found = book.get_sheet_by_name(name)
+        if found.height and not all(map(grid.is_empty, rows := found.to_python(False))):
+            sheets[name], widths[name] = rows, found.width
+    # A sheet of remarks is one column wide.
+    tables = [name for name in sheets if widths[name] > 1] or list(sheets)
+    if len(tables) > 1:
+        raise ClncError(f"it has the sheets {listing(tables)}. Read it with sheet= to choose one.")
+    if not tables:
+        hidden = [name for name in book.sheet_names if name not in shown and sheet is None]
+        raise ClncError("it is empty." + f" sheet= can name {listing(hidden)}." * bool(hidden))
+    return tables[0], sheets[tables[0]]
+
+
+def _fill(rows: list[list[Any]], spans: Sequence[Span] | Iterator[Span], header: int) -> None:
+    """A merged cell's value holds for its whole range, but a name stays one column's."""
+    for (top, left), (bottom, right) in spans:
+        if top < len(rows) and left < len(rows[top]):
+            for row in rows[top : bottom + 1]:
+                stop = left + 1 if top <= header else min(right + 1, len(row))
+                row[left:stop] = [rows[top][left]] * (stop - left)
+                if row is rows[header]:
+                    break
+
+
+def _open_document_spans(xml: bytes, sheet: str) -> Iterator[Span]:
+    if b"-spanned=" not in xml:
+        return
+
+    def count(element: ElementTree.Element, what: str) -> int:
+        return int(element.get(f"{_TABLE}number-{what}", 1))
+
+    for table in ElementTree.fromstring(xml).iter(f"{_TABLE}table"):
+        i = 0
+        for row in table.iter(f"{_TABLE}table-row") if table.get(f"{_TABLE}name") == sheet else ():
+            j = 0
+            for cell in row:
+                down, across = count(cell, "rows-spanned"), count(cell, "columns-spanned")
+                if down * across > 1:
+                    yield (i, j), (i + down - 1, j + across - 1)
+                j += count(cell, "columns-repeated")
+            i += count(row, "rows-repeated")
