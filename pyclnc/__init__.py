@@ -11,7 +11,7 @@ from .version import __version__
 
 # Each name is imported when it is first used, so that `pyclnc --help` needs no pandas.
 _HOMES = {
-    "api": ["compare", "fit", "fit_many", "pool"],
+    "api": ["compare", "fit", "fit_many", "pool", "widen"],
     "data.files": ["read"],
     "report.document": ["Report"],
     "results.comparison": ["Comparison"],
@@ -28,7 +28,7 @@ _HOMES = {
 }
 if TYPE_CHECKING:
     from . import datasets
-    from .api import compare, fit, fit_many, pool
+    from .api import compare, fit, fit_many, pool, widen
     from .data.files import read
     from .report.document import Report
     from .results.comparison import Comparison
@@ -84,4 +84,5 @@ __all__ = [
     "read",
     "sample_size",
     "simulate",
+    "widen",
 ]

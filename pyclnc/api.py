@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
+from .data import widening
 from .data.options import Options, declared, methods_to_compare
 from .data.prepare import prepare
 from .data.several import options_by_outcome, prepare_several
@@ -161,6 +164,47 @@ def fit_many(
     result = fits_of(prepare_several(data, options_by_outcome(options | roles), by))
     warn(result.notes)
     return result
+
+
+def widen(
+    long: Any,
+    subject: str,
+    visit: str,
+    outcome: str | Sequence[str],
+    *,
+    per_visit: Columns = None,
+) -> pd.DataFrame:
+    """Turn a table with a row per visit into one with a row per subject.
+
+    A missed visit loses nobody. A column that belongs to the subject may be filled on one row
+    only. If such a column changes within a few subjects, that is an error. One that changes within
+    many is treated as if it were in `per_visit`, with a warning.
+
+    Args:
+        long: A table or a file's path, as `data` in `fit`.
+        subject: The column that identifies the subject.
+        visit: The column that names the visit.
+        outcome: The outcome's column. Its values go to columns named by the visits. Those of a
+            list of outcomes go to columns such as `pain_week4`.
+        per_visit: Other columns that may change between visits. They are named likewise.
+
+    Returns:
+        A pandas frame, with the subjects in the order of their first rows.
+
+    Raises:
+        ClncError: If a subject has two rows for one visit, or an arm that changes, say.
+
+    Examples:
+        >>> long = {"id": [1, 1, 2], "at": ["m0", "m6", "m0"], "y": [0, 1, 1], "z": [1, None, 0]}
+        >>> pyclnc.widen(long, subject="id", visit="at", outcome="y")
+           id    z  m0   m6
+        0   1  1.0   0  1.0
+        1   2  0.0   1  NaN
+    """
+    notes: list[str] = []
+    wide = widening.widen(long, subject, visit, outcome, per_visit, notes)
+    warn(notes)
+    return wide
 
 
 def pool(fits: Iterable[Fit], *, complete_df: float | None = None) -> Pooled:

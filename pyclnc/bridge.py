@@ -112,7 +112,7 @@ def _fit(inputs: Request) -> Request:
 def _dropped_rows(inputs: Request) -> list[int]:
     columns, options = from_r.decode(**inputs)
     options = replace(options, compared=tuple(METHODS))  # the fit itself refuses what it ignores
-    kept = KeptRows(load(columns, options), options).in_table()
+    kept = KeptRows(load(columns, options, collapse=False), options).in_table()
     return [] if kept is None else (np.flatnonzero(~kept) + 1).tolist()
 
 

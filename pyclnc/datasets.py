@@ -1,4 +1,4 @@
-"""Two real trials as tables of counts, and a synthetic one at subject level."""
+"""Three real trials as tables of counts, and a synthetic one at subject level."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import pandas as pd
 from .errors import one_of
 from .parallel import resolve_seed
 
-__all__ = ["bse", "bse_like", "new_haven"]
+__all__ = ["bse", "bse_like", "illinois", "new_haven"]
 
 _Counts = dict[tuple[float, float], tuple[int, ...]]
 
@@ -31,6 +31,32 @@ _NEW_HAVEN: _Counts = {
     (0, 1): (617, 123, 56),
     (1, 0): (1125, 216, 49),
     (1, 1): (1720, 291, 180),
+}
+_ILLINOIS_CITATION = (
+    "Jones, Molitor & Reif (2019), Quarterly Journal of Economics 134:1747; counted from the "
+    "public data of the Illinois Workplace Wellness Study (CC0)."
+)
+_ILLINOIS = {  # by the three answers: women and then men, of each group in turn
+    (0, 0, 0): (46, 26, 25, 15, 52, 32),
+    (0, 0, 1): (19, 20, 13, 7, 23, 18),
+    (0, 0, np.nan): (22, 14, 18, 9, 18, 16),
+    (0, 1, 0): (20, 15, 7, 9, 28, 14),
+    (0, 1, 1): (37, 22, 25, 20, 60, 38),
+    (0, 1, np.nan): (15, 9, 17, 12, 21, 17),
+    (0, np.nan, 0): (2, 5, 1, 10, 3, 2),
+    (0, np.nan, 1): (1, 1, 4, 4, 2, 3),
+    (0, np.nan, np.nan): (42, 35, 59, 72, 24, 22),
+    (1, 0, 0): (28, 16, 9, 14, 26, 21),
+    (1, 0, 1): (40, 25, 13, 8, 37, 28),
+    (1, 0, np.nan): (20, 11, 20, 5, 16, 19),
+    (1, 1, 0): (42, 24, 29, 12, 65, 27),
+    (1, 1, 1): (308, 233, 226, 154, 513, 304),
+    (1, 1, np.nan): (83, 59, 84, 75, 108, 82),
+    (1, np.nan, 0): (5, 4, 5, 7, 3, 4),
+    (1, np.nan, 1): (24, 25, 36, 32, 18, 21),
+    (1, np.nan, np.nan): (126, 108, 193, 203, 87, 75),
+    (np.nan, 0, 1): (0, 1, 0, 0, 0, 0),
+    (np.nan, 1, 1): (1, 0, 0, 0, 1, 0),
 }
 # Made up, to meet the published response rates: 615 women before and 429 after.
 _SYNTHETIC_PRACTICE: _Counts = {
@@ -75,6 +101,33 @@ def new_haven() -> pd.DataFrame:
     and counted from the R package factiv 0.1.0.
     """
     return _table(_NEW_HAVEN, _NEW_HAVEN_CITATION)
+
+
+def illinois() -> pd.DataFrame:
+    """The Illinois Workplace Wellness Study, as counts: fit it with `freq="n"`.
+
+    4,834 employees were randomised to a wellness programme (z), whose first screening and health
+    risk assessment 1,848 completed (x). The outcome is 1 for those who said that management puts
+    health and safety first: in 2016, before the programme (y1), in 2017 (y2) and in 2018 (y3).
+    From Jones, Molitor & Reif (2019), QJE 134:1747, and counted from their public data.
+
+    Returns:
+        The columns y1, y2, y3, z, x, male and n, with the source in `attrs["citation"]`.
+
+    Examples:
+        >>> int(pyclnc.datasets.illinois()["n"].sum())
+        4834
+    """
+    rows = [
+        (*answers, *group, male, sizes[2 * i + male])
+        for i, group in enumerate(_GROUPS)
+        for male in (0, 1)
+        for answers, sizes in _ILLINOIS.items()
+        if sizes[2 * i + male]
+    ]
+    table = pd.DataFrame(rows, columns=["y1", "y2", "y3", "z", "x", "male", "n"])
+    table.attrs["citation"] = _ILLINOIS_CITATION
+    return table
 
 
 def bse_like(seed: int | None = 1) -> pd.DataFrame:

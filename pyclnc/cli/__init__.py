@@ -11,14 +11,14 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
 from ..errors import ClncError, ClncWarning
-from .arguments import build_parser, keywords
+from .arguments import build_parser, keywords, parse
 
 _ANALYSES = re.compile(r"\b(robust_interval|jackknife|marginal|bootstrap|sensitivity)\(\)")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = build_parser()
-    arguments = parser.parse_args(argv)
+    arguments = parse(parser, list(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -47,7 +47,7 @@ def _run(parser: ArgumentParser, arguments: Namespace) -> None:
         warnings.simplefilter("always", ClncWarning)
         text = commands.run(arguments)
     # On a terminal a summary shows its own warnings. They go first, as a pipe may close early.
-    if not sys.stdout.isatty() or arguments.json:
+    if not sys.stdout.isatty() or arguments.json or arguments.command == "report":
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             print(f"pyclnc: warning: {_as_flags(parser, message)}", file=sys.stderr)
     print(text, flush=True)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, RawDescriptionHelpFormatter
-from collections.abc import Iterator
+import os
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Iterator, Sequence
 from dataclasses import MISSING, fields
 from typing import Any
 
 from ..data.options import declared
-from ..estimators.methods import DEFAULT, METHODS
+from ..estimators.methods import DEFAULT, METHODS, RECOMMENDED
 from ..simulation.scenario import Scenario
 from ..version import __version__
 
 READING = ("sheet", "encoding", "decimal", "skip")
 _COLUMNS = "trial.csv --before y1 --after y2 --assigned z --received x"
+_OUTCOMES = ("before", "after")
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COLUMN"},
@@ -39,6 +41,7 @@ def build_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose, example, add_arguments in (
         ("fit", "estimate the effect by one method", f'{_COLUMNS} --compliance "age + sex"', _fit),
+        ("report", "write a results section as one page", f"{_COLUMNS} -o report.html", _report),
         ("compare", "set the methods side by side", f"{_COLUMNS} --methods all", _compare),
         ("power", "find a trial's power or its size", "--odds-ratio 2 --compliers 0.6", _power),
     ):
@@ -52,6 +55,23 @@ def build_parser() -> ArgumentParser:
         )
         add_arguments(command)
     return parser
+
+
+def parse(parser: ArgumentParser, words: Sequence[str]) -> Namespace:
+    """In `--after y2 trial.csv`, the last value is the file."""
+    arguments = parser.parse_args(words)
+    arguments.words = words
+    if getattr(arguments, "file", "") is None:
+        lists = [given for given in vars(arguments).values() if isinstance(given, list)]
+        lists = [given for given in lists if len(given) > 1 and given is not words]
+        likely = [
+            g for g in lists if g[-1] == "-" or os.path.exists(os.path.expanduser(str(g[-1])))
+        ]
+        likely = likely or [given for given in lists if "." in str(given[-1])]
+        if not likely:
+            arguments.usage_error("the following arguments are required: FILE")
+        arguments.file = str(likely[0].pop())
+    return arguments
 
 
 def keywords(parser: ArgumentParser) -> Iterator[str]:
@@ -81,24 +101,39 @@ def _output(command: ArgumentParser) -> None:
     group.add_argument("--format", choices=formats, default="text", help="default: text")
 
 
-def _model(command: ArgumentParser, *left_out: str) -> None:
+def _model(command: ArgumentParser, method: str | None) -> None:
+    """`method` is the default one. With None there is no choice of method, and a single fit."""
+    command.set_defaults(usage_error=command.error)
     command.add_argument(
         "file",
         metavar="FILE",
+        nargs="?",  # a flag that takes several values may have taken it; see `parse`
         help="a text, workbook, Parquet, Stata, SPSS, SAS or R file; - for standard input",
     )
     required = command.add_argument_group("required columns")
     optional = command.add_argument_group("model and coding")
     for option in declared():
-        if option.name not in left_out:
+        if option.name != "method" or method:
             needed = option.default is MISSING
-            default = "" if needed or option.default is None else f" (default {option.default})"
+            value = method if option.name == "method" else None if needed else option.default
+            default = "" if value is None else f" (default {value})"
+            several = method and option.name in _OUTCOMES
             (required if needed else optional).add_argument(
                 f"--{option.name.replace('_', '-')}",
                 required=needed,
-                help=option.metadata["meaning"] + default,
-                **_KINDS[option.metadata["kind"]],
+                help=option.metadata["meaning"] + default + "; one or several" * bool(several),
+                **_KINDS["columns" if several else option.metadata["kind"]],
             )
+    if method:
+        _add(optional, "COLUMN", {"by": "fit each level of this baseline column apart"})
+        command.set_defaults(method=method)
+    group = command.add_argument_group("a file with a row per visit")
+    long = {
+        "subject": "identifies the subject",
+        "visit": "names the visit; --before and --after then give its values",
+        "outcome": "holds the outcome",
+    }
+    _add(group, "COLUMN", long)
     group = command.add_argument_group("reading the file")
     _add(group, "NAME", {"sheet": "a workbook's sheet", "encoding": "a text file's encoding"})
     _add(group, "MARK", {"decimal": "'.' or ',', if the file leaves it open"})
@@ -110,23 +145,46 @@ def _replicates(group: Any) -> None:
     _add(group, "N", flags, type=int)
 
 
+def _departures(group: Any) -> None:
+    flags = {
+        "direct": "a grid of direct effects of assignment, for the sensitivity analysis",
+        "dropout-control": "likewise, of how the control arm's dropouts differ",
+        "dropout-treatment": "likewise, of how the treatment arm's dropouts differ",
+    }
+    _add(group, "X", flags, type=float, **_SEVERAL)
+
+
+def _report(command: ArgumentParser) -> None:
+    _model(command, RECOMMENDED.name)
+    group = command.add_argument_group("the page")
+    text = "the file to write (default report.html)"
+    group.add_argument("-o", "--output", metavar="FILE", default="report.html", help=text)
+    _add(group, "TEXT", {"title": "its heading"})
+    _departures(group)
+    _add(group, "REPS", {"bootstrap": "add a bootstrap with this many replicates"}, type=int)
+    _replicates(group)
+    command.set_defaults(json=False, format="text")
+
+
 def _fit(command: ArgumentParser) -> None:
-    _model(command)
+    _model(command, DEFAULT.name)
     group = command.add_argument_group("further analyses")
     analyses = {
         "marginal": "add the mean outcomes and absolute effects, with standard errors",
         "robust-interval": "add a set that holds with few compliers",
         "jackknife": "add intervals that hold with few clusters",
         "diagnostics": "add checks of the assumptions",
+        "sensitivity": "add tipping points for a direct effect and for informative dropout",
     }
     _switches(group, analyses)
+    _departures(group)
     _add(group, "REPS", {"bootstrap": "add a bootstrap with this many replicates"}, type=int)
     _replicates(group)
     _output(command)
 
 
 def _compare(command: ArgumentParser) -> None:
-    _model(command, "method")
+    _model(command, None)
     _add(command, "NAME", {"methods": f"all, or some of {', '.join(METHODS)}"}, **_SEVERAL)
     _output(command)
 

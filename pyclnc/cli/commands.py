@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import math
+import os
+import shlex
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from .. import api
-from ..data.columns import number_of
+from ..data.columns import label_of, number_of
 from ..data.files import File
-from ..data.options import declared
+from ..data.options import codes_for, declared
+from ..data.tables import Table
+from ..data.widening import LongTable
 from ..errors import ClncError, number
+from ..inference.sensitivity import PARAMETERS
 from ..report import json_report
 from ..report.document import Heading, Report
 from ..report.numbers import wald_grid
+from ..results.fit import Fit
+from ..results.fits import Fits
+from ..results.reporting import Request
 from ..simulation import planning
 from ..simulation.scenario import Scenario
 from .arguments import READING
@@ -65,20 +75,43 @@ def _option_value(kind: str, given: Any, columns: Sequence[str]) -> Any:
 def _model(arguments: Namespace) -> dict[str, Any]:
     """The data and the options of a fit."""
     reading = {name: value for name in READING if (value := getattr(arguments, name)) is not None}
-    file = File(arguments.file, **reading)
-    options = {
-        each.name: _option_value(each.metadata["kind"], given, file.names)
-        for each in declared()
-        if (given := getattr(arguments, each.name, None)) is not None
-    }
-    return {"data": file, **options}
+    table = Table(file := File(arguments.file, **reading))
+    options: dict[str, Any] = {}
+    long = arguments.subject, arguments.visit, arguments.outcome
+    if any(long):
+        if not all(long):
+            raise ClncError("A file with a row per visit needs --subject, --visit and --outcome.")
+        table = LongTable(file, *long, lambda name: codes_for(options.get("na_values"), name))
+    for each in declared():
+        if (given := getattr(arguments, each.name, None)) is not None:
+            options[each.name] = _option_value(each.metadata["kind"], given, table.names)
+    if any(long):
+        _share_among_visits(arguments.outcome, options)
+    return {"data": table, **options}
 
 
-def _fit(arguments: Namespace) -> Output:
+def _share_among_visits(outcome: str, options: dict[str, Any]) -> None:
+    """What is said of the outcome's column holds for each visit that is used."""
+    visits = [*np.ravel(options["before"]).tolist(), *np.ravel(options["after"]).tolist()]
+    for name in ("levels", "na_values"):
+        if isinstance(given := options.get(name), dict) and outcome in given:
+            options[name] = dict.fromkeys(visits, given.pop(outcome)) | given
+    if outcome in (given := options.get("blank_is_no", ())):
+        options["blank_is_no"] = [name for name in given if name != outcome] + visits
+
+
+def _fitted(arguments: Namespace) -> Fit | Fits:
     if arguments.bootstrap is None and (arguments.seed, arguments.n_jobs) != (None, None):
         raise ClncError("--seed and --n-jobs would be ignored without --bootstrap.")
-    fit = api.fit(**_model(arguments))
-    reports, facts = ([], fit._facts()) if arguments.json else ([fit.summary()], {})
+    model = _model(arguments)
+    if arguments.by is None and len(model["before"]) == len(model["after"]) == 1:
+        return api.fit(**(model | {role: model[role][0] for role in ("before", "after")}))
+    return api.fit_many(**model, by=arguments.by)
+
+
+def _further(fit: Fit, arguments: Namespace) -> Output:
+    reports: list[Report] = []
+    facts: dict[str, Any] = {}
     if arguments.marginal:
         reports.append(Report([Heading("Marginal effects"), wald_grid(fit.marginal())]))
     if arguments.robust_interval:
@@ -91,8 +124,40 @@ def _fit(arguments: Namespace) -> Output:
         asked["bootstrap"] = fit.bootstrap(arguments.bootstrap, arguments.seed, arguments.n_jobs)
     if arguments.diagnostics:
         asked["diagnostics"] = fit.diagnostics()
+    stated = [getattr(arguments, name) for name in PARAMETERS]
+    if arguments.sensitivity or any(stated):
+        asked["sensitivity"] = fit.sensitivity(*stated)
     reports += [result.summary() for result in asked.values()]
     return reports, facts | {name: result._facts() for name, result in asked.items()}
+
+
+def _fit(arguments: Namespace) -> Output:
+    result = _fitted(arguments)
+    reports, facts = ([], result._facts()) if arguments.json else ([result.summary()], {})
+    if isinstance(result, Fit):
+        more, further = _further(result, arguments)
+        return reports + more, facts | further
+    for key, fit in result.items():
+        more, further = _further(fit, arguments)
+        name = f"'{result.by}' = '{key}'" if result.by else f"'{key}'"
+        reports += [Report([Heading(f"Further analyses of {name}")])] * bool(more) + more
+        facts.get("fits", {}).get(label_of(key), {}).update(further)
+    return reports, facts
+
+
+def _report(arguments: Namespace) -> Output:
+    output, source = (os.path.expanduser(each) for each in (arguments.output, arguments.file))
+    if os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
+        raise ClncError(f"The report would replace the data in '{output}'. Choose another -o.")
+    request = Request(
+        arguments.title,
+        arguments.bootstrap,
+        arguments.seed,
+        {name: getattr(arguments, name) for name in PARAMETERS},
+        call=shlex.join(["pyclnc", *arguments.words]),
+        n_jobs=arguments.n_jobs,
+    )
+    return [Report([f"Wrote {_fitted(arguments)._report(arguments.output, request)}"])], {}
 
 
 def _compare(arguments: Namespace) -> Output:
@@ -121,6 +186,7 @@ def _power(arguments: Namespace) -> Output:
 
 _COMMANDS: dict[str, Callable[[Namespace], Output]] = {
     "fit": _fit,
+    "report": _report,
     "compare": _compare,
     "power": _power,
 }

@@ -18,8 +18,12 @@ FATES = ("improved", "worsened", "same", "lacked_outcome", "dropped")
 
 @dataclass(frozen=True, eq=False)
 class Dropped:
-    by_reason: dict[str, int]
+    by_arm: dict[str, list[int]]  # for each reason: control, treatment, unknown
     by_group: Array  # by arm and treatment: 0, 1, unknown
+
+    @property
+    def by_reason(self) -> dict[str, int]:
+        return {reason: sum(counts) for reason, counts in self.by_arm.items()}
 
     def reasons(self) -> str:
         return "; ".join(f"{count:,} with {reason}" for reason, count in self.by_reason.items())
@@ -34,7 +38,7 @@ def drop_rows(
 ) -> tuple[Array | None, Dropped]:
     """The rows to keep (None for all). A dropped row counts under its first reason."""
     keep: Array | None = None
-    by_reason, by_group = {}, np.zeros(9)
+    by_arm, by_group = {}, np.zeros(9)
     for reason, rows in unusable.items():
         if not rows.any():
             continue
@@ -44,8 +48,8 @@ def drop_rows(
         counts = np.bincount(group, None if freq is None else freq[hit], 9)
         by_group += counts
         if counts.any():
-            by_reason[reason] = int(counts.sum())
-    return keep, Dropped(by_reason, by_group.reshape(3, 3))
+            by_arm[reason] = counts.reshape(3, 3).sum(axis=1).astype(int).tolist()
+    return keep, Dropped(by_arm, by_group.reshape(3, 3))
 
 
 def account(trial: Trial, dropped: Dropped) -> list[dict[str, Any]]:

@@ -59,11 +59,14 @@ class Column:
     row_numbers: range | Array | None = None  # as the user counts them, if the rows have an order
 
     def rows(self, keep: Array) -> Column:
-        blank, row_numbers = (
-            None if each is None or len(each) != len(self.values) else _as_array(each)[keep]
-            for each in (self.blank, self.row_numbers)
-        )
-        return replace(self, values=self.values[keep], blank=blank, row_numbers=row_numbers)
+        """Some rows, by a mask or by position."""
+        numbers = self.row_numbers
+        if isinstance(numbers, range):
+            numbers = numbers.start + (np.flatnonzero(keep) if keep.dtype == bool else keep)
+        elif numbers is not None:
+            numbers = numbers[keep]
+        blank = None if self.blank is None else self.blank[keep]
+        return replace(self, values=self.values[keep], blank=blank, row_numbers=numbers)
 
     def missing(self) -> Array:
         if self.labels is not None:
@@ -123,12 +126,7 @@ class Column:
         """A sentence, to end a message, that says where the first of some rows is."""
         if self.row_numbers is None or len(self.row_numbers) != len(rows) or not rows.any():
             return ""
-        start = "It is" if np.count_nonzero(rows) == 1 else "The first is"
-        return f" {start} in row {self.row_numbers[int(rows.argmax())]}."
-
-
-def _as_array(values: range | Array) -> Array:
-    return np.arange(values.start, values.stop) if isinstance(values, range) else values
+        return f" The first is in row {self.row_numbers[int(rows.argmax())]}."
 
 
 def labelled_column(name: str, index: Array, distinct: Iterable[object], **traits: Any) -> Column:

@@ -41,6 +41,10 @@ def to_column(name: str, raw: Any) -> Column:
     return _from_objects(name, raw)
 
 
+def as_series(raw: Any) -> pd.Series:
+    return _series(_plain(raw)).reset_index(drop=True)
+
+
 def _series(raw: Any) -> pd.Series:
     series = pd.Series(raw)
     # pandas makes floats of integers that have a gap, which would round a long identifier.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -59,8 +60,13 @@ class Redundant(ClncError):
 
 
 def make_design(
-    option: str, matrix: Matrix, terms: Terms, training: Mapping[str, Column]
+    option: str,
+    matrix: Matrix,
+    terms: Terms,
+    training: Mapping[str, Column],
+    repeats: Array | None = None,
 ) -> Design:
+    """`repeats` counts the rows that were collapsed into each of these."""
     first = int(matrix.intercept)
     labels = [INTERCEPT] * first + matrix.labels
     values = np.empty((len(labels), len(matrix.columns[0])))
@@ -85,19 +91,21 @@ def make_design(
         transform[j, j] = 1 / spread[j]
         transform[j, 0] -= centre / spread[j]
     if len(matrix.columns) > 1:
-        rotation = _orthonormalise(option, values[first:], matrix.labels)
+        rotation = _orthonormalise(option, values[first:], matrix.labels, repeats)
         transform[first:] = rotation @ transform[first:]
     return Design(labels, values[:, None, :], transform, spread, matrix.intercept, terms, training)
 
 
-def _orthonormalise(option: str, values: Array, labels: list[str]) -> Array:
+def _orthonormalise(option: str, values: Array, labels: list[str], repeats: Array | None) -> Array:
     """Rotate the columns in place, by a QR decomposition taken a piece at a time."""
     size, length = values.shape
     pieces = [values[:, start : start + PIECE_LENGTH] for start in range(0, length, PIECE_LENGTH)]
     triangle: Any = np.zeros((size, size))
     for piece in pieces:
         triangle = np.linalg.qr(np.vstack([triangle, piece.T]), mode="r")
-    triangle /= np.sqrt(length)
+    # Each piece turns the signs, by which a seeded bootstrap sorts. Collapsing must not move them.
+    turns = 0 if repeats is None else len(pieces) + math.ceil(repeats.sum() / PIECE_LENGTH)
+    triangle *= (-1) ** turns / np.sqrt(length)
     redundant = np.flatnonzero(np.abs(triangle.diagonal()) < _COLLINEAR)
     if len(redundant):
         j = redundant[0]

@@ -55,6 +55,7 @@ class Formula:
         }
         self.variables = list(dict.fromkeys(n for names in self._uses.values() for n in names))
         self.declared_factors = {each.declared_factor for each in self._code.values()} - {None}
+        self.is_row_wise = all(code.is_row_wise() for code in self._code.values())
         if not self.variables:
             raise ClncError(f"{option}='{text}' names no column. For an intercept alone write '1'.")
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..engine.arrays import Array
 from ..errors import ClncError, suggestion
 from . import coding, missing
+from .collapse import collapsed
 from .columns import Column
 from .covariates import covariate
 from .indicators import blank_is_no
@@ -30,11 +31,13 @@ class Loaded:
     terms: dict[str, Terms]  # by option; a constant has none
     freq: Array | None
     present: Array | None  # which of the table's rows these are; None for all
+    repeats: Array | None  # if the table was collapsed here, how many rows each one was
     notes: list[str]
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
 
 
-def load(data: Any, options: Options) -> Loaded:
+def load(data: Any, options: Options, *, collapse: bool = True) -> Loaded:
+    """With `collapse`, the rows of the result need not be the table's own."""
     table = data if isinstance(data, Table) else Table(data)
     parsed = {name: parse(name, getattr(options, name), table.names) for name in DESIGNS}
     terms = {name: each for name, each in parsed.items() if each is not None}
@@ -45,6 +48,10 @@ def load(data: Any, options: Options) -> Loaded:
     notes = [note for each in terms.values() for note in getattr(each, "notes", ())]
     columns, repeats = table.load(names, options.identifier_columns(), notes)
     _refuse_unused_keys(options, names)
+    found = None
+    if collapse and repeats is None and all(each.is_row_wise for each in terms.values()):
+        found = collapsed(columns)
+        columns, repeats = found or (columns, None)
     columns = {name: _with_missing(column, options, notes) for name, column in columns.items()}
     if len(columns[options.before].values) == 0:
         raise ClncError("The table has no rows.")
@@ -54,7 +61,7 @@ def load(data: Any, options: Options) -> Loaded:
     present = None if freq is None or freq.all() else freq > 0
     if freq is not None and present is not None:
         columns = {name: column.rows(present) for name, column in columns.items()}
-        freq = freq[present]
+        freq, repeats = freq[present], None if repeats is None else repeats[present]
     for name, column in columns.items():
         missing.check_error_cells(column, notes)
         if column.codes and name in _quantities(options):
@@ -64,9 +71,8 @@ def load(data: Any, options: Options) -> Loaded:
         name: covariate(columns[name], notes, as_factor=name in factors)
         for name in dict.fromkeys(variables)
     }
-    return Loaded(
-        columns, covariates, terms, freq, present, list(dict.fromkeys(notes)), table.origin
-    )
+    notes = list(dict.fromkeys(notes))
+    return Loaded(columns, covariates, terms, freq, present, found and repeats, notes, table.origin)
 
 
 def _with_missing(column: Column, options: Options, notes: list[str]) -> Column:

@@ -169,18 +169,16 @@ class Options:
         return [name for name in (*named, *values) if isinstance(name, str)]
 
     def missing_codes(self, column: str) -> list[object]:
-        codes = self.na_values
-        if isinstance(codes, Mapping):
-            codes = codes.get(column)
-        elif column == self.freq:  # nine subjects are not a missing value
-            return []
-        if codes is None:
-            return []
-        return (
-            [codes]
-            if isinstance(codes, (str, bytes)) or not isinstance(codes, Iterable)
-            else list(codes)
-        )
+        if column == self.freq and not isinstance(self.na_values, Mapping):
+            return []  # nine subjects are not a missing value
+        return codes_for(self.na_values, column)
+
+
+def codes_for(na_values: Any, column: str) -> list[object]:
+    codes = na_values.get(column) if isinstance(na_values, Mapping) else na_values
+    if isinstance(codes, Iterable) and not isinstance(codes, (str, bytes)):
+        return list(codes)
+    return [] if codes is None else [codes]
 
 
 def declared() -> list[Field[Any]]:

@@ -22,10 +22,17 @@ class CodedOutcomes:
     arrays: dict[str, Array]  # by the field of a Trial, with one value per row
     ones: dict[str, str] = field(default_factory=dict)  # by column, the label that is 1
     categories: dict[str, float] = field(default_factory=dict)  # in order, with their scores
+    voided: dict[str, Array] = field(default_factory=dict)  # unusable outcomes, by the reason
 
 
-def code_outcomes(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
-    return _READERS[options.outcome.reads](data, options, notes)
+def code_outcomes(
+    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
+) -> CodedOutcomes:
+    coded = _READERS[options.outcome.reads](data, options, notes)
+    for why, rows in coded.voided.items():
+        if count := rows.sum() if freq is None else freq[rows].sum():
+            notes.append(f"{why} in {plural(count, 'subject')}, treated as lacking that outcome.")
+    return coded
 
 
 def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
@@ -56,20 +63,15 @@ def _counts(data: Mapping[str, Column], options: Options, notes: list[str]) -> C
         role: np.nan_to_num(coding.whole_numbers(data[name], remedy), nan=MISSING).astype(np.int64)
         for role, name in (("before", options.before), ("after", options.after))
     }
-    if options.times is not None:
-        _add_times(arrays, data, options, notes)
+    voided = {} if options.times is None else _add_times(arrays, data, options)
     for role, size in zip(("before", "after"), options.sizes, strict=False):
-        _add_size(arrays, role, data[getattr(options, role)], data.get(str(size), size), notes)
-    return CodedOutcomes(arrays)
+        voided |= _add_size(arrays, role, data[getattr(options, role)], data.get(str(size), size))
+    return CodedOutcomes(arrays, voided=voided)
 
 
 def _add_size(
-    arrays: dict[str, Array],
-    role: str,
-    outcome: Column,
-    size: Column | float | str,
-    notes: list[str],
-) -> None:
+    arrays: dict[str, Array], role: str, outcome: Column, size: Column | float | str
+) -> dict[str, Array]:
     """A count out of nothing, or out of an unknown number, is a missing outcome."""
     counts = arrays[role]
     if isinstance(size, Column):
@@ -79,18 +81,14 @@ def _add_size(
     rule = f"that is above {named}. Check size=. {_DECLARE}"
     coding.require(outcome, counts.astype(float), ~(counts > sizes), rule)
     unsized = (counts >= 0) & ~(sizes > 0)
-    if unsized.any():
-        notes.append(
-            f"In {plural(unsized.sum(), 'row')} of the table '{outcome.name}' is given but "
-            f"{named}, is missing or 0. These are treated as lacking that outcome."
-        )
     arrays[role] = np.where(unsized, MISSING, counts)
     arrays[f"size_{role}"] = np.where(arrays[role] < 0, 1.0, sizes)
+    return {f"'{outcome.name}' is given but {named}, is missing or 0": unsized}
 
 
 def _add_times(
-    arrays: dict[str, Array], data: Mapping[str, Column], options: Options, notes: list[str]
-) -> None:
+    arrays: dict[str, Array], data: Mapping[str, Column], options: Options
+) -> dict[str, Array]:
     """The offset log(time after / time before). A count whose time is missing is missing."""
     after = arrays["after"]
     both = (arrays["before"] >= 0) & (after >= 0)
@@ -106,14 +104,10 @@ def _add_times(
     if untimed.all():
         raise ClncError("No row has both of the observation times in times=.")
     timed_after = (after >= 0) & (values > 0) & (values < np.inf)
-    if lost := (untimed | ((after > 0) & ~timed_after)).sum():
-        notes.append(
-            f"An observation time is missing in {plural(lost, 'row')} of the table with a count. "
-            "These are treated as lacking an outcome."
-        )
     arrays["offset"] = np.where(both & ~untimed, offset, np.nan)
     arrays["after"] = np.where(untimed, MISSING, after)
     arrays["exposure"] = np.where(timed_after, values, 0.0)
+    return {"An observation time is missing for a count": untimed | ((after > 0) & ~timed_after)}
 
 
 _READERS: dict[str, Callable[[Mapping[str, Column], Options, list[str]], CodedOutcomes]] = {

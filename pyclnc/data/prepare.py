@@ -38,6 +38,7 @@ class AnalysisSet:
     clusters: Array | None  # the table's own code for each
     rows: Array | None  # which of the table's rows are used; None for all
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
+    baseline: Mapping[str, Column]  # the covariates and the strata, as the user has them
 
 
 class KeptRows:
@@ -48,7 +49,7 @@ class KeptRows:
 
     def __init__(self, loaded: Loaded, options: Options, members: Array | None = None) -> None:
         self.loaded, self.notes = loaded, list(loaded.notes)
-        self.roles: Roles = code_roles(loaded.columns, options, self.notes)
+        self.roles: Roles = code_roles(loaded.columns, loaded.freq, options, self.notes)
         arrays = self.roles.arrays
         unusable = self.roles.unusable | {
             f"missing '{name}'": rows
@@ -80,6 +81,12 @@ class KeptRows:
     def of(self, values: Array) -> Array:
         return values if self.keep is None else values[self.keep]
 
+    def own(self, column: Column) -> Column:
+        """The kept rows and their levels, in a copy that the caller cannot change."""
+        values = column.values.copy() if self.keep is None else column.values[self.keep]
+        column = replace(column, values=values, blank=None, row_numbers=None)
+        return column if column.labels is None else column.as_labelled()
+
     def in_table(self) -> Array | None:
         """Which rows of the original table are used; None for all."""
         present = self.loaded.present
@@ -101,15 +108,17 @@ def _lone_strata(
     return (arms.reshape(-1, 2).min(axis=1) == 0)[stratum]
 
 
-def prepare(data: Any, options: Options) -> AnalysisSet:
-    return analysis_set(load(data, options), options)
+def prepare(data: Any, options: Options, *, collapse: bool = True) -> AnalysisSet:
+    return analysis_set(load(data, options, collapse=collapse), options)
 
 
 def analysis_set(loaded: Loaded, options: Options, members: Array | None = None) -> AnalysisSet:
     kept = KeptRows(loaded, options, members)
     arrays = {name: kept.of(values) for name, values in kept.roles.arrays.items()}
     freq = None if loaded.freq is None else kept.of(loaded.freq)
-    designs = {name: _design(name, kept, freq) for name in DESIGNS}
+    strata_columns = {name: loaded.columns[name].as_labelled() for name in options.strata or ()}
+    baseline = {name: kept.own(c) for name, c in (strata_columns | loaded.covariates).items()}
+    designs = {name: _design(name, kept, baseline, freq) for name in DESIGNS}
     if options.differential is None:
         designs["differential"] = designs["effect"]
     strata = np.count_nonzero(np.bincount(arrays["stratum"])) if "stratum" in arrays else 0
@@ -136,28 +145,25 @@ def analysis_set(loaded: Loaded, options: Options, members: Array | None = None)
         clusters=clusters,
         rows=kept.in_table(),
         origin=loaded.origin,
+        baseline=baseline,
     )
 
 
-def _design(option: str, kept: KeptRows, freq: Array | None) -> Design:
+def _design(
+    option: str, kept: KeptRows, covariates: Mapping[str, Column], freq: Array | None
+) -> Design:
     terms = kept.loaded.terms.get(option)
     if terms is None:
         return Design()
-    data: dict[str, Column] = {}
-    for name in terms.variables:
-        column = kept.loaded.covariates[name]
-        column = column if kept.keep is None else column.rows(kept.keep)
-        data[name] = column if column.labels is None else column.as_labelled()
+    data = {name: covariates[name] for name in terms.variables}
     if option == "adjust":
         data = {name: adjustment.filled(column, freq) for name, column in data.items()}
         missing = {name: kept.of(rows) for name, rows in kept.missing(option).items()}
         matrix = terms.build(data, kept.in_table(), freq)
         return adjustment.adjustment_design(matrix, terms, missing, freq, kept.notes)
     matrix = terms.build(data, kept.in_table(), freq)
-    # Only delta(v) is evaluated again; it gets copies, which the caller cannot change.
-    remembered = data if option in ("effect", "differential") else {}
-    training = {name: replace(c, values=c.values.copy()) for name, c in remembered.items()}
-    return make_design(option, matrix, terms, training)
+    repeats = kept.loaded.repeats
+    return make_design(option, matrix, terms, data, None if repeats is None else kept.of(repeats))
 
 
 def _per_row(coded: Mapping[str, Array], freq: Array | None, options: Options) -> dict[str, Array]:

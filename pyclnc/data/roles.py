@@ -23,9 +23,11 @@ class Roles:
     categories: dict[str, float]  # of an ordinal outcome, in order, with their scores
 
 
-def code_roles(data: Mapping[str, Column], options: Options, notes: list[str]) -> Roles:
+def code_roles(
+    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
+) -> Roles:
     assigned, received = indicators.arm_and_treatment(data, options, notes)
-    outcomes = code_outcomes(data, options, notes)
+    outcomes = code_outcomes(data, freq, options, notes)
     arrays = {"assigned": assigned.values, "received": received.values, **outcomes.arrays}
     unusable = {
         f"missing '{options.assigned}'": assigned.values < 0,

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, plural
+from .coding import case_twins
 from .columns import Column, number_of
 from .loading import load
+from .missing import lost_levels
 from .options import Options
 from .prepare import AnalysisSet, analysis_set
-from .roles import code_roles
 
 MOST_SUBGROUPS = 100
 
@@ -26,6 +27,7 @@ class Several:
     sets: dict[Any, AnalysisSet | str]
     by: str | None
     notes: tuple[str, ...] = ()
+    whole: AnalysisSet | None = None  # all of the subgroups together
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -93,11 +95,13 @@ def prepare_several(data: Any, options: list[Options], by: str | None) -> Severa
         raise ClncError(f"{listing(later)} is in after=, and cannot be a covariate.")
     if by is None:
         return Several({each.after: analysis_set(loaded, each) for each in options}, None)
-    code_roles(loaded.columns, first, [])  # a fault of the whole table is no subgroup's own
+    whole = analysis_set(loaded, first)  # a fault of the whole table is no subgroup's own
     sets: dict[Any, AnalysisSet | str] = {}
     for key, members in subgroups(loaded.columns[by]).items():
         try:
             sets[key] = analysis_set(loaded, first, members)
         except ClncError as error:
             sets[key] = str(error)
-    return Several(sets, by, without_subgroup(by, loaded.columns[by].missing(), loaded.freq))
+    column = loaded.columns[by]
+    notes = lost_levels(column) + case_twins(column)
+    return Several(sets, by, (*notes, *without_subgroup(by, column.missing(), loaded.freq)), whole)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, suggestion
 from .columns import Column
-from .conversion import to_column
+from .conversion import as_series, to_column
 from .files import File, fields
 from .threads import one_at_a_time
 
@@ -25,8 +25,6 @@ class Table:
     _data: Any
 
     def __init__(self, data: Any) -> None:
-        if isinstance(data, Table):
-            data = data._data
         if isinstance(data, (str, os.PathLike)):
             data = File(data)
         self._facts: Mapping[str, Any] = {}
@@ -64,6 +62,21 @@ class Table:
         if len(found) > 1:
             raise ClncError(f"{len(found)} columns are named '{name}'. Rename or drop the others.")
         return found[0]
+
+    def own_name(self, name: str) -> str:
+        return str(self._key(name))
+
+    def frame(self, identifiers: Collection[str]) -> pd.DataFrame:
+        """All of an eager table, with the columns' own types and their names as text."""
+        data = self._data
+        if isinstance(data, File):
+            with one_at_a_time():
+                return data.frame(identifiers)
+        if isinstance(data, pd.DataFrame):
+            return data.set_axis(self.names, axis=1)
+        raw = _broadcast(_aligned({str(key): data[key] for key in self._keys}))
+        _columns(raw, loose=False, numbered=False)  # for its errors
+        return pd.DataFrame({name: as_series(each) for name, each in raw.items()})
 
     def same_column(self, first: str, second: str) -> bool:
         if first == second or (first in self.names and second in self.names):
@@ -107,7 +120,7 @@ class Table:
         if isinstance(self._data, nw.LazyFrame):
             return int(self._data.select(nw.len()).collect().item())
         if isinstance(self._data, File):
-            return len(self._data.frame)
+            return len(self._data.frame())
         return len(self._data)
 
     def eager(self) -> Table:

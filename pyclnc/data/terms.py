@@ -27,6 +27,10 @@ class Terms(Protocol):
     def variables(self) -> Sequence[str]:
         """The data's columns that are used."""
 
+    @property
+    def is_row_wise(self) -> bool:
+        """Whether a row's values follow from its own variables alone."""
+
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
         """The design of the kept rows, which are all that `data` holds."""
 
@@ -60,6 +64,7 @@ class PlainColumns:
 
     option: str
     variables: Sequence[str]
+    is_row_wise: bool = True
 
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
         used = [data[name] for name in self.variables]
@@ -96,6 +101,7 @@ class Prebuilt:
     missing: Mapping[str, Array] = field(default_factory=dict)
     variables: Sequence[str] = ()
     notes: Sequence[str] = ()  # on its variables, from when they were coded
+    is_row_wise: bool = False
 
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
         if keep is None:

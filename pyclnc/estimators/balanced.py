@@ -117,6 +117,9 @@ BALANCED = Method(
     label="balanced",
     title="Complier effect: balanced {model} estimator",
     purpose="estimates the effect on compliers with the arms balanced at baseline",
+    described="The effect on compliers was estimated by the balanced estimator: the {model} model "
+    "for before-after change (Bartolucci 2007), with weights that subtract the non-compliers "
+    "(Abadie 2003).",
     build=_build,
     options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS, "adjust"),
     subtracts=True,

@@ -62,6 +62,7 @@ class Family:
     mean: str  # what a group's mean outcome is called
     rise: str  # what the absence of an up is the absence of
     fall: str
+    described: str  # for a methods section
     bounds: tuple[float, float] = (-math.inf, math.inf)  # of a mean
     contrasts: tuple[str, ...] = ()  # of two means, beyond their difference
     option: str | None = None  # the one that only this family takes
@@ -83,6 +84,7 @@ BINARY = Family(
     mean="risk",
     rise="rise (0 to 1)",
     fall="fall (1 to 0)",
+    described="Conditioning on the sum of a subject's two outcomes removes their own level.",
     bounds=(0, 1),
     contrasts=("ratio", "odds_ratio", "nnt"),
 )
@@ -96,6 +98,7 @@ _COUNT = Family(
     mean="rate",
     rise="event after",
     fall="event before",
+    described="Conditioning on the sum of a subject's two counts removes their own rate.",
     bounds=(0, math.inf),
     contrasts=("ratio",),
     option="times",
@@ -110,6 +113,8 @@ _ORDINAL = Family(
     mean="mean score",
     rise="step up",
     fall="step down",
+    described="Every cut-point of the ordered outcome was used, with a common odds ratio "
+    "(Baetschmann, Staub & Winkelmann 2015).",
 )
 _PROPORTION = Family(
     "proportion",
@@ -121,6 +126,7 @@ _PROPORTION = Family(
     mean="mean proportion",
     rise="success after with a failure before",
     fall="failure after with a success before",
+    described="Each subject's two proportions were one stratum of a Mantel-Haenszel odds ratio.",
     bounds=(0, 1),
     contrasts=("ratio", "odds_ratio"),
     option="size",
@@ -135,6 +141,7 @@ _CONTINUOUS = Family(
     mean="mean",
     rise="rise",
     fall="fall",
+    described="The outcome is continuous, so the change was regressed with the identity link.",
     regression=LeastSquares,
 )
 FAMILIES = {each.name: each for each in (BINARY, _COUNT, _ORDINAL, _PROPORTION, _CONTINUOUS)}

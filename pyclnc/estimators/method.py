@@ -53,11 +53,19 @@ class Method:
     label: str  # in a table or a plot
     title: str  # of a summary; {model} is the family's
     purpose: str  # one sentence for a table of methods
+    described: str  # for a methods section; {model} is the family's
     build: Callable[[WeightedTrial], Model]
     options: tuple[str, ...]  # those that it takes, of the ones that some method ignores
     # The meanings of `intercept` and `delta`. A method for compliers has the model's terms.
     terms: Mapping[str, str] = field(default_factory=dict)
     cause: str = "treatment in compliers"
+    population: str = (
+        "Compliers: those who take the treatment if, and only if, they are assigned to it."
+    )
+    handling: str = (
+        "A principal-stratum strategy. The arms are compared as randomised, and randomisation "
+        "separates the compliers from those whose treatment it does not change."
+    )
     as_randomised: bool = False  # it estimates the effect of assignment, by design
     subtracts: bool = False  # some of its weights are negative, so it may have no root
     # The rule of thumb's groups, from a tally by arm and treatment. None if it smooths instead.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -26,6 +26,8 @@ from .numbers import (
 from .specification import design_lines, outcome_line
 from .summary import contrasts_section, title
 
+BASELINE = "baseline mean"
+
 
 def effects_grid(corner: str, labels: Sequence[str], table: pd.DataFrame, family: Family) -> Grid:
     """Several deltas, each also on the family's own scale."""
@@ -46,7 +48,11 @@ def effects_grid(corner: str, labels: Sequence[str], table: pd.DataFrame, family
 
 
 def what_is_compared(data: AnalysisSet) -> list[str]:
-    """What was analysed, what each method does, and the options that it leaves to the others."""
+    return [*purposes(data, data.options.compared), outcome_line(data), *design_lines(data)]
+
+
+def purposes(data: AnalysisSet, methods: Iterable[str]) -> list[str]:
+    """What each method does, and the options that it leaves to the others."""
     optional = dict.fromkeys(option for method in METHODS.values() for option in method.options)
     given = [
         name
@@ -54,11 +60,11 @@ def what_is_compared(data: AnalysisSet) -> list[str]:
         if (data.designs[name].terms if name in data.designs else getattr(data.options, name))
     ]
     lines = []
-    for method in (METHODS[name] for name in data.options.compared):
+    for method in (METHODS[name] for name in methods):
         unused = " or ".join(f"{name}=" for name in given if name not in method.options)
         remark = f" It does not use {unused}." if unused else ""
         lines.append(f"{method.label.capitalize()} {method.purpose}.{remark}")
-    return [*lines, outcome_line(data), *design_lines(data)]
+    return lines
 
 
 def comparison(
@@ -103,7 +109,7 @@ def several(
             Bullets(list(dict.fromkeys(described))),
             Grid(rows[0], rows[1:]),
             "The average gives each the same weight. "
-            + _test_line("Test of equal effects", homogeneity),
+            + test_line("Test of equal effects", homogeneity),
             *notes_section(notes),
         ]
     )
@@ -147,7 +153,7 @@ def reestimated(
     return Report([*elements, wald_grid(terms, "t"), *notes_section(notes)])
 
 
-def _test_line(what: str, test: pd.Series | None) -> str:
+def test_line(what: str, test: pd.Series | None) -> str:
     if test is None:
         return f"{what}: none to test."
     return (
@@ -158,12 +164,12 @@ def _test_line(what: str, test: pd.Series | None) -> str:
 
 def diagnostics(result: Any) -> Report:
     pairs, gap = result.effective_pairs, result.method_difference
-    lines = [_test_line("Covariates in compliance= but not in effect=", result.omitted_covariates)]
+    lines = [test_line("Covariates in compliance= but not in effect=", result.omitted_covariates)]
     for what, test in (
         ("What sets the chance of each arm, and is not in effect=", result.unequal_allocation),
         ("The baseline outcome as a predictor of the arm", result.baseline_imbalance),
     ):
-        lines += [_test_line(what, test)] * (test is not None)
+        lines += [test_line(what, test)] * (test is not None)
     name = f"{DEFAULT.label.capitalize()} less {EXACT.label}"
     if result.baseline_imbalance is not None:
         del lines[0]  # the checks of the paper's approximation do not bear on a balanced fit
@@ -183,7 +189,7 @@ def diagnostics(result: Any) -> Report:
             f"Compliers are {share_text(result.complier_share)} of the subjects. Their changes are "
             f"worth {pairs['treated']:.1f} treated and {pairs['untreated']:.1f} untreated pairs "
             "seen directly.",
-            frame_grid("baseline mean", result.baseline, 3),
+            frame_grid(BASELINE, result.baseline, 3),
             frame_grid("implied compliers", totals, 1),
             Bullets(lines),
             *notes_section(result.notes),

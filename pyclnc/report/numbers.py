@@ -47,18 +47,27 @@ def share_text(share: pd.Series) -> str:
     return "{estimate:.1%} (95% interval {conf_low:.1%} to {conf_high:.1%})".format_map(share)
 
 
-def set_text(pieces: Sequence[tuple[float, float]]) -> str:
+def decimals_for(spread: float) -> int:
+    """The decimals that show a spread to three figures."""
+    return max(0, 2 - math.floor(math.log10(spread))) if 1e-4 < spread < math.inf else 4
+
+
+def set_text(pieces: Sequence[tuple[float, float]], *, as_ratios: bool = False) -> str:
     """A confidence set for delta, in words."""
+
+    def end(value: float) -> str:
+        return figure(math.exp(value), 2) if as_ratios else figure(value)
+
     if not pieces:
         return "empty: no value of delta fits the data, which contradicts the assumptions"
     if list(pieces) == [(-math.inf, math.inf)]:
         return "every value: the data say nothing about delta (unbounded)"
     parts = [
-        f"{figure(high)} or less"
+        f"{end(high)} or less"
         if low == -math.inf
-        else f"{figure(low)} or more"
+        else f"{end(low)} or more"
         if high == math.inf
-        else interval_text(low, high)
+        else f"{end(low)} to {end(high)}"
         for low, high in pieces
     ]
     remarks = ["unbounded"] * (math.isinf(pieces[0][0]) or math.isinf(pieces[-1][1]))
@@ -88,4 +97,6 @@ def frame_grid(corner: str, table: pd.DataFrame, digits: int) -> Grid:
     rows = [
         [str(name), *(figure(value, digits) for value in row)] for name, row in table.iterrows()
     ]
-    return Grid([corner, *table.columns], rows)
+    return Grid(
+        [corner, *(name.replace("std_", "std. ").replace("_", "-") for name in table)], rows
+    )

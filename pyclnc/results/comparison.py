@@ -15,7 +15,7 @@ from ..estimators.families import FAMILIES
 from ..estimators.methods import METHODS
 from ..inference.analysis import Analysis, Failure, analyse
 from ..inference.wald import wald_table
-from ..report import analyses, failures, json_report, notes, plots
+from ..report import analyses, charts, failures, json_report, notes, plots
 from ..report.document import Report
 
 if TYPE_CHECKING:
@@ -33,11 +33,12 @@ class Comparison(pd.DataFrame):
         nobs: The number of subjects, which is the same for every method.
     """
 
-    _metadata: ClassVar[list[str]] = ["notes", "nobs", "_specification", "_lines"]
+    _metadata: ClassVar[list[str]] = ["notes", "nobs", "_specification", "_lines", "_subject"]
     notes: tuple[str, ...]
     nobs: int
     _specification: dict[str, Any]
     _lines: list[str]
+    _subject: charts.Subject
 
     def summary(self) -> Report:
         """The table with each effect on its own scale, and what was analysed."""
@@ -46,7 +47,8 @@ class Comparison(pd.DataFrame):
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
         """Draw a forest plot, and return the axes."""
-        return plots.forest(self, FAMILIES[self._specification["family"]], ax)
+        family = FAMILIES[self._specification["family"]]
+        return plots.draw([charts.of_methods(self, family, self._subject)], ax)
 
     def _facts(self) -> dict[str, Any]:
         methods = self.drop(columns="term").to_dict("index")
@@ -89,6 +91,7 @@ def compare(data: AnalysisSet, *, strict: bool = True) -> Comparison:
     comparison.notes, comparison.nobs = (*data.notes, *labelled), data.nobs
     comparison._specification = json_report.of_data(data)
     comparison._lines = analyses.what_is_compared(data)
+    comparison._subject = charts.Subject.of(data)
     return comparison
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -18,9 +20,9 @@ from ..inference.effect import effect_table, profile_rows
 from ..inference.marginal import marginal
 from ..inference.robust import robust_set
 from ..inference.sensitivity import PARAMETERS
-from ..report import failures, json_report, notes, plots, summary
+from ..report import charts, failures, json_report, notes, plots, summary
 from ..report.document import Report
-from . import comparison, resampling
+from . import comparison, reporting, resampling
 from .diagnostics import Diagnostics, diagnose
 from .records import Coefficients, RobustSet, attach, check_exponentiate
 from .sensitivity import Sensitivity, sensitivity
@@ -155,9 +157,48 @@ class Fit(Coefficients):
             warn(note for note in methods.notes if not note.endswith(self.notes))
             return methods.plot(ax)
         if kind == "compliance":
-            return plots.calibration(calibration_table(self._analysis), ax)
+            title = charts.calibration_title(self._analysis.data)
+            return plots.calibration(calibration_table(self._analysis), title, ax)
         rows = profile_rows(self._analysis.data, by)
-        return plots.effect(rows, self.effect(rows), self._analysis.data.trial.family, ax)
+        return plots.draw([charts.of_effect(rows, self.effect(rows), self._analysis.data)], ax)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        bootstrap: int | None = None,
+        seed: int | None = None,
+        direct: Grid = None,
+        dropout_control: Grid = None,
+        dropout_treatment: Grid = None,
+    ) -> Path:
+        """Write a results section, as one HTML page that needs no network and prints on A4.
+
+        It has the estimand, the flow of subjects, the results, the checks, a methods paragraph
+        and how to reproduce it. It holds no subject's row. Its pictures need matplotlib.
+
+        Args:
+            path: The file. One that exists is replaced once the new one is whole.
+            title: The page's heading.
+            bootstrap: Add a bootstrap with this many replicates.
+            seed: The bootstrap's seed.
+            direct: A grid for the sensitivity analysis, as in `sensitivity`.
+            dropout_control: Likewise.
+            dropout_treatment: Likewise.
+
+        Returns:
+            The file's path.
+
+        Examples:
+            >>> fit.report("report.html", title="The Illinois trial").name
+            'report.html'
+        """
+        stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
+        return self._report(path, reporting.Request(title, bootstrap, seed, stated))
+
+    def _report(self, path: object, request: reporting.Request) -> Path:
+        return reporting.write_report(path, self._analysis, self.notes, request)
 
     def _facts(self) -> dict[str, Any]:
         return json_report.of_fit(self._analysis, self.notes)

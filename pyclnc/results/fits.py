@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..data.columns import label_of
+from ..data.prepare import AnalysisSet
 from ..data.several import Several
-from ..errors import ClncError, listing, suggestion
+from ..errors import ClncError, listing, suggestion, warn
 from ..inference import joint
 from ..inference.analysis import Analysis
+from ..inference.sensitivity import PARAMETERS
 from ..inference.wald import Estimates
-from ..report import analyses, json_report, plots
+from ..report import analyses, charts, json_report, plots
 from ..report.document import Report
-from .fit import Fit, fit_of
+from ..report.page.findings import SeveralFits
+from ..report.page.sections import python_call
+from . import reporting
+from .fit import Fit, Grid, fit_of
 from .records import Summarised, attach, check_exponentiate
 
 if TYPE_CHECKING:
@@ -46,6 +53,8 @@ class Fits(Summarised, Mapping[Any, Fit]):
     notes: tuple[str, ...]
     _fits: dict[Any, Fit | str] = field(init=False)  # or why there is none
     _deltas: Estimates = field(init=False)
+    _whole: AnalysisSet | None = field(init=False)  # all of the subgroups together
+    _given: dict[str, Any] = field(init=False)  # the arguments in which the fits differ
 
     def __getitem__(self, key: Any) -> Fit:
         by_label = {label_of(each): fit for each, fit in self._fits.items()}
@@ -120,8 +129,63 @@ class Fits(Summarised, Mapping[Any, Fit]):
         Returns:
             The axes.
         """
-        table = self.tidy().rename(label_of)
-        return plots.forest(table, self._first.data.trial.family, ax)
+        return plots.draw([self._chart()], ax)
+
+    def _chart(self) -> charts.Intervals:
+        sets = [fit._analysis.data for fit in self.values()]
+        return charts.of_several(self.tidy().rename(label_of), self.average(), sets, self.by)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        bootstrap: int | None = None,
+        seed: int | None = None,
+        direct: Grid = None,
+        dropout_control: Grid = None,
+        dropout_treatment: Grid = None,
+    ) -> Path:
+        """Write the page of `Fit.report`, with a table and a picture of these fits.
+
+        Its main analysis is the first of `after` or, for subgroups, that of the whole trial.
+
+        Args:
+            path: The file. One that exists is replaced once the new one is whole.
+            title: The page's heading.
+            bootstrap: Add a bootstrap of the main analysis, with this many replicates.
+            seed: The bootstrap's seed.
+            direct: A grid for its sensitivity analysis, as in `Fit.sensitivity`.
+            dropout_control: Likewise.
+            dropout_treatment: Likewise.
+
+        Returns:
+            The file's path.
+
+        Examples:
+            >>> fits.report("visits.html").name
+            'visits.html'
+        """
+        stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
+        return self._report(path, reporting.Request(title, bootstrap, seed, stated))
+
+    def _report(self, path: object, request: reporting.Request) -> Path:
+        main = self[next(iter(self._fits))] if self._whole is None else fit_of(self._whole)
+        notes, means = [*(main.notes if self._whole else ()), *self.notes], []
+        for key, fit in self._fits.items():
+            own: list[str] = []
+            table = reporting.means_of(fit._analysis, own) if isinstance(fit, Fit) else fit
+            means.append(None if isinstance(table, str) else table)
+            notes += [f"'{key}': {note}" for note in own]
+        several = SeveralFits(
+            self.by, self.tidy(), self.average(), self.homogeneity, means, self._chart()
+        )
+        call = request.call or python_call(main._analysis.data, "fit_many", **self._given)
+        known = list(dict.fromkeys(notes))
+        warn(note for note in known if note not in self.notes)
+        return reporting.write_report(
+            path, main._analysis, known, replace(request, call=call), several
+        )
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -155,14 +219,25 @@ def fits_of(several: Several) -> Fits:
         for note in fit.notes if isinstance(fit, Fit) else [f"There is no estimate. {fit}"]:
             keys_by_note.setdefault(note, []).append(key)
     prefix = f"'{several.by}' = " if several.by else ""
-    notes = [
-        note if len(keys) == len(fits) else f"{prefix}{listing(keys)}: {note}"
-        for note, keys in keys_by_note.items()
-    ]
+    notes = []
+    for note, keys in keys_by_note.items():
+        of_subgroups = several.whole is not None and note not in several.whole.notes
+        every = "In every subgroup: " * of_subgroups
+        notes.append(every + note if len(keys) == len(fits) else f"{prefix}{listing(keys)}: {note}")
     deltas = joint.joint_deltas([label_of(key) for key in fits], found)
     test = joint.homogeneity(deltas)
     result = Fits(several.by, None if test is None else test.series(), (*several.notes, *notes))
-    return attach(result, _fits=fits, _deltas=deltas)
+    return attach(
+        result, _fits=fits, _deltas=deltas, _whole=several.whole, _given=_differences(several)
+    )
+
+
+def _differences(several: Several) -> dict[str, Any]:
+    if several.by is not None:
+        return {"by": several.by}
+    options = [data.options for data in several.sets.values() if not isinstance(data, str)]
+    given = {n: [getattr(o, n) for o in options] for n in ("before", "after", "times", "size")}
+    return {name: each for name, each in given.items() if each.count(each[0]) < len(each)}
 
 
 def _refuse_two_codings(found: list[Analysis]) -> None:

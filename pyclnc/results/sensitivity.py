@@ -5,19 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
-from ..errors import ClncError, number
+from ..errors import ClncError, number, one_of
 from ..estimators.methods import RECOMMENDED
 from ..inference.analysis import Analysis
 from ..inference.sensitivity import PARAMETERS, TERMS, Departures, departures
-from ..report import failures, tipping
+from ..report import failures, plots, tipping
+from ..report import sensitivity_charts as pictures
 from ..report.document import Report
 from .records import Summarised, attach
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DIRECT = np.array([-0.5, -0.25, 0.0, 0.25, 0.5])
 _DROPOUT = np.array([-1.0, 0.0, 1.0])
@@ -39,6 +43,7 @@ class Sensitivity(Summarised):
     _analysis: Analysis = field(init=False)
     _model: Departures = field(init=False)
     _points: Array = field(init=False)
+    _stated: bool = field(init=False)  # whether the user chose them
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each combination of the parameters, and each of delta and difference.
@@ -57,6 +62,48 @@ class Sensitivity(Summarised):
         as_fitted = self._model.table(self._model.along("direct", np.zeros(1)))
         sentences = list(self.tipping_points["sentence"])
         return tipping.summarise(self._analysis, self.tidy(), as_fitted, sentences, self.notes)
+
+    def plot(
+        self, kind: str | None = None, term: str | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draw a curve for the direct effect, and a contour map for the two arms' dropout.
+
+        The region in which the interval's verdict on no effect changes is hatched. Each picture
+        spans the grid that was given, with the other kind of departure at none.
+
+        Args:
+            kind: "direct" or "dropout". By default each that the grid varies, side by side.
+            term: "delta" or "difference". By default delta, if it exists.
+            ax: Axes for the first of the pictures.
+
+        Returns:
+            The axes of the first picture, whose `figure` holds them all.
+
+        Examples:
+            >>> fit.sensitivity().plot("dropout", "difference").get_xlabel()
+            "control arm's dropouts (log odds ratio)"
+        """
+        return plots.draw(self._charts(kind, term), ax)
+
+    def _charts(self, kind: str | None = None, term: str | None = None) -> list[plots.Chart]:
+        model, points = self._model, self._points
+        term = one_of("term", term or TERMS[not model.identified], TERMS)
+        if term == "delta" and not model.identified:
+            raise ClncError(failures.why_unidentified(self._analysis))
+        modelled = not np.isnan(points[:, 1]).all()
+        kinds = ["direct"] * bool(points[:, 0].any() or not modelled) + ["dropout"] * modelled
+        found: list[plots.Chart] = []
+        for each in kinds if kind is None else [one_of("kind", kind, ("direct", "dropout"))]:
+            rows = self.tipping_points[self.tipping_points["term"] == term]
+            values = rows["value"][rows["parameter"].str.startswith(each)].to_numpy()
+            stated = points * self._stated
+            if each == "direct":
+                found.append(pictures.curve(self._analysis, model, term, stated[:, 0], values))
+            else:
+                found.append(
+                    pictures.contour_map(self._analysis, model, term, stated[:, 1:], values)
+                )
+        return found
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -117,4 +164,4 @@ def sensitivity(analysis: Analysis, given: dict[str, Any]) -> Sensitivity:
     found = Sensitivity(
         pd.DataFrame(rows, columns=["parameter", "term", "value", "sentence"]), tuple(notes)
     )
-    return attach(found, _analysis=analysis, _model=model, _points=points)
+    return attach(found, _analysis=analysis, _model=model, _points=points, _stated=bool(grids))

@@ -135,5 +135,5 @@ def test_other_libraries_columns(trial):
 
 
 def test_an_error_names_the_row(trial):
-    with pytest.raises(pyclnc.ClncError, match="It is in row 8"):
+    with pytest.raises(pyclnc.ClncError, match="is in row 8"):
         fit(trial.assign(w=trial["w"].mask(trial.index == 7, -1)), weights="w")

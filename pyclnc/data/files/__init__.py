@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, Protocol
 
 import pandas as pd
@@ -85,7 +85,7 @@ def read(
         ['y1', 'y2', 'y3', 'z', 'x', 'male', 'n']
     """
     with one_at_a_time():
-        return File(path, sheet=sheet, encoding=encoding, decimal=decimal, skip=skip).frame
+        return File(path, sheet=sheet, encoding=encoding, decimal=decimal, skip=skip).frame()
 
 
 class File:
@@ -100,6 +100,7 @@ class File:
             raise ClncError(f"decimal= must be '.' or ',', not {given['decimal']!r}.")
         if "skip" in given:
             given["skip"] = whole_number("skip", given["skip"], 0)
+        self._options = ", ".join(f"{name}={value!r}" for name, value in given.items())
         with self._explained():
             source = locate(self._path)
             beside = ThreadPoolExecutor(1)
@@ -111,7 +112,9 @@ class File:
     @property
     def origin(self) -> dict[str, str]:
         with self._explained():
-            return {"file": os.path.basename(self._path), "sha256": self._digest.result()}
+            digest = self._digest.result()
+        name = "standard input" if self._path == "-" else os.path.basename(self._path)
+        return {"file": name, "sha256": digest, "options": self._options}
 
     @property
     def notes(self) -> list[str]:
@@ -160,8 +163,10 @@ class File:
             found = self._reader.fields(distinct, {self.names.index(n) for n in identifiers})
         return [found[distinct.index(j)] for j in wanted]
 
-    @cached_property
-    def frame(self) -> pd.DataFrame:
+    def frame(self, identifiers: Collection[str] = ()) -> pd.DataFrame:
+        spelt = {j for j, name in enumerate(self.names) if name in identifiers}
         with self._explained():
-            found = self._reader.fields(range(len(self.names)), ())
+            found = self._reader.fields(range(len(self.names)), spelt)
+            for j in (j for j in spelt if found[j].spelt is not None):
+                found[j] = replace(found[j], cells=found[j].spelt, twins=())
             return to_frame(found, {"notes": self.notes, "origin": self.origin})

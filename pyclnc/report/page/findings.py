@@ -1,0 +1,58 @@
+"""All that a page reports. A part that does not apply is a string, which gives the reason."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from ...inference.analysis import Analysis
+from ...inference.baseline import Characteristic
+from ..charts import Intervals
+from ..document import Report
+from ..plots import Chart
+
+
+class Part(NamedTuple):
+    """A further analysis: its own summary, and its pictures."""
+
+    summary: Report
+    charts: Sequence[Chart] = ()
+
+
+class Resampled(NamedTuple):
+    summary: Report
+    table: pd.DataFrame
+    reps: int
+    seed: int
+
+
+class SeveralFits(NamedTuple):
+    by: str | None
+    table: pd.DataFrame
+    average: pd.DataFrame
+    homogeneity: pd.Series | None
+    means: Sequence[pd.DataFrame | None]  # for each row of the table
+    chart: Intervals
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    analysis: Analysis
+    title: str | None
+    call: str
+    notes: Sequence[str]
+    share: pd.Series  # of compliers
+    baseline: Sequence[Characteristic]
+    follow_up: Sequence[Characteristic]
+    means: pd.DataFrame | str
+    methods: pd.DataFrame | str
+    methods_notes: Sequence[str]
+    robust_set: Sequence[tuple[float, float]] | str
+    jackknife: tuple[pd.DataFrame, pd.DataFrame | None] | None  # the terms, and the means
+    bootstrap: Resampled | None
+    diagnostics: Report
+    sensitivity: Part | str
+    several: SeveralFits | None

@@ -1,0 +1,226 @@
+"""The page's six sections."""
+
+from __future__ import annotations
+
+import platform
+from importlib import metadata
+
+import numpy as np
+import pandas as pd
+
+from ...data.columns import label_of
+from ...data.options import ROLES, declared
+from ...data.prepare import AnalysisSet
+from ...errors import plural
+from ...estimators.families import Family
+from ...version import __version__
+from .. import analyses, charts, summary
+from ..document import Bullets, Grid, Heading, Report
+from ..numbers import effect_text, figure, interval_text, p_figure, p_phrase, set_text
+from ..specification import options_used, subjects_table
+from . import markup, methods, subjects
+from .findings import Findings, SeveralFits
+from .markup import Block, Code, Definitions, Key, Picture
+
+_COMPLIERS = {"treated": "with treatment", "untreated": "without"}
+_ARMS = {"treatment_arm": "in the treatment arm", "control_arm": "in the control arm"}
+
+
+def _body(report: Report) -> list[Block]:
+    """A summary without its heading, and without warnings, which the page lists once."""
+    elements = list(report._elements[1:])
+    return [*elements[:-2]] if Heading("Warnings") in elements else [*elements]
+
+
+def _figures(row: pd.Series, family: Family | None) -> tuple[str, str]:
+    """An estimate and its interval; on the family's own scale, if one is given."""
+    estimate, low, high = row["estimate"], row["conf_low"], row["conf_high"]
+    if family is None:
+        return figure(estimate), interval_text(low, high)
+    return effect_text(family, estimate, low, high)
+
+
+def _stated(row: pd.Series, family: Family | None = None) -> str:
+    return "{} (95% interval {}; {})".format(*_figures(row, family), p_phrase(row["p_value"]))
+
+
+def _headline(found: Findings) -> list[Block]:
+    analysis, means = found.analysis, found.means
+    family = analysis.data.trial.family
+    name = summary.marginal_labels(family)["difference"].split(",")[0]
+    sentences = [summary.headline(analysis, analysis.estimates.table().iloc[-1])]
+    if not isinstance(means, str):
+        for who, term, sides in (
+            ("Among compliers", "difference", _COMPLIERS),
+            ("By intention to treat", "itt_difference", _ARMS),
+        ):
+            if not np.isnan(means.loc[term, "estimate"]):
+                both = (f"{figure(means.loc[t, 'estimate'])} {side}" for t, side in sides.items())
+                sentences.append(
+                    f"{who}, the {family.mean} at follow-up is {' and '.join(both)}: a {name} of "
+                    f"{_stated(means.loc[term])}."
+                )
+    if found.jackknife is not None:
+        terms, absolute = found.jackknife
+        stated = [f"the {family.effect} is {_stated(terms.iloc[-1], family)}"]
+        stated += [] if absolute is None else [f"the {name} {_stated(absolute.loc['difference'])}"]
+        sentences.append(
+            "The clusters are few, so those intervals are too narrow. By the jackknife, "
+            f"{', and '.join(stated)}."
+        )
+    if found.several is not None and found.several.by is None:
+        sentences.append("This is the first of the outcome columns. Section 3 gives them all.")
+    if found.notes:
+        sentences.append(f"Section 4 has {plural(len(found.notes), 'warning')} on this analysis.")
+    return [Key(sentences), Heading("What was estimated"), methods.estimand(found)]
+
+
+def _several(found: SeveralFits, family: Family) -> list[Block]:
+    def cell(row: pd.Series, scale: Family | None) -> str:
+        return "-" if np.isnan(row["estimate"]) else "{} ({})".format(*_figures(row, scale))
+
+    name = summary.marginal_labels(family)["difference"].split(",")[0]
+    rows = [
+        [
+            label_of(key),
+            f"{row['nobs']:,}",
+            cell(row, family),
+            p_figure(row["p_value"]),
+            p_figure(row["p_holm"]),
+            "-" if means is None else cell(means.loc["difference"], None),
+        ]
+        for (key, row), means in zip(found.table.iterrows(), found.means, strict=True)
+    ]
+    average = found.average.iloc[0]
+    rows.append(["average", "", cell(average, family), p_figure(average["p_value"]), "", ""])
+    header = [found.by or "outcome", "subjects", f"{family.effect} (95% interval)", "p", "p (Holm)"]
+    what = f"subgroup of '{found.by}'" if found.by else "visit or outcome"
+    return [
+        Heading(f"By {what}"),
+        Grid([*header, f"compliers' {name}"], rows),
+        "The average gives each the same weight. "
+        + analyses.test_line("Test of equal effects", found.homogeneity),
+        Picture(found.chart, f"The {family.effect} by {what}."),
+    ]
+
+
+def _results(found: Findings) -> list[Block]:
+    data = found.analysis.data
+    family = data.trial.family
+    blocks: list[Block] = [Heading("Results by arm"), *subjects_table(data)]
+    if isinstance(found.means, str):
+        blocks.append(
+            f"The means at follow-up and the absolute effects are left out. {found.means}"
+        )
+    else:
+        blocks += [
+            *subjects.as_observed(found),
+            summary.means_grid(found.means, family),
+            Heading("Absolute and relative effects"),
+        ]
+        blocks += summary.contrasts_section(found.means, family)
+    blocks.append(Heading("The methods compared"))
+    if isinstance(found.methods, str):
+        blocks.append(f"The comparison is left out. {found.methods}")
+    else:
+        chart = charts.of_methods(found.methods, family, charts.Subject.of(data))
+        caption = (
+            "Every method on the same subjects. Filled squares estimate the effect on compliers, "
+            "and two-step is the method of Bartolucci (2007). Open circles answer other questions."
+        )
+        blocks += [
+            Picture(chart, caption),
+            analyses.effects_grid("method", chart.labels, found.methods, family),
+            f"Delta is the {'logarithm of the ' * family.is_ratio}{family.effect}.",
+            Bullets([*analyses.purposes(data, found.methods.index), *found.methods_notes]),
+        ]
+    if found.several is None:
+        return [*blocks, "Visits and subgroups are left out: none were given."]
+    return [*blocks, *_several(found.several, family)]
+
+
+def _checks(found: Findings) -> list[Block]:
+    family = found.analysis.data.trial.family
+    blocks: list[Block] = [Heading("Warnings"), Bullets(found.notes) if found.notes else "None."]
+    blocks += [Heading("Diagnostics")]
+    blocks += [b for b in _body(found.diagnostics) if not _is_baseline(b)]
+    if isinstance(found.robust_set, str):
+        blocks.append(f"The set that holds with few compliers is left out: {found.robust_set}")
+    else:
+        pieces = set_text(found.robust_set, as_ratios=family.is_ratio)
+        blocks.append(
+            f"A 95% confidence set for the {family.effect} that holds however few the compliers "
+            f"are is {pieces}."
+        )
+    if found.bootstrap is not None:
+        counts, terms = _body(found.bootstrap.summary)[0], found.bootstrap.table
+        interval = _figures(terms.iloc[-1], family)[1]
+        stated = f"The 95% percentile interval of the {family.effect} is {interval}."
+        blocks += [Heading("Bootstrap"), f"{counts} {stated}"]
+    blocks.append(Heading("Sensitivity to the untestable assumptions"))
+    if isinstance(found.sensitivity, str):
+        return [*blocks, f"This is left out: {found.sensitivity}"]
+    captions = {
+        charts.Intervals: "If assignment acted by itself, and not only through the treatment.",
+        charts.Contours: "If each arm's dropouts differed from like subjects who stayed.",
+    }
+    text, *table = _body(found.sensitivity.summary)
+    pictures = [Picture(chart, captions[type(chart)]) for chart in found.sensitivity.charts]
+    if found.analysis.data.trial.level(after=True)[1].all():
+        table.append("Informative dropout is left out: everybody was seen at follow-up.")
+    return [*blocks, text, *pictures, *table]
+
+
+def _is_baseline(block: Block) -> bool:
+    return isinstance(block, Grid) and block.header[0] == analyses.BASELINE
+
+
+def python_call(data: AnalysisSet, function: str = "fit", **changes: object) -> str:
+    """The call that gives this fit, with the options that are not at their defaults."""
+    origin, defaults = data.origin or {}, {each.name: each.default for each in declared()}
+    table = "data" if not origin or "through" in origin else repr(origin["file"])
+    if origin.get("options") and table != "data":
+        table = f"pyclnc.read({table}, {origin['options']})"
+    options = {
+        name: value
+        for name, value in (options_used(data) | changes).items()
+        if name in ROLES or (value != defaults.get(name) and (name, value) != ("effect", "1"))
+    }
+    arguments = [table, *(f"{name}={value!r}" for name, value in options.items())]
+    return f"pyclnc.{function}(\n" + "".join(f"    {each},\n" for each in arguments) + ")"
+
+
+def _reproduction(found: Findings) -> list[Block]:
+    origin = found.analysis.data.origin
+    libraries = [
+        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "formulaic")
+    ]
+    facts = {
+        "Software": ", ".join(
+            [f"pyclnc {__version__}", f"Python {platform.python_version()}", *libraries]
+        ),
+        "Seed": str(found.bootstrap.seed)
+        if found.bootstrap
+        else "None is needed: nothing here is random.",
+        "Input file": "None: the table was given in memory, so there is no SHA-256.",
+    }
+    if origin:
+        later = ", as it was read. The table may have been changed since." * ("through" in origin)
+        facts |= {"Input file": origin["file"] + later, "SHA-256": origin["sha256"]}
+    return [Code(found.call), Definitions(facts)]
+
+
+def html(found: Findings, notes: list[str]) -> str:
+    options = found.analysis.data.options
+    sections = {
+        "Summary": _headline(found),
+        "Subjects": subjects.section(found),
+        "Results": _results(found),
+        "Warnings, diagnostics and sensitivity": _checks(found),
+        "Methods": methods.section(found),
+        "How to reproduce this": _reproduction(found),
+    }
+    title = (
+        found.title or f"Effect of '{options.received}' on '{options.after}' in a randomised trial"
+    )
+    return markup.page(title, sections, notes)

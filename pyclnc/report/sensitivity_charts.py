@@ -1,0 +1,104 @@
+"""The pictures of a sensitivity analysis."""
+
+from __future__ import annotations
+
+import textwrap
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ..engine.arrays import Array
+from ..inference.analysis import Analysis
+from ..inference.sensitivity import PARAMETERS, TERMS, Departures
+from .charts import Contours, Intervals, Subject, intervals, round_ticks
+from .tipping import term_names
+
+
+def _span(model: Departures, stated: Array, tipping: Array, count: int) -> Array:
+    """The stated range with 0 in it. With none, one that shows the tipping points."""
+    ends = [np.nanmin([0, *stated]), np.nanmax([0, *stated])]
+    if ends[0] == ends[1]:
+        furthest = np.nanmax([0, *np.abs(tipping)]) or model.unit
+        reach = max(1.4 * furthest, min(4 * furthest, model.unit))
+        ends = [-reach, reach]
+    return np.union1d(np.linspace(ends[0], ends[1], count), [0.0])
+
+
+def _margin(table: pd.DataFrame, origin: pd.DataFrame) -> Array:
+    """Positive where the interval's verdict on no effect is not the origin's."""
+    low, high = table["conf_low"].to_numpy(), table["conf_high"].to_numpy()
+    if origin["conf_low"].iloc[0] > 0:
+        return -low
+    return high if origin["conf_high"].iloc[0] < 0 else np.maximum(low, -high)
+
+
+def _table(model: Departures, points: Array, term: str) -> pd.DataFrame:
+    return model.table(points).iloc[TERMS.index(term) :: len(TERMS)]
+
+
+def _unit(analysis: Analysis) -> str:
+    return "log odds ratio" if analysis.data.trial.family.is_ratio else "shift in the change"
+
+
+def curve(
+    analysis: Analysis, model: Departures, term: str, stated: Array, tipping: Array
+) -> Intervals:
+    values = _span(model, stated, tipping, 121)
+    table = _table(model, model.along("direct", values), term)
+    margin = _margin(table, table[values == 0])
+    crossed = np.flatnonzero(np.diff(margin > 0))
+    steps = margin[crossed] / (margin[crossed] - margin[crossed + 1])
+    edges = [*values[:1][margin[:1] > 0], *(values[crossed] + steps * np.diff(values)[crossed])]
+    edges += [values[-1]] * (len(edges) % 2)
+    subject = Subject.of(analysis.data)
+    return intervals(
+        "band",
+        table,
+        term_names(analysis)[term],
+        term == "delta" and analysis.data.trial.family.is_ratio,
+        subject,
+        title=subject.title("Complier effect on", _region(bool(edges))),
+        positions=values.tolist(),
+        across=f"direct effect of assignment ({_unit(analysis)})",
+        shaded=np.reshape(edges, (-1, 2)).tolist(),
+    )
+
+
+def _region(changes: bool) -> str:
+    if changes:
+        return "hatched: the 95% interval's verdict on no effect changes"
+    return "the 95% interval's verdict on no effect is the same throughout"
+
+
+def contour_map(
+    analysis: Analysis, model: Departures, term: str, stated: Array, tipping: Array
+) -> Contours:
+    """`stated` has a column for each arm."""
+    x, y = (_span(model, each, tipping, 31) for each in stated.T)
+    table = _table(model, np.array([(0.0, a, b) for b, a in product(y, x)]), term)
+    margin = _margin(table, table[(table[list(PARAMETERS)] == 0).all(axis=1)])
+    log = term == "delta" and analysis.data.trial.family.is_ratio
+    estimate = np.exp(table["estimate"].to_numpy()) if log else table["estimate"].to_numpy()
+    known = estimate[np.isfinite(estimate)]
+    varies = len(known) and np.ptp(known) > 1e-9 * np.abs(known).max()
+    levels = round_ticks(known.min(), known.max()) if varies else []
+    if varies and log and known.max() > 4 * known.min():
+        ratios = [m * 10.0**power for power in range(-3, 4) for m in (1, 2, 5)]
+        levels = [each for each in ratios if known.min() < each < known.max()]
+    subject = Subject.of(analysis.data)
+    sides = (
+        f"Lines show the {term_names(analysis)[term]}. Below {log:d} favours control and above it "
+        f"treatment, if {subject.more} is good. If it is bad, the reverse."
+    )
+    return Contours(
+        subject.title("Complier effect on", _region(bool((margin > 0).any()))),
+        textwrap.fill(sides, 76),
+        f"control arm's dropouts ({_unit(analysis)})",
+        f"treatment arm's dropouts ({_unit(analysis)})",
+        x.tolist(),
+        y.tolist(),
+        estimate.reshape(len(y), -1).tolist(),
+        margin.reshape(len(y), -1).tolist(),
+        levels,
+    )
