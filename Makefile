@@ -16,7 +16,7 @@ lint: tools
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
-	Rscript -e 'found <- lintr::lint_dir(exclusions = list(".venv", "build", "r-wrapper/vignettes"), pattern = "[.]R(md)?$$"); print(found); quit(status = length(found) > 0)'
+	Rscript -e 'found <- lintr::lint_dir(exclusions = list(".venv", "build"), pattern = "[.]R(md)?$$"); print(found); quit(status = length(found) > 0)'
 
 # The Python unit tests that need no R, no installation and no cluster.
 quick: .venv/dev
@@ -53,7 +53,7 @@ pages: reproduce r-package
 	Rscript -e 'roxygen2::roxygenise("r-wrapper", load_code = "source")'
 	cp build/paper/*.png docs/figures
 	"$(BIN)/python" -m validation.pages
-	cd vignettes && Rscript -e 'rmarkdown::render("2-bse-r.Rmd", rmarkdown::md_document("gfm"), quiet = TRUE)'
+	cd vignettes && Rscript -e 'file.copy("../r-wrapper/vignettes/clnc.Rmd", "2-bse-r.Rmd", TRUE); rmarkdown::render("2-bse-r.Rmd", rmarkdown::md_document("gfm"), quiet = TRUE); unlink("2-bse-r.Rmd")'
 
 tools: .venv/dev
 	bash validation/install_r.sh "$(BIN)/python"

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Callable
 
 import numpy as np
 
 from .engine.arrays import Array
 from .errors import ClncError, whole_number
+
+_FIRST_PROCESS = os.getpid()
 
 
 def resolve_seed(seed: object) -> int:
@@ -22,6 +26,12 @@ def generator(seed: int, replicate: int) -> np.random.Generator:
     return np.random.default_rng([replicate, seed])
 
 
+def _has_inherited_workers() -> bool:
+    """A forked child would wait for ever on its parent's. R forks without Python's hooks."""
+    pool = getattr(sys.modules.get("joblib.externals.loky.reusable_executor"), "_executor", None)
+    return pool is not None and os.getpid() != _FIRST_PROCESS
+
+
 def run_batches(
     work: Callable[[range], Array], reps: int, batch: int, n_jobs: object, label: str
 ) -> Array:
@@ -33,9 +43,14 @@ def run_batches(
     if jobs == 0:
         raise ClncError("n_jobs= must be a number of workers, or -1 for every core; not 0.")
     batches = [range(start, min(start + batch, reps)) for start in range(0, reps, batch)]
+    backend = "threading" if _has_inherited_workers() else None
+    try:
+        parallel = Parallel(jobs, backend, return_as="generator")
+    except ValueError:  # the user's back end returns only lists
+        parallel = Parallel(jobs, backend)
     results = []
     with tqdm(total=reps, desc=label, unit="fit", disable=None, delay=1, leave=False) as bar:
-        for result in Parallel(jobs, return_as="generator")(map(delayed(work), batches)):
+        for result in parallel(map(delayed(work), batches)):
             results.append(result)
             bar.update(result.shape[1])
     return np.concatenate(results, axis=1)

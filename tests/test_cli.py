@@ -1,11 +1,13 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import pyclnc
 from pyclnc.cli import main
-from tests.helpers import FLAGS, fit
+from tests.helpers import COLUMNS, FLAGS, fit
 
 
 @pytest.fixture
@@ -77,8 +79,49 @@ def test_power(capsys):
     assert str(pyclnc.power(scenario, 900, reps=50, seed=1)) in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("command", ["fit", "compare", "power"])
+@pytest.mark.parametrize("command", ["fit", "report", "compare", "power"])
 def test_help_has_an_example(command, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
     assert f"example:\n  pyclnc {command} " in capsys.readouterr().out
+
+
+def test_several_fits_with_their_further_analyses(run):
+    data, flags = pyclnc.datasets.illinois(), ["--freq", "n", "--method", "balanced", "--json"]
+    options = COLUMNS | {"freq": "n", "method": "balanced"}
+    report = json.loads(run("fit", data, *flags, "--after", "y3", "--direct", "-0.1", "0.3")[1])
+    expected = pyclnc.fit_many(data, **options | {"after": ["y2", "y3"]})
+    np.testing.assert_allclose(report["covariance"], expected.cov_params())
+    estimates = [row["estimate"] for row in report["fits"]["y3"]["sensitivity"]["table"]]
+    np.testing.assert_allclose(
+        estimates, expected["y3"].sensitivity([-0.1, 0.3]).tidy()["estimate"]
+    )
+    report = json.loads(run("fit", data, *flags, "--by", "male")[1])
+    with pytest.warns(pyclnc.ClncWarning, match="'y1 is missing'"):
+        expected = pyclnc.fit_many(data, **options, by="male")
+    assert report["homogeneity"] == pytest.approx(expected.homogeneity.to_dict())
+
+
+def test_the_report_is_balanced_by_default_and_spares_the_data(run, tmp_path):
+    data = pyclnc.datasets.illinois()
+    status, out, _ = run("report", data, "--freq", "n", "-o", str(tmp_path / "r.html"))
+    assert status == 0 and "r.html" in out
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "the balanced estimator" in page and "pyclnc report" in page
+    assert (
+        "replace the data" in run("report", data, "--freq", "n", "-o", str(tmp_path / "t.csv"))[2]
+    )
+
+
+def test_standard_input_a_closed_pipe_and_a_light_help():
+    command = [sys.executable, "-m", "pyclnc", "fit", *FLAGS, "--freq", "n", "--json", "-"]
+    table = pyclnc.datasets.bse().to_csv(index=False).encode()
+    assert json.loads(subprocess.check_output(command, input=table))["nobs"] == 657
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, **pipes) as process:
+        process.stdout.close()
+        assert process.communicate(table)[1] == b""
+    imports = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "pyclnc", "--help"], capture_output=True
+    )
+    assert b"numpy" in imports.stderr and b"pandas" not in imports.stderr

@@ -26,3 +26,11 @@ def test_bse_like_has_every_published_margin(seed):
     attendance = smf.logit("x ~ age + I(age**2)", data[data["z"] == 1]).fit(disp=False)
     assert (attendance.pvalues < 0.01).all()
     assert data.equals(datasets.bse_like(seed)) and not data.equals(datasets.bse_like(seed + 1))
+
+
+def test_illinois_gives_the_published_complier_effect():
+    """Jones, Molitor & Reif (2019), Table 4: 0.087, with a standard error of 0.023."""
+    data = datasets.illinois()
+    assert [data["n"].sum(), data["n"] @ data["z"], data["n"] @ data["x"]] == [4834, 3300, 1848]
+    effect = fit(data, freq="n").marginal().loc["difference"]
+    assert [effect["estimate"], effect["std_error"]] == pytest.approx([0.087, 0.023], abs=0.002)

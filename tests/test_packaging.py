@@ -1,3 +1,4 @@
+import inspect
 import json
 import re
 import subprocess
@@ -7,10 +8,13 @@ from importlib import metadata
 import pytest
 
 import pyclnc
+from pyclnc.cli.arguments import build_parser, keywords
+from pyclnc.data.options import ROLES, declared
 from tests.helpers import FLAGS
 from validation.pages import ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout_with_no_extras(tmp_path):
     def run(*command):
         return subprocess.check_output(command, cwd=tmp_path, text=True)
@@ -24,6 +28,8 @@ def test_the_wheel_works_outside_the_checkout_with_no_extras(tmp_path):
     ).to_csv(tmp_path / "t.csv")
     report = run("env/bin/pyclnc", "fit", "t.csv", *FLAGS, "--compliance=poly(age, 2)", "--json")
     assert json.loads(report)["terms"]["alpha2"]["estimate"] == pytest.approx(2.241, abs=5e-4)
+    run("env/bin/pyclnc", "report", "t.csv", *FLAGS)
+    assert "it needs matplotlib" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_r_package_asks_for_the_same_dependencies_and_has_the_same_version():
@@ -35,6 +41,23 @@ def test_the_r_package_asks_for_the_same_dependencies_and_has_the_same_version()
 
 
 def test_importing_loads_nothing_slow_or_optional():
-    code = "import pyclnc, sys; print(*sys.modules)"
+    code = "import pyclnc, sys; pyclnc.fit; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy.stats", "formulaic", "matplotlib", "rpy2", "joblib"} & set(loaded)
+
+
+def test_every_door_takes_every_declared_option():
+    options = {each.name for each in declared()}
+    assert set(inspect.signature(pyclnc.fit).parameters) == options | {"data"}
+    compared = set(inspect.signature(pyclnc.compare).parameters)
+    assert compared == options - {"method"} | {"data", "methods"}
+    assert options <= set(keywords(build_parser()))
+    for file, function, own in (
+        ("clnc", "clnc", {"method"}),
+        ("compare", "clnc_compare", {"methods"}),
+        ("several", "clnc_fit_many", {"method", "by"}),
+    ):
+        source = (ROOT / f"r-wrapper/R/{file}.R").read_text()
+        formals = re.search(rf"\n{function} <- function\((.*?)\) {{", source, re.DOTALL)[1]
+        shared = options - {*ROLES, "method"} | {"data", "subset", "contrasts"}
+        assert set(re.findall(r"(\w+) =", formals)) == shared | own

@@ -9,11 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..engine.arrays import Array
-from . import missing, value_labels
+from ..errors import warn
+from ..estimators.methods import METHODS
+from . import loading, missing, value_labels
+from .coding import numeric
 from .columns import Column, is_word, labelled_column
 from .covariates import covariate
+from .loading import Loaded
 from .options import Options
+from .prepare import AnalysisSet, KeptRows, analysis_set
 from .terms import Matrix, Prebuilt, check_size
+from .widening import plan
 
 Request = dict[str, Any]
 
@@ -24,25 +30,27 @@ def doubles(raw: Any) -> Array:
         return np.frombuffer(raw, dtype=float) + 0.0
 
 
-def _column(name: str, sent: Request) -> Column:
+def column(name: str, sent: Request) -> Column:
     values = doubles(sent["values"])
-    column = Column(name, values)
+    found = Column(name, values)
     if (labels := sent.get("labels")) is not None:
         index = np.nan_to_num(values, nan=0).astype(np.intp) - 1
         traits = {trait: bool(sent.get(trait)) for trait in ("categorical", "ordered")}
-        column = labelled_column(name, index, labels, **traits)
-        if sent.get("stored"):  # the first format sent a wholly labelled column as a factor
-            column = replace(column, codes=dict(zip(labels, sent["stored"], strict=True)))
+        found = labelled_column(name, index, labels, **traits)
+        if sent.get("stored"):  # the first release sent a wholly labelled column as a factor
+            found = replace(found, codes=dict(zip(labels, sent["stored"], strict=True)))
+    if sent.get("declared"):
+        words = [*found.missing_words, *sent["declared"]]
+        found = replace(found, missing_words=words, blank=doubles(sent["blank"]) > 0)
     if named := sent.get("value_labels"):
         by_code = dict(zip(named["codes"], named["labels"], strict=True))
-        column = value_labels.attach(column, value_labels.codes_by_label(by_code))
-    if sent.get("rows") is not None:
-        column = replace(column, row_numbers=doubles(sent["rows"]).astype(np.int64))
-    return column
+        found = value_labels.attach(found, value_labels.codes_by_label(by_code))
+    if sent.get("rows") is None:
+        return replace(found, row_numbers=range(1, len(values) + 1))
+    return replace(found, row_numbers=doubles(sent["rows"]).astype(np.int64))
 
 
-def decode(columns: Request, designs: Request, options: Request) -> tuple[Request, Options]:
-    data = {name: _column(name, sent) for name, sent in columns.items()}
+def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
     built: Request = {
         option: Prebuilt(
             Matrix(sent["labels"], [doubles(raw) for raw in sent["columns"]], sent["intercept"]),
@@ -50,9 +58,43 @@ def decode(columns: Request, designs: Request, options: Request) -> tuple[Reques
             {name: doubles(raw) > 0 for name, raw in dict(sent["missing"]).items()},
             notes=sent.get("notes") or (),
         )
-        for option, sent in dict(designs).items()
+        for option, sent in dict(inputs["designs"]).items()
     }
-    return data, Options(**(options | built))
+    return Options(**(inputs["options"] | built), compared=compared)
+
+
+def load(inputs: Request, options: Options | None = None) -> Loaded:
+    """The rows stay R's own. Without `options`, no method refuses any of them."""
+    data = {name: column(name, sent) for name, sent in inputs["columns"].items()}
+    return loading.load(data, options or _options(inputs, tuple(METHODS)), collapse=False)
+
+
+def _members(inputs: Request, loaded: Loaded) -> Array | None:
+    if inputs.get("members") is None:
+        return None
+    members = doubles(inputs["members"]) > 0
+    return members if loaded.present is None else members[loaded.present]
+
+
+def prepare(inputs: Request, compared: tuple[str, ...] = ()) -> AnalysisSet:
+    loaded = load(inputs, options := _options(inputs, compared))
+    return analysis_set(loaded, options, _members(inputs, loaded))
+
+
+def _dropped_rows(inputs: Request) -> Array | list[int]:
+    loaded = load(inputs, options := _options(inputs, tuple(METHODS)))
+    kept = KeptRows(loaded, options, _members(inputs, loaded)).in_table()
+    return [] if kept is None else np.flatnonzero(~kept) + 1
+
+
+def _widen(columns: Request, **names: Any) -> Request:
+    notes: list[str] = []
+    picks = plan({name: column(name, sent) for name, sent in columns.items()}, notes=notes, **names)
+    warn(notes)
+    return {
+        name: {"source": source, "rows": np.where(rows < 0, np.nan, rows + 1)}
+        for name, (source, rows) in picks.items()
+    }
 
 
 def _covariate(
@@ -60,17 +102,19 @@ def _covariate(
 ) -> Request:
     """What becomes of each distinct value of a covariate, before R's formula sees it."""
     notes: list[str] = []
-    sent = _column(name, distinct)
-    column = missing.without(sent, codes, notes if by_column else None)
-    missing.check_error_cells(column, notes)
-    reply: Request = {"missing": (np.flatnonzero(column.missing()) + 1).tolist(), "notes": notes}
-    if column.labels is None and not column.codes:
+    sent = column(name, distinct)
+    known = missing.without(sent, codes, notes if by_column else None)
+    missing.check_error_cells(known, notes)
+    reply: Request = {"missing": (np.flatnonzero(known.missing()) + 1).tolist(), "notes": notes}
+    if known.labels is None and not known.codes:
         return reply
     if sent.labels is not None and not sent.codes:
         # To R, text is a factor even if it spells numbers, unless it was only untidy.
-        tidy = set(distinct["labels"]) == set(column.as_labelled().labels or ())
+        tidy = {distinct["labels"][int(i) - 1] for i in doubles(distinct["values"])} == set(
+            known.as_labelled().labels or ()
+        )
         as_factor = as_factor or (tidy and not any(map(is_word, sent.labels)))
-    coded = covariate(column, notes, as_factor=as_factor, wrapper="factor")
+    coded = covariate(known, notes, as_factor=as_factor, wrapper="factor")
     if coded.labels is None:
         return reply | {"numbers": coded.values.tolist()}
     coded = coded.as_labelled()
@@ -83,4 +127,7 @@ ACTIONS: dict[str, Callable[..., Any]] = {
         option, int(columns), int(rows), culprit
     ),
     "covariate": _covariate,
+    "numbers": lambda sent: numeric(column("freq", sent)),
+    "dropped_rows": _dropped_rows,
+    "widen": _widen,
 }

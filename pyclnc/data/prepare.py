@@ -108,8 +108,8 @@ def _lone_strata(
     return (arms.reshape(-1, 2).min(axis=1) == 0)[stratum]
 
 
-def prepare(data: Any, options: Options, *, collapse: bool = True) -> AnalysisSet:
-    return analysis_set(load(data, options, collapse=collapse), options)
+def prepare(data: Any, options: Options) -> AnalysisSet:
+    return analysis_set(load(data, options), options)
 
 
 def analysis_set(loaded: Loaded, options: Options, members: Array | None = None) -> AnalysisSet:

@@ -42,8 +42,8 @@ def options_by_outcome(arguments: Mapping[str, Any]) -> list[Options]:
         pairs = _as_list(arguments.get(name))
         nested = all(isinstance(each, (list, tuple)) for each in pairs)
         varying[name] = pairs if nested else [arguments.get(name)]
-    if not afters or len(set(map(str, afters))) < len(afters):
-        raise ClncError(f"after= must name different columns, not {listing(afters) or 'none'}.")
+    if not afters:
+        raise ClncError("after= names no column.")
     for name, values in varying.items():
         if len(values) not in (1, len(afters)):
             raise ClncError(f"Give {name}= once, or once for each of the {len(afters)} in after=.")
@@ -70,8 +70,14 @@ def subgroups(column: Column) -> dict[Any, Array]:
     return {key: labelled.values == i for i, key in enumerate(keys)}
 
 
-def check_by(by: object, options: list[Options]) -> None:
-    first = options[0]
+def check_several(by: object, options: list[Options], covariates: Iterable[str] = ()) -> None:
+    first, afters = options[0], [each.after for each in options]
+    if len(set(afters)) < len(afters):
+        raise ClncError(f"after= must name different columns, not {listing(afters)}.")
+    if len({(each.assigned, each.received) for each in options}) > 1:
+        raise ClncError("Every fit must have the same arm and the same treatment.")
+    if later := [name for name in afters if name in covariates]:
+        raise ClncError(f"{listing(later)} is in after=, and cannot be a covariate.")
     if by is None and len(options) < 2:
         raise ClncError("fit_many needs several columns in after=, or subgroups in by=.")
     if by is not None and (not isinstance(by, str) or len(options) > 1):
@@ -80,19 +86,19 @@ def check_by(by: object, options: list[Options]) -> None:
         raise ClncError(f"Subgroups must be known at baseline, which '{by}' is not.")
 
 
-def without_subgroup(by: str, rows: Array, freq: Array | None) -> tuple[str, ...]:
-    lost = rows.sum() if freq is None else freq[rows].sum()
-    return (f"Left out {plural(lost, 'subject')} with missing '{by}'.",) * bool(lost)
+def subgroup_notes(column: Column, freq: Array | None) -> tuple[str, ...]:
+    lost = column.missing().sum() if freq is None else freq[column.missing()].sum()
+    left_out = [f"Left out {plural(lost, 'subject')} with missing '{column.name}'."] * bool(lost)
+    return (*lost_levels(column), *case_twins(column), *left_out)
 
 
 def prepare_several(data: Any, options: list[Options], by: str | None) -> Several:
-    check_by(by, options)
-    first, afters = options[0], [each.after for each in options]
+    check_several(by, options)
+    first = options[0]
     outcomes = [name for each in options[1:] for name in (each.before, each.after)]
     others = [name for each in options[1:] for name in each.columns()] + ([by] if by else [])
     loaded = load(data, replace(first, other_outcomes=tuple(outcomes), other_columns=tuple(others)))
-    if later := [name for name in afters if name in loaded.covariates]:
-        raise ClncError(f"{listing(later)} is in after=, and cannot be a covariate.")
+    check_several(by, options, loaded.covariates)
     if by is None:
         return Several({each.after: analysis_set(loaded, each) for each in options}, None)
     whole = analysis_set(loaded, first)  # a fault of the whole table is no subgroup's own
@@ -102,6 +108,4 @@ def prepare_several(data: Any, options: list[Options], by: str | None) -> Severa
             sets[key] = analysis_set(loaded, first, members)
         except ClncError as error:
             sets[key] = str(error)
-    column = loaded.columns[by]
-    notes = lost_levels(column) + case_twins(column)
-    return Several(sets, by, (*notes, *without_subgroup(by, column.missing(), loaded.freq)), whole)
+    return Several(sets, by, subgroup_notes(loaded.columns[by], loaded.freq), whole)

@@ -7,7 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .analysis import Analysis
 from .wald import Estimates
+
+
+def complete_df_of(analysis: Analysis) -> int:
+    """The subjects less the free parameters or, with clusters, the clusters less one."""
+    data, free = analysis.data, len(analysis.estimates.terms) - analysis.method.for_compliers
+    return max(data.nobs - free if data.clusters is None else len(data.clusters) - 1, 1)
 
 
 def rubin(imputed: Sequence[Estimates], complete_df: float) -> Estimates:

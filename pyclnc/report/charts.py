@@ -106,7 +106,7 @@ def round_ticks(low: float, high: float) -> list[float]:
 
 
 def _ratio_ticks(low: float, high: float) -> list[float]:
-    if high / low < 4:
+    if high / low < 8:
         return [tick for tick in round_ticks(low, high) if tick > 0]
     for steps, stride in (((1, 2, 5), 1), ((1, 3), 1), ((1,), 1), ((1,), 2)):
         every = [step * 10.0**power for power in range(-4, 5, stride) for step in steps]

@@ -153,14 +153,17 @@ class Fit(Coefficients):
         if by is not None and kind != "effect":
             raise ClncError("by= would be ignored: it is for kind='effect'.")
         if kind == "forest":
-            methods = comparison.around(self._analysis)
-            warn(note for note in methods.notes if not note.endswith(self.notes))
-            return methods.plot(ax)
+            return self._beside_others().plot(ax)
         if kind == "compliance":
             title = charts.calibration_title(self._analysis.data)
             return plots.calibration(calibration_table(self._analysis), title, ax)
         rows = profile_rows(self._analysis.data, by)
         return plots.draw([charts.of_effect(rows, self.effect(rows), self._analysis.data)], ax)
+
+    def _beside_others(self) -> comparison.Comparison:
+        methods = comparison.around(self._analysis)
+        warn(note for note in methods.notes if not note.endswith(self.notes))
+        return methods
 
     def report(
         self,

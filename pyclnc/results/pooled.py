@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import ClncError, listing, number
 from ..inference.marginal import marginal
-from ..inference.pooling import rubin
+from ..inference.pooling import complete_df_of, rubin
 from ..report import failures, notes
 from .fit import Fit
 from .records import attach
@@ -54,10 +54,8 @@ def pooled(given: Iterable[Fit], complete_df: float | None) -> Pooled:
             f"pool() needs the same model in every fit, but they differ in {difference}."
         )
     analyses = [each._analysis for each in fits]
-    data, terms = analyses[0].data, len(fits[0].params) - analyses[0].method.for_compliers
     if complete_df is None:
-        cluster = data.trial.cluster
-        complete_df = max(data.nobs - terms if cluster is None else int(cluster.max()), 1)
+        complete_df = complete_df_of(analyses[0])
     elif complete_df != math.inf:
         complete_df = number("complete_df", complete_df, 0)
 
@@ -73,7 +71,7 @@ def pooled(given: Iterable[Fit], complete_df: float | None) -> Pooled:
     return attach(
         Pooled(min(sizes), tuple(warnings), len(fits)),
         _estimates=rubin([each.estimates for each in analyses], complete_df),
-        _family=data.trial.family,
+        _family=analyses[0].data.trial.family,
         _marginal=means,
         _title=f"Pooled over {len(fits)} imputations",
         _how="Rubin's rules combine the fits. Tests and intervals use t with Barnard and Rubin's "

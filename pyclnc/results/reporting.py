@@ -34,7 +34,7 @@ class Request:
     seed: int | None = None
     departures: Mapping[str, Any] = field(default_factory=dict)
     call: str | None = None
-    covariates: Mapping[str, Column] | None = None
+    covariates: Mapping[str, Column] | None = None  # on all of the table's rows
     n_jobs: int | None = None
 
 
@@ -107,7 +107,9 @@ def write_report(
     no_set = failures.why_no_robust_set(analysis) or (
         analysis.unidentified and "there is no delta."
     )
-    covariates = analysis.data.baseline if request.covariates is None else request.covariates
+    rows, given = analysis.data.rows, request.covariates or {}
+    covariates = {**analysis.data.baseline}
+    covariates |= {name: each if rows is None else each.rows(rows) for name, each in given.items()}
     before, after = (baseline.outcome_column(analysis, after=each) for each in (False, True))
     others = [column for name, column in covariates.items() if name != before.name]
     found = Findings(

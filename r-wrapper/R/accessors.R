@@ -1,10 +1,10 @@
 #' Methods for a fit
 #'
-#' None of these needs Python, except `update()`. All but `glance()`, `formula()` and `update()`
+#' None of these needs Python, except `update()`. The first five
 #' also work on step one, `fit$compliance`. So do `confint()`, `lmtest::coeftest()` and
-#' `car::linearHypothesis()`; `mice::pool()` combines fits of imputed data.
+#' `car::linearHypothesis()`. See [clnc-packages] for mice, sandwich and the makers of tables.
 #'
-#' @param object,x A fit from [clnc()].
+#' @param object,x,formula A fit from [clnc()].
 #' @param conf.int Whether to include the interval.
 #' @param conf.level Its level.
 #' @param exponentiate Whether to give the estimate and its interval as ratios.
@@ -46,20 +46,32 @@ vcov.clnc_estimates <- function(object, ...) current(object, "clnc_estimates")$v
 #' @export
 nobs.clnc_estimates <- function(object, ...) current(object, "clnc_estimates")$nobs
 
-# Tests are normal. This tells lmtest, car and mice so.
+# mice needs a finite number. The tests are normal all the same, which lmtest and car are told.
+#' @rdname clnc-methods
 #' @importFrom stats df.residual
 #' @export
-df.residual.clnc_estimates <- function(object, ...) Inf
+df.residual.clnc_estimates <- function(object, ...) {
+  stored <- current(object, "clnc_estimates")$df_residual
+  free <- length(coef(object)) - any(startsWith(names(coef(object)), "alpha1"))
+  if (is.null(stored)) max(nobs(object) - free, 1) else stored
+}
 
 #' @rdname clnc-methods
 #' @export
 tidy.clnc_estimates <- function(x, conf.int = TRUE, conf.level = 0.95, # nolint: object_name_linter.
                                 exponentiate = FALSE, ...) {
   table <- with_broom_names(current(x, "clnc_estimates")$table)
-  table[c("conf.low", "conf.high")] <- unname(stats::confint.default(x, level = conf.level))
+  table[c("conf.low", "conf.high")] <- unname(stats::confint(x, level = conf.level))
+  as_tidy(table, conf.int, exponentiate, x$is_ratio)
+}
+
+as_tidy <- function(table, interval, exponentiate, is_ratio) {
   ratios <- c("estimate", "conf.low", "conf.high")
-  if (exponentiate) table[ratios] <- exp(table[ratios])
-  if (conf.int) table else table[setdiff(names(table), ratios[-1])]
+  if (flag(exponentiate, "exponentiate")) {
+    if (isFALSE(is_ratio)) abort("exponentiate= is for logarithms. Here delta is a difference.")
+    table[ratios] <- exp(table[ratios])
+  }
+  if (flag(interval, "conf.int")) table else table[setdiff(names(table), ratios[-1])]
 }
 
 #' @rdname clnc-methods
@@ -67,7 +79,8 @@ tidy.clnc_estimates <- function(x, conf.int = TRUE, conf.level = 0.95, # nolint:
 glance.clnc <- function(x, ...) {
   x <- current(x)
   data.frame(
-    method = x$method, family = x$family, nobs = x$nobs, df.residual = Inf, notes = length(x$notes)
+    method = x$method, family = x$family, nobs = x$nobs, df.residual = df.residual(x),
+    notes = length(x$notes)
   )
 }
 
@@ -75,6 +88,47 @@ glance.clnc <- function(x, ...) {
 #' @importFrom stats formula
 #' @export
 formula.clnc <- function(x, ...) current(x)$formula
+
+#' @rdname clnc-methods
+#' @importFrom stats terms
+#' @export
+terms.clnc <- function(x, ...) {
+  roles <- formula_roles(current(x)$formula)
+  sources <- unlist(lapply(x$inputs$designs, `[[`, "sources"))
+  kept <- names(fitted_covariates(x))
+  right <- c(roles$received, roles$assigned, lapply(unique(sources[sources %in% kept]), as.name))
+  right <- Reduce(function(sum, term) call("+", sum, term), right)
+  stats::terms(stats::as.formula(call("~", x$formula[[2]], right), environment(x$formula)))
+}
+
+#' @rdname clnc-methods
+#' @importFrom stats model.frame
+#' @export
+model.frame.clnc <- function(formula, ...) {
+  fit <- current(formula)
+  columns <- lapply(fit$inputs$columns, unpack_column)
+  n <- length(columns[[1]])
+  rows <- if (is.null(fit$rows)) seq_len(n) else fit$rows
+  covariates <- take_rows(fitted_covariates(fit), rows)
+  frame <- as_frame(c(columns, covariates[setdiff(names(covariates), names(columns))]), n)
+  rownames(frame) <- make.unique(as.character(rows))
+  used <- setdiff(seq_len(n), dropped_rows(fit))
+  structure(frame[used, , drop = FALSE], terms = terms(fit), na.action = fit$na.action)
+}
+
+# A fit of the first format kept only its modifiers, and no list of the rows that it dropped.
+fitted_covariates <- function(fit) {
+  if ("covariates" %in% names(fit)) {
+    return(fit$covariates)
+  }
+  modifiers <- do.call(c, unname(lapply(fit$designs, `[[`, "variables")))
+  modifiers[!duplicated(names(modifiers))]
+}
+
+dropped_rows <- function(fit) {
+  known <- "na.action" %in% names(fit)
+  if (known) unclass(fit$na.action) else unlist(call_core("dropped_rows", inputs = fit$inputs))
+}
 
 #' @rdname clnc-methods
 #' @importFrom stats update
@@ -87,12 +141,19 @@ update.clnc <- function(object, formula., ..., evaluate = TRUE) { # nolint: obje
   for (name in names(changes)) {
     change <- changes[[name]]
     if (name %in% design_options && is_call_to(change, "~", 1) && "." %in% all.vars(change)) {
-      old <- eval(call[[name]], parent.frame())
-      change <- stats::update(if (is.null(old)) ~1 else old, change)
+      change <- stats::update(fitted_formula(object, name, parent.frame()), change)
     }
     call[name] <- list(change)
   }
   if (evaluate) eval(call, parent.frame()) else call
+}
+
+# A covariate option as the fit had it: differential= follows effect= unless it was given.
+fitted_formula <- function(fit, option, env) {
+  old <- eval(fit$call[[option]], env)
+  if (is.null(old) && option == "differential") old <- eval(fit$call$effect, env)
+  terms <- design_terms(old, option, eval(fit$call$data, env), env)
+  if (is.null(terms)) stats::as.formula("~ 1", env) else stats::formula(terms)
 }
 
 # update.formula() does not know that `|` separates two parts.

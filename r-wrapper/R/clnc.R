@@ -1,12 +1,12 @@
 #' The effect of treatment on compliers
 #'
-#' Fits a conditional logistic model to a randomised trial with non-compliance, whose outcome
-#' is measured before and after. `delta`, the effect on compliers, is a subject-specific log
-#' odds ratio (a log rate ratio for counts). The summary explains the other terms.
+#' Fits a randomised trial with non-compliance, whose outcome is measured before and after.
+#' `delta`, the effect on compliers, is a subject-specific log odds ratio, a log rate ratio for
+#' counts, or a mean difference for a continuous outcome. The summary explains the other terms.
 #'
-#' A row that lacks the arm, the treatment, a covariate, a weight or a cluster is dropped, with a
-#' warning. A row that lacks an outcome still informs the compliance model. Errors have the class
-#' `clnc_error` and warnings `clnc_warning`.
+#' A row that lacks the arm, the treatment, a covariate, a weight, a cluster or a stratum is
+#' dropped, with a warning. A missing outcome, or a missing covariate of `adjust`, drops nobody.
+#' Errors have the class `clnc_error` and warnings `clnc_warning`.
 #'
 #' @param formula `cbind(before, after) ~ received | assigned`.
 #' @param data A data frame. Variables that it lacks are taken from the formula's environment.
@@ -17,8 +17,9 @@
 #' @param differential Covariates that modify `beta` and `gamma`; by default those of `effect`.
 #' @param assignment Covariates of a logit model for the arm; by default a constant.
 #' @param p_assigned The known probability of the treatment arm: a number or a column.
-#' @param method `"two_step"`, `"kappa"`, `"itt"` or `"as_treated"`.
-#' @param family `"binary"` or `"count"`.
+#' @param method For compliers, `"two_step"` (the paper's), `"balanced"` (recommended) or
+#'   `"kappa"`; for comparison, `"itt"`, `"as_treated"` or `"per_protocol"`.
+#' @param family `"binary"`, `"count"`, `"continuous"`, `"ordinal"` or `"proportion"`.
 #' @param times For counts, the observation times before and after, such as `c(t1, t2)`.
 #' @param freq The number of subjects that each row stands for. This and the next two are columns,
 #'   given bare, in quotes, as `~ name` or as a vector.
@@ -28,16 +29,25 @@
 #'   `list(arm = "Course")`.
 #' @param na_values Codes that mean missing: a vector, or a named list of vectors by column.
 #' @param pseudo_weight The weight of the pseudo-observation added to a group in which nobody
-#'   improved or nobody worsened. With 0 such a group is an error.
+#'   rose or nobody fell. The balanced method smooths every total by as much. With 0, nothing is
+#'   added and an empty cell is an error.
 #' @param contrasts A list of contrasts by factor, as in [stats::lm()].
+#' @param blank_is_no The names of 0/1 columns in which a blank or `NA` means 0.
+#' @param adjust Baseline covariates that the balanced method balances between the arms.
+#' @param strata The randomisation strata or blocks: a column, or several that are crossed, as in
+#'   `~ site + sex` or `c("site", "sex")`.
+#' @param size What a proportion is out of: a number or a column, or `c(before, after)`.
 #' @return A list of class `clnc`, which [saveRDS()] stores whole. `$notes` holds its warnings,
 #'   and `$compliance` step one, with the same [accessors][clnc-methods].
 #' @references Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary
 #'   outcomes in two-arm experimental studies with non-compliance. arXiv:0710.2608.
-#' @seealso [clnc_compare()], [clnc_diagnostics()], [predict.clnc()], [plot.clnc()]
+#' @seealso [clnc_marginal()], [clnc_report()], [clnc_compare()], [clnc_fit_many()],
+#'   [clnc_diagnostics()], [predict.clnc()], [plot.clnc()]
 #' @examples
 #' fit <- clnc(cbind(y1, y2) ~ x | z, bse("quality"), freq = n)
 #' summary(fit)
+#'
+#' clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "balanced", adjust = ~male)
 #'
 #' synthetic <- bse_like(seed = 1)
 #' clnc(cbind(practice_before, practice_after) ~ x | z, synthetic, compliance = ~ poly(age, 2))
@@ -45,17 +55,24 @@
 clnc <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect = ~1,
                  differential = NULL, assignment = NULL, p_assigned = NULL, method = "two_step",
                  family = "binary", times = NULL, freq = NULL, weights = NULL, cluster = NULL,
-                 levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL) {
+                 levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL,
+                 blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL) {
   built <- inputs_of_call(environment(), parent.frame())
-  found <- call_core("fit", inputs = built$inputs)
+  new_fit(call_core("fit", inputs = built$inputs), built, match.call(), formula, na_values)
+}
+
+new_fit <- function(found, built, call, formula, na_values) {
+  options <- built$inputs$options
+  dropped <- as.integer(found$dropped)
   fit <- c(
     estimates(found),
     list(
       compliance = if (!is.null(found$compliance)) {
         structure(estimates(found$compliance), class = "clnc_estimates")
       },
-      method = method, family = family, notes = as.character(found$notes), json = found$json,
-      call = match.call(), formula = formula, na_values = na_values
+      method = options$method, family = options$family, notes = as.character(found$notes),
+      json = found$json, call = call, formula = formula, na_values = na_values,
+      na.action = if (length(dropped) > 0) structure(dropped, class = "omit")
     ),
     built
   )
@@ -71,7 +88,8 @@ estimates <- function(found) {
     format_version = fit_format,
     coefficients = stats::setNames(found$table$estimate, terms),
     vcov = matrix(found$vcov, length(terms), dimnames = list(terms, terms)),
-    table = found$table, nobs = found$nobs, report = found$report
+    table = found$table, nobs = found$nobs, report = found$report, is_ratio = found$is_ratio,
+    df_residual = found$df_residual
   )
 }
 
@@ -82,41 +100,4 @@ current <- function(fit, class = "clnc") {
     abort("This fit has format ", fit$format_version, " and needs a newer version of clnc.")
   }
   fit
-}
-
-#' The methods side by side
-#'
-#' Fits every method on the same rows. Each takes the options that apply to it.
-#'
-#' @inheritParams clnc
-#' @return A data frame with each method's `delta`, and the columns of [tidy()][clnc-methods].
-#'   It works with `summary()`, `plot()` and [clnc_report()].
-#' @examples
-#' comparison <- clnc_compare(cbind(y1, y2) ~ x | z, bse("practice"), freq = n)
-#' summary(comparison)
-#' plot(comparison)
-#' @export
-clnc_compare <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect = ~1,
-                         differential = NULL, assignment = NULL, p_assigned = NULL,
-                         family = "binary", times = NULL, freq = NULL, weights = NULL,
-                         cluster = NULL, levels = NULL, na_values = NULL, pseudo_weight = 0.5,
-                         contrasts = NULL) {
-  compare_inputs(inputs_of_call(environment(), parent.frame())$inputs)
-}
-
-compare_inputs <- function(inputs) {
-  found <- call_core("compare", inputs = inputs)
-  structure(
-    with_broom_names(found$table),
-    class = c("clnc_comparison", "data.frame"), format_version = fit_format, nobs = found$nobs,
-    notes = as.character(found$notes), report = found$report, family = inputs$options$family
-  )
-}
-
-with_broom_names <- function(table) stats::setNames(table, chartr("_", ".", names(table)))
-
-# A part of a comparison is a plain data frame, since the report would no longer describe it.
-#' @export
-`[.clnc_comparison` <- function(x, ...) {
-  data.frame(unclass(x), row.names = rownames(x))[...]
 }

@@ -1,4 +1,4 @@
-# Columns as R holds them, made ready for Python or for a model frame.
+# Columns as R holds them, made ready for Python, which decides what each one is.
 
 evaluate <- function(expression, data, env) {
   repeated <- intersect(all.vars(expression), names(data)[duplicated(names(data))])
@@ -18,67 +18,76 @@ label_of <- function(expression) {
   if (is.language(expression)) deparse1(expression, backtick = !is.name(expression)) else "(values)"
 }
 
-# A haven column becomes a factor if every value has a label, and keeps its codes otherwise.
-without_haven <- function(x) {
-  if (!inherits(x, "haven_labelled")) {
-    return(x)
-  }
-  labels <- attr(x, "labels")
-  range <- attr(x, "na_range")
+is_labelled <- function(x) inherits(x, "haven_labelled")
+
+declared_missing <- function(x) {
   values <- as.vector(unclass(x))
-  values[values %in% attr(x, "na_values")] <- NA
-  if (!is.null(range)) values[which(values >= range[1] & values <= range[2])] <- NA
-  codes <- sort(unique(values))
-  if (!all(codes %in% labels)) {
-    return(values)
-  }
-  text <- names(labels)[match(codes, labels)]
-  shared <- text %in% text[duplicated(text)]
-  text[shared] <- paste0(text[shared], " (", codes[shared], ")")
-  structure(factor(values, codes, text), stored = if (is.numeric(codes)) as.double(codes))
+  range <- attr(x, "na_range")
+  within <- if (is.null(range)) FALSE else values >= range[1] & values <= range[2]
+  values %in% attr(x, "na_values") | within %in% TRUE
 }
 
-pack_column <- function(x, rows) {
-  x <- without_haven(x)
-  stored <- attr(x, "stored")
-  if (!is.null(rows)) x <- x[rows]
-  if (!is.character(x) && !is.factor(x)) {
-    return(list(values = doubles(x)))
+# A haven column's codes, and 64-bit integers as numbers or, if those would round them, as digits.
+plain_values <- function(x) {
+  if (is_labelled(x)) {
+    return(replace(as.vector(unclass(x)), declared_missing(x), NA))
   }
-  labels <- if (is.factor(x)) levels(x) else unique(x)
-  labels <- labels[!is.na(labels)]
-  list(
-    values = doubles(match(x, labels)), labels = as.list(labels),
-    stored = if (!is.null(stored)) as.list(stored), categorical = is.factor(x)
-  )
+  if (inherits(x, "integer64")) {
+    digits <- bit64::as.character.integer64(x)
+    return(if (any(abs(as.double(digits)) >= 2^53, na.rm = TRUE)) digits else as.double(digits))
+  }
+  x
 }
 
-codes_for <- function(name, na_values) {
-  as.list(if (is.null(names(na_values))) na_values else as.list(na_values)[[name]])
+pack_column <- function(x, rows = NULL) {
+  of_rows <- function(values) if (is.null(rows)) values else values[rows]
+  values <- of_rows(plain_values(x))
+  packed <- if (is_discrete(values)) {
+    labels <- if (is.factor(values)) levels(values) else unique(values)
+    labels <- labels[!is.na(labels)]
+    list(
+      values = doubles(match(values, labels)), labels = as.list(labels),
+      categorical = is.factor(values), ordered = is.ordered(values)
+    )
+  } else {
+    list(values = doubles(values))
+  }
+  if (is_labelled(x)) {
+    named <- attr(x, "labels")[!is.na(attr(x, "labels"))]
+    packed$value_labels <- list(codes = as.list(unname(named)), labels = as.list(names(named)))
+    if (any(declared <- declared_missing(x))) {
+      codes <- unique(as.vector(unclass(x))[declared])
+      packed$declared <- as.list(c(as.character(codes), names(named)[named %in% codes]))
+      packed$blank <- doubles(of_rows(is.na(unclass(x))))
+    }
+  }
+  if (!is.null(rows)) packed$rows <- doubles(rows)
+  packed
 }
 
-# Missing codes must go before a formula transforms the values.
-clean_covariate <- function(x, codes) {
-  x <- without_haven(x)
-  numbers <- suppressWarnings(as.numeric(unlist(codes)))
-  if (is.numeric(x)) {
-    return(if (length(codes) > 0) replace(x, x %in% numbers, NA) else x)
-  }
-  if (!is.character(x) && !is.factor(x)) {
-    return(x)
-  }
-  labels <- levels(as.factor(x))
-  missing <- unlist(call_core("missing_labels", labels = as.list(labels), codes = codes))
-  missing[attr(x, "stored") %in% numbers] <- TRUE
-  if (!any(missing) && identical(labels, trimws(labels))) {
-    return(x)
-  }
-  relabel(x, unique(trimws(labels[!missing])))
+unpack_column <- function(packed) {
+  values <- packed$values[[1]]
+  labels <- unlist(packed$labels)
+  if (is.null(labels)) values else factor(labels[values], labels, ordered = isTRUE(packed$ordered))
 }
 
-relabel <- function(x, labels) {
-  result <- factor(trimws(x), labels, ordered = is.ordered(x))
-  # Such a column is text only because of its codes for missing.
-  spells_numbers <- is.character(x) && !anyNA(suppressWarnings(as.numeric(labels)))
-  if (spells_numbers) as.numeric(labels)[result] else result
+# Days before and weeks after must be compared in one unit.
+in_common_units <- function(columns) {
+  spans <- vapply(columns, inherits, NA, "difftime")
+  if (any(spans)) {
+    columns[spans] <- lapply(columns[spans], as.double, units = units(columns[spans][[1]]))
+  }
+  columns
+}
+
+is_discrete <- function(x) is.factor(x) || is.character(x)
+
+as_frame <- function(columns, n) {
+  structure(columns, class = "data.frame", row.names = .set_row_names(n))
+}
+
+# Quicker than `[`, which would make names for repeated rows.
+take_rows <- function(frame, rows) {
+  taken <- lapply(frame, function(x) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows])
+  as_frame(taken, length(rows))
 }

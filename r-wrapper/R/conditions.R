@@ -16,6 +16,13 @@ explained <- function(code, context) {
 
 in_option <- function(option, code) explained(code, paste0("Cannot evaluate ", option, "="))
 
+flag <- function(value, name) {
+  if (length(value) != 1 || is.character(value) || !value %in% c(TRUE, FALSE)) {
+    abort(name, "= must be TRUE or FALSE, not ", deparse1(value), ".")
+  }
+  as.logical(value)
+}
+
 refuse_dots <- function(...) {
   if (...length() > 0) {
     abort("Unknown argument: ", toString(names(list(...))), ". It would be ignored.")

@@ -1,6 +1,6 @@
 # R evaluates R's formulas; Python gets the columns.
 
-design_options <- c("compliance", "effect", "differential", "assignment")
+design_options <- c("compliance", "effect", "differential", "assignment", "adjust")
 max_expanded_rows <- 2e6
 
 design_terms <- function(value, option, data, env) {
@@ -31,67 +31,45 @@ formula_from_text <- function(text, data, env) {
   stats::as.formula(call("~", right), env)
 }
 
-# The variables with one value per row, cleaned. Others, such as knots, stay where they are.
-design_variables <- function(terms, data, n, na_values) {
-  bare <- vapply(Filter(is.name, as.list(attr(terms, "variables"))[-1]), as.character, "")
-  env <- environment(terms)
-  variables <- list()
-  for (name in all.vars(terms)) {
-    known <- name %in% c(bare, names(data))
-    value <- if (known) evaluate(as.name(name), data, env) else get0(name, env)
-    if (is.atomic(value) && NROW(value) == n) {
-      variables[[name]] <- clean_covariate(value, codes_for(name, na_values))
-    }
-  }
-  structure(variables, class = "data.frame", row.names = .set_row_names(n))
-}
-
 evaluate_frame <- function(terms, variables) {
   stats::model.frame(terms, variables, na.action = stats::na.pass)
+}
+
+# The table's rows as a term must see them: with freq=, once for each subject.
+rows_for_terms <- function(terms, variables, freq, usable) {
+  if (is.null(freq)) {
+    return(usable)
+  }
+  own <- as.list(attr(terms, "variables"))[-1]
+  if (all(vapply(own, is_row_wise, NA, take_rows(variables, usable), environment(terms)))) {
+    return(usable)
+  }
+  if (sum(freq) > max_expanded_rows) stop("with so many subjects, state the centres and knots")
+  rep(usable, freq[usable])
 }
 
 # As in lm(), terms see every row, before any subset. poly() refuses missing values, so a formula
 # that fails is given the complete rows alone.
 design_frame <- function(terms, variables, freq) {
-  frame <- tryCatch(evaluate_frame(terms, variables), error = identity)
-  usable <- seq_len(nrow(variables))
-  if (inherits(frame, "error")) {
-    usable <- which(stats::complete.cases(variables))
-    frame <- evaluate_frame(terms, variables[usable, , drop = FALSE])
+  attempt <- function(usable) {
+    rows <- rows_for_terms(terms, variables, freq, usable)
+    as_given <- identical(rows, seq_len(nrow(variables)))
+    seen <- if (as_given) variables else take_rows(variables, rows)
+    frame <- evaluate_frame(terms, seen)
+    if (nrow(frame) != length(rows)) {
+      stop("its variables differ in length from the outcome, or are not columns of the data")
+    }
+    learnt <- stats::terms(frame)
+    attr(learnt, "predvars")[-1] <- lapply(
+      as.list(attr(learnt, "predvars"))[-1], frozen, seen, environment(terms)
+    )
+    if (!as_given) frame <- take_rows(frame, match(seq_len(nrow(variables)), rows))
+    structure(frame, terms = learnt, seen = if (!as_given) rows)
   }
-  if (nrow(frame) != length(usable)) stop("its variables differ in length from the outcome")
-  learnt <- stats::terms(frame)
-  if (!is.null(freq) && !identical(attr(learnt, "predvars"), attr(learnt, "variables"))) {
-    # Centres and knots must be those of the subjects, not of a table's rows.
-    if (sum(freq) > max_expanded_rows) stop("with so many subjects, state the centres and knots")
-    expanded <- variables[rep(usable, freq[usable]), , drop = FALSE]
-    learnt <- stats::terms(evaluate_frame(terms, expanded))
-    frame <- evaluate_frame(learnt, variables[usable, , drop = FALSE])
-  }
-  if (!is.null(freq) && depends_on_rows(frame, variables[usable, , drop = FALSE])) {
-    stop("with freq=, a term such as mean(age) would count rows. Use scale(), or state its value")
-  }
-  if (length(usable) == nrow(variables)) {
-    return(frame)
-  }
-  frame[match(seq_len(nrow(variables)), usable), , drop = FALSE]
+  tryCatch(attempt(seq_len(nrow(variables))), error = function(e) {
+    attempt(which(stats::complete.cases(variables)))
+  })
 }
-
-same_values <- function(left, right) {
-  isTRUE(all.equal(lapply(left, as.vector), lapply(right, as.vector), 1e-12))
-}
-
-# Whether repeating one row changes the values of the others.
-depends_on_rows <- function(frame, variables) {
-  own <- seq_len(nrow(frame))
-  repeated <- rep(which.max(stats::complete.cases(frame)), nrow(frame))
-  skewed <- variables[c(own, repeated), , drop = FALSE]
-  # A term such as other$age cannot be evaluated on other rows at all.
-  again <- tryCatch(evaluate_frame(stats::terms(frame), skewed), error = function(e) frame)
-  !same_values(again[own, , drop = FALSE], frame)
-}
-
-is_discrete <- function(x) is.factor(x) || is.character(x)
 
 missing_rows <- function(frame) {
   lapply(Filter(anyNA, frame), function(x) doubles(!stats::complete.cases(x)))
@@ -103,6 +81,10 @@ restrict_levels <- function(frame, option, dropped) {
   for (name in names(Filter(is_discrete, frame))) {
     x <- as.factor(frame[[name]])
     seen <- levels(x)[levels(x) %in% x[used]]
+    if (length(seen) < 2 && option == "adjust") {
+      frame[[name]] <- rep(0, nrow(frame)) # Python says that it adds nothing
+      next
+    }
     if (length(seen) < 2) {
       abort("In ", option, "=, '", name, "' is '", seen, "' in every row. Leave it out.")
     }
@@ -138,40 +120,31 @@ matrix_columns <- function(matrix) {
 }
 
 # All but the columns, which must wait until Python has said which rows it keeps.
-pack_design <- function(frame) {
+pack_design <- function(frame, gaps) {
   terms <- stats::terms(frame)
   list(
     labels = list(),
     columns = list(),
     intercept = attr(terms, "intercept") == 1,
     sources = as.list(all.vars(terms)),
-    missing = missing_rows(frame)
+    missing = missing_rows(gaps)
   )
 }
 
-# The design of new rows. They are evaluated beside the fit's own, which shows any term, such as
-# age - mean(age), whose value depends on the other rows.
+# The design of new rows, with NA where a variable is missing.
 rebuild_design <- function(design, newdata, na_values) {
   old <- design$variables
   new <- lapply(stats::setNames(nm = names(old)), function(name) {
     if (!name %in% names(newdata)) abort_no_column(name, names(newdata))
-    x <- clean_covariate(newdata[[name]], codes_for(name, na_values))
-    if (is.numeric(old[[name]]) && is_discrete(x)) abort("'", name, "' must be numeric.")
-    x
+    like_fitted(newdata[[name]], old[[name]], name, na_values)
   })
-  new <- structure(new, class = "data.frame", row.names = .set_row_names(nrow(newdata)))
-  complete <- stats::complete.cases(new)
-  old <- old[stats::complete.cases(old), , drop = FALSE]
-  own <- seq_len(nrow(old))
-  joint <- evaluate_frame(design$terms, rbind(old, new[complete, , drop = FALSE]))
-  original <- evaluate_frame(design$terms, old)
-  index <- nrow(old) + seq_len(sum(complete))
-  if (!same_values(joint[own, , drop = FALSE], original)) {
-    joint <- original
-    index <- match(do.call(paste, new[complete, , drop = FALSE]), do.call(paste, old))
-    if (anyNA(index)) stop("a term changes with the rows given. Use scale(), or state the centre")
-  }
-  frame <- joint[replace(rep(NA_integer_, nrow(new)), complete, index), , drop = FALSE]
+  new <- as_frame(new, nrow(newdata))
+  complete <- which(stats::complete.cases(new))
+  if (!is.null(design$seen)) old <- take_rows(old, design$seen)
+  terms <- as.list(attr(design$terms, "predvars"))[-1]
+  values <- lapply(terms, at_new_rows, old, take_rows(new, complete), environment(design$terms))
+  names(values) <- names(attr(design$terms, "dataClasses"))
+  frame <- structure(take_rows(values, match(seq_len(nrow(new)), complete)), terms = design$terms)
   design_matrix(with_fitted_levels(frame, design$levels), design$contrasts)
 }
 

@@ -6,7 +6,7 @@
 #'
 #' @param fit A fit from [clnc()].
 #' @param alpha One less the level.
-#' @return A matrix with one row per piece and the columns `low` and `high`, on the log scale.
+#' @return A matrix with one row per piece and the columns `low` and `high`, as `delta` is.
 #' @examples
 #' clnc_robust_interval(clnc(cbind(y1, y2) ~ x | z, bse("quality"), freq = n))
 #' @export
@@ -58,8 +58,8 @@ clnc_bootstrap <- function(fit, reps = 2000, seed = NULL, n_jobs = 1, alpha = 0.
 #'
 #' @inheritParams clnc_robust_interval
 #' @return A list with `complier_share`, `effective_pairs`, `baseline` (means by compliance type),
-#'   `complier_totals`, the tests `omitted_covariates` and `method_difference` (`NULL` where they
-#'   do not apply), and `notes`.
+#'   `complier_totals`, the tests `omitted_covariates`, `unequal_allocation`, `baseline_imbalance`
+#'   and `method_difference` (`NULL` where they do not apply), and `notes`.
 #' @examples
 #' clnc_diagnostics(clnc(cbind(y1, y2) ~ x | z, new_haven(), freq = n))
 #' @export

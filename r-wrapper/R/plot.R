@@ -1,16 +1,13 @@
-# Shape and line style carry the meaning, never colour alone.
-ink <- "#00558c"
-method_names <- c(
-  two_step = "two-step", kappa = "kappa", itt = "intention to treat", as_treated = "as treated"
-)
-
 #' Pictures of a fit
 #'
+#' Each names the outcome, the number of subjects and which side favours which arm. An interval
+#' that would squeeze the others is cut, and ends in an arrow.
+#'
 #' @param x A fit from [clnc()].
-#' @param kind `"forest"` for every method on these data, `"effect"` for `delta(v)` with its band,
-#'   or `"compliance"` for step one's fitted against observed uptake.
+#' @param kind `"forest"` for the usual methods on these data, `"effect"` for `delta(v)` with its
+#'   band, or `"compliance"` for step one's fitted against observed uptake.
 #' @param by The modifier along which to draw `delta(v)`; by default the first. The others stay
-#'   at their median or commonest level.
+#'   at their median or commonest level, which the title gives.
 #' @param ... Passed to [graphics::plot.default()], such as `main`.
 #' @return The table that was drawn, invisibly.
 #' @examples
@@ -25,45 +22,25 @@ plot.clnc <- function(x, kind = c("forest", "effect", "compliance"), by = NULL, 
   kind <- explained(match.arg(kind), "kind=")
   if (!is.null(by) && kind != "effect") abort("by= would be ignored: it is for kind = 'effect'.")
   switch(kind,
-    forest = plot(compare_inputs(x$inputs), ...),
+    forest = plot(as_comparison(call_core("forest", inputs = x$inputs), x$family), ...),
     effect = plot_effect(x, by, ...),
-    compliance = plot_calibration(call_core("calibration", inputs = x$inputs), ...)
+    compliance = draw_calibration(call_core("calibration", inputs = x$inputs), ...)
   )
-}
-
-ratio_name <- function(family) if (identical(family, "count")) "rate ratio" else "odds ratio"
-
-canvas <- function(defaults, ...) {
-  defaults <- c(defaults, list(type = "n", bty = "l", las = 1))
-  do.call(graphics::plot.default, utils::modifyList(defaults, list(...)))
-}
-
-guide <- function(...) graphics::abline(..., lty = 2, col = "grey45")
-
-ratio_axis <- function(side) {
-  ticks <- graphics::axTicks(side)
-  graphics::axis(side, ticks, sprintf("%g", ticks), las = 1)
 }
 
 #' @export
 plot.clnc_comparison <- function(x, ...) {
-  ratios <- exp(pmin(pmax(as.matrix(x[c("estimate", "conf.low", "conf.high")]), -200), 200))
-  y <- rev(seq_len(nrow(x)))
-  old <- graphics::par(mar = c(4, 8, 2, 10))
-  on.exit(graphics::par(old))
-  canvas(list(
-    x = range(ratios, 1, na.rm = TRUE), y = c(0.5, nrow(x) + 0.5), log = "x", xaxt = "n",
-    yaxt = "n", ylab = "", xlab = paste(ratio_name(attr(x, "family")), "with 95% interval")
-  ), ...)
-  ratio_axis(1)
-  guide(v = 1)
-  graphics::segments(ratios[, 2], y, ratios[, 3], y, col = ink, lwd = 2)
-  shapes <- ifelse(rownames(x) %in% c("two_step", "kappa"), 15, 21)
-  graphics::points(ratios[, 1], y, pch = shapes, col = ink, bg = "white", cex = 1.2)
-  graphics::axis(2, y, method_names[rownames(x)], las = 1)
-  labels <- sprintf("%.2f (%.2f to %.2f)", ratios[, 1], ratios[, 2], ratios[, 3])
-  graphics::axis(4, y, ifelse(is.na(ratios[, 1]), "no estimate", labels), las = 1, tick = FALSE)
+  chart <- call_core(
+    "methods_chart",
+    table = pack_intervals(x$estimate, x$conf.low, x$conf.high), methods = as.list(rownames(x)),
+    family = attr(x, "family"), subject = attr(x, "subject"), nobs = attr(x, "nobs")
+  )
+  draw_intervals(chart, ...)
   invisible(x)
+}
+
+pack_intervals <- function(estimate, low, high) {
+  lapply(list(estimate = estimate, conf_low = low, conf_high = high), doubles)
 }
 
 effect_rows <- function(fit, by) {
@@ -73,7 +50,7 @@ effect_rows <- function(fit, by) {
   if (!by %in% names(rows)) abort_no_column(by, names(rows))
   freq <- rep(1, nrow(rows))
   if (!is.null(name <- fit$inputs$options$freq)) {
-    freq <- fit$inputs$columns[[name]]$values[[1]][attr(rows, "index")]
+    freq <- call_core("numbers", sent = fit$inputs$columns[[name]])[attr(rows, "index")]
   }
   along <- sort(unique(rows[[by]]))
   along <- along[unique(round(seq(1, length(along), length.out = 200)))]
@@ -81,48 +58,16 @@ effect_rows <- function(fit, by) {
   data.frame(c(stats::setNames(list(along), by), typical), check.names = FALSE)
 }
 
-typical_value <- function(x, freq) {
-  values <- sort(unique(x))
-  share <- rowsum(freq, match(x, values))[, 1] / sum(freq)
-  values[if (is.numeric(x)) which(cumsum(share) >= 0.5)[1] else which.max(share)]
-}
-
 plot_effect <- function(fit, modifier, ...) {
   rows <- effect_rows(fit, modifier)
-  ratios <- exp(predict(fit, rows, interval = "confidence"))
-  smooth <- is.numeric(rows[[1]]) && nrow(rows) > 5
-  x <- if (smooth) rows[[1]] else seq_len(nrow(rows))
-  canvas(list(
-    x = range(x) + c(-0.5, 0.5) * !smooth, y = range(ratios, 1), log = "y", yaxt = "n",
-    xaxt = if (smooth) "s" else "n", xlab = names(rows)[1],
-    ylab = paste(ratio_name(fit$family), "in compliers, with 95% interval")
-  ), ...)
-  ratio_axis(2)
-  if (smooth) {
-    band <- grDevices::adjustcolor(ink, 0.2)
-    graphics::polygon(c(x, rev(x)), c(ratios[, 2], rev(ratios[, 3])), col = band, border = NA)
-    graphics::lines(x, ratios[, 1], col = ink, lwd = 2)
-  } else {
-    graphics::segments(x, ratios[, 2], x, ratios[, 3], col = ink, lwd = 2)
-    graphics::points(x, ratios[, 1], pch = 15, col = ink)
-    graphics::axis(1, x, as.character(rows[[1]]))
-  }
-  guide(h = 1)
-  invisible(cbind(rows, ratios))
-}
-
-plot_calibration <- function(table, ...) {
-  limits <- range(table[c("fitted", "conf_low", "conf_high")])
-  canvas(list(
-    x = limits, y = limits, xlab = "fitted share treated",
-    ylab = "observed share treated, with 95% interval"
-  ), ...)
-  guide(0, 1)
-  shapes <- c("treatment arm" = 15, "control arm" = 21)[unique(table$arm)]
-  graphics::segments(table$fitted, table$conf_low, table$fitted, table$conf_high, col = ink)
-  graphics::points(table$fitted, table$observed, pch = shapes[table$arm], col = ink, bg = "white")
-  graphics::legend("topleft", names(shapes), pch = shapes, col = ink, bty = "n")
-  invisible(table)
+  values <- predict(fit, rows, interval = "confidence")
+  shown <- lapply(rows, function(x) as.list(if (is.numeric(x)) x else as.character(x)))
+  chart <- call_core(
+    "effect_chart",
+    inputs = fit$inputs, rows = shown, table = pack_intervals(values[, 1], values[, 2], values[, 3])
+  )
+  draw_intervals(chart, ...)
+  invisible(cbind(rows, if (isFALSE(fit$is_ratio)) values else exp(values)))
 }
 
 #' @export

@@ -6,8 +6,8 @@
 #' @param interval `"none"` or `"confidence"`.
 #' @param level The interval's level.
 #' @param ... Not used.
-#' @return `delta(v)` on the log scale, shaped as by [stats::predict.lm()]. It is `NA` where a
-#'   modifier is missing. Its mean over compliers is `coef(object)["delta"]`.
+#' @return `delta(v)`, on the log scale if it is a ratio, shaped as by [stats::predict.lm()].
+#'   It is `NA` where a modifier is missing. Its mean over compliers is `coef(object)["delta"]`.
 #' @examples
 #' synthetic <- clnc_sample(clnc_scenario(delta = 1), n = 2000, seed = 1)
 #' fit <- clnc(cbind(y1, y2) ~ x | z, synthetic, effect = ~v)
@@ -51,7 +51,7 @@ predict.clnc <- function(object, newdata = NULL, se.fit = FALSE, # nolint: objec
 # The modifiers of the rows that a fit used, named by row number. `index` is their place in inputs.
 fitted_rows <- function(fit) {
   rows <- seq_along(fit$inputs$columns[[1]]$values[[1]])
-  index <- setdiff(rows, unlist(call_core("dropped_rows", inputs = fit$inputs)))
+  index <- setdiff(rows, dropped_rows(fit))
   rows <- if (is.null(fit$rows)) index else fit$rows[index]
   frame <- data.frame(row.names = make.unique(as.character(rows)))
   for (design in fit$designs) {

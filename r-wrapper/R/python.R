@@ -1,22 +1,41 @@
+# Choosing a Python, and loading the core into it.
+
 requirements <- c(
   "numpy>=1.26", "scipy>=1.11", "pandas>=2.2", "formulaic>=1.1", "narwhals>=2.0", "joblib>=1.4",
   "tqdm>=4.66"
 )
+for_reports <- "matplotlib>=3.7"
 virtualenv_name <- "r-clnc"
 session <- new.env(parent = emptyenv())
 
+bare_name <- function(requirement) sub("[^[:alnum:]_.-].*", "", requirement)
+
+manages_python <- function() "py_require" %in% getNamespaceExports("reticulate")
+
 .onLoad <- function(libname, pkgname) {
-  if ("py_require" %in% getNamespaceExports("reticulate")) {
-    getExportedValue("reticulate", "py_require")(requirements, python_version = ">=3.10")
+  offer_to_texreg()
+  if (manages_python()) {
+    py_require <- getExportedValue("reticulate", "py_require")
+    wanted <- c(requirements, for_reports)
+    if (reticulate::py_available()) {
+      # By now, one name that is declared already would make reticulate refuse them all.
+      py_require(wanted[!bare_name(wanted) %in% bare_name(py_require()$packages)])
+    } else {
+      py_require(wanted, python_version = ">=3.10")
+    }
   }
 }
 
 #' Set up Python for clnc
 #'
 #' The package carries its own Python code, which needs Python 3.10 or later with numpy, scipy,
-#' pandas, formulaic, narwhals, joblib and tqdm. reticulate 1.41 and later provides them by
-#' itself. With an older reticulate, call this function once. It makes the virtual environment
-#' `r-clnc`, which later sessions use unless you choose another Python.
+#' pandas, formulaic, narwhals, joblib and tqdm, and matplotlib for a report's pictures.
+#' reticulate 1.41 and later provides them by itself. With an older reticulate, call this function
+#' once. It makes the virtual environment `r-clnc`, which later sessions use unless you choose
+#' another Python.
+#'
+#' Before reticulate 1.37, an interrupt while Python is working can crash R. Save your work before
+#' a long bootstrap, or update reticulate.
 #'
 #' @param python The Python from which to make the environment.
 #' @return The path of the environment's Python, invisibly.
@@ -28,8 +47,7 @@ session <- new.env(parent = emptyenv())
 #' @export
 clnc_install <- function(python = Sys.which(c("python3", "python"))) {
   python <- python[nzchar(python)][1]
-  is_recent <- "import sys; sys.exit(sys.version_info < (3, 10))"
-  if (is.na(python) || !succeeds(python, "-c", is_recent)) {
+  if (is.na(python) || !suits(python, character())) {
     abort("clnc needs Python 3.10 or later. Install it, and pass its path as python=.")
   }
   folder <- file.path(path.expand(reticulate::virtualenv_root()), virtualenv_name)
@@ -37,7 +55,7 @@ clnc_install <- function(python = Sys.which(c("python3", "python"))) {
     abort("Python could not make '", folder, "'. On Debian or Ubuntu, install python3-venv.")
   }
   python <- reticulate::virtualenv_python(virtualenv_name)
-  if (!succeeds(python, "-m", "pip", "install", "--quiet", requirements)) {
+  if (!succeeds(python, "-m", "pip", "install", "--quiet", requirements, for_reports)) {
     abort("pip could not install the dependencies; its messages are above.")
   }
   if (reticulate::py_available()) message("Restart R to use the new environment.")
@@ -52,35 +70,64 @@ succeeds <- function(command, ...) {
   system2(command, shQuote(c(...)), env = env) == 0
 }
 
+suits <- function(python, modules = bare_name(requirements)) {
+  code <- paste(
+    "import sys, importlib.util as u;",
+    "sys.exit(sys.version_info < (3, 10) or not all(map(u.find_spec, sys.argv[1:])))"
+  )
+  nzchar(Sys.which(python)) && succeeds(python, "-c", code, modules)
+}
+
 # The core has a name of its own, so an installed pyclnc of another version cannot shadow it.
 core <- function() {
   if (is.null(session$core)) {
-    start_python()
+    folder <- system.file("python", package = "clnc")
+    if (!file.exists(file.path(folder, "clnc_core", "api.py"))) {
+      abort("clnc was installed without its Python core. Install it again, as the README says.")
+    }
+    if (!reticulate::py_available()) suggest_python()
+    tryCatch(reticulate::py_config(), error = function(e) {
+      abort_setup("Python did not start: ", conditionMessage(e))
+    })
     check_requirements()
-    sys <- reticulate::import("sys", convert = FALSE)
-    sys$path$append(system.file("python", package = "clnc"))
+    reticulate::import("sys", convert = FALSE)$path$append(folder)
     session$core <- reticulate::import("clnc_core.bridge", convert = FALSE)
     reg.finalizer(session, function(e) try(e$core$release_workers(), silent = TRUE), onexit = TRUE)
   }
   session$core
 }
 
-start_python <- function() {
-  chosen <- reticulate::py_available() || any(nzchar(Sys.getenv(c("VIRTUAL_ENV", "CONDA_PREFIX"))))
-  if (!chosen && reticulate::virtualenv_exists(virtualenv_name)) {
-    # Only a hint: RETICULATE_PYTHON and use_python() come first.
-    reticulate::use_virtualenv(virtualenv_name, required = FALSE)
+# These are only hints: RETICULATE_PYTHON, use_python() and VIRTUAL_ENV come first.
+suggest_python <- function() {
+  if (any(nzchar(Sys.getenv(c("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV", "VIRTUAL_ENV"))))) {
+    return()
   }
-  tryCatch(reticulate::py_config(), error = function(e) {
-    abort_setup("Python did not start: ", conditionMessage(e))
-  })
+  # From 1.41 reticulate overlooks an active conda environment.
+  conda <- Sys.getenv("CONDA_PREFIX")
+  in_conda <- file.path(conda, if (.Platform$OS.type == "windows") "python.exe" else "bin/python")
+  if (nzchar(conda) && suits(in_conda)) {
+    python <- in_conda
+  } else if (reticulate::virtualenv_exists(virtualenv_name)) {
+    python <- reticulate::virtualenv_python(virtualenv_name)
+  } else {
+    return()
+  }
+  reticulate::use_python(python, required = FALSE)
+  # A project's own ./.venv outranks a hint, although it may know nothing of clnc.
+  found <- tryCatch(reticulate::py_discover_config(), error = function(e) NULL)
+  chosen <- any(grepl("RETICULATE_PYTHON$|use_python.* function|process|SESSION", found$forced))
+  if (!is.null(found) && !chosen && !suits(found$python)) {
+    reticulate::use_python(python, required = TRUE)
+  }
 }
 
 abort_setup <- function(...) {
-  abort(
-    ..., "\nOr run clnc::clnc_install() and restart R, without choosing another Python.",
-    class = "clnc_setup_error"
-  )
+  remedy <- if (manages_python()) {
+    'Or restart R, and run Sys.setenv(RETICULATE_PYTHON = "managed") before library(clnc).'
+  } else {
+    "Or run clnc::clnc_install() and restart R, without choosing another Python."
+  }
+  abort(..., "\n", remedy, class = "clnc_setup_error")
 }
 
 check_requirements <- function() {
@@ -88,62 +135,26 @@ check_requirements <- function() {
   if (numeric_version(config$version) < "3.10") {
     abort_setup("clnc needs Python 3.10 or later. Choose one with reticulate::use_python().")
   }
+  reticulate::import("importlib")$invalidate_caches()
   metadata <- reticulate::import("importlib.metadata")
+  version <- function(name) tryCatch(metadata$version(name), error = function(e) "0")
   met <- vapply(strsplit(requirements, ">="), function(need) {
-    found <- tryCatch(metadata$version(need[1]), error = function(e) "0")
-    numeric_version(sub("^([0-9]+(\\.[0-9]+)*).*", "\\1", found)) >= need[2]
+    numeric_version(sub("^([0-9]+(\\.[0-9]+)*).*", "\\1", version(need[1]))) >= need[2]
   }, logical(1))
-  if (!all(met)) {
-    abort_setup(
-      "The Python in use lacks some dependencies. Install them in a terminal with\n  ",
-      shQuote(config$python), " -m pip install ", paste(shQuote(requirements[!met]), collapse = " ")
+  lacking <- paste(shQuote(requirements[!met]), collapse = " ")
+  if (!all(met) && isTRUE(config$ephemeral)) {
+    abort(
+      "Python started before clnc could ask for ", lacking, ". Restart R, and call ",
+      "library(clnc) before anything that uses Python.",
+      class = "clnc_setup_error"
     )
   }
-}
-
-call_core <- function(action, ...) {
-  bridge <- core()
-  reply <- tryCatch(
-    reticulate::py_to_r(bridge$call(action, to_python(list(...)))),
-    error = function(e) {
-      abort("Python failed: ", sub("\n.*", "", conditionMessage(e)), class = "clnc_python_error")
-    }
-  )
-  if (!is.null(reply[["error"]])) abort(reply[["error"]])
-  for (message in reply[["warnings"]]) caution(message)
-  from_python(reply[["value"]])
-}
-
-# Marks a vector to be sent as raw doubles, which no version of reticulate can corrupt.
-doubles <- function(x) structure(list(as.double(x)), class = "clnc_doubles")
-
-to_python <- function(x) {
-  if (inherits(x, "clnc_doubles")) {
-    writeBin(x[[1]], raw())
-  } else if (is.list(x)) {
-    lapply(x, to_python)
-  } else if (is.character(x) || is.factor(x)) {
-    enc2utf8(as.character(x))
-  } else if (!is.null(x) && !is.atomic(x)) {
-    class(x)[1] # no option takes code, and Python will say which was wrong
-  } else if (anyNA(x)) {
-    as.double(x)
-  } else {
-    x
-  }
-}
-
-from_python <- function(x) {
-  if (!is.list(x)) {
-    if (is.double(x)) x[is.nan(x)] <- NA
-    return(x)
-  }
-  x <- lapply(x, from_python)
-  if (setequal(names(x), c("table", "rows"))) {
-    data.frame(x$table, row.names = x$rows, check.names = FALSE)
-  } else if (setequal(names(x), c("series", "names"))) {
-    stats::setNames(x$series, x$names)
-  } else {
-    x
+  if (!all(met)) {
+    python <- shQuote(config$python)
+    abort_setup(
+      "The Python in use lacks some dependencies. Install them in a terminal, and restart R:\n  ",
+      if (version("pip") == "0") paste(python, "-m ensurepip\n  "),
+      python, " -m pip install ", lacking
+    )
   }
 }

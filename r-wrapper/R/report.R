@@ -1,21 +1,74 @@
-#' A result as text, Markdown, HTML or LaTeX
+#' A results section as one page, or a summary as text
 #'
-#' The report is stored with the result, so this needs no Python.
+#' With `file`, writes a fit's results section as one HTML page that needs no network and prints
+#' on A4. It has the estimand, the flow of subjects, the results, the checks, a methods paragraph
+#' and how to reproduce it, and holds no subject's row. For [clnc_fit_many()] it adds the visits or
+#' subgroups to the first fit, or to that of the whole trial.
 #'
-#' @param x A fit, its summary, a comparison, a bootstrap, diagnostics or a plan.
+#' Without `file`, returns the summary that is stored with a result, which needs no Python.
+#'
+#' @param x A fit, or several. Without `file`, also any other result that prints a summary.
 #' @param format `"text"`, `"markdown"`, `"html"` or `"latex"`; for a fit also `"json"`.
-#' @return A string.
+#' @param file The page to write. One that exists is replaced once the new one is whole.
+#' @param title The page's heading.
+#' @param input The file from which the data were read. The page gives its name and SHA-256.
+#' @param bootstrap Add a bootstrap with this many replicates.
+#' @param seed The bootstrap's seed.
+#' @param direct,dropout_control,dropout_treatment A grid, as in [clnc_sensitivity()].
+#' @return A string or, with `file`, the page's path, invisibly.
 #' @examples
-#' fit <- clnc(cbind(y1, y2) ~ x | z, bse("quality"), freq = n)
+#' fit <- clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "balanced")
 #' cat(clnc_report(fit, "markdown"))
+#' clnc_report(fit, file = tempfile(fileext = ".html"))
 #' @export
-clnc_report <- function(x, format = "markdown") {
+clnc_report <- function(x, format = "markdown", file = NULL, title = NULL, input = NULL,
+                        bootstrap = NULL, seed = NULL, direct = NULL, dropout_control = NULL,
+                        dropout_treatment = NULL) {
+  request <- mget(setdiff(names(formals()), c("x", "format", "file")))
+  if (!is.null(file)) {
+    if (!missing(format) && !identical(format, "html")) abort("With file=, the format is HTML.")
+    return(write_page(x, file, request))
+  }
+  given <- names(Filter(length, request))
+  if (length(given) > 0) abort(given[1], "= would be ignored without file=.")
   if (!is.list(x)) abort("There is no report for ", class(x)[1], ".")
-  forms <- c(if (is.data.frame(x)) attr(x, "report") else x[["report"]], json = x[["json"]])
+  in_attributes <- is.data.frame(x) || inherits(x, "clnc_fits")
+  parts <- if (in_attributes) attributes(x) else x
+  forms <- c(parts[["report"]], json = parts[["json"]])
   if (!isTRUE(format %in% names(forms))) {
-    abort("There is no '", format, "' report. The choices are: ", toString(names(forms)), ".")
+    abort(
+      "There is no '", format, "' report. The choices are: ", toString(names(forms)),
+      ". For a page, give file=."
+    )
   }
   forms[[format]]
+}
+
+write_page <- function(x, file, request) {
+  several <- inherits(x, "clnc_fits")
+  main <- if (several) attr(x, "main") else current(x)
+  if (!is.null(request$bootstrap)) request$seed <- seed_or_draw(request$seed)
+  covariates <- Filter(Negate(is.matrix), fitted_covariates(main))
+  call <- deparse(without_data(if (several) attr(x, "call") else x$call), width.cutoff = 70)
+  version <- paste0("# R ", getRversion(), ", clnc ", utils::packageVersion("clnc"))
+  invisible(call_core(
+    "report",
+    path = if (is.character(file)) path.expand(file) else file, request = request,
+    inputs = if (!several) x$inputs, several = attr(x, "request"),
+    covariates = lapply(covariates, pack_column, main$rows),
+    call = paste(c(call, version), collapse = "\n")
+  ))
+}
+
+# do.call() and update() can leave whole columns inside a call.
+without_data <- function(x) {
+  if (is.call(x)) {
+    nested <- !vapply(as.list(x), function(part) is.name(part) || is.null(part), NA)
+    x[nested] <- lapply(as.list(x)[nested], without_data)
+    return(x)
+  }
+  holds_rows <- is.data.frame(x) || (is.vector(x) || is.object(x)) && length(unlist(x)) > 12
+  if (is.function(x)) quote(clnc) else if (holds_rows) quote(data) else x
 }
 
 #' @export
@@ -29,7 +82,9 @@ print.clnc_result <- function(x, ...) {
 summary.clnc_estimates <- function(object, ...) {
   table <- current(object, "clnc_estimates")$table
   coefficients <- as.matrix(table[c("estimate", "std_error", "statistic", "p_value")])
-  dimnames(coefficients) <- list(table$term, c("Estimate", "Std. Error", "z value", "Pr(>|z|)"))
+  law <- if (inherits(object, "clnc_reestimated")) "t" else "z"
+  tests <- c(paste(law, "value"), paste0("Pr(>|", law, "|)"))
+  dimnames(coefficients) <- list(table$term, c("Estimate", "Std. Error", tests))
   structure(list(coefficients = coefficients, report = object$report), class = "clnc_result")
 }
 

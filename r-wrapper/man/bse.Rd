@@ -4,10 +4,12 @@
 \alias{bse}
 \alias{bse_like}
 \alias{new_haven}
+\alias{illinois}
 \title{Example trials}
 \source{
 Bartolucci (2007), arXiv:0710.2608. Gerber & Green (2000), American Political Science
 Review 94:653, as cleaned by Hansen & Bowers (2009) and counted from the package factiv 0.1.0.
+Jones, Molitor & Reif (2019), Quarterly Journal of Economics 134:1747.
 }
 \usage{
 bse(outcome = "practice")
@@ -15,6 +17,8 @@ bse(outcome = "practice")
 bse_like(seed = 1)
 
 new_haven()
+
+illinois()
 }
 \arguments{
 \item{outcome}{\code{"practice"} or \code{"quality"}.}
@@ -25,7 +29,7 @@ new_haven()
 A data frame with the attribute \code{citation}.
 }
 \description{
-\code{bse()} and \code{new_haven()} are real trials as tables of counts, to be fitted with \code{freq = n}.
+\code{bse()}, \code{new_haven()} and \code{illinois()} are real trials as counts, to be fitted with \code{freq = n}.
 \code{bse_like()} is synthetic.
 }
 \details{
@@ -36,9 +40,14 @@ fix only the women who changed, so the rows with missing outcomes hold everybody
 
 In New Haven, voters were assigned to a canvasser's visit (\code{z}) and reached or not (\code{x}). The
 outcomes are turnout in 1996 and 1998.
+
+In Illinois, 4,834 employees were randomised to a wellness programme (\code{z}), whose first screening
+and health risk assessment 1,848 completed (\code{x}). The outcome is 1 for those who said that
+management puts health and safety first, in 2016 (\code{y1}), 2017 (\code{y2}) and 2018 (\code{y3}).
 }
 \examples{
 bse("practice")
 new_haven()
+head(illinois())
 head(bse_like(seed = 1))
 }

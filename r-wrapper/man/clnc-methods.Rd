@@ -5,9 +5,12 @@
 \alias{coef.clnc_estimates}
 \alias{vcov.clnc_estimates}
 \alias{nobs.clnc_estimates}
+\alias{df.residual.clnc_estimates}
 \alias{tidy.clnc_estimates}
 \alias{glance.clnc}
 \alias{formula.clnc}
+\alias{terms.clnc}
+\alias{model.frame.clnc}
 \alias{update.clnc}
 \alias{summary.clnc_estimates}
 \title{Methods for a fit}
@@ -18,18 +21,24 @@
 
 \method{nobs}{clnc_estimates}(object, ...)
 
+\method{df.residual}{clnc_estimates}(object, ...)
+
 \method{tidy}{clnc_estimates}(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...)
 
 \method{glance}{clnc}(x, ...)
 
 \method{formula}{clnc}(x, ...)
 
+\method{terms}{clnc}(x, ...)
+
+\method{model.frame}{clnc}(formula, ...)
+
 \method{update}{clnc}(object, formula., ..., evaluate = TRUE)
 
 \method{summary}{clnc_estimates}(object, ...)
 }
 \arguments{
-\item{object, x}{A fit from \code{\link[=clnc]{clnc()}}.}
+\item{object, x, formula}{A fit from \code{\link[=clnc]{clnc()}}.}
 
 \item{...}{For \code{update()}, arguments of \code{\link[=clnc]{clnc()}} to change. In a covariate formula, \code{.} stands
 for the old terms.}
@@ -49,9 +58,9 @@ for the old terms.}
 row. \code{summary()} gives a report that prints as text; see \code{\link[=clnc_report]{clnc_report()}} for other forms.
 }
 \description{
-None of these needs Python, except \code{update()}. All but \code{glance()}, \code{formula()} and \code{update()}
+None of these needs Python, except \code{update()}. The first five
 also work on step one, \code{fit$compliance}. So do \code{confint()}, \code{lmtest::coeftest()} and
-\code{car::linearHypothesis()}; \code{mice::pool()} combines fits of imputed data.
+\code{car::linearHypothesis()}. See \link{clnc-packages} for mice, sandwich and the makers of tables.
 }
 \examples{
 fit <- clnc(cbind(y1, y2) ~ x | z, new_haven(), freq = n)

@@ -22,7 +22,11 @@ clnc(
   levels = NULL,
   na_values = NULL,
   pseudo_weight = 0.5,
-  contrasts = NULL
+  contrasts = NULL,
+  blank_is_no = NULL,
+  adjust = NULL,
+  strata = NULL,
+  size = NULL
 )
 }
 \arguments{
@@ -43,9 +47,10 @@ next three are one-sided formulas, or names of columns.}
 
 \item{p_assigned}{The known probability of the treatment arm: a number or a column.}
 
-\item{method}{\code{"two_step"}, \code{"kappa"}, \code{"itt"} or \code{"as_treated"}.}
+\item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
+\code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
 
-\item{family}{\code{"binary"} or \code{"count"}.}
+\item{family}{\code{"binary"}, \code{"count"}, \code{"continuous"}, \code{"ordinal"} or \code{"proportion"}.}
 
 \item{times}{For counts, the observation times before and after, such as \code{c(t1, t2)}.}
 
@@ -62,27 +67,39 @@ given bare, in quotes, as \code{~ name} or as a vector.}
 \item{na_values}{Codes that mean missing: a vector, or a named list of vectors by column.}
 
 \item{pseudo_weight}{The weight of the pseudo-observation added to a group in which nobody
-improved or nobody worsened. With 0 such a group is an error.}
+rose or nobody fell. The balanced method smooths every total by as much. With 0, nothing is
+added and an empty cell is an error.}
 
 \item{contrasts}{A list of contrasts by factor, as in \code{\link[stats:lm]{stats::lm()}}.}
+
+\item{blank_is_no}{The names of 0/1 columns in which a blank or \code{NA} means 0.}
+
+\item{adjust}{Baseline covariates that the balanced method balances between the arms.}
+
+\item{strata}{The randomisation strata or blocks: a column, or several that are crossed, as in
+\code{~ site + sex} or \code{c("site", "sex")}.}
+
+\item{size}{What a proportion is out of: a number or a column, or \code{c(before, after)}.}
 }
 \value{
 A list of class \code{clnc}, which \code{\link[=saveRDS]{saveRDS()}} stores whole. \verb{$notes} holds its warnings,
 and \verb{$compliance} step one, with the same \link[=clnc-methods]{accessors}.
 }
 \description{
-Fits a conditional logistic model to a randomised trial with non-compliance, whose outcome
-is measured before and after. \code{delta}, the effect on compliers, is a subject-specific log
-odds ratio (a log rate ratio for counts). The summary explains the other terms.
+Fits a randomised trial with non-compliance, whose outcome is measured before and after.
+\code{delta}, the effect on compliers, is a subject-specific log odds ratio, a log rate ratio for
+counts, or a mean difference for a continuous outcome. The summary explains the other terms.
 }
 \details{
-A row that lacks the arm, the treatment, a covariate, a weight or a cluster is dropped, with a
-warning. A row that lacks an outcome still informs the compliance model. Errors have the class
-\code{clnc_error} and warnings \code{clnc_warning}.
+A row that lacks the arm, the treatment, a covariate, a weight, a cluster or a stratum is
+dropped, with a warning. A missing outcome, or a missing covariate of \code{adjust}, drops nobody.
+Errors have the class \code{clnc_error} and warnings \code{clnc_warning}.
 }
 \examples{
 fit <- clnc(cbind(y1, y2) ~ x | z, bse("quality"), freq = n)
 summary(fit)
+
+clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "balanced", adjust = ~male)
 
 synthetic <- bse_like(seed = 1)
 clnc(cbind(practice_before, practice_after) ~ x | z, synthetic, compliance = ~ poly(age, 2))
@@ -92,5 +109,6 @@ Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary
 outcomes in two-arm experimental studies with non-compliance. arXiv:0710.2608.
 }
 \seealso{
-\code{\link[=clnc_compare]{clnc_compare()}}, \code{\link[=clnc_diagnostics]{clnc_diagnostics()}}, \code{\link[=predict.clnc]{predict.clnc()}}, \code{\link[=plot.clnc]{plot.clnc()}}
+\code{\link[=clnc_marginal]{clnc_marginal()}}, \code{\link[=clnc_report]{clnc_report()}}, \code{\link[=clnc_compare]{clnc_compare()}}, \code{\link[=clnc_fit_many]{clnc_fit_many()}},
+\code{\link[=clnc_diagnostics]{clnc_diagnostics()}}, \code{\link[=predict.clnc]{predict.clnc()}}, \code{\link[=plot.clnc]{plot.clnc()}}
 }

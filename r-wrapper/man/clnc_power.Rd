@@ -32,7 +32,8 @@ clnc_sample_size(
 
 \item{alpha}{The level of the test.}
 
-\item{method}{\code{"two_step"}, \code{"kappa"}, \code{"itt"} or \code{"as_treated"}.}
+\item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
+\code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
 
 \item{reps}{If given, the power is also checked with this many synthetic trials.}
 

@@ -2,22 +2,52 @@
 % Please edit documentation in R/report.R
 \name{clnc_report}
 \alias{clnc_report}
-\title{A result as text, Markdown, HTML or LaTeX}
+\title{A results section as one page, or a summary as text}
 \usage{
-clnc_report(x, format = "markdown")
+clnc_report(
+  x,
+  format = "markdown",
+  file = NULL,
+  title = NULL,
+  input = NULL,
+  bootstrap = NULL,
+  seed = NULL,
+  direct = NULL,
+  dropout_control = NULL,
+  dropout_treatment = NULL
+)
 }
 \arguments{
-\item{x}{A fit, its summary, a comparison, a bootstrap, diagnostics or a plan.}
+\item{x}{A fit, or several. Without \code{file}, also any other result that prints a summary.}
 
 \item{format}{\code{"text"}, \code{"markdown"}, \code{"html"} or \code{"latex"}; for a fit also \code{"json"}.}
+
+\item{file}{The page to write. One that exists is replaced once the new one is whole.}
+
+\item{title}{The page's heading.}
+
+\item{input}{The file from which the data were read. The page gives its name and SHA-256.}
+
+\item{bootstrap}{Add a bootstrap with this many replicates.}
+
+\item{seed}{The bootstrap's seed.}
+
+\item{direct, dropout_control, dropout_treatment}{A grid, as in \code{\link[=clnc_sensitivity]{clnc_sensitivity()}}.}
 }
 \value{
-A string.
+A string or, with \code{file}, the page's path, invisibly.
 }
 \description{
-The report is stored with the result, so this needs no Python.
+With \code{file}, writes a fit's results section as one HTML page that needs no network and prints
+on A4. It has the estimand, the flow of subjects, the results, the checks, a methods paragraph
+and how to reproduce it, and holds no subject's row. For \code{\link[=clnc_fit_many]{clnc_fit_many()}} it adds the visits or
+subgroups to the first fit, or to that of the whole trial.
+}
+\details{
+Without \code{file}, returns the summary that is stored with a result, which needs no Python.
 }
 \examples{
-fit <- clnc(cbind(y1, y2) ~ x | z, bse("quality"), freq = n)
+fit <- clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "balanced")
 cat(clnc_report(fit, "markdown"))
+clnc_report(fit, file = tempfile(fileext = ".html"))
 }

@@ -12,7 +12,7 @@ clnc_robust_interval(fit, alpha = 0.05)
 \item{alpha}{One less the level.}
 }
 \value{
-A matrix with one row per piece and the columns \code{low} and \code{high}, on the log scale.
+A matrix with one row per piece and the columns \code{low} and \code{high}, as \code{delta} is.
 }
 \description{
 Inverts a test of \code{delta} that stays valid however few the compliers are. The set may be

@@ -33,9 +33,11 @@ it is drawn from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 \item{n_jobs}{The number of workers; -1 for every core.}
 
 \item{pseudo_weight}{The weight of the pseudo-observation added to a group in which nobody
-improved or nobody worsened. With 0 such a group is an error.}
+rose or nobody fell. The balanced method smooths every total by as much. With 0, nothing is
+added and an empty cell is an error.}
 
-\item{method}{\code{"two_step"}, \code{"kappa"}, \code{"itt"} or \code{"as_treated"}.}
+\item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
+\code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
 }
 \value{
 \code{clnc_sample()} gives a synthetic trial. \code{clnc_limits()} gives the value to which each

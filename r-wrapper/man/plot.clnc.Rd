@@ -9,11 +9,11 @@
 \arguments{
 \item{x}{A fit from \code{\link[=clnc]{clnc()}}.}
 
-\item{kind}{\code{"forest"} for every method on these data, \code{"effect"} for \code{delta(v)} with its band,
-or \code{"compliance"} for step one's fitted against observed uptake.}
+\item{kind}{\code{"forest"} for the usual methods on these data, \code{"effect"} for \code{delta(v)} with its
+band, or \code{"compliance"} for step one's fitted against observed uptake.}
 
 \item{by}{The modifier along which to draw \code{delta(v)}; by default the first. The others stay
-at their median or commonest level.}
+at their median or commonest level, which the title gives.}
 
 \item{...}{Passed to \code{\link[graphics:plot.default]{graphics::plot.default()}}, such as \code{main}.}
 }
@@ -21,7 +21,8 @@ at their median or commonest level.}
 The table that was drawn, invisibly.
 }
 \description{
-Pictures of a fit
+Each names the outcome, the number of subjects and which side favours which arm. An interval
+that would squeeze the others is cut, and ends in an arrow.
 }
 \examples{
 synthetic <- clnc_sample(clnc_paper_scenario(alpha2 = 2), n = 3000, seed = 1)

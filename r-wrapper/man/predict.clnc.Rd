@@ -27,8 +27,8 @@
 \item{...}{Not used.}
 }
 \value{
-\code{delta(v)} on the log scale, shaped as by \code{\link[stats:predict.lm]{stats::predict.lm()}}. It is \code{NA} where a
-modifier is missing. Its mean over compliers is \code{coef(object)["delta"]}.
+\code{delta(v)}, on the log scale if it is a ratio, shaped as by \code{\link[stats:predict.lm]{stats::predict.lm()}}.
+It is \code{NA} where a modifier is missing. Its mean over compliers is \code{coef(object)["delta"]}.
 }
 \description{
 The effect on compliers with given covariates

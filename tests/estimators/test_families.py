@@ -87,7 +87,7 @@ def test_an_unknown_size_makes_a_missing_outcome(scores):
     data = scores.dropna().reset_index(drop=True).assign(n=8.0)
     options = {"family": "proportion", "method": "balanced"}
     result = warned(
-        data.assign(n=data["n"].mask(data.index < 3)), "3 rows", size=[8, "n"], **options
+        data.assign(n=data["n"].mask(data.index < 3)), "3 subjects", size=[8, "n"], **options
     )
     assert_same(
         result, quiet_fit(data.assign(y2=data["y2"].mask(data.index < 3)), size=8, **options)

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from math import inf, log, sqrt
 
 import numpy as np
@@ -108,3 +110,21 @@ def test_diagnostics_against_hand_computed_figures(trial):
     baseline = fit(trial, effect="age").diagnostics().baseline
     expected = trial[trial["z"] == 1].groupby("x")[["y1", "age"]].mean()
     np.testing.assert_allclose(baseline[["never_taker", "complier"]], expected.T)
+
+
+@pytest.mark.slow
+def test_workers_of_any_kind_give_the_same_replicates():
+    code = """
+import joblib, multiprocessing, pyclnc
+fit = pyclnc.fit(pyclnc.datasets.new_haven(), "y1", "y2", "z", "x", freq="n")
+def draw():
+    return fit.bootstrap(1200, seed=1, n_jobs=2).estimates
+first = draw()
+child = multiprocessing.get_context("fork").Process(target=lambda: print(draw().equals(first)))
+child.start()
+child.join(60)
+child.kill()
+with joblib.parallel_config("multiprocessing"):
+    print(draw().equals(first))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["True"] * 2

@@ -170,3 +170,13 @@ class File:
             for j in (j for j in spelt if found[j].spelt is not None):
                 found[j] = replace(found[j], cells=found[j].spelt, twins=())
             return to_frame(found, {"notes": self.notes, "origin": self.origin})
+
+
+def origin_of(path: object, instead_of: str) -> dict[str, str]:
+    """The name and SHA-256 of a file that was read elsewhere. A report must not replace it."""
+    file = os.path.expanduser(str(path))
+    if not os.path.isfile(file):
+        raise ClncError(f"input= names '{path}', which is no file.")
+    if os.path.isfile(instead_of) and os.path.samefile(file, instead_of):
+        raise ClncError(f"The report would replace the data in '{path}'. Choose another file.")
+    return {"file": os.path.basename(file), "sha256": locate(file).sha256(), "through": "frame"}

@@ -102,7 +102,16 @@ test_that("knots are those of the subjects, not of a table's rows", {
     clnc(model, trial, freq = w, effect = ~ I(v > 0) + site),
     clnc(model, trial[rep(1:1500, trial$w), ], effect = ~ I(v > 0) + site)
   )
-  expect_refusal(clnc(model, trial, freq = w, effect = ~ I(v > median(v))), "would count rows")
+  table <- transform(trial, w = w * (1 + 3 * (v > 0)))
+  for (term in c(~ I(v > median(v)), ~ cut(v, quantile(v), include.lowest = TRUE), ~ rank(v))) {
+    counted <- clnc(model, table, freq = w, effect = term)
+    expanded <- clnc(model, table[rep(1:1500, table$w), ], effect = term)
+    expect_same_fit(counted, expanded)
+    expect_equal(predict(counted, trial[1:9, ]), predict(expanded, trial[1:9, ]))
+    expect_same_fit(update(counted, freq = as.character(w)), counted)
+    expect_refusal(update(counted, freq = 1e4 * w), "state the centres")
+  }
+  expect_equal(nobs(clnc(model, trial, freq = rep(1e4, 1500), effect = ~ I(v > 0))), 1.5e7)
 })
 
 test_that("bad input gets a classed error that names the cause", {
@@ -123,4 +132,79 @@ test_that("bad input gets a classed error that names the cause", {
   expect_refusal(clnc(model, trial, family = binomial), "Unknown family")
   error <- tryCatch(clnc(model, transform(trial, y1 = y1 + 1)), error = identity)
   expect_false(grepl("Traceback|File \"", conditionMessage(error)))
+})
+
+test_that("haven's columns keep their codes and their labels", {
+  expected <- clnc(model, trial)
+  labelled <- trial
+  labelled$y1 <- haven::labelled(trial$y1, c(Ill = 0, Well = 1))
+  labelled$y2 <- haven::labelled(replace(1 - trial$y2, is.na(trial$y2), 9), c(Well = 0, Ill = 1))
+  expect_refusal(clnc(model, labelled, na_values = 9), "'y1'.*'y2'.*levels=")
+  expect_same_fit(clnc(model, labelled, na_values = 9, levels = c(y2 = "Well")), expected)
+
+  labelled <- trial
+  labelled$v <- haven::labelled(replace(trial$v, 1:9, 999), c(Unknown = 999))
+  labelled$s <- haven::labelled(replace(trial$w, 1:9, 9), c(a = 1, b = 2, c = 3, d = 4, e = 5))
+  expect_warning(clnc(model, labelled, effect = ~v), "999 = Unknown")
+  expect_same_fit(
+    suppressWarnings(clnc(model, labelled, effect = ~ v + s, na_values = c(v = "Unknown", s = 9))),
+    clnc(model, trial[-(1:9), ], effect = ~ v + factor(w))
+  )
+  expect_warning(clnc(model, trial, effect = ~v, na_values = list(v = 998)), "no such value")
+  expect_refusal(clnc(model, transform(trial, y1 = replace(y1, 8, 7)), w > 1), "row 8")
+})
+
+test_that("R's own types are not misread", {
+  expected <- clnc(model, trial, cluster = family)
+  long <- bit64::as.integer64("1000000000000000000") + trial$family
+  expect_same_fit(clnc(model, trial, cluster = long), expected)
+  small <- bit64::as.integer64(trial$w)
+  expect_same_fit(
+    clnc(model, trial, freq = small, effect = ~small), clnc(model, trial, freq = w, effect = ~w)
+  )
+  weeks <- as.difftime(trial$w, units = "weeks")
+  expect_same_fit(
+    clnc(model, trial, family = "count", times = c(weeks, as.difftime(14, units = "days"))),
+    clnc(model, trial, family = "count", times = c(w, 2))
+  )
+  expect_refusal(clnc(model, trial, cluster = ~ family + w), "interaction")
+  flagged <- transform(trial, x = ifelse(x == 1, "Y", ""))
+  expect_same_fit(clnc(model, flagged, blank_is_no = "x"), clnc(model, trial))
+})
+
+test_that("the balanced method and its options give Python's result", {
+  gaps <- transform(trial, v = replace(v, 1:40, NA), site = replace(site, 30:90, NA), one = "a")
+  expected <- from_shell(
+    gaps, "--method", "balanced", "--adjust", "v + I(v**2) + site + one", "--strata", "w", "y1"
+  )
+  fit <- suppressWarnings(
+    clnc(model, gaps, method = "balanced", adjust = ~ poly(v, 2) + site + one, strata = ~ w + y1)
+  )
+  expect_python_result(fit, expected)
+  expect_match(fit$notes, "'v' for 40 subjects; 'site' for 61", all = FALSE)
+  expect_python_result(suppressWarnings(update(fit, strata = c("w", "y1"))), expected)
+  means <- clnc_marginal(fit)
+  expect_equal(means$estimate, unname(vapply(expected$marginal, `[[`, 0, "estimate")))
+  expect_equal(rownames(means), names(expected$marginal))
+  expect_equal(rownames(clnc_compare(model, trial, adjust = ~v))[3], "balanced")
+  expect_equal(nrow(clnc_compare(model, trial, methods = "all")), 6)
+})
+
+test_that("every family gives Python's result", {
+  scored <- transform(trial, y1 = y1 + w %% 2, y2 = 2 * y2)
+  for (family in c("continuous", "ordinal")) {
+    expected <- from_shell(scored, "--family", family)
+    expect_python_result(clnc(model, scored, family = family), expected)
+  }
+  grades <- c("mild", "moderate", "bad")
+  worded <- transform(scored, y1 = ordered(grades[y1 + 1], grades), y2 = grades[y2 + 1])
+  expect_same_fit(clnc(model, worded, family = "ordinal"), clnc(model, scored, family = "ordinal"))
+  worded$y1 <- factor(worded$y1, ordered = FALSE)
+  expect_refusal(clnc(model, worded, family = "ordinal"), "order is not declared")
+  expect_python_result(
+    clnc(model, scored, family = "proportion", size = c(2, w + 1)),
+    from_shell(transform(scored, w = w + 1), "--family", "proportion", "--size", "2", "w")
+  )
+  measured <- clnc(model, scored, family = "continuous")
+  expect_refusal(tidy(measured, exponentiate = TRUE), "logarithms")
 })

@@ -7,6 +7,7 @@ test_that("the accessors agree with each other", {
   expect_equal(tidy(fit, exponentiate = TRUE)$estimate, unname(exp(coef(fit))))
   columns <- c("term", "estimate", "std.error", "statistic", "p.value")
   expect_named(tidy(fit, conf.int = FALSE), columns)
+  expect_refusal(tidy(fit, 0.9), "conf.int= must be TRUE or FALSE")
   expect_equal(glance(fit)$nobs, 1500)
   expect_equal(formula(fit), model)
   expect_equal(coef(summary(fit))[, "Std. Error"], se)
@@ -20,26 +21,13 @@ test_that("the accessors agree with each other", {
 test_that("update changes one thing", {
   expect_same_fit(update(fit, effect = NULL), clnc(model, trial))
   expect_same_fit(update(fit, effect = ~ . + w), clnc(model, trial, effect = ~ v + w))
+  expect_same_fit(
+    update(fit, differential = ~ . + w), clnc(model, trial, effect = ~v, differential = ~ v + w)
+  )
+  named <- clnc(model, trial, effect = "v")
+  expect_same_fit(update(named, effect = ~ . + w), clnc(model, trial, effect = ~ v + w))
   expect_equal(coef(update(fit, cbind(y2, y1) ~ .)), -coef(fit))
   expect_equal(coef(update(fit, . ~ . | I(z == 1))), coef(fit))
-})
-
-test_that("lmtest, car and mice work on a fit", {
-  expect_equal(unname(lmtest::coeftest(fit)[, "Pr(>|z|)"]), tidy(fit)$p.value)
-  test <- car::linearHypothesis(fit, "delta = 0")
-  expect_equal(test$Chisq[2], unname(coef(fit)["delta"] / se["delta"])^2)
-
-  gaps <- trial[c("y1", "y2", "z", "x", "v")]
-  gaps$v[1:100] <- NA
-  imputed <- mice::mice(gaps, m = 3, seed = 1, printFlag = FALSE, method = "norm")
-  fits <- with(imputed, clnc(cbind(round(y1), y2 > 0.5) ~ x | z, effect = ~v))
-  deltas <- vapply(fits$analyses, function(each) coef(each)[["delta"]], 0)
-  within <- vapply(fits$analyses, function(each) vcov(each)["delta", "delta"], 0)
-  pooled <- summary(mice::pool(fits))
-  pooled <- pooled[pooled$term == "delta", ]
-  expect_equal(pooled$estimate, mean(deltas))
-  expect_equal(pooled$std.error^2, mean(within) + 4 / 3 * var(deltas))
-  expect_true(is.finite(pooled$p.value))
 })
 
 test_that("predict gives delta(v)", {
@@ -63,7 +51,11 @@ test_that("one row alone gets its in-sample value", {
   }
   expect_refusal(predict(each, data.frame(w = 1)), "no column 'v'")
   centred <- clnc(model, trial, effect = ~ I(v - mean(v)))
-  expect_refusal(predict(centred, data.frame(v = 1)), "changes with the rows")
+  plain <- clnc(model, trial, effect = ~v)
+  expect_equal(predict(centred, data.frame(v = 1:3)), predict(plain, data.frame(v = 1:3)))
+  banded <- clnc(model, trial, effect = ~ cut(v, 2))
+  expect_equal(predict(banded, trial[5, ]), predict(banded)[5])
+  expect_refusal(predict(banded, data.frame(v = 1)), "changes with the rows")
   by_site <- clnc(model, trial, effect = ~site)
   expect_refusal(predict(by_site, data.frame(site = "south")), "'south', a level")
 })

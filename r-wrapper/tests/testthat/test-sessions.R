@@ -27,6 +27,10 @@ test_that("a fit saved in format 1 opens whole", {
   expect_equal(unname(diff(predict(fit, data.frame(age = 40:41)))), slope)
   expect_equal(clnc_bootstrap(fit, 2, seed = 1)$table$estimate, unname(coef(fit)))
   expect_equal(clnc_diagnostics(fit)$complier_share[["estimate"]], 182 / 330)
+  expect_equal(nrow(model.frame(fit)), 657)
+  expect_equal(df.residual(fit), 657 - 6)
+  expect_equal(clnc_marginal(fit)["difference", "term"], "difference")
+  expect_true(file.exists(clnc_report(fit, file = tempfile())))
   fit$format_version <- 2L
   expect_refusal(coef(fit), "newer version")
 })
@@ -50,4 +54,36 @@ test_that("the core works through plain reticulate", {
   report <- jsonlite::fromJSON(fit$to_json())
   expect_equal(report$terms$delta$estimate, coef(expected)[["delta"]], tolerance = 1e-10)
   expect_equal(fit$bootstrap(reps = 10, seed = 1, n_jobs = 1)$reps, 10)
+})
+
+test_that("Python may start before the package, and workers before a fork", {
+  output <- in_new_session(quote({
+    reticulate::py_run_string("import sys")
+    fit <- clnc::clnc(cbind(y1, y2) ~ x | z, clnc::new_haven(), freq = n)
+    draw <- function(...) clnc::clnc_bootstrap(fit, 600, seed = 1, n_jobs = 2)$table
+    first <- draw()
+    if (.Platform$OS.type == "unix") {
+      child <- parallel::mccollect(parallel::mcparallel(draw()), wait = FALSE, timeout = 60)
+      stopifnot(identical(child[[1]], first))
+    }
+    cat("all held\n")
+  }))
+  expect_match(output, "all held", all = FALSE)
+})
+
+test_that("a project's own environment gives way only if it lacks the dependencies", {
+  python <- reticulate::py_config()$python
+  dir.create(project <- tempfile())
+  system2(python, c("-m", "venv", "--without-pip", shQuote(file.path(project, ".venv"))))
+  for (hint in c("CONDA_PREFIX", "WORKON_HOME")) {
+    output <- in_new_session(bquote({
+      setwd(.(project))
+      Sys.unsetenv(c("RETICULATE_PYTHON", "VIRTUAL_ENV", "PYTHONPATH"))
+      own <- dirname(dirname(.(python)))
+      if (.(hint) == "WORKON_HOME") file.symlink(own, "r-clnc")
+      Sys.setenv(CONDA_PREFIX = if (.(hint) == "CONDA_PREFIX") own else "", WORKON_HOME = getwd())
+      cat(sum(clnc::bse()$n), "women\n")
+    }))
+    expect_match(output, "657 women", all = FALSE)
+  }
 })

@@ -1,0 +1,178 @@
+"""What R asks of one fit. It keeps no Python object, so each request refits its inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import api
+from ..data import from_r
+from ..data.from_r import Request
+from ..data.new_rows import NewRows
+from ..data.options import methods_to_compare
+from ..errors import warn
+from ..estimators.families import FAMILIES
+from ..inference.analysis import influence
+from ..inference.calibration import calibration_table
+from ..inference.effect import effect_table
+from ..inference.pooling import complete_df_of
+from ..report import charts
+from ..results import comparison
+from ..results.fit import Fit, fit_of
+from ..results.records import Coefficients
+from ..results.resampling import Reestimated
+from ..results.sensitivity import sensitivity
+
+
+def refit(inputs: Request) -> Fit:
+    return fit_of(from_r.prepare(inputs))
+
+
+def _coefficients(result: Coefficients) -> Request:
+    return {
+        "table": result.tidy(),
+        "vcov": result.cov_params().to_numpy().ravel(),
+        "nobs": result.nobs,
+        "report": result.summary(),
+        "is_ratio": result._family is None or result._family.is_ratio,
+    }
+
+
+def described(fit: Fit) -> Request:
+    rows = fit._analysis.data.rows
+    return _coefficients(fit) | {
+        "compliance": fit.compliance and _coefficients(fit.compliance),
+        "notes": fit.notes,
+        "json": fit.to_json(),
+        "df_residual": complete_df_of(fit._analysis),
+        "dropped": [] if rows is None else np.flatnonzero(~rows) + 1,
+    }
+
+
+def _fit(inputs: Request) -> Request:
+    fit = refit(inputs)
+    warn(fit.notes)
+    return described(fit)
+
+
+def _comparison(result: comparison.Comparison) -> Request:
+    found = {"table": result, "notes": result.notes, "nobs": result.nobs}
+    return found | {"report": result.summary(), "subject": result._subject._asdict()}
+
+
+def _compare(inputs: Request, methods: object = None) -> Request:
+    compared = methods_to_compare(methods, adjusted="adjust" in dict(inputs["designs"]))
+    result = comparison.compare(from_r.prepare(inputs, compared))
+    warn(result.notes)
+    return _comparison(result)
+
+
+def _forest(inputs: Request) -> Request:
+    return _comparison(refit(inputs)._beside_others())
+
+
+def _intervals(table: Request, index: Any = None) -> pd.DataFrame:
+    return pd.DataFrame({name: from_r.doubles(raw) for name, raw in table.items()}, index)
+
+
+def _methods_chart(
+    table: Request, methods: list[str], family: str, subject: Request | None, nobs: float
+) -> charts.Intervals:
+    """A comparison that the first release saved does not know its outcome."""
+    words = subject or {"outcome": "the outcome", "more": "more of it"}
+    named = charts.Subject(words["outcome"], int(nobs), words["more"])
+    return charts.of_methods(_intervals(table, methods), FAMILIES[family], named)
+
+
+def _effect_chart(inputs: Request, rows: Request, table: Request) -> charts.Intervals:
+    return charts.of_effect(pd.DataFrame(rows), _intervals(table), from_r.prepare(inputs))
+
+
+def _calibration(inputs: Request) -> Request:
+    analysis = refit(inputs)._analysis
+    return {"table": calibration_table(analysis), "title": charts.calibration_title(analysis.data)}
+
+
+def _influence(inputs: Request) -> Request:
+    """A row for each row that the fit kept, and a column for each term."""
+    analysis = refit(inputs)._analysis
+    trial = analysis.data.trial
+    freq = trial.freq[0] if trial.freq.size > 1 else None
+    return {"values": influence(analysis)[0].ravel(), "rows": trial.length, "freq": freq}
+
+
+def _reestimated(
+    jackknife: Request | None = None,
+    pool: list[Request] | None = None,
+    complete_df: float | None = None,
+) -> Reestimated:
+    if jackknife is not None:
+        return refit(jackknife).jackknife()
+    return api.pool(map(refit, pool or ()), complete_df=complete_df)
+
+
+def _reestimate(**request: Any) -> Request:
+    result = _reestimated(**request)
+    df = np.broadcast_to(result._estimates.df, len(result.params))
+    return _coefficients(result) | {"df": df, "notes": result.notes}
+
+
+def _marginal(alpha: float, inputs: Request | None = None, **request: Any) -> pd.DataFrame:
+    return (_reestimated(**request) if inputs is None else refit(inputs)).marginal(alpha)
+
+
+def _effect(
+    inputs: Request, effect: list[Any], differential: list[Any], length: float, alpha: float
+) -> pd.DataFrame:
+    rows = NewRows(
+        list(map(from_r.doubles, effect)), list(map(from_r.doubles, differential)), int(length)
+    )
+    return effect_table(refit(inputs)._analysis, rows, alpha, exponentiate=False)
+
+
+def _robust_interval(inputs: Request, alpha: float) -> Request:
+    pieces = refit(inputs).robust_interval(alpha)
+    return {"ends": [end for piece in pieces for end in piece], "text": str(pieces)}
+
+
+def _bootstrap(inputs: Request, alpha: float, **arguments: Any) -> Request:
+    result = refit(inputs).bootstrap(**arguments)
+    fields = {name: value for name, value in vars(result).items() if name != "params"}
+    return fields | {"table": result.tidy(alpha), "report": result.summary()}
+
+
+def _diagnostics(inputs: Request) -> Request:
+    result = refit(inputs).diagnostics()
+    return vars(result) | {"report": result.summary()}
+
+
+def _sensitivity(inputs: Request, alpha: float, **grid: Any) -> Request:
+    result = refit(inputs).sensitivity(**grid)
+    found = {"table": result.tidy(alpha), "tipping_points": result.tipping_points}
+    return found | {"notes": result.notes, "report": result.summary()}
+
+
+def _sensitivity_charts(inputs: Request, kind: str | None, term: str | None, **grid: Any) -> Any:
+    return sensitivity(refit(inputs)._analysis, grid)._charts(kind, term)
+
+
+ACTIONS: dict[str, Callable[..., Any]] = {
+    "fit": _fit,
+    "compare": _compare,
+    "forest": _forest,
+    "methods_chart": _methods_chart,
+    "effect_chart": _effect_chart,
+    "calibration": _calibration,
+    "influence": _influence,
+    "reestimate": _reestimate,
+    "marginal": _marginal,
+    "effect": _effect,
+    "robust_interval": _robust_interval,
+    "bootstrap": _bootstrap,
+    "diagnostics": _diagnostics,
+    "sensitivity": _sensitivity,
+    "sensitivity_charts": _sensitivity_charts,
+}

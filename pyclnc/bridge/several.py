@@ -1,0 +1,107 @@
+"""What R asks of several fits, and the report of one or several."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..data import from_r
+from ..data.columns import label_of
+from ..data.files import origin_of
+from ..data.from_r import Request
+from ..data.missing import without
+from ..data.options import Options
+from ..data.prepare import AnalysisSet
+from ..data.several import Several, check_several, subgroup_notes, subgroups
+from ..errors import ClncError, warn
+from ..inference.sensitivity import PARAMETERS
+from ..results import reporting
+from ..results.fit import Fit, fit_of
+from ..results.fits import Fits, fits_of
+from .fits import described
+
+
+def _split(
+    options: list[Request], by: str | None, inputs: Request, sent: Request | None, codes: Any
+) -> Request:
+    """The fits' keys and, for subgroups, each row's position among them."""
+    each = [Options(**given) for given in options]
+    sources = [name for design in dict(inputs["designs"]).values() for name in design["sources"]]
+    check_several(by, each, sources)
+    if by is None or sent is None:
+        return {"keys": [one.after for one in each], "notes": []}
+    column = without(from_r.column(by, sent), codes)
+    groups, loaded = subgroups(column), from_r.load(inputs)
+    present = column if loaded.present is None else column.rows(loaded.present)
+    return {
+        "keys": list(map(label_of, groups)),
+        "index": np.arange(1, len(groups) + 1) @ np.array(list(groups.values())),
+        "notes": subgroup_notes(present, loaded.freq),
+    }
+
+
+def _fits(several: Request, origin: Any = None) -> Fits:
+    def prepared(inputs: Request) -> AnalysisSet:
+        return replace(from_r.prepare(inputs), origin=origin)
+
+    sets: dict[str, AnalysisSet | str] = {}
+    for key, inputs in zip(several["keys"], several["sets"], strict=True):
+        try:
+            sets[key] = inputs if isinstance(inputs, str) else prepared(inputs)
+        except ClncError as error:
+            if several["by"] is None:
+                raise
+            sets[key] = str(error)
+    whole = several["whole"] and prepared(several["whole"])
+    return fits_of(Several(sets, several["by"], tuple(several["notes"]), whole))
+
+
+def _fit_many(several: Request) -> Request:
+    fits = _fits(several)
+    warn(fits.notes)
+    return {
+        "fits": [described(fit) if isinstance(fit, Fit) else None for fit in fits._fits.values()],
+        "table": fits.tidy(),
+        "vcov": fits.cov_params().to_numpy().ravel(),
+        "homogeneity": fits.homogeneity,
+        "notes": fits.notes,
+        "report": fits.summary(),
+        "json": fits.to_json(),
+        "chart": fits._chart(),
+    }
+
+
+def _report(
+    path: str,
+    request: Request,
+    inputs: Request | None,
+    several: Request | None,
+    covariates: Request,
+    call: str,
+) -> str:
+    origin = None if request["input"] is None else origin_of(request["input"], instead_of=path)
+    result: Fit | Fits
+    if several is not None:
+        result = _fits(several, origin)
+    else:
+        result = fit_of(replace(from_r.prepare(inputs or {}), origin=origin))
+    wanted = reporting.Request(
+        request["title"],
+        request["bootstrap"],
+        request["seed"],
+        {name: request[name] for name in PARAMETERS},
+        call,
+        {name: from_r.column(name, sent) for name, sent in dict(covariates).items()},
+    )
+    return str(result._report(path, wanted))
+
+
+ACTIONS: dict[str, Callable[..., Any]] = {
+    "split": _split,
+    "fit_many": _fit_many,
+    "average": lambda several, **arguments: _fits(several).average(**arguments),
+    "report": _report,
+}

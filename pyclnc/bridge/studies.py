@@ -1,0 +1,45 @@
+"""What R asks of scenarios and data sets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .. import datasets
+from ..data.from_r import Request
+from ..simulation import planning
+from ..simulation.scenario import Scenario
+from ..simulation.study import simulate
+
+
+def _scenario(paper: bool, arguments: Request) -> Scenario:
+    return Scenario.paper(**arguments) if paper else Scenario(**arguments)
+
+
+def _simulate(scenario: Request, **arguments: Any) -> Request:
+    study = simulate(_scenario(**scenario), **arguments)
+    kept = ("estimates", "std_errors", "rule_of_thumb", "seed", "notes")
+    return {name: getattr(study, name) for name in kept} | {
+        "table": study.summary(),
+        "report": {"text": repr(study)},
+    }
+
+
+def _plan(solver: str, scenario: Request, **arguments: Any) -> Request:
+    plan = getattr(planning, solver)(_scenario(**scenario), **arguments)
+    return vars(plan) | {"curve": plan._curve(), "report": plan.summary()}
+
+
+def _dataset(name: str, **arguments: Any) -> Request:
+    table = getattr(datasets, name)(**arguments)
+    return {"data": table, "citation": table.attrs["citation"]}
+
+
+ACTIONS: dict[str, Callable[..., Any]] = {
+    "check_scenario": lambda scenario: _scenario(**scenario).delta,
+    "sample": lambda scenario, **arguments: _scenario(**scenario).sample(**arguments),
+    "limits": lambda scenario: _scenario(**scenario).limits(),
+    "simulate": _simulate,
+    "plan": _plan,
+    "dataset": _dataset,
+}

@@ -1,0 +1,111 @@
+# A formula's variables, with their missing codes gone before any term transforms them.
+
+codes_for <- function(name, na_values) {
+  as.list(if (is.null(names(na_values))) na_values else as.list(na_values)[[name]])
+}
+
+# Python is shown the distinct values, and says whether they are numbers or levels.
+clean_covariate <- function(x, name, na_values, as_factor = FALSE, notes = new.env()) {
+  codes <- codes_for(name, na_values)
+  values <- plain_values(x)
+  if (inherits(x, "integer64") && !as_factor) values <- as.double(values)
+  if (!needs_coding(values, is_labelled(x) | length(codes) > 0)) {
+    return(without_codes(values, codes))
+  }
+  distinct <- sort(unique(values))
+  found <- call_core(
+    "covariate",
+    name = name, distinct = pack_column(x, match(distinct, values)), codes = codes,
+    by_column = !is.null(names(na_values)) & !name %in% notes$roles, as_factor = as_factor
+  )
+  notes$all <- c(notes$all, unlist(found$notes))
+  recoded(values, distinct, found)
+}
+
+needs_coding <- function(values, has_codes) {
+  !is.matrix(values) && (is_discrete(values) || (is.numeric(values) && has_codes))
+}
+
+recoded <- function(values, distinct, found) {
+  index <- match(values, distinct)
+  if (!is.null(found$numbers)) {
+    return(found$numbers[index])
+  }
+  if (is.null(found$labels)) {
+    return(replace(values, index %in% found$missing, NA))
+  }
+  labels <- c(NA, unlist(found$labels))[found$index + 1]
+  if (is_discrete(values) && identical(labels, as.character(distinct))) {
+    return(values) # with its contrasts
+  }
+  factor(labels[index], unique(labels[!is.na(labels)]), ordered = is.ordered(values))
+}
+
+without_codes <- function(x, codes) {
+  if (!is.matrix(x) || length(codes) == 0) {
+    return(x)
+  }
+  replace(x, as.character(x) %in% as.character(unlist(codes)), NA)
+}
+
+# The names that a formula wraps in factor() or the like.
+declared_factors <- function(expression) {
+  if (!is.call(expression)) {
+    return(character())
+  }
+  wraps <- deparse1(expression[[1]]) %in% c("factor", "as.factor", "ordered", "as.ordered", "C")
+  own <- if (wraps && length(expression) > 1 && is.name(expression[[2]])) all.vars(expression[[2]])
+  c(own, unlist(lapply(Filter(is.call, as.list(expression)[-1]), declared_factors)))
+}
+
+# The variables with one value per row, by option. Others, such as knots, stay where they are.
+design_variables <- function(terms, data, n, na_values, notes) {
+  factors <- unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))
+  lapply(terms, function(each) {
+    bare <- vapply(Filter(is.name, as.list(attr(each, "variables"))[-1]), as.character, "")
+    variables <- list()
+    for (name in all.vars(each)) {
+      known <- name %in% c(bare, names(data))
+      env <- environment(each)
+      value <- if (known) evaluate(as.name(name), data, env) else get0(name, env)
+      if (is.atomic(value) && NROW(value) == n) {
+        variables[[name]] <- clean_covariate(value, name, na_values, name %in% factors, notes)
+      }
+    }
+    as_frame(variables, n)
+  })
+}
+
+# adjust= drops nobody. A gap gets the median or the first level, and Python adds its indicator.
+filled <- function(x, freq) {
+  gaps <- is.na(x)
+  if (all(gaps)) {
+    return(rep(0, NROW(x)))
+  }
+  if (any(gaps)) {
+    weights <- if (is.null(freq) || is.matrix(x)) rep(1, length(x)) else freq
+    x[gaps] <- if (is_discrete(x)) sort(x)[1] else typical_value(x[!gaps], weights[!gaps])
+  }
+  x
+}
+
+typical_value <- function(x, freq) {
+  values <- sort(unique(x))
+  share <- rowsum(freq, match(x, values))[, 1] / sum(freq)
+  values[if (is_discrete(x) || is.logical(x)) which.max(share) else which(cumsum(share) >= 0.5)[1]]
+}
+
+# A variable of new rows, coded as the fit's own was.
+like_fitted <- function(x, old, name, na_values) {
+  if (inherits(x, "difftime") && inherits(old, "difftime")) units(x) <- units(old)
+  coded <- clean_covariate(x, name, na_values, as_factor = is_discrete(old))
+  if (is.numeric(old) && is_discrete(coded)) {
+    if (is_labelled(x)) {
+      return(replace(plain_values(x), is.na(coded), NA))
+    }
+    numbers <- suppressWarnings(as.double(as.character(coded)))
+    if (any(is.na(numbers) != is.na(coded))) abort("'", name, "' must be numeric.")
+    return(numbers)
+  }
+  coded
+}

@@ -1,0 +1,194 @@
+#' Several visits, outcomes or subgroups
+#'
+#' Fits each apart, and estimates the joint covariance of their effects. A subgroup that has no
+#' estimate gets a note and stops nothing.
+#'
+#' @inheritParams clnc
+#' @param formula For visits, `cbind(before, after1, after2) ~ received | assigned`. For several
+#'   outcomes, a list of formulas as in [clnc()]. With `by`, one such formula.
+#' @param times,size As in [clnc()], or a list with a pair for each fit:
+#'   `list(c(t0, t6), c(t0, t12))`.
+#' @param by A baseline column whose levels are the subgroups.
+#' @param fits,x The result of `clnc_fit_many()`.
+#' @param exponentiate Whether to give the estimate and its interval as ratios.
+#' @param alpha One less the interval's level.
+#' @param ... For `plot()`, passed to [graphics::plot.default()].
+#' @return A list of fits, named by the after column or the subgroup's level. `tidy()` gives their
+#'   `delta`s with Holm-adjusted p-values, `vcov()` their covariance, `clnc_average()` their plain
+#'   mean, and `$homogeneity` the Wald test that they are equal. `coef()`, `confint()`,
+#'   `summary()`, `plot()` and [clnc_report()] work too.
+#' @examples
+#' visits <- clnc_fit_many(cbind(y1, y2, y3) ~ x | z, illinois(), freq = n, method = "balanced")
+#' visits
+#' clnc_average(visits, exponentiate = TRUE)
+#' plot(clnc_fit_many(cbind(y1, y2) ~ x | z, illinois(), freq = n, by = male))
+#' @export
+clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect = ~1,
+                          differential = NULL, assignment = NULL, p_assigned = NULL,
+                          method = "two_step", family = "binary", times = NULL, freq = NULL,
+                          weights = NULL, cluster = NULL, levels = NULL, na_values = NULL,
+                          pseudo_weight = 0.5, contrasts = NULL, blank_is_no = NULL, adjust = NULL,
+                          strata = NULL, size = NULL, by = NULL) {
+  given <- arguments_of(environment())
+  caller <- parent.frame()
+  formulas <- formula_for_each(formula)
+  groups <- column_argument(given$quoted$by, data, caller, "by")
+  parts <- lapply(seq_along(formulas), own_arguments, given, formulas, groups$name)
+  gathered <- lapply(parts, function(own) {
+    gather_inputs(own$formula, data, own$quoted, own$values, caller)
+  })
+  whole <- add_designs(gathered[[1]])
+  options <- lapply(gathered, function(each) each$inputs$options)
+  split <- call_core(
+    "split",
+    options = options, by = groups$name, inputs = whole$inputs,
+    sent = if (!is.null(groups)) packed_groups(groups, gathered[[1]]),
+    codes = if (!is.null(groups)) codes_for(groups$name, na_values)
+  )
+  built <- if (is.null(groups)) lapply(gathered, add_designs) else by_subgroup(gathered[[1]], split)
+  request <- list(
+    keys = as.list(split$keys), by = groups$name, notes = as.list(split$notes),
+    sets = lapply(built, function(each) if (is.character(each)) each else each$inputs),
+    whole = if (!is.null(groups)) whole$inputs
+  )
+  found <- call_core("fit_many", several = request)
+  call <- match.call()
+  fits <- Map(function(found, built, own, key) {
+    if (!is.null(found)) {
+      new_fit(found, built, own_call(call, own, groups, key), own$formula, own$values$na_values)
+    }
+  }, found$fits, built, parts, split$keys)
+  found$notes <- as.character(found$notes)
+  described <- c(found[names(found) != "fits"], list(
+    by = groups$name, request = request, call = call, main = whole[c("covariates", "rows")],
+    format_version = fit_format, class = "clnc_fits"
+  ))
+  fits <- Filter(Negate(is.null), stats::setNames(fits, split$keys))
+  `attributes<-`(fits, c(attributes(fits), described))
+}
+
+formula_for_each <- function(formula) {
+  if (is.list(formula)) {
+    return(unlist(lapply(unname(formula), formula_for_each)))
+  }
+  left <- if (inherits(formula, "formula") && length(formula) == 3) formula[[2]]
+  if (!is_listing(left) || length(left) < 3) formula_roles(NULL)
+  afters <- lapply(as.list(left)[-(1:2)], function(x) if (is_listing(x)) as.list(x)[-1] else x)
+  lapply(unlist(afters), function(after) {
+    formula[[2]] <- call("cbind", left[[2]], after)
+    formula
+  })
+}
+
+# One fit's arguments: its own times and size, and no codes for the other fits' columns.
+own_arguments <- function(i, given, formulas, by) {
+  columns <- function(j) {
+    pairs <- lapply(given$quoted[c("times", "size")], own_pair, j, length(formulas))
+    c(vapply(formula_roles(formulas[[j]]), label_of, ""), unlist(lapply(pairs, all.vars)))
+  }
+  others <- setdiff(c(unlist(lapply(seq_along(formulas), columns)), by), columns(i))
+  names_in <- function(x) if (is.character(x)) x else all.vars(x)
+  used <- unlist(lapply(given$values[design_options], names_in))
+  for (name in c("levels", "na_values", "blank_is_no")) {
+    value <- given$values[[name]]
+    keys <- if (name == "blank_is_no") value else names(value)
+    if (!is.null(keys)) given$values[name] <- list(value[!keys %in% setdiff(others, used)])
+  }
+  pairs <- lapply(given$quoted[c("times", "size")], own_pair, i, length(formulas))
+  given$quoted[names(pairs)] <- pairs
+  c(given, list(formula = formulas[[i]]))
+}
+
+own_pair <- function(expression, i, count) {
+  pairs <- if (is_listing(expression)) as.list(expression)[-1]
+  if (length(pairs) == 0 || !all(vapply(pairs, is_listing, NA))) {
+    return(expression)
+  }
+  if (length(pairs) != count) abort("Give times= and size= once, or once for each of the fits.")
+  pairs[[i]]
+}
+
+packed_groups <- function(groups, gathered) {
+  check_column(groups$value, groups$name, gathered$n)
+  pack_column(groups$value, gathered$rows)
+}
+
+by_subgroup <- function(gathered, split) {
+  lapply(seq_along(split$keys), function(i) {
+    gathered$inputs$members <- doubles(split$index == i)
+    tryCatch(add_designs(gathered), clnc_error = conditionMessage)
+  })
+}
+
+# The call of clnc() that gives one of the fits, so that update() works on it.
+own_call <- function(call, own, groups, key) {
+  call[[1]] <- quote(clnc::clnc)
+  call$formula <- own$formula
+  for (name in intersect(names(call), c("times", "size"))) call[name] <- own$quoted[name]
+  for (name in intersect(names(call), c("levels", "na_values", "blank_is_no"))) {
+    call[name] <- own$values[name]
+  }
+  if (!is.null(groups)) {
+    column <- if (is.character(call$by)) as.name(groups$name) else str2lang(groups$name)
+    if (is_labelled(groups$value)) column <- bquote(haven::as_factor(.(column)))
+    chosen <- call("%in%", column, key)
+    call$subset <- if (is.null(call$subset)) chosen else call("&", call$subset, chosen)
+    call$by <- NULL
+  }
+  call
+}
+
+#' @export
+`$.clnc_fits` <- function(x, name) {
+  if (name %in% names(x)) x[[name]] else attr(x, name, exact = TRUE)
+}
+
+#' @importFrom stats getCall
+#' @export
+getCall.clnc_fits <- function(x, ...) attr(x, "call")
+
+#' @export
+print.clnc_fits <- function(x, ...) print.clnc_result(x)
+
+#' @export
+summary.clnc_fits <- function(object, ...) {
+  structure(list(report = attr(object, "report")), class = "clnc_result")
+}
+
+#' @export
+coef.clnc_fits <- function(object, ...) {
+  stats::setNames(attr(object, "table")$estimate, rownames(attr(object, "table")))
+}
+
+#' @export
+vcov.clnc_fits <- function(object, ...) {
+  keys <- names(coef(object))
+  matrix(attr(object, "vcov"), length(keys), dimnames = list(keys, keys))
+}
+
+#' @rdname clnc_fit_many
+#' @export
+tidy.clnc_fits <- function(x, exponentiate = FALSE, alpha = 0.05, ...) {
+  dots <- list(...)
+  level <- if (is.null(dots$conf.level)) 1 - alpha else dots$conf.level
+  table <- with_broom_names(attr(x, "table"))
+  table[c("conf.low", "conf.high")] <- unname(stats::confint.default(x, level = level))
+  as_tidy(table, !isFALSE(dots$conf.int), exponentiate, x[[1]]$is_ratio)
+}
+
+#' @rdname clnc_fit_many
+#' @export
+clnc_average <- function(fits, exponentiate = FALSE, alpha = 0.05) {
+  if (!inherits(fits, "clnc_fits")) abort("Expected the result of clnc_fit_many().")
+  with_broom_names(call_core(
+    "average",
+    several = attr(fits, "request"), exponentiate = exponentiate, alpha = alpha
+  ))
+}
+
+#' @rdname clnc_fit_many
+#' @export
+plot.clnc_fits <- function(x, ...) {
+  draw_intervals(attr(x, "chart"), ...)
+  invisible(tidy(x))
+}
