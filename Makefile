@@ -38,6 +38,7 @@ r-check: r-package
 
 validate: tools
 	"$(BIN)/python" -m validation.against_r
+	"$(BIN)/python" -m validation.extensions
 
 coverage: .venv/dev
 	"$(BIN)/python" -m validation.coverage

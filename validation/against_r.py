@@ -8,13 +8,10 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from rpy2 import robjects
 from scipy.special import chdtri
 
 import pyclnc
@@ -22,6 +19,7 @@ from pyclnc.engine.arrays import Array
 from pyclnc.estimators.equations import Equations
 from pyclnc.inference.layout import change_layout, compliance_layout
 
+from .r_session import call_r
 from .report import Check, largest_difference, report
 from .synthetic import rich_trial
 
@@ -121,20 +119,6 @@ def _model_based(fit: pyclnc.Fit) -> dict[str, Array]:
     return found
 
 
-@cache
-def _reference_fit() -> Any:
-    for name in ("models", "equations", "reference"):
-        robjects.r["source"](str(Path(__file__).parent / "r" / f"{name}.R"))
-    return robjects.r["reference_fit"]
-
-
-def _vector(values: Any) -> Any:
-    values = np.atleast_1d(values)
-    if values.dtype.kind in "biuf":
-        return robjects.FloatVector(values.astype(float).tolist())
-    return robjects.StrVector(values.tolist())
-
-
 def theirs(case: Case, candidates: Array | None) -> dict[str, Array]:
     """R gets the raw columns, the options, and the values at which to evaluate Q."""
     spec = {"before": "y1", "after": "y2", "method": "two_step", "family": "binary"} | case.options
@@ -143,9 +127,7 @@ def theirs(case: Case, candidates: Array | None) -> dict[str, Array]:
         spec[design] = "~" + spec.get(design, "1")
     if candidates is not None:
         spec["candidates"] = candidates  # type: ignore[assignment]
-    data = robjects.DataFrame({name: _vector(column) for name, column in case.data.items()})
-    result = _reference_fit()(data, robjects.ListVector({k: _vector(v) for k, v in spec.items()}))
-    return {name: np.array(list(values)) for name, values in result.items()}
+    return call_r("reference_fit", case.data, spec)
 
 
 def compare(case: Case, estimator: Callable[[Case], dict[str, Array]] = ours) -> Iterator[Check]:

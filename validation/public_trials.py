@@ -1,4 +1,4 @@
-"""Refit the public trials in a folder, and compare with its expected.json.
+"""Refit the public trials in a folder, and compare with its expected*.json.
 
 Usage: python -m validation.public_trials FOLDER
 """
@@ -20,7 +20,7 @@ import pyclnc
 
 from .report import Check, largest_difference, report
 
-TOLERANCE = 1e-5
+TOLERANCE, RELATIVE = 1e-5, 0.002
 
 
 def load(folder: Path, name: str) -> pd.DataFrame:
@@ -83,8 +83,53 @@ def checks(folder: Path) -> Iterator[Check]:
     yield warned("opt", pyclnc.fit(load(folder, "opt"), "y1", "y2", "z", "x"), "alpha1 rests on")
 
 
+def _near(case: str, what: str, found: Any, expected: dict[str, float]) -> Iterator[Check]:
+    yield Check(case, what, abs(found["estimate"] - expected["estimate"]), TOLERANCE)
+    relative = abs(found["std_error"] / expected["std_error"] - 1)
+    yield Check(case, f"{what}: relative s.e.", relative, RELATIVE)
+
+
+def balanced_checks(folder: Path) -> Iterator[Check]:
+    for number, case in enumerate(json.loads((folder / "expected_balanced.json").read_text()), 1):
+        data, arguments = load(folder, case["data"]), case["arguments"]
+        fit, name = pyclnc.fit(data, **arguments), f"balanced {number}: {case['data']}"
+        yield Check(name, "nobs", abs(fit.nobs - case["nobs"]), 0)
+        yield from _near(name, "delta", fit.effect().iloc[0], case["delta"])
+        for term, expected in case.get("marginal", {}).items():
+            yield from _near(name, term, fit.marginal().loc[term], expected)
+        if second := case.get("second_visit"):
+            both = arguments | {"after": [arguments["after"], second["after"]]}
+            if "na_values" in both:
+                both["na_values"] = both["na_values"] | {second["after"]: [0]}
+            fits = pyclnc.fit_many(data, **both)
+            yield from _near(name, "second visit", fits.tidy().iloc[1], second["delta"])
+            relative = abs(fits.cov_params().iloc[0, 1] / second["covariance"] - 1)
+            yield Check(name, "covariance of the visits, relative", relative, RELATIVE)
+        for point in case.get("sensitivity", ()):
+            stated = {key: value for key, value in point.items() if key != "delta"}
+            found = fit.sensitivity(**stated).tidy().iloc[0]
+            yield from _near(name, f"sensitivity at {list(stated.values())}", found, point["delta"])
+
+
+def illinois_checks(folder: Path) -> Iterator[Check]:
+    """Jones, Molitor & Reif (2019), Table 4; and the counts that the package carries."""
+    data = load(folder, "illinois_survey")
+    for outcome, printed in (("mgmtsafety", (0.087, 0.023)), ("everscreen", (0.060, 0.014))):
+        fit = pyclnc.fit(data, f"{outcome}_0716", f"{outcome}_0717", "treat", "hra_c_yr1")
+        found = fit.marginal().loc["difference", ["estimate", "std_error"]]
+        yield Check(f"Illinois, {outcome}", "as printed", largest_difference(found, printed), 0.002)
+    columns = [*(f"mgmtsafety_07{year}" for year in (16, 17, 18)), "treat", "hra_c_yr1", "male"]
+    counted = data[columns].fillna({"hra_c_yr1": 0}).fillna(-1).groupby(columns).size()
+    carried = (
+        pyclnc.datasets.illinois().fillna(-1).sort_values(["y1", "y2", "y3", "z", "x", "male"])
+    )
+    difference = largest_difference(carried, counted.reset_index())
+    yield Check("datasets.illinois()", "the table of counts", difference, 0)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     warnings.simplefilter("ignore", pyclnc.ClncWarning)
-    sys.exit(report(checks(parser.parse_args().folder), "measured"))
+    given = parser.parse_args().folder
+    sys.exit(report([*checks(given), *balanced_checks(given), *illinois_checks(given)], "measured"))

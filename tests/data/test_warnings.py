@@ -84,7 +84,9 @@ def test_one_treated_control(trial):
 def test_a_missing_time_makes_a_missing_outcome():
     data = rich_trial(500, 1, counts=True).dropna().reset_index(drop=True)
     options = {"family": "count", "times": ["t1", "t2"]}
-    result = warned(data.assign(t2=data["t2"].mask(data.index < 3)), "missing in 3 subjects", **options)
+    result = warned(
+        data.assign(t2=data["t2"].mask(data.index < 3)), "for a count in 3 subjects", **options
+    )
     assert_same(result, fit(data.assign(y2=data["y2"].mask(data.index < 3)), **options))
 
 

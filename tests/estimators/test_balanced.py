@@ -1,3 +1,4 @@
+from itertools import product
 from math import log, sqrt
 
 import duckdb
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy.special import expit
 
 import pyclnc
 from tests.helpers import COLUMNS, assert_same, counts, expand, fit, quiet_fit, warned
@@ -174,3 +176,23 @@ def test_compare_chooses_its_methods(trial):
 def test_options_that_do_not_go_together(trial, options, message):
     with pytest.raises(pyclnc.ClncError, match=message):
         fit(trial, **options)
+
+
+@pytest.mark.parametrize("chance", [(0.5, 0.5), (0.25, 0.7)], ids=["constant", "by baseline"])
+@pytest.mark.parametrize("always", [0, 0.15])
+def test_a_population_gives_the_true_delta(chance, always):
+    """The types differ in level, change and dropout, and assignment may depend on y1."""
+    types = [(0.45 - always, -0.5, 0.2, 0.3), (0.55, 0.3, -0.9, 0.1), (always, 0.8, 0.9, 0.2)]
+    rows = []
+    for (kind, (share, level, change, lost)), u, z, y1, y2 in product(
+        enumerate(types), (-1, 1.5), *[(0, 1)] * 3
+    ):
+        after = level + u + change + 0.8 * z * (kind == 1)
+        n = 1e13 * share * expit((2 * y1 - 1) * (level + u)) * expit((2 * y2 - 1) * after)
+        n *= chance[y1] if z else 1 - chance[y1]
+        x = (0, z, 1)[kind]
+        rows += [(y1, y2, z, x, round(n * (1 - lost))), (y1, np.nan, z, x, round(n * lost))]
+    table = pd.DataFrame(rows, columns=["y1", "y2", "z", "x", "n"])
+    assert quiet_fit(table, freq="n", method="balanced").params["delta"] == pytest.approx(0.8, 1e-8)
+    kappa = quiet_fit(table, freq="n", method="kappa").params["delta"]
+    assert (kappa == pytest.approx(0.8, 1e-8)) == (chance[0] == chance[1])

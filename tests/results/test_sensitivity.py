@@ -1,5 +1,9 @@
+from itertools import product
+
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import expit, logit
 
 import pyclnc
 from tests.helpers import fit, quiet_fit
@@ -56,3 +60,47 @@ def test_what_sensitivity_refuses(trial):
     ]:
         with pytest.raises(pyclnc.ClncError, match=message):
             result.sensitivity(**arguments)
+
+
+def population(family, direct, dropout):
+    """Counts of 1e13 subjects with delta = 0.8, and the compliers' true difference."""
+    types = {"never": (0.3, -0.5, 0.2), "complier": (0.55, 0.3, -0.3), "always": (0.15, 0.8, 0.9)}
+    rows, difference = [], 0.0
+    for (kind, (share, level, change)), z, y1 in product(types.items(), (0, 1), (0, 1)):
+        x = {"never": 0, "complier": z, "always": 1}[kind]
+        change += 0.8 * z * (kind == "complier")
+        own = direct * z * (kind != "complier")
+        u = level + np.array([-1.0, 1.5])
+        mass = expit((2 * y1 - 1) * u) / 2
+        if family == "binary":
+            risk = expit(logit(mass @ expit(u + change) / mass.sum()) + own)
+            # The odds of dropping out are exp(dropout) times as high with y2 = 1.
+            cells = [(y2, p, expit(-1 + dropout[z] * y2)) for y2, p in ((0, 1 - risk), (1, risk))]
+            mean = risk
+        else:
+            mean = y1 + change + own
+            cells = [(mean - 0.3 * dropout[z] + noise, 0.5, 0.3) for noise in (-1, 1)]
+        difference += (kind == "complier") * (2 * z - 1) * mass.sum() * mean
+        for y2, p, lost in cells:
+            n = 1e13 * share * mass.sum() * p * (0.6 if z else 0.4)
+            rows += [(y1, y2, z, x, round(n * (1 - lost))), (y1, np.nan, z, x, round(n * lost))]
+    return pd.DataFrame(rows, columns=["y1", "y2", "z", "x", "n"]), difference
+
+
+@pytest.mark.parametrize("family", ["binary", "continuous"])
+@pytest.mark.parametrize(("direct", "dropout"), [(0.5, (0, 0)), (0, (0.7, -1)), (-0.4, (-1, 0.5))])
+def test_the_true_departures_give_back_the_truth(family, direct, dropout):
+    table, difference = population(family, direct, dropout)
+    result = quiet_fit(table, freq="n", method="balanced", family=family)
+    assert abs(result.params["delta"] - 0.8) > 0.05
+    found = result.sensitivity(direct, *dropout).tidy()["estimate"]
+    np.testing.assert_allclose(found, [0.8, difference], atol=1e-8)
+
+
+@pytest.mark.parametrize("family", ["binary", "continuous"])
+def test_at_a_tipping_point_the_interval_ends_at_zero(family):
+    result = fit(pyclnc.datasets.illinois(), freq="n", method="balanced", family=family)
+    for parameter, term, value, _ in result.sensitivity().tipping_points.itertuples(index=False):
+        table = result.sensitivity(**{parameter: [value, 0.99 * value]}).tidy().set_index("term")
+        at, before = table.loc[term, "conf_low"]
+        assert abs(at) < 1e-9 < before
