@@ -3,13 +3,13 @@ BIN := $(CURDIR)/.venv/bin
 export RETICULATE_PYTHON := $(BIN)/python
 export R_LIBS := $(CURDIR)/build/r-library$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: demo test quick lint pytest r-package r-check validate coverage reproduce bench pages tools
+.PHONY: demo test quick lint pytest r-package r-check validate coverage reproduce studies bench pages docs tools r-reticulate
 .NOTPARALLEL:
 
 demo: .venv/core
 	@"$(BIN)/python" vignettes/demo.py
 
-test: lint r-check validate reproduce coverage pytest
+test: lint r-check validate reproduce coverage pytest docs
 
 lint: tools
 	"$(BIN)/ruff" check .
@@ -20,21 +20,25 @@ lint: tools
 
 # The Python unit tests that need no R, no installation and no cluster.
 quick: .venv/dev
-	"$(BIN)/pytest" -q -m "not slow" --ignore tests/validation
+	"$(BIN)/pytest" -q -n auto -m "not slow" --ignore tests/validation
 
 pytest: r-package
-	"$(BIN)/pytest" -q
+	"$(BIN)/pytest" -q -n auto
 
 # Builds the tarball, which runs the R vignette, and installs it for the other targets.
 r-package: tools
 	mkdir -p build/r-library
-	cd build && rm -f clnc_*.tar.gz && R CMD build ../r-wrapper && R CMD INSTALL -l r-library clnc_*.tar.gz
+	cd build && rm -f clnc_*.tar.gz && Rscript ../r-wrapper/bootstrap.R && R CMD build ../r-wrapper && R CMD INSTALL -l r-library clnc_*.tar.gz
 
 # A note fails the check too.
 r-check: r-package
 	cd build && R CMD check --no-manual clnc_*.tar.gz
 	grep -x "Status: OK" build/clnc.Rcheck/00check.log
 	grep "SKIP 0" build/clnc.Rcheck/tests/testthat.Rout
+
+r-reticulate: r-package
+	bash validation/newer_reticulate.sh build/reticulate
+	R_LIBS="$(CURDIR)/build/reticulate:$(R_LIBS)" Rscript -e 'stopifnot(packageVersion("reticulate") >= "1.41"); testthat::test_dir("r-wrapper/tests/testthat", package = "clnc", load_package = "installed", reporter = "check")'
 
 validate: tools
 	"$(BIN)/python" -m validation.against_r
@@ -43,10 +47,14 @@ validate: tools
 coverage: .venv/dev
 	"$(BIN)/python" -m validation.coverage
 
+studies: .venv/dev
+	"$(BIN)/python" -m validation.studies
+
 reproduce: .venv/dev
 	"$(BIN)/python" -m validation.paper build/paper
 
 bench: r-package
+	"$(BIN)/python" -m pip install --quiet -e ".[bench]"
 	"$(BIN)/python" -m validation.benchmark
 
 # Rewrites all that is generated: help pages, and the output and figures in the docs.
@@ -55,6 +63,12 @@ pages: reproduce r-package
 	cp build/paper/*.png docs/figures
 	"$(BIN)/python" -m validation.pages
 	cd vignettes && Rscript -e 'file.copy("../r-wrapper/vignettes/clnc.Rmd", "2-bse-r.Rmd", TRUE); rmarkdown::render("2-bse-r.Rmd", rmarkdown::md_document("gfm"), quiet = TRUE); unlink("2-bse-r.Rmd")'
+
+# The pages keep their places, so that their links work in the repository and in the site alike.
+docs: .venv/dev
+	rm -rf build/pages && mkdir -p build/pages
+	cp -R README.md CITATION.cff docs vignettes build/pages
+	"$(BIN)/mkdocs" build --strict --config-file docs/site/mkdocs.yml
 
 tools: .venv/dev
 	bash validation/install_r.sh "$(BIN)/python"

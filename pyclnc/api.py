@@ -85,6 +85,13 @@ def fit(
 
     Raises:
         ClncError: If the input is unusable or the estimate does not exist.
+
+    Examples:
+        >>> import pyclnc
+        >>> trial = pyclnc.datasets.illinois()
+        >>> fit = pyclnc.fit(trial, "y1", "y2", "z", "x", freq="n", method="balanced")
+        >>> print(fit.params.round(3).to_dict())
+        {'alpha1': 0.284, 'alpha2': 0.211, 'beta': -0.703, 'delta': 0.63}
     """
     result = fit_of(prepare(data, _options(locals())))
     warn(result.notes)
@@ -122,8 +129,40 @@ def compare(
     The other arguments are those of `fit`. Each method takes the options that apply to it.
 
     Args:
-        methods: A list of methods, or "all". By default two-step, kappa, intention to treat and
-            as treated, with balanced if `adjust` is given.
+        data: As in `fit`.
+        before: As in `fit`.
+        after: As in `fit`.
+        assigned: As in `fit`.
+        received: As in `fit`.
+        compliance: As in `fit`.
+        effect: As in `fit`.
+        differential: As in `fit`.
+        assignment: As in `fit`.
+        p_assigned: As in `fit`.
+        family: As in `fit`.
+        times: As in `fit`.
+        freq: As in `fit`.
+        weights: As in `fit`.
+        cluster: As in `fit`.
+        levels: As in `fit`.
+        na_values: As in `fit`.
+        pseudo_weight: As in `fit`.
+        blank_is_no: As in `fit`.
+        adjust: As in `fit`.
+        strata: As in `fit`.
+        size: As in `fit`.
+        methods: A list of methods, or "all". By default two-step, kappa, intention to treat and as
+            treated, with balanced if `adjust` is given.
+
+    Returns:
+        A row for each method. One with no estimate gets NaN and a note.
+
+    Examples:
+        >>> import pyclnc
+        >>> trial = pyclnc.datasets.illinois()
+        >>> comparison = pyclnc.compare(trial, "y1", "y2", "z", "x", freq="n")
+        >>> print(comparison["estimate"].round(2).to_dict())
+        {'two_step': 0.71, 'kappa': 0.54, 'itt': 0.39, 'as_treated': 0.2}
     """
     arguments = dict(locals())
     compared = methods_to_compare(arguments.pop("methods"), adjusted=adjust is not None)
@@ -156,6 +195,13 @@ def fit_many(
 
     Returns:
         The fits, with their table, average and test of equal effects.
+
+    Examples:
+        >>> import pyclnc
+        >>> trial = pyclnc.datasets.illinois()
+        >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
+        >>> print(fits.tidy()["estimate"].round(3).to_dict())
+        {'y2': 0.705, 'y3': 0.265}
     """
     known = [each.name for each in declared()]
     for name in options.keys() - known:
@@ -195,6 +241,7 @@ def widen(
         ClncError: If a subject has two rows for one visit, or an arm that changes, say.
 
     Examples:
+        >>> import pyclnc
         >>> long = {"id": [1, 1, 2], "at": ["m0", "m6", "m0"], "y": [0, 1, 1], "z": [1, None, 0]}
         >>> pyclnc.widen(long, subject="id", visit="at", outcome="y")
            id    z  m0   m6
@@ -218,6 +265,14 @@ def pool(fits: Iterable[Fit], *, complete_df: float | None = None) -> Pooled:
 
     Returns:
         The pooled terms and marginal effects, with the fraction of missing information.
+
+    Examples:
+        >>> import pyclnc
+        >>> synthetic = pyclnc.Scenario(delta=1, dropout=0.1).sample(1000, seed=1)
+        >>> imputed = [synthetic.fillna({"y2": synthetic["y2"].shift(i)}) for i in (1, 2, 3)]
+        >>> pooled = pyclnc.pool([pyclnc.fit(each, "y1", "y2", "z", "x") for each in imputed])
+        >>> print(pooled.params.round(2).to_dict())
+        {'alpha1': 0.33, 'alpha2': 1.31, 'beta': -0.44, 'delta': 1.42}
     """
     result = pooled(fits, complete_df)
     warn(result.notes)

@@ -87,6 +87,17 @@ def bse(outcome: str = "practice") -> pd.DataFrame:
     regular "practice" or adequate "quality". The counts are solved from Tables 5 and 6 of
     Bartolucci (2007), arXiv:0710.2608. Those fix only the women who changed, so the rows with
     blank outcomes hold everybody else, whether unchanged or missing.
+
+    Args:
+        outcome: "practice" or "quality".
+
+    Returns:
+        The columns y1, y2, z, x and n, with the source in `attrs["citation"]`.
+
+    Examples:
+        >>> import pyclnc
+        >>> print(pyclnc.datasets.bse("quality")["n"].sum())
+        657
     """
     changes = _BSE_CHANGES[one_of("outcome", outcome, list(_BSE_CHANGES))]
     others = np.subtract(_BSE_SIZES, np.sum(list(changes.values()), axis=0))
@@ -99,6 +110,14 @@ def new_haven() -> pd.DataFrame:
     Voters were assigned to a visit (z) and reached or not (x); y1 and y2 are turnout in 1996
     and 1998. From Gerber & Green (2000), APSR 94:653, as cleaned by Hansen & Bowers (2009),
     and counted from the R package factiv 0.1.0.
+
+    Returns:
+        The columns y1, y2, z, x and n, with the source in `attrs["citation"]`.
+
+    Examples:
+        >>> import pyclnc
+        >>> print(pyclnc.datasets.new_haven()["n"].sum())
+        7865
     """
     return _table(_NEW_HAVEN, _NEW_HAVEN_CITATION)
 
@@ -115,7 +134,8 @@ def illinois() -> pd.DataFrame:
         The columns y1, y2, y3, z, x, male and n, with the source in `attrs["citation"]`.
 
     Examples:
-        >>> int(pyclnc.datasets.illinois()["n"].sum())
+        >>> import pyclnc
+        >>> print(pyclnc.datasets.illinois()["n"].sum())
         4834
     """
     rows = [
@@ -135,6 +155,17 @@ def bse_like(seed: int | None = 1) -> pd.DataFrame:
 
     No row is a real woman. The columns are age, z, x, practice_before, practice_after,
     quality_before and quality_after. Without covariates it gives the same fits as `bse`.
+
+    Args:
+        seed: Chooses the synthetic sample.
+
+    Returns:
+        A row for each of 657 synthetic women.
+
+    Examples:
+        >>> import pyclnc
+        >>> pyclnc.datasets.bse_like(seed=1).shape
+        (657, 7)
     """
     random = np.random.default_rng(resolve_seed(seed))
     counts = _table({**_BSE_CHANGES["practice"], **_SYNTHETIC_PRACTICE}, "")

@@ -13,11 +13,30 @@ from types import FrameType, ModuleType
 
 
 class ClncError(ValueError):
-    """The input is unusable, or the estimate does not exist. The message says why."""
+    """The input is unusable, or the estimate does not exist. The message says why.
+
+    Examples:
+        >>> import pyclnc
+        >>> try:
+        ...     pyclnc.datasets.bse("qualty")
+        ... except pyclnc.ClncError as error:
+        ...     print(error)
+        Unknown outcome 'qualty'. Did you mean 'quality'?
+    """
 
 
 class ClncWarning(UserWarning):
-    """There is a result, but something about it needs attention."""
+    """There is a result, but something about it needs attention.
+
+    Examples:
+        >>> import pyclnc
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", pyclnc.ClncWarning)
+        ...     plan = pyclnc.power(pyclnc.Scenario(delta=1), n=20)
+        >>> str(caught[0].message) in plan.notes
+        True
+    """
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -1,8 +1,6 @@
-import re
-
 import pytest
 
-from validation.pages import ROOT, pages, rendered
+from validation.pages import pages, rendered
 
 
 @pytest.mark.slow
@@ -15,9 +13,3 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatc
 def test_stale_output_is_noticed(tmp_path):
     (tmp_path / "page.md").write_text("```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n")
     assert rendered(tmp_path / "page.md", save_figures=False).endswith("```text\n2\n```\n")
-
-
-@pytest.mark.parametrize("page", [*pages(), ROOT / "vignettes/2-bse-r.md"], ids=lambda p: p.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -13,6 +13,7 @@ import contextlib
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -22,6 +23,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib import pyplot
+from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).parents[1]
 _BLOCK = re.compile(
@@ -32,9 +34,9 @@ _BLOCK = re.compile(
 
 
 def pages() -> list[Path]:
-    """knitr, not this module, renders the pages that have an R Markdown source."""
+    """knitr, not this module, renders the R package's vignette."""
     found = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]
-    return sorted(page for page in found if not page.with_suffix(".Rmd").exists())
+    return sorted(page for page in found if page.name != "2-bse-r.md")
 
 
 def _run_python(code: str, namespace: dict[str, Any]) -> str:
@@ -81,8 +83,20 @@ def rendered(page: Path, *, save_figures: bool) -> str:
     return _BLOCK.sub(run, page.read_text(encoding="utf-8"))
 
 
+def _photograph(page: Path, picture: Path) -> None:
+    """The top of a page, down to the end of its flow diagram."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        tab = browser.new_page(viewport={"width": 820, "height": 1200})
+        tab.goto(page.absolute().as_uri())
+        height = tab.evaluate("document.querySelector('.flow').getBoundingClientRect().bottom")
+        tab.screenshot(path=picture, clip={"x": 0, "y": 0, "width": 820, "height": height + 12})
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for each in pages():
             each.write_text(rendered(each, save_figures=True), encoding="utf-8")
+            if each.name == "README.md":
+                _photograph(Path("report.html"), ROOT / "docs/figures/report.png")

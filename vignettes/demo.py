@@ -1,4 +1,4 @@
-"""Analyse the breast self-examination trial from its counts."""
+"""Analyse two real trials from their counts: by the paper's method, and by the balanced one."""
 
 from typing import Any
 
@@ -13,3 +13,7 @@ for outcome in ("practice", "quality"):
     print(f"\n== Outcome: {outcome} ==\n\nTwo-step parameters\n")
     print((table[["estimate", "std_error"]].round(4) + 0.0).to_string(), end="\n\n")
     print(pyclnc.compare(counts, **COLUMNS, freq="n").summary())
+
+print("\n\nThe Illinois Workplace Wellness Study (Jones, Molitor & Reif 2019, QJE 134:1747)")
+print("\n== Outcome: saying that management puts health first, by the balanced method ==\n")
+print(pyclnc.fit(pyclnc.datasets.illinois(), **COLUMNS, freq="n", method="balanced").summary())

@@ -43,7 +43,14 @@ def notes_section(notes: Sequence[str]) -> list[Element]:
 
 
 class Report:
-    """Prints as text, shows as HTML in a notebook, and converts to Markdown and LaTeX."""
+    """Prints as text, shows as HTML in a notebook, and converts to Markdown and LaTeX.
+
+    Examples:
+        >>> import pyclnc
+        >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+        >>> "4,834 subjects" in fit.summary()
+        True
+    """
 
     def __init__(self, elements: Iterable[Element]) -> None:
         self._elements = tuple(elements)
@@ -55,13 +62,45 @@ class Report:
         return " ".join(text.split()) in " ".join(str(self).split())
 
     def to_markdown(self) -> str:
+        """The report with tables in GitHub's style.
+
+        Returns:
+            Markdown.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> fit.summary().to_markdown()[:19]
+            '### Complier effect'
+        """
         return "\n\n".join(map(_markdown, self._elements)) + "\n"
 
     def to_html(self) -> str:
+        """The report as a fragment of a page. For a whole page see `Fit.report`.
+
+        Returns:
+            HTML.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> fit.summary().to_html()[:20]
+            '<div class="pyclnc">'
+        """
         return '<div class="pyclnc">\n' + "\n".join(map(_html, self._elements)) + "\n</div>\n"
 
     def to_latex(self) -> str:
-        """A fragment that needs no package."""
+        """A fragment that needs no package.
+
+        Returns:
+            LaTeX.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> "tabular" in fit.summary().to_latex()
+            True
+        """
         return "\n\n".join(map(_latex, self._elements)) + "\n"
 
     def _repr_html_(self) -> str:

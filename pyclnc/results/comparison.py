@@ -31,6 +31,13 @@ class Comparison(pd.DataFrame):
     Attributes:
         notes: Every warning that was given, after the methods that it concerns.
         nobs: The number of subjects, which is the same for every method.
+
+    Examples:
+        >>> import pyclnc
+        >>> trial = pyclnc.datasets.illinois()
+        >>> comparison = pyclnc.compare(trial, "y1", "y2", "z", "x", freq="n")
+        >>> list(comparison.index)
+        ['two_step', 'kappa', 'itt', 'as_treated']
     """
 
     _metadata: ClassVar[list[str]] = ["notes", "nobs", "_specification", "_lines", "_subject"]
@@ -41,12 +48,37 @@ class Comparison(pd.DataFrame):
     _subject: charts.Subject
 
     def summary(self) -> Report:
-        """The table with each effect on its own scale, and what was analysed."""
+        """The table with each effect on its own scale, and what was analysed.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> comparison = pyclnc.compare(trial, "y1", "y2", "z", "x", freq="n")
+            >>> print(str(comparison.summary()).splitlines()[0])
+            Methods compared on 4,834 subjects
+        """
         family = FAMILIES[self._specification["family"]]
         return analyses.comparison(self, family, self.nobs, self._lines, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
-        """Draw a forest plot, and return the axes."""
+        """Draw a forest plot.
+
+        Args:
+            ax: Axes to draw on.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> comparison = pyclnc.compare(trial, "y1", "y2", "z", "x", freq="n")
+            >>> comparison.plot().get_xscale()
+            'log'
+        """
         family = FAMILIES[self._specification["family"]]
         return plots.draw([charts.of_methods(self, family, self._subject)], ax)
 
@@ -59,12 +91,60 @@ class Comparison(pd.DataFrame):
         return getattr(source, name)(*args, **kwargs)
 
     def to_markdown(self, *args: Any, **kwargs: Any) -> Any:
+        """The summary as Markdown.
+
+        Args:
+            *args: If there are any, pandas renders the plain table.
+            **kwargs: Likewise.
+
+        Returns:
+            Markdown.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> comparison = pyclnc.compare(trial, "y1", "y2", "z", "x", freq="n")
+            >>> "intention to treat" in comparison.to_markdown()
+            True
+        """
         return self._render("to_markdown", args, kwargs)
 
     def to_html(self, *args: Any, **kwargs: Any) -> Any:
+        """The summary as HTML.
+
+        Args:
+            *args: If there are any, pandas renders the plain table.
+            **kwargs: Likewise.
+
+        Returns:
+            HTML.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> comparison = pyclnc.compare(trial, "y1", "y2", "z", "x", freq="n")
+            >>> "intention to treat" in comparison.to_html()
+            True
+        """
         return self._render("to_html", args, kwargs)
 
     def to_latex(self, *args: Any, **kwargs: Any) -> Any:
+        """The summary as LaTeX.
+
+        Args:
+            *args: If there are any, pandas renders the plain table.
+            **kwargs: Likewise.
+
+        Returns:
+            LaTeX.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> comparison = pyclnc.compare(trial, "y1", "y2", "z", "x", freq="n")
+            >>> "intention to treat" in comparison.to_latex()
+            True
+        """
         return self._render("to_latex", args, kwargs)
 
 

@@ -32,6 +32,12 @@ class Diagnostics(Summarised):
         unequal_allocation: The score test for what sets the chance of each arm, if that is not
             in a two-step fit's `effect=`.
         baseline_imbalance: In a balanced fit, the test that the baseline predicts the arm.
+
+    Examples:
+        >>> import pyclnc
+        >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+        >>> print(fit.diagnostics().effective_pairs.round().to_dict())
+        {'treated': 325.0, 'untreated': 116.0}
     """
 
     complier_share: pd.Series
@@ -45,6 +51,17 @@ class Diagnostics(Summarised):
     baseline_imbalance: pd.Series | None
 
     def summary(self) -> Report:
+        """The figures and the tests, in words.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(str(fit.diagnostics().summary()).splitlines()[0])
+            Diagnostics
+        """
         return analyses.diagnostics(self)
 
 

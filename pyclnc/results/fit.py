@@ -42,6 +42,12 @@ class Fit(Coefficients):
         method: The method's name.
         compliance: Step one, with the same accessors; None if the fit has no step one.
         notes: Every warning that the fit gave.
+
+    Examples:
+        >>> import pyclnc
+        >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+        >>> fit.nobs, fit.method, fit.notes
+        (4834, 'two_step', ())
     """
 
     method: str
@@ -54,7 +60,20 @@ class Fit(Coefficients):
     ) -> pd.DataFrame:
         """delta(v) for each row of `at` or, with no rows, its mean over compliers.
 
-        The columns are those of `tidy`.
+        Args:
+            at: A table, or a dict of columns, with the modifiers.
+            exponentiate: Whether to give the estimate and its interval as ratios.
+            alpha: One less the intervals' level.
+
+        Returns:
+            The columns of `tidy`.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> fit = pyclnc.fit(trial, "y1", "y2", "z", "x", freq="n", effect="male")
+            >>> print(fit.effect({"male": [0, 1]})["estimate"].round(2).tolist())
+            [0.8, 0.56]
         """
         exponentiate = check_exponentiate(exponentiate, self._family)
         rows = None if at is None else new_rows(self._analysis.data, at)
@@ -74,6 +93,12 @@ class Fit(Coefficients):
 
         Returns:
             The columns of `tidy`, indexed by term.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.marginal().loc["difference", "estimate"].round(3))
+            0.086
         """
         failures.require(failures.why_no_marginal(self._analysis))
         found = marginal(self._analysis.weighted())
@@ -82,9 +107,21 @@ class Fit(Coefficients):
         return table
 
     def robust_interval(self, alpha: float = 0.05) -> list[tuple[float, float]]:
-        """A confidence set for delta that holds with few compliers, as (low, high) pieces.
+        """A confidence set for delta that holds with few compliers.
 
-        Its ends may be infinite. It is the same from a two-step and a kappa fit.
+        It needs a fit without modifiers, and is the same from a two-step and a kappa fit.
+
+        Args:
+            alpha: One less the set's level.
+
+        Returns:
+            Its pieces as (low, high), whose ends may be infinite.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.robust_interval())
+            0.1118 to 1.0002
         """
         failures.require(failures.why_no_robust_set(self._analysis))
         pieces = robust_set(self._analysis.weighted(), alpha)
@@ -95,14 +132,38 @@ class Fit(Coefficients):
     ) -> resampling.Bootstrap:
         """Resample subjects, or clusters, and refit every step.
 
-        The same seed gives the same result for any `n_jobs`.
+        Args:
+            reps: The number of replicates.
+            seed: The same seed gives the same result, for any `n_jobs`.
+            n_jobs: The number of workers, as in joblib: -1 for every core.
+
+        Returns:
+            The replicates, with standard errors and percentile intervals.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.bootstrap(500, seed=1).bse["delta"].round(2))
+            0.27
         """
         result = resampling.bootstrap(self._analysis, reps, seed, n_jobs)
         warn(result.notes)
         return result
 
     def jackknife(self) -> resampling.Jackknife:
-        """Leave out each cluster in turn and refit every step, for a trial with few clusters."""
+        """Leave out each cluster in turn and refit every step, for a trial with few clusters.
+
+        Returns:
+            The terms and marginal effects, with t intervals.
+
+        Examples:
+            >>> import pyclnc
+            >>> synthetic = pyclnc.Scenario(delta=1).sample(1200, seed=1)
+            >>> synthetic["clinic"] = synthetic.index % 25
+            >>> fit = pyclnc.fit(synthetic, "y1", "y2", "z", "x", cluster="clinic")
+            >>> print(fit.jackknife().bse["delta"].round(2))
+            0.29
+        """
         result = resampling.jackknife(self._analysis)
         warn(result.notes)
         return result
@@ -123,6 +184,12 @@ class Fit(Coefficients):
 
         Returns:
             The estimates on the grid, and the tipping points.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.sensitivity(direct=[0, 0.3]).tidy()["estimate"].round(3).tolist())
+            [0.63, 0.079, 0.458, 0.059]
         """
         stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
         result = sensitivity(self._analysis, stated)
@@ -130,13 +197,33 @@ class Fit(Coefficients):
         return result
 
     def diagnostics(self) -> Diagnostics:
-        """Who the compliers are, how much they tell, and tests of the assumptions."""
+        """Who the compliers are, how much they tell, and tests of the assumptions.
+
+        Returns:
+            The figures and the tests.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.diagnostics().complier_share["estimate"].round(2))
+            0.56
+        """
         result = diagnose(self._analysis)
         warn(result.notes)
         return result
 
     def summary(self) -> Report:
-        """A report that prints as text, with to_markdown(), to_html() and to_latex()."""
+        """What was analysed, the results by arm, the effects and the warnings.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(str(fit.summary()).splitlines()[0])
+            Complier effect: two-step conditional logistic estimator
+        """
         return summary.summarise(self._analysis, self.notes)
 
     def plot(self, kind: str = "forest", by: str | None = None, ax: Axes | None = None) -> Axes:
@@ -148,6 +235,15 @@ class Fit(Coefficients):
             by: The modifier along which to draw delta(v); by default the first. The title gives
                 the values at which the others are held.
             ax: Axes to draw on.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> fit.plot().get_xlabel()
+            'odds ratio with 95% interval'
         """
         one_of("kind", kind, ("forest", "effect", "compliance"))
         if by is not None and kind != "effect":
@@ -194,6 +290,8 @@ class Fit(Coefficients):
             The file's path.
 
         Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
             >>> fit.report("report.html", title="The Illinois trial").name
             'report.html'
         """
@@ -207,7 +305,18 @@ class Fit(Coefficients):
         return json_report.of_fit(self._analysis, self.notes)
 
     def to_json(self) -> str:
-        """The fit as a JSON report with a format version."""
+        """The fit as a JSON report with a format version.
+
+        Returns:
+            JSON text, which later versions keep readable.
+
+        Examples:
+            >>> import pyclnc
+            >>> import json
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> json.loads(fit.to_json())["format"]
+            1
+        """
         return json_report.dumps(self._facts())
 
 

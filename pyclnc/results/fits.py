@@ -46,6 +46,13 @@ class Fits(Summarised, Mapping[Any, Fit]):
         homogeneity: The Wald test that the effects are equal (statistic, df, p_value); None if
             fewer than two exist.
         notes: Every warning that was given, after the fits that it concerns.
+
+    Examples:
+        >>> import pyclnc
+        >>> trial = pyclnc.datasets.illinois()
+        >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
+        >>> list(fits), fits["y3"].nobs
+        (['y2', 'y3'], 4834)
     """
 
     by: str | None
@@ -86,6 +93,13 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
         Returns:
             The columns of `Fit.tidy`, then p_holm (the p-value after Holm's adjustment) and nobs.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
+            >>> print(fits.tidy()["p_holm"].round(3).to_dict())
+            {'y2': 0.023, 'y3': 0.374}
         """
         exponentiate = check_exponentiate(exponentiate, self._first.data.trial.family)
         table = self._deltas.table(alpha, exponentiate).set_axis(self._index)
@@ -97,6 +111,13 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
         Returns:
             A square table whose diagonal holds each fit's own variance.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
+            >>> print(fits.cov_params().loc["y2", "y3"].round(3))
+            0.037
         """
         return pd.DataFrame(self._deltas.covariance, self._index, self._index, copy=True)
 
@@ -109,12 +130,30 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
         Returns:
             One row, with the columns of `Fit.tidy`.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
+            >>> print(fits.average()["estimate"].round(2).tolist())
+            [0.49]
         """
         exponentiate = check_exponentiate(exponentiate, self._first.data.trial.family)
         return joint.average(self._deltas).table(alpha, exponentiate)
 
     def summary(self) -> Report:
-        """The effects, their average, the test that they are equal, and what was analysed."""
+        """The effects, their average, the test that they are equal, and what was analysed.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
+            >>> "Test of equal effects" in fits.summary()
+            True
+        """
         found = [fit._analysis for fit in self.values()]
         return analyses.several(
             found, self.by, self.tidy(), self.average(), self.homogeneity, self.notes
@@ -128,6 +167,13 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
         Returns:
             The axes.
+
+        Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
+            >>> fits.plot().get_xlabel()
+            'visit'
         """
         return plots.draw([self._chart()], ax)
 
@@ -163,6 +209,9 @@ class Fits(Summarised, Mapping[Any, Fit]):
             The file's path.
 
         Examples:
+            >>> import pyclnc
+            >>> trial = pyclnc.datasets.illinois()
+            >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
             >>> fits.report("visits.html").name
             'visits.html'
         """
@@ -199,7 +248,19 @@ class Fits(Summarised, Mapping[Any, Fit]):
         }
 
     def to_json(self) -> str:
-        """The fits as a JSON report with a format version."""
+        """The fits as a JSON report with a format version.
+
+        Returns:
+            JSON text, with each fit's own report under `fits`.
+
+        Examples:
+            >>> import pyclnc
+            >>> import json
+            >>> trial = pyclnc.datasets.illinois()
+            >>> fits = pyclnc.fit_many(trial, "y1", ["y2", "y3"], "z", "x", freq="n")
+            >>> list(json.loads(fits.to_json())["fits"])
+            ['y2', 'y3']
+        """
         return json_report.dumps(self._facts())
 
 

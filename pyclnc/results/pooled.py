@@ -26,6 +26,14 @@ class Pooled(Reestimated):
 
     Attributes:
         imputations: The number of fits that were combined.
+
+    Examples:
+        >>> import pyclnc
+        >>> synthetic = pyclnc.Scenario(delta=1, dropout=0.1).sample(1000, seed=1)
+        >>> imputed = [synthetic.fillna({"y2": synthetic["y2"].shift(i)}) for i in (1, 2, 3)]
+        >>> pooled = pyclnc.pool([pyclnc.fit(each, "y1", "y2", "z", "x") for each in imputed])
+        >>> list(pooled.tidy())[-2:]
+        ['df', 'fmi']
     """
 
     imputations: int

@@ -59,6 +59,12 @@ class Coefficients(Summarised):
 
     Attributes:
         nobs: The number of subjects used, those who lack an outcome included.
+
+    Examples:
+        >>> import pyclnc
+        >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+        >>> print(fit.compliance.params.round(3).to_dict())
+        {'Intercept': 0.241}
     """
 
     nobs: int
@@ -86,6 +92,12 @@ class Coefficients(Summarised):
 
         Returns:
             A square table with a row and a column for each term.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.cov_params().loc["delta", "delta"].round(4))
+            0.0782
         """
         terms = list(self._estimates.terms)
         return pd.DataFrame(self._estimates.covariance, terms, terms, copy=True)
@@ -98,6 +110,12 @@ class Coefficients(Summarised):
 
         Returns:
             The columns conf_low and conf_high, indexed by term.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.conf_int(alpha=0.1).loc["delta"].round(3).to_dict())
+            {'conf_low': 0.246, 'conf_high': 1.165}
         """
         table = self.tidy(alpha=alpha)
         return table[["conf_low", "conf_high"]].set_axis(list(self._estimates.terms))
@@ -111,6 +129,12 @@ class Coefficients(Summarised):
 
         Returns:
             The columns term, estimate, std_error, statistic, p_value, conf_low and conf_high.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.tidy(exponentiate=True)["estimate"].round(2).tolist())
+            [1.3, 1.21, 0.46, 2.02]
         """
         return self._estimates.table(alpha, check_exponentiate(exponentiate, self._family))
 
@@ -119,5 +143,11 @@ class Coefficients(Summarised):
 
         Returns:
             A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(str(fit.compliance.summary()).splitlines()[0])
+            Step one: log odds of being a complier
         """
         return Report([Heading(self._title), wald_grid(self.tidy())])

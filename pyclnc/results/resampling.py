@@ -30,6 +30,12 @@ class Bootstrap(Summarised):
         rule_of_thumb: How many of them needed a pseudo-observation.
         seed: The seed that repeats this result.
         notes: Every warning that the bootstrap gave.
+
+    Examples:
+        >>> import pyclnc
+        >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+        >>> fit.bootstrap(200, seed=1).estimates.shape
+        (200, 4)
     """
 
     params: pd.Series
@@ -46,16 +52,53 @@ class Bootstrap(Summarised):
         return self.estimates.std().rename("std_error")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Percentile intervals, in the columns conf_low and conf_high."""
+        """Percentile intervals.
+
+        Args:
+            alpha: One less the intervals' level.
+
+        Returns:
+            The columns conf_low and conf_high, indexed by term.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> print(fit.bootstrap(500, seed=1).conf_int().loc["delta"].round(2).tolist())
+            [0.2, 1.28]
+        """
         tail = number("alpha", alpha, 0, 1) / 2
         return self.estimates.quantile([tail, 1 - tail]).set_axis(["conf_low", "conf_high"]).T
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The columns term, estimate, std_error, conf_low and conf_high."""
+        """One row per term.
+
+        Args:
+            alpha: One less the intervals' level.
+
+        Returns:
+            The columns term, estimate, std_error, conf_low and conf_high.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> fit.bootstrap(200, seed=1).tidy().shape
+            (4, 5)
+        """
         table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
         return table.rename_axis("term").reset_index()
 
     def summary(self) -> Report:
+        """The table, with the numbers of replicates that failed or needed a pseudo-observation.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> "(seed 1)" in fit.bootstrap(200, seed=1).summary()
+            True
+        """
         return analyses.bootstrap(self)
 
     def _facts(self) -> dict[str, Any]:
@@ -96,6 +139,14 @@ class Reestimated(Coefficients):
 
         Returns:
             The columns of `tidy`, indexed by term.
+
+        Examples:
+            >>> import pyclnc
+            >>> synthetic = pyclnc.Scenario(delta=1).sample(1200, seed=1)
+            >>> synthetic["clinic"] = synthetic.index % 25
+            >>> fit = pyclnc.fit(synthetic, "y1", "y2", "z", "x", cluster="clinic")
+            >>> print(fit.jackknife().marginal().loc["difference", "std_error"].round(3))
+            0.036
         """
         if isinstance(self._marginal, str):
             raise ClncError(self._marginal)
@@ -105,6 +156,19 @@ class Reestimated(Coefficients):
         return None if isinstance(self._marginal, str) else self.marginal(alpha)
 
     def summary(self) -> Report:
+        """The effects and the terms, with how their variance was found.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> synthetic = pyclnc.Scenario(delta=1).sample(1200, seed=1)
+            >>> synthetic["clinic"] = synthetic.index % 25
+            >>> fit = pyclnc.fit(synthetic, "y1", "y2", "z", "x", cluster="clinic")
+            >>> print(str(fit.jackknife().summary()).splitlines()[0])
+            Jackknife
+        """
         assert self._family is not None
         return analyses.reestimated(
             self._title, self._how, self._family, self.tidy(), self._means(), self.notes
@@ -126,6 +190,14 @@ class Jackknife(Reestimated):
     Attributes:
         clusters: The number of clusters, each of which was left out in turn.
         df: The degrees of freedom of the t distribution, which is two fewer.
+
+    Examples:
+        >>> import pyclnc
+        >>> synthetic = pyclnc.Scenario(delta=1).sample(1200, seed=1)
+        >>> synthetic["clinic"] = synthetic.index % 25
+        >>> fit = pyclnc.fit(synthetic, "y1", "y2", "z", "x", cluster="clinic")
+        >>> fit.jackknife().df
+        23
     """
 
     clusters: int

@@ -36,6 +36,12 @@ class Sensitivity(Summarised):
         tipping_points: For each parameter and term, the smallest departure at which an end of the
             95% interval crosses 0 (`value`, NaN if there is none), and a `sentence` that says so.
         notes: Every warning that was given.
+
+    Examples:
+        >>> import pyclnc
+        >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+        >>> print(fit.sensitivity(direct=0).tipping_points["value"].round(2).tolist())
+        [0.41, 0.51]
     """
 
     tipping_points: pd.DataFrame
@@ -54,11 +60,27 @@ class Sensitivity(Summarised):
         Returns:
             The columns direct, dropout_control and dropout_treatment, then those of `Fit.tidy`.
             The dropout parameters are NaN where dropout is left as the fit treats it.
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> fit.sensitivity(direct=[0, 0.2], dropout_control=[-1, 0, 1]).tidy().shape
+            (12, 10)
         """
         return self._model.table(self._points, alpha)
 
     def summary(self) -> Report:
-        """The tipping points in words, and the table beside the estimates as fitted."""
+        """The tipping points in words, and the table beside the estimates as fitted.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
+            >>> "That would change if" in fit.sensitivity().summary()
+            True
+        """
         as_fitted = self._model.table(self._model.along("direct", np.zeros(1)))
         sentences = list(self.tipping_points["sentence"])
         return tipping.summarise(self._analysis, self.tidy(), as_fitted, sentences, self.notes)
@@ -80,6 +102,8 @@ class Sensitivity(Summarised):
             The axes of the first picture, whose `figure` holds them all.
 
         Examples:
+            >>> import pyclnc
+            >>> fit = pyclnc.fit(pyclnc.datasets.illinois(), "y1", "y2", "z", "x", freq="n")
             >>> fit.sensitivity().plot("dropout", "difference").get_xlabel()
             "control arm's dropouts (log odds ratio)"
         """

@@ -39,6 +39,12 @@ class Plan(Summarised):
         simulated_power: The share of simulated trials that reject, if `reps` was given.
         simulated_mcse: Its Monte Carlo error.
         notes: Every warning that was given.
+
+    Examples:
+        >>> import pyclnc
+        >>> plan = pyclnc.power(pyclnc.Scenario(delta=1), n=500)
+        >>> plan.n, round(plan.std_error, 2)
+        (500, 0.48)
     """
 
     n: int
@@ -57,10 +63,34 @@ class Plan(Summarised):
         return pd.DataFrame({"n": sizes, "power": _power(shift, self.alpha)})
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw power against the number of subjects, and return the axes."""
+        """Draw power against the number of subjects.
+
+        Args:
+            ax: Axes to draw on.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import pyclnc
+            >>> plan = pyclnc.power(pyclnc.Scenario(delta=1), n=500)
+            >>> plan.plot().get_ylabel()
+            'power'
+        """
         return plots.power_curve(self._curve(), self.n, self.power, ax)
 
     def summary(self) -> Report:
+        """The size and the power, in words.
+
+        Returns:
+            A report that prints as text, with to_markdown(), to_html() and to_latex().
+
+        Examples:
+            >>> import pyclnc
+            >>> plan = pyclnc.power(pyclnc.Scenario(delta=1), n=500)
+            >>> print(str(plan.summary()).splitlines()[0])
+            500 subjects give 55.3% power
+        """
         elements: list[Element] = [
             Heading(f"{self.n:,} subjects give {self.power:.1%} power"),
             f"Two-sided test at level {self.alpha:g}, by the {METHODS[self.method].label} "
@@ -140,7 +170,25 @@ def power(
     seed: int | None = None,
     n_jobs: int | None = None,
 ) -> Plan:
-    """The power of a trial of `n` subjects. With `reps`, it is also checked by simulation."""
+    """The power of a trial of a given size, from the large-sample variance.
+
+    Args:
+        scenario: The population and the design.
+        n: The number of subjects in both arms, dropouts included.
+        alpha: The level of the two-sided test.
+        method: The method that will analyse the trial.
+        reps: If given, the power is also checked with this many synthetic trials.
+        seed: Makes that check repeatable.
+        n_jobs: The number of workers, as in joblib: -1 for every core.
+
+    Returns:
+        The plan.
+
+    Examples:
+        >>> import pyclnc
+        >>> round(pyclnc.power(pyclnc.Scenario(delta=1), 500, method="balanced").power, 2)
+        0.73
+    """
     return _LargeSample(scenario, method).plan(whole_number("n", n, 10), alpha, reps, seed, n_jobs)
 
 
@@ -154,7 +202,25 @@ def sample_size(
     seed: int | None = None,
     n_jobs: int | None = None,
 ) -> Plan:
-    """The smallest trial with the given power. With `reps`, it is also checked by simulation."""
+    """The smallest trial with a given power, from the large-sample variance.
+
+    Args:
+        scenario: The population and the design.
+        power: The power wanted.
+        alpha: The level of the two-sided test.
+        method: The method that will analyse the trial.
+        reps: If given, the power is also checked with this many synthetic trials.
+        seed: Makes that check repeatable.
+        n_jobs: The number of workers, as in joblib: -1 for every core.
+
+    Returns:
+        The plan.
+
+    Examples:
+        >>> import pyclnc
+        >>> pyclnc.sample_size(pyclnc.Scenario(delta=1), 0.9, method="balanced").n
+        791
+    """
     from scipy.optimize import brentq  # slow to import, and no fit needs it
 
     critical = critical_value(alpha)

@@ -41,6 +41,11 @@ class Scenario:
         gamma: How much more always-takers change with treatment than compliers do.
         allocation: Subjects in the treatment arm for each one in the control arm.
         dropout: The share who lack a follow-up, at random.
+
+    Examples:
+        >>> import pyclnc
+        >>> pyclnc.Scenario(prevalence=0.2, compliers=0.6, delta=0.7).compliers
+        0.6
     """
 
     prevalence: float = _assumed(0.3, "share with the outcome at baseline")
@@ -93,16 +98,43 @@ class Scenario:
         beta: float = 0.0,
         missing: bool = False,
     ) -> Scenario:
-        """The design of Bartolucci's simulations, with or without missing outcomes.
+        """The design of Bartolucci's simulations.
 
-        `rho` is the correlation of the unseen covariate with the seen one, `v`. A simulation
-        fits it as the paper does, with `p_assigned="p"` and `compliance="v"`; the balanced
-        method takes `adjust="v"`, and the methods that are not for compliers take neither.
+        A simulation fits it as the paper does, with `p_assigned="p"` and `compliance="v"`. The
+        balanced method takes `adjust="v"`, and the methods that are not for compliers take neither.
+
+        Args:
+            rho: The correlation of the unseen covariate with the seen one, `v`.
+            alpha1: The change without treatment in never-takers.
+            alpha2: The change with treatment in compliers.
+            beta: How much more compliers change without treatment than never-takers do.
+            missing: Whether outcomes go missing as in the paper.
+
+        Returns:
+            The scenario.
+
+        Examples:
+            >>> import pyclnc
+            >>> pyclnc.Scenario.paper(alpha1=1, alpha2=2, beta=0.5).delta
+            0.5
         """
         return _PaperScenario(rho=rho, alpha1=alpha1, alpha2=alpha2, beta=beta, missing=missing)
 
     def sample(self, n: int, seed: int | None = None) -> pd.DataFrame:
-        """A synthetic trial: y1, y2, z, x, a baseline covariate v, and p = P(z=1|v)."""
+        """Draw a synthetic trial.
+
+        Args:
+            n: The number of subjects in both arms.
+            seed: Makes the draw repeatable.
+
+        Returns:
+            The columns y1, y2, z, x, a baseline covariate v, and p = P(z=1|v).
+
+        Examples:
+            >>> import pyclnc
+            >>> pyclnc.Scenario(delta=1).sample(500, seed=1).shape
+            (500, 6)
+        """
         return self._sample(whole_number("n", n, 1), resolve_seed(seed), 0)
 
     def _sample(self, n: int, seed: int, replicate: int) -> pd.DataFrame:
@@ -119,7 +151,17 @@ class Scenario:
         return pd.DataFrame({"y1": y1, "y2": y2, "z": z, "x": x, "v": v[0], "p": p})
 
     def limits(self) -> pd.Series:
-        """The value to which each estimator of delta tends, by quadrature."""
+        """The value to which each estimator of delta tends, by quadrature.
+
+        Returns:
+            The limits of two_step_null (without the covariate), two_step_cov, itt, as_treated and
+            kappa. That of the balanced method is kappa's.
+
+        Examples:
+            >>> import pyclnc
+            >>> print(pyclnc.Scenario(delta=1, beta=1).limits()["kappa"].round(6))
+            1.0
+        """
         import pandas as pd
 
         trial, v = self._population.table()

@@ -30,6 +30,12 @@ class Study:
         rule_of_thumb: How many replicates needed a pseudo-observation.
         seed: The seed that repeats this study.
         notes: Every warning that was given.
+
+    Examples:
+        >>> import pyclnc
+        >>> study = pyclnc.simulate(pyclnc.Scenario(delta=1), n=1000, reps=200, seed=1)
+        >>> study.estimates.shape
+        (200, 4)
     """
 
     scenario: Scenario
@@ -43,13 +49,36 @@ class Study:
     notes: tuple[str, ...]
 
     def sample(self, replicate: int) -> pd.DataFrame:
-        """The synthetic trial behind one row of `estimates`."""
+        """The synthetic trial behind one row of `estimates`.
+
+        Args:
+            replicate: The row, from 0.
+
+        Returns:
+            The table that `Scenario.sample` describes.
+
+        Examples:
+            >>> import pyclnc
+            >>> study = pyclnc.simulate(pyclnc.Scenario(delta=1), n=1000, reps=200, seed=1)
+            >>> len(study.sample(7))
+            1000
+        """
         return self.scenario._sample(self.n, self.seed, whole_number("replicate", replicate, 0))
 
     def summary(self, alpha: float = 0.05) -> pd.DataFrame:
-        """By term: bias, sd, mean_se, coverage and the number failed, each with its `_mcse`.
+        """How the estimates behave. All but `failed` are among the replicates that have one.
 
-        All but `failed` are among the replicates that have an estimate.
+        Args:
+            alpha: One less the intervals' level.
+
+        Returns:
+            By term: truth, then bias, sd, mean_se, coverage and failed, each with its `_mcse`.
+
+        Examples:
+            >>> import pyclnc
+            >>> study = pyclnc.simulate(pyclnc.Scenario(delta=1), n=1000, reps=200, seed=1)
+            >>> print(study.summary().loc["delta", "coverage"])
+            0.94
         """
         errors, count, reps = (
             self.estimates - self.truth,
@@ -123,10 +152,26 @@ def simulate(
     pseudo_weight: float = 0.5,
     method: str = DEFAULT.name,
 ) -> Study:
-    """Fit `reps` synthetic trials of `n` subjects each.
+    """Fit many synthetic trials.
 
-    The same seed gives the same result for any `n_jobs`, which is joblib's: -1 for every
-    core, and by default one worker or whatever `joblib.parallel_config` says.
+    Args:
+        scenario: The population and the design.
+        n: The number of subjects in each trial.
+        reps: The number of trials.
+        seed: The same seed gives the same result, for any `n_jobs`.
+        n_jobs: The number of workers, as in joblib: -1 for every core. By default one, or whatever
+            `joblib.parallel_config` says.
+        pseudo_weight: As in `fit`.
+        method: As in `fit`.
+
+    Returns:
+        The estimates, with their bias, spread and coverage.
+
+    Examples:
+        >>> import pyclnc
+        >>> study = pyclnc.simulate(pyclnc.Scenario(delta=1), n=1000, reps=200, seed=1)
+        >>> print(study.estimates["delta"].mean().round(1))
+        1.0
     """
     check_scenario(scenario)
     n, reps, seed = whole_number("n", n, 10), whole_number("reps", reps, 1), resolve_seed(seed)

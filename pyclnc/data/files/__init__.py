@@ -80,6 +80,7 @@ def read(
         ClncError: If the file cannot be read, or could be read in more than one way.
 
     Examples:
+        >>> import pyclnc
         >>> pyclnc.datasets.illinois().to_csv("trial.csv.gz", sep=";", index=False)
         >>> list(pyclnc.read("trial.csv.gz").columns)
         ['y1', 'y2', 'y3', 'z', 'x', 'male', 'n']
