@@ -10,6 +10,7 @@ import multiprocessing
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -94,8 +95,12 @@ def _lazy_fit() -> tuple[float, float]:
     fit = pyclnc.fit(duckdb.sql(_LAZY_TRIAL), "y1", "y2", "z", "x", compliance="C(site)")
     if fit.nobs != 10**8:
         raise AssertionError(f"the lazy fit saw {fit.nobs:,} rows")
+    return time.perf_counter() - start, _peak_gigabytes()
+
+
+def _peak_gigabytes() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.perf_counter() - start, peak / (1e9 if sys.platform == "darwin" else 1e6)
+    return peak / (1e9 if sys.platform == "darwin" else 1e6)
 
 
 def _speed_up(work: str, peer: str, own: float, theirs: float, target: float) -> Check:
@@ -103,11 +108,94 @@ def _speed_up(work: str, peer: str, own: float, theirs: float, target: float) ->
     return Check(work, f"{peer} over pyclnc: {times}", theirs / own, np.inf, target)
 
 
+def _fit(data: Any, **options: Any) -> pyclnc.Fit:
+    return pyclnc.fit(data, "y1", "y2", "z", "x", **options)
+
+
+def _over(work: str, what: str, own: float, base: float, limit: float, unit: str = "s") -> Check:
+    return Check(work, f"{what}: {own:,.3f} {unit} / {base:,.3f} {unit}", own / base, limit)
+
+
+def _with_covariates(n: int, **scenario: float) -> pd.DataFrame:
+    data, random = (
+        pyclnc.Scenario(delta=0.5, **scenario).sample(n, seed=1),
+        np.random.default_rng(1),
+    )
+    sizes = {"sex": 2, "band": 4, "stratum": 10_000}
+    return data.assign(**{name: random.integers(size, size=n) for name, size in sizes.items()})
+
+
+def balanced() -> Iterator[Check]:
+    import pyfixest
+
+    def ours(data: pd.DataFrame, covariates: str) -> object:
+        return _fit(data, method="balanced", adjust=covariates).marginal()
+
+    def theirs(data: pd.DataFrame, covariates: str) -> object:
+        return pyfixest.feols(f"y2 ~ y1 + {covariates} | x ~ z", data, vcov="hetero").se()
+
+    small, large = _with_covariates(657), _with_covariates(10**6)
+    for work, data, covariates, rounds, target in (
+        ("n = 1,000,000, a continuous covariate", large, "v", 7, 2),
+        ("n = 1,000,000, discrete covariates", large, "sex + band", 7, 10),
+        ("n = 657", small, "v", 300, 5),
+    ):
+        own, peer = best_times(
+            rounds, *(partial(each, data, covariates) for each in (ours, theirs))
+        )
+        yield _speed_up(f"Balanced with marginal(), {work}", "pyfixest", own, peer, target)
+    plain = partial(_fit, large, method="balanced", adjust="v")
+    own, base = best_times(7, partial(plain, strata="stratum"), plain)
+    yield _over("Balanced, 10,000 strata, n = 1,000,000", "time over that without", own, base, 2)
+    two_sided = partial(_fit, _with_covariates(10**6, always_takers=0.1))
+    own, base = best_times(7, two_sided, partial(two_sided, compliance="v"))
+    work = "Two-step, two-sided, no covariates, n = 1,000,000"
+    yield _over(work, "time over that with a continuous one", own, base, 0.1)
+
+
+def _from_file(file: Path, with_pandas: bool) -> pyclnc.Fit:
+    return _fit(pd.read_csv(file) if with_pandas else file, compliance="v + site")
+
+
+def _memory_from_file(file: Path, with_pandas: bool) -> float:
+    """The gigabytes that a process gains at its peak."""
+    _fit(pyclnc.datasets.new_haven(), freq="n")
+    before = _peak_gigabytes()
+    _from_file(file, with_pandas)
+    return _peak_gigabytes() - before
+
+
+def files(folder: Path) -> Iterator[Check]:
+    large, tenth = folder / "large.csv", folder / "tenth.csv"
+    _in_a_child(_write_files, large, tenth)
+    work = "A fit from a CSV, n = 1,000,000"
+    own, base = (_in_a_child(_memory_from_file, large, each) for each in (False, True))
+    yield _over(work, "memory over read_csv and the fit", own, base, 1.5, "GB")
+    works = [partial(_from_file, *each) for each in ((large, False), (large, True), (tenth, False))]
+    own, base, smaller = best_times(9, *works)
+    yield _over(work, "time over read_csv and the fit", own, base, 1.5)
+    yield _over(work, "time over that at a tenth", own, smaller, 12)
+
+
+def _write_files(large: Path, tenth: Path) -> None:
+    data = SCENARIO.sample(10**6, seed=1)
+    data["site"] = np.random.default_rng(1).choice(["east", "north", "west, upper"], len(data))
+    data.to_csv(large, index=False)
+    data[: 10**5].to_csv(tenth, index=False)
+
+
+def _in_a_child(work: Callable[..., Any], *arguments: Any) -> Any:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(work, arguments)
+
+
 def checks() -> Iterator[Check]:
     # First, since a child inherits its parent's peak memory.
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        seconds, peak = pool.apply(_lazy_fit)
+    seconds, peak = _in_a_child(_lazy_fit)
     yield Check("DuckDB, n = 100,000,000", f"peak GB of the process ({seconds:.1f} s)", peak, 1)
+    with tempfile.TemporaryDirectory() as folder:
+        yield from files(Path(folder))
+    yield from balanced()
 
     small, large = SCENARIO.sample(657, seed=1), SCENARIO.sample(10**6, seed=1)
     own, theirs = best_times(500, partial(ours, small), partial(with_statsmodels, small))

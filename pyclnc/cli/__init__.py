@@ -49,6 +49,8 @@ def _run(parser: ArgumentParser, arguments: Namespace) -> None:
     # On a terminal a summary shows its own warnings. They go first, as a pipe may close early.
     if not sys.stdout.isatty() or arguments.json or arguments.command == "report":
         for message in dict.fromkeys(str(warning.message) for warning in caught):
+            if arguments.command == "report":  # the page has these analyses, and no flags for them
+                message = _ANALYSES.sub(lambda f: f"the page's {f[1].replace('_', ' ')}", message)
             print(f"pyclnc: warning: {_as_flags(parser, message)}", file=sys.stderr)
     print(text, flush=True)
 

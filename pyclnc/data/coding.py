@@ -65,7 +65,7 @@ def identifier(column: Column, notes: list[str]) -> Column:
     """Clusters, strata or subjects. Equal values mark one group, and they sort as the groups do."""
     notes += lost_levels(column)
     if column.labels is not None:
-        notes += case_twins(column)
+        notes += case_twins(column) + _padded_twins(column)
     elif column.values.dtype.kind == "f":
         exact = 2**24 if column.values.dtype == np.float32 else EXACT
         if (long := np.abs(column.values) > exact).any():
@@ -75,6 +75,16 @@ def identifier(column: Column, notes: list[str]) -> Column:
                 "floating-point type, so different ones may have become equal. Store them as text."
             )
     return column
+
+
+def _padded_twins(column: Column) -> list[str]:
+    labels = set(column.labels or ())
+    padded = sorted(x for x in labels if x[:1] == "0" and x.isdigit() and x.lstrip("0") in labels)
+    return [
+        f"Column '{column.name}' holds both '{x}' and '{x.lstrip('0')}', which are kept apart. If "
+        "they are the same, spell them alike."
+        for x in padded[:1]
+    ]
 
 
 def case_twins(column: Column) -> list[str]:

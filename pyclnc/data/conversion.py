@@ -12,6 +12,7 @@ from ..errors import ClncError
 from .columns import EXACT, Column, labelled_column
 
 _R_INTEGER_NA = -(2**31)  # what reticulate makes of an integer NA
+_USUAL = (np.dtype(float), np.dtype(np.int64))
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
 
@@ -19,6 +20,8 @@ def to_column(name: str, raw: Any) -> Column:
     """Numbers may share the caller's memory: never write to them."""
     if isinstance(raw, Column):
         return raw
+    if isinstance(raw, pd.Series) and raw.dtype in _USUAL:
+        return Column(name, raw.values)
     raw = _plain(raw)
     if isinstance(raw, (np.ndarray, pd.DataFrame)) and raw.ndim != 1:
         raise ClncError(f"Column '{name}' must have one value per row, not shape {raw.shape}.")

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from ..engine.arrays import Array
 from ..errors import ClncError, listing, suggestion
 from . import value_labels
 from .coding import case_twins, numeric
 from .columns import Column, is_word, label_of
+from .expressions import Use
 from .missing import lost_levels
 
 _MANY_NUMBERS = 10
@@ -16,7 +21,12 @@ _DRESSED_NUMBER = re.compile(r"[^\w\s]?\s?-?\d[\d.,:/\s'-]*(%|[^\W\d]{1,6}|[^\w\
 
 
 def covariate(
-    column: Column, notes: list[str], *, as_factor: bool = False, wrapper: str = "C"
+    column: Column,
+    notes: list[str],
+    *,
+    as_factor: bool = False,
+    as_number: bool = False,
+    wrapper: str = "C",
 ) -> Column:
     """Numbers stay numbers, also as text or labels; other text is a factor.
 
@@ -30,6 +40,9 @@ def covariate(
     if column.labels is None and not column.codes:
         return column
     notes += lost_levels(column)
+    if as_number:
+        notes += value_labels.stray_codes(column)
+        return Column(column.name, _as_numbers(column), row_numbers=column.row_numbers)
     remedy = f"{wrapper}({column.name})"
     if column.codes and column.labels is None and not value_labels.is_wholly_labelled(column):
         if not as_factor:
@@ -51,6 +64,35 @@ def covariate(
             f"Write {remedy} to make it a factor."
         )
     return Column(column.name, numeric(column), row_numbers=column.row_numbers)
+
+
+def in_formulas(
+    column: Column, uses: Sequence[Use], notes: list[str], *, as_factor: bool
+) -> Column:
+    """In `sex == 1` a labelled column means its codes, and in `sex == 'Male'` its labels."""
+    own = [use for use in uses if use.column == column.name]
+    numerical = [use for use in own if not use.by_label]
+    coded = covariate(column, found := list[str](), as_factor=as_factor)
+    if numerical and coded.labels is not None:
+        if len(numerical) < len(own):
+            raise ClncError(
+                f"A formula uses '{column.name}' both as a factor and as a number. Compare it by "
+                f"its labels, as in {column.name} == '{coded.labels[-1]}', or add a numeric column."
+            )
+        return covariate(column, notes, as_number=True)
+    notes += found
+    if absent := [x for use in own for x in use.labels if x not in (coded.labels or ())]:
+        held = "numbers" if coded.labels is None else listing(coded.labels)
+        notes.append(f"A formula compares '{column.name}' with {listing(absent)}. It holds {held}.")
+    return coded
+
+
+def _as_numbers(column: Column) -> Array:
+    """True and False, as text, are numbers too."""
+    labels = [label.casefold() for label in column.labels or ()]
+    if labels and not column.codes and set(labels) <= {"true", "false"}:
+        return column.lookup((label == "true" for label in labels), np.nan)
+    return numeric(column)
 
 
 def _unlabelled_levels(column: Column, remedy: str) -> list[str]:
@@ -96,7 +138,7 @@ def like(training: Column, new: Column) -> Column:
             + new.first_row(gaps)
         )
     if training.labels is None:
-        return Column(new.name, numeric(new))
+        return Column(new.name, _as_numbers(new))
     new = new.as_labelled()
     position = {label: i for i, label in enumerate(training.labels)}
     by_code = {label_of(code): label for label, code in (training.codes or {}).items()}

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Collection, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,13 @@ _ROW_WISE = {
     *("lower", "upper", "strip", "startswith", "endswith", "contains", "slice", "len"),
     *("column_stack", "float64", "int64", "hashed"),
 }
+
+
+class Use(NamedTuple):
+    column: str
+    by_label: bool  # and not as a number
+    labels: list[str]  # those with which it is compared
+    logical: bool
 
 
 class Expression:
@@ -56,6 +63,30 @@ class Expression:
         top = self._tree
         wrapped = isinstance(top, ast.Call) and ast.unparse(top.func) == "C" and top.args
         return self.columns[0] if wrapped and isinstance(top.args[0], ast.Name) else None  # type: ignore[attr-defined]
+
+    def uses(self) -> Iterator[Use]:
+        """How each mention of a column treats it."""
+        parents = {id(c): node for node in ast.walk(self._tree) for c in ast.iter_child_nodes(node)}
+        for node in ast.walk(self._tree):
+            name = self._quoted.get(node.id, node.id) if isinstance(node, ast.Name) else None
+            if name is None or name not in self.columns:
+                continue
+            context = parent = parents.get(id(node), node)
+            while isinstance(context, ast.Attribute):
+                context = parents.get(id(context), node)
+            compared = isinstance(parent, (ast.Compare, ast.Attribute))
+            constants = [c.value for c in ast.walk(context) if isinstance(c, ast.Constant)]
+            words = [each for each in constants if isinstance(each, str)] if compared else []
+            wrapped = isinstance(parent, ast.Call) and _name(parent) in (
+                "C",
+                "Categorical",
+                "hashed",
+            )
+            textual = getattr(parent, "attr", "") in ("str", "cat")
+            matched = isinstance(parent, ast.Compare) or getattr(parent, "attr", "") == "isin"
+            logical = isinstance(getattr(parent, "op", None), (ast.BitAnd, ast.BitOr, ast.Invert))
+            others = len(self._columns(context)) > 1 and isinstance(parent, ast.Compare)
+            yield Use(name, bool(wrapped or textual or words or others), words * matched, logical)
 
     def is_row_wise(self, *, once_learnt: bool = False) -> bool:
         """`once_learnt` admits transforms whose centres and knots formulaic remembers."""

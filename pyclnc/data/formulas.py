@@ -22,7 +22,7 @@ from formulaic.utils.stateful_transforms import stateful_eval
 from ..engine.arrays import Array
 from ..errors import ClncError
 from .columns import Column
-from .expressions import Expression
+from .expressions import Expression, Use
 from .terms import MAX_CELLS, Matrix, check_size, require_levels
 from .threads import one_at_a_time
 
@@ -55,6 +55,8 @@ class Formula:
         }
         self.variables = list(dict.fromkeys(n for names in self._uses.values() for n in names))
         self.declared_factors = {each.declared_factor for each in self._code.values()} - {None}
+        self.uses = [use for code in self._code.values() for use in code.uses()]
+        self.uses += [Use(expr, True, [], False) for expr in self._uses if expr not in self._code]
         self.is_row_wise = all(code.is_row_wise() for code in self._code.values())
         if not self.variables:
             raise ClncError(f"{option}='{text}' names no column. For an intercept alone write '1'.")
@@ -89,6 +91,9 @@ class Formula:
                 values = column.values.astype(float)
                 whole = name in self.declared_factors and (values == np.round(values)).all()
                 columns[name] = values.astype(np.int64) if whole else values
+                logical = any(use.logical for use in self.uses if use.column == name)
+                if logical and np.isin(values, (0, 1)).all():
+                    columns[name] = values == 1
         return pd.DataFrame(columns)
 
     def _width(self, frame: pd.DataFrame) -> tuple[int, str]:

@@ -57,6 +57,7 @@ def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
             sent["sources"],
             {name: doubles(raw) > 0 for name, raw in dict(sent["missing"]).items()},
             notes=sent.get("notes") or (),
+            text=sent.get("text"),
         )
         for option, sent in dict(inputs["designs"]).items()
     }
@@ -78,7 +79,8 @@ def _members(inputs: Request, loaded: Loaded) -> Array | None:
 
 def prepare(inputs: Request, compared: tuple[str, ...] = ()) -> AnalysisSet:
     loaded = load(inputs, options := _options(inputs, compared))
-    return analysis_set(loaded, options, _members(inputs, loaded))
+    data = analysis_set(loaded, options, _members(inputs, loaded))
+    return replace(data, subset=inputs.get("subset"))
 
 
 def _dropped_rows(inputs: Request) -> Array | list[int]:
@@ -98,7 +100,12 @@ def _widen(columns: Request, **names: Any) -> Request:
 
 
 def _covariate(
-    name: str, distinct: Request, codes: list[object], by_column: bool, as_factor: bool
+    name: str,
+    distinct: Request,
+    codes: list[object],
+    by_column: bool,
+    as_factor: bool,
+    as_number: bool,
 ) -> Request:
     """What becomes of each distinct value of a covariate, before R's formula sees it."""
     notes: list[str] = []
@@ -114,7 +121,7 @@ def _covariate(
             known.as_labelled().labels or ()
         )
         as_factor = as_factor or (tidy and not any(map(is_word, sent.labels)))
-    coded = covariate(known, notes, as_factor=as_factor, wrapper="factor")
+    coded = covariate(known, notes, as_factor=as_factor, as_number=as_number, wrapper="factor")
     if coded.labels is None:
         return reply | {"numbers": coded.values.tolist()}
     coded = coded.as_labelled()

@@ -10,7 +10,7 @@ import numpy as np
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, suggestion
 from ..estimators.trial import MISSING
-from .columns import Column, label_of, number_of
+from .columns import MISSING_WORDS, Column, label_of, number_of
 from .options import Options
 
 _WORDS = dict.fromkeys(("yes", "y", "true", "t"), 1) | dict.fromkeys(("no", "n", "false", "f"), 0)
@@ -89,6 +89,13 @@ def _check_same_event(
     before: Column, after: Column, first: str, second: str, both_named: bool, notes: list[str]
 ) -> None:
     """Codes must not make an event of one label before and of another after."""
+    for labelled, event, bare in ((before, first, after), (after, second, before)):
+        if not (both_named or bare.codes or bare.labels) and labelled.code_of(event) == 0:
+            notes.append(
+                f"The event '{event}' has the code 0 in '{labelled.name}', but '{bare.name}' has "
+                f"no labels and its event is {second if bare is after else first}. If they are "
+                "coded alike, that reverses one of them: name both events in levels=."
+            )
     events = first.casefold(), second.casefold()
     if events[0] == events[1] or all(_WORDS.get(e, number_of(e)) == 1 for e in events):
         return
@@ -125,6 +132,11 @@ def _indicator(
     """`level`, if not None, is the value that means 1."""
     ticked = column.name in blank_is_no(options)
     if ticked and column.missing_words and column.blank is None:
+        if codes := [x for x in column.missing_words if x.casefold() not in MISSING_WORDS]:
+            raise ClncError(
+                f"In '{column.name}', the missing code {listing(codes)} can no longer be told from "
+                "a blank, so blank_is_no= would count it as 0. Fit the file by its path."
+            )
         notes.append(f"In '{column.name}', {listing(column.missing_words)} counts as a blank too.")
     values = _plain_zeros_and_ones(column) if level is None else None
     one = "True" if column.values.dtype.kind == "b" else "1"

@@ -12,8 +12,9 @@ from ..engine.arrays import Array
 from ..errors import ClncError, suggestion
 from . import coding, missing
 from .collapse import collapsed
-from .columns import Column
-from .covariates import covariate
+from .columns import MISSING_WORDS, Column
+from .covariates import in_formulas
+from .expressions import Use
 from .indicators import blank_is_no
 from .options import DESIGNS, Options
 from .parsing import parse
@@ -67,8 +68,11 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> Loaded:
         if column.codes and name in _quantities(options):
             notes += stray_codes(column)
     factors = {name for each in terms.values() for name in getattr(each, "declared_factors", ())}
+    uses = [use for each in terms.values() for use in getattr(each, "uses", ())]
+    plain = [each for each in terms.values() if not hasattr(each, "uses")]
+    uses += [Use(name, True, [], False) for each in plain for name in each.variables]
     covariates = {
-        name: covariate(columns[name], notes, as_factor=name in factors)
+        name: in_formulas(columns[name], uses, notes, as_factor=name in factors)
         for name in dict.fromkeys(variables)
     }
     notes = list(dict.fromkeys(notes))
@@ -76,7 +80,8 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> Loaded:
 
 
 def _with_missing(column: Column, options: Options, notes: list[str]) -> Column:
-    if column.blank is not None and not column.blank.any():
+    usual = all(word.casefold() in MISSING_WORDS for word in column.missing_words)
+    if usual and column.blank is not None and not column.blank.any():
         # With no empty cell, a word such as NA is how this table writes one.
         column = replace(column, blank=None)
     by_column = isinstance(options.na_values, Mapping)

@@ -46,6 +46,10 @@ def without(column: Column, codes: Sequence[object], notes: list[str] | None = N
     return replace(column, values=values, missing_words=words, blank=blank)
 
 
+def is_held(column: Column, code: object) -> bool:
+    return bool(_rows_holding(column, code).any())
+
+
 def _is_long(integers: Array) -> bool:
     return max(int(integers.max(initial=0)), -int(integers.min(initial=0))) >= EXACT
 
@@ -57,6 +61,8 @@ def _rows_holding(column: Column, code: object) -> Array:
     if labels:
         return np.isin(column.values, [column.code_of(label) for label in labels])
     values, number = column.values.astype(float, copy=False), number_of(code)
+    if math.isnan(number):
+        number = number_of(label_of(code).replace(",", "."))
     with np.errstate(over="ignore"):
         # A column of single precision holds 999.9 as 999.90002, whatever its type is now.
         single = float(np.float32(number))

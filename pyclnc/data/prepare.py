@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..engine.arrays import Array
 from ..errors import ClncError
-from ..estimators.trial import Trial
+from ..estimators.trial import Trial, whole_clusters_assigned
 from . import adjustment
 from .accounting import Dropped, drop_rows
 from .columns import Column
@@ -39,6 +39,8 @@ class AnalysisSet:
     rows: Array | None  # which of the table's rows are used; None for all
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
     baseline: Mapping[str, Column]  # the covariates and the strata, as the user has them
+    subset: str | None = None  # in words, if these are only some of the trial's subjects
+    subgroup: tuple[str, Any] | None = None  # the column and its level, if they are a subgroup
 
 
 class KeptRows:
@@ -186,12 +188,26 @@ def _per_row(coded: Mapping[str, Array], freq: Array | None, options: Options) -
         mean = np.average(offset[timed], weights=shares) if timed.any() else 0.0
         arrays["offset"] = np.where(timed, offset, mean)
     if "stratum" in arrays:
-        stratum = arrays.pop("stratum")
-        cell = 2 * stratum + arrays["assigned"]
-        arms = np.bincount(cell, mass, 2 * stratum.max() + 2).reshape(-1, 2)
-        arrays["p_assigned"] = (arms[:, 1] / np.maximum(arms.sum(axis=1), 1e-300))[stratum]
+        arrays["p_assigned"] = _share_assigned(arrays.pop("stratum"), arrays, freq)
     elif "p_assigned" in arrays:
         arrays["p_assigned"] = arrays["p_assigned"].copy()
     elif options.p_assigned is not None:
         arrays["p_assigned"] = np.full(1, float(options.p_assigned))
     return arrays
+
+
+def _share_assigned(stratum: Array, arrays: Mapping[str, Array], freq: Array | None) -> Array:
+    """Each stratum's share in the treatment arm, among the units that were randomised.
+
+    A share of sampling weights, or of the subjects in randomised clusters, would depend on who
+    was assigned. In small strata that biases every estimate.
+    """
+    cell, size, cluster = (
+        2 * stratum + arrays["assigned"],
+        2 * stratum.max() + 2,
+        arrays.get("cluster"),
+    )
+    if cluster is not None and whole_clusters_assigned(cluster, arrays["assigned"]):
+        cell, freq = pd.unique(cluster * size + cell) % size, None
+    arms = np.bincount(cell, freq, size).reshape(-1, 2)
+    return (arms[:, 1] / np.maximum(arms.sum(axis=1), 1))[stratum]

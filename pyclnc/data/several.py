@@ -105,7 +105,8 @@ def prepare_several(data: Any, options: list[Options], by: str | None) -> Severa
     sets: dict[Any, AnalysisSet | str] = {}
     for key, members in subgroups(loaded.columns[by]).items():
         try:
-            sets[key] = analysis_set(loaded, first, members)
+            own = analysis_set(loaded, first, members)
+            sets[key] = replace(own, subset=f"'{by}' = '{key}'", subgroup=(by, key))
         except ClncError as error:
             sets[key] = str(error)
     return Several(sets, by, subgroup_notes(loaded.columns[by], loaded.freq), whole)

@@ -101,6 +101,7 @@ class Prebuilt:
     missing: Mapping[str, Array] = field(default_factory=dict)
     variables: Sequence[str] = ()
     notes: Sequence[str] = ()  # on its variables, from when they were coded
+    text: str | None = None  # the formula
     is_row_wise: bool = False
 
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:

@@ -12,12 +12,13 @@ import pandas as pd
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, plural
 from .coding import identifier
-from .columns import Column, is_word, number_of
+from .columns import Column, is_word, label_of, number_of
 from .files.fields import FILE_FACTS
-from .missing import without
+from .missing import is_held, without
 from .tables import Table
 
 _MOST_VISITS = 1000
+_MISSED = "(missed visit)"
 
 
 class Pick(NamedTuple):
@@ -53,6 +54,9 @@ class Visits:
         elif not any(map(is_word, labels)):
             order.sort(key=lambda i: number_of(labels[i]))
         self.rows = {labels[i]: self._one_row_each(labels[i], labelled.values == i) for i in order}
+
+    def named(self, value: str) -> list[str]:
+        return [x for x in self._visit.as_labelled().labels_matching(value) if x in self.rows]
 
     def _first_rows(self, among: Array) -> Array:
         rows, found = np.flatnonzero(among)[::-1], np.full(self.count, -1)
@@ -131,6 +135,15 @@ def plan(
             f"There is a column for each visit of {listing(varying)}, which many subjects change. "
             f"{next(iter(varying.values()))} If that is meant, say so in per_visit=."
         )
+    for name in outcomes:
+        flags = columns[name].as_labelled().labels or ()
+        missed = any((rows < 0).any() for rows in visits.rows.values())
+        if missed and len(flags) == 1 and columns[name].missing().any():
+            notes.append(
+                f"'{name}' holds only {listing(flags)} and blanks, and a missed visit now looks "
+                "like a blank too. If a blank means no, fill it in before widening: blank_is_no= "
+                "would count the missed visits as no."
+            )
     parts += [visits.by_visit(columns[n], f"{n}_" * (len(outcomes) > 1)) for n in outcomes]
     parts += [visits.by_visit(columns[name], f"{name}_") for name in per_visit]
     parts += [{f"{n}_{v}": Pick(n, rows) for v, rows in visits.rows.items()} for n in varying]
@@ -205,6 +218,11 @@ class LongTable(Table):
         }
         self.names = self._keys = [*self.visits, *own, *(n for n in spread if n not in own)]
 
+    def _key(self, name: str) -> Any:
+        """A visit may be named by its code, or by another spelling of its number."""
+        named = [] if name in self.names else self._visits.named(name)
+        return super()._key(named[0] if len(named) == 1 else name)
+
     def load(
         self,
         names: Sequence[str],
@@ -229,15 +247,18 @@ class LongTable(Table):
                         f"at one visit, write '{source}_{self.visits[0]}'."
                         + column.first_row(differs)
                     )
-            wide[name] = _picked(long[source], name, rows)
+            # A code for missing need not occur at every visit.
+            seen = [label_of(c) for c in self._codes(name) if is_held(long[source], c)]
+            wide[name] = _picked(long[source], name, rows, seen)
         return wide, None
 
 
-def _picked(column: Column, name: str, rows: Array) -> Column:
+def _picked(column: Column, name: str, rows: Array, codes: Sequence[str]) -> Column:
     """A missed visit is missing, and no blank."""
     taken = replace(column.rows(rows), name=name)
-    if (rows >= 0).all():
-        return taken
     blank = (taken.missing() if taken.blank is None else taken.blank) & (rows >= 0)
-    values = np.where(rows < 0, np.nan if column.labels is None else -1, taken.values)
-    return replace(taken, values=values, blank=blank)
+    values = taken.values
+    if (rows < 0).any():
+        values = np.where(rows < 0, np.nan if column.labels is None else -1, values)
+    words = [*taken.missing_words, *codes, *[_MISSED] * bool((rows < 0).any())]
+    return replace(taken, values=values, blank=blank, missing_words=words)

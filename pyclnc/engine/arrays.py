@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Record = TypeVar("Record")
 
+_QUICK_PRODUCT = 2**19  # multiplications; past this BLAS takes a way that suits wider matrices
 ONE = np.ones((1, 1))
 CONSTANT = np.ones((1, 1, 1))
 ONE.flags.writeable = CONSTANT.flags.writeable = False
@@ -36,7 +37,7 @@ def expit_of_negated(negated: Array) -> Array:
 
 def some(values: Array, axis: int | tuple[int, ...]) -> Array:
     """Whether any value along the axes is nonzero."""
-    return np.asarray(values.any(axis=axis))
+    return np.logical_or.reduce(values, axis=axis)
 
 
 def softplus(logit: Array) -> Array:
@@ -59,7 +60,12 @@ def cross(left: Array, right: Array) -> Array:
         left = left.sum(axis=-1, keepdims=True)
     elif left is right:  # BLAS's symmetric product is several times slower for few columns
         left = left.copy()
-    return left.swapaxes(0, 1) @ right.transpose(1, 2, 0)
+    first, second = left.swapaxes(0, 1), right.transpose(1, 2, 0)
+    length = _QUICK_PRODUCT // (len(left) * len(right))
+    if 2000 < length < left.shape[-1] == right.shape[-1]:
+        spans = [slice(start, start + length) for start in range(0, left.shape[-1], length)]
+        return np.add.reduce([first[..., span] @ second[:, span] for span in spans])
+    return first @ second
 
 
 def dot(left: Array, right: Array) -> Array:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from .arrays import Array, dot, index_axis
 
@@ -148,9 +150,12 @@ def _iterate(
                 break
 
         newton *= (active / _overreach(pieces, point, newton))[:, None]
-        origin = np.where(worse[:, None], origin, point)
-        step = np.where(worse[:, None], step / 2, newton)
-        uphill = np.where(worse, uphill / 2, dot(score, newton))
+        if worse.any():
+            origin = np.where(worse[:, None], origin, point)
+            step = np.where(worse[:, None], step / 2, newton)
+            uphill = np.where(worse, uphill / 2, dot(score, newton))
+        else:
+            origin, step, uphill = point, newton, dot(score, newton)
         if len(active) > 1 and 2 * active.sum() <= len(active):
             keep = np.flatnonzero(active)
             pieces = [index_axis(piece, -2, keep) for piece in pieces]
@@ -177,9 +182,18 @@ def _derivatives(pieces: Sequence[Likelihood], point: Array, weight: Array) -> t
     return score / weight[:, None], information / weight[:, None, None]
 
 
+@cache
+def _ridge(size: int) -> Array:
+    return _RIDGE * np.eye(size)
+
+
 def _newton_step(score: Array, information: Array) -> tuple[Array, Array | bool]:
     """Newton's step, turned uphill where the likelihood is convex; and whether it anywhere is."""
-    information = information + _RIDGE * np.eye(score.shape[1])
+    information = information + _ridge(score.shape[1])
+    if len(score) == 1:  # LAPACK's own call takes a tenth of the time of numpy's two
+        _, step, fault = dposv(information[0], score[0])
+        if fault == 0:
+            return step[None], False
     try:
         np.linalg.cholesky(information)
         return np.linalg.solve(information, score[..., None])[..., 0], False

@@ -84,6 +84,19 @@ def _pseudo_pairs(weighted: WeightedTrial) -> tuple[Array, Array]:
     return design[..., _CELLS], pairs.successes[..., _CELLS]
 
 
+def _start(
+    weighted: WeightedTrial, design: Array, totals: Array, otherwise: Array | float = 0.0
+) -> Array:
+    """Without modifiers each type's log odds is that of its totals, which the solver confirms."""
+    present = np.array([True, True, *weighted.types])
+    if weighted.trial.has_modifiers or np.count_nonzero(present) != len(design):
+        return np.zeros((len(totals), len(design))) + otherwise
+    up, down = totals[:, 0::2][:, present], totals[:, 1::2][:, present]
+    usable = ((up > 0) & (down > 0)).all(axis=1, keepdims=True)
+    odds = np.log(np.where(usable, up, 1.0) / np.where(usable, down, 1.0))
+    return np.where(usable, np.linalg.solve(design[:, 0, 0::2][:, present].T, odds.T).T, otherwise)
+
+
 def _build(weighted: WeightedTrial) -> Model:
     regression = TypeRegression.of(weighted)
     if not (weighted.trial.family.is_ratio and weighted.pseudo_weight > 0):
@@ -97,7 +110,7 @@ def _build(weighted: WeightedTrial) -> Model:
     design, rose = _pseudo_pairs(weighted)
     pseudo = Regression(design, added * rose, added)
     rows = [*regression.rows, pseudo]
-    solution = weighted.solve(rows)
+    solution = maximise(rows, _start(weighted, design, totals + added))
 
     unit_scores = Regression(design, rose, ONE + 0 * rose).scores(solution.estimate)[0]
     block = replace(
@@ -107,7 +120,8 @@ def _build(weighted: WeightedTrial) -> Model:
         centred=True,
     )
     smoothing = Smoothing(
-        totals.reshape(-1, 4, 2), lambda: maximise(regression.rows, solution.estimate)
+        totals.reshape(-1, 4, 2),
+        lambda: maximise(regression.rows, _start(weighted, design, totals, solution.estimate)),
     )
     return Model(Step(rows, solution, block), smoothing=smoothing)
 

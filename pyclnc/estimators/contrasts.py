@@ -104,5 +104,6 @@ PER_PROTOCOL = Method(
         "delta": "the extra change in the treatment arm's treated, confounded by who complied",
     },
     cause="being treated, among those who did as assigned",
+    as_assigned_only=True,
     groups=_groups,
 )

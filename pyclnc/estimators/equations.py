@@ -49,7 +49,7 @@ def design_faults(trial: Trial) -> dict[Fault, Array | bool]:
 
 def first_fault(faults: Mapping[Fault, Array | bool]) -> Fault | None:
     """The most basic fault of a single trial."""
-    return next((fault for fault in Fault if np.any(faults.get(fault, False))), None)
+    return next((fault for fault in Fault if np.count_nonzero(faults.get(fault, False))), None)
 
 
 class Equations:

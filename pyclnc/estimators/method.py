@@ -67,6 +67,7 @@ class Method:
         "separates the compliers from those whose treatment it does not change."
     )
     as_randomised: bool = False  # it estimates the effect of assignment, by design
+    as_assigned_only: bool = False  # it leaves out those who did not do as assigned
     subtracts: bool = False  # some of its weights are negative, so it may have no root
     # The rule of thumb's groups, from a tally by arm and treatment. None if it smooths instead.
     groups: Callable[[Array], Array] | None = np.asarray

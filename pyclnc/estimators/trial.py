@@ -13,7 +13,18 @@ from ..engine.regression import Regression
 from ..engine.rows import Rows
 from .families import BINARY, MISSING, Family, Outcomes, seen
 
-__all__ = ["BOTH", "DOWN", "FLAT", "MISSING", "UNSEEN", "UP", "Pairs", "Trial", "Types"]
+__all__ = [
+    "BOTH",
+    "DOWN",
+    "FLAT",
+    "MISSING",
+    "UNSEEN",
+    "UP",
+    "Pairs",
+    "Trial",
+    "Types",
+    "whole_clusters_assigned",
+]
 
 # The last axis of a tally. Counts can inform both directions, binary pairs only one.
 FLAT, UP, DOWN, BOTH, UNSEEN = range(5)
@@ -24,6 +35,12 @@ class Types(NamedTuple):
 
     never: bool
     always: bool
+
+
+def whole_clusters_assigned(cluster: Array, assigned: Array) -> bool:
+    """Whether the trial is cluster-randomised: no cluster has subjects in both arms."""
+    arms = np.bincount((2 * cluster + assigned).ravel(), minlength=2 * cluster.max() + 2)
+    return not arms.reshape(-1, 2).all(axis=1).any()
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from ..engine.arrays import Array, stack_products
 from ..estimators import compliers
 from ..estimators.method import WeightedTrial
 from ..estimators.trial import Trial
-from .wald import Estimates
+from .wald import Estimates, as_table
 
 MEANS = ("control_arm", "treatment_arm", "untreated", "treated")
 _LINEAR = ("control_arm", "treatment_arm", "itt_difference", "untreated", "treated", "difference")
@@ -34,17 +34,16 @@ class Marginal:
     def table(self, alpha: float) -> pd.DataFrame:
         """Indexed by term. An nnt whose conf_low exceeds its conf_high has two pieces."""
         terms = list(self.estimates.terms)
-        table = self.estimates.table(alpha, np.isin(terms, _LOGGED))
+        columns = self.estimates.columns(alpha, np.array([term in _LOGGED for term in terms]))
         if not self.has_nnt:
-            return table.set_axis(terms)
-        columns = {name: column.to_numpy() for name, column in table.items() if name != "term"}
+            return as_table(terms, columns, indexed=True)
         nnt = {name: values[terms.index("difference")] for name, values in columns.items()}
         with np.errstate(divide="ignore"):
             ends = {"conf_low": 1 / nnt["conf_high"], "conf_high": 1 / nnt["conf_low"]}
             nnt |= {"estimate": 1 / nnt["estimate"], "std_error": np.nan, **ends}
         terms.append("nnt")
         longer = {name: np.append(values, nnt[name]) for name, values in columns.items()}
-        return pd.DataFrame({"term": terms, **longer}, terms)
+        return as_table(terms, longer, indexed=True)
 
 
 def terms_of(trial: Trial) -> tuple[str, ...]:
@@ -94,7 +93,7 @@ def _contrasts(means: Array, trial: Trial) -> tuple[Array, Array]:
         mean = np.where((own > 0) & ((own < 1) | (name == "ratio")), own, np.nan)
         rest = 1.0 if name == "ratio" else 1.0 - mean
         values.append(np.diff(np.log(mean / rest)))
-        slopes.append(np.pad(signs / (mean * rest), ((0, 0), (2, 0)))[:, None])
+        slopes.append(np.hstack([np.zeros(own.shape), signs / (mean * rest)])[:, None])
     return np.concatenate(values, axis=1), np.concatenate(slopes, axis=1)
 
 

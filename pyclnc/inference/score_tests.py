@@ -39,9 +39,9 @@ def _suspects(equations: Equations) -> dict[str, Columns]:
 
 def _basis(gram: Array, known: list[int], columns: list[int]) -> Array:
     """Orthonormal combinations of the columns, for what they span and the known ones do not."""
-    shared = gram[np.ix_(known, columns)]
-    explained = shared.T @ np.linalg.pinv(gram[np.ix_(known, known)], 1e-12, True) @ shared
-    spread, axes = np.linalg.eigh(gram[np.ix_(columns, columns)] - explained)
+    own, shared = gram[known][:, known], gram[known][:, columns]
+    solved = np.linalg.solve(own + 1e-13 * np.eye(len(own)), shared)  # the ridge allows repeats
+    spread, axes = np.linalg.eigh(gram[columns][:, columns] - shared.T @ solved)
     new = spread > 1e-8
     return (axes[:, new] / np.sqrt(spread[new])).T
 

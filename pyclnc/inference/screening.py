@@ -12,11 +12,11 @@ from ..engine.arrays import Array, cross
 from ..engine.sandwich import EVERYONE, Sandwich
 from ..engine.solver import CONVERGED, LIMITING
 from ..estimators import assignment, compliers
-from ..estimators.balanced import baseline_width
+from ..estimators.balanced import baseline_width, intercept_width
 from ..estimators.delta import contrast
 from ..estimators.equations import Equations
 from ..estimators.method import WeightedTrial
-from ..estimators.trial import Trial
+from ..estimators.trial import Trial, whole_clusters_assigned
 from .wald import ChiSquared, chi_squared
 
 FEW_PAIRS = 5
@@ -40,6 +40,9 @@ class Screening:
     smoothed: Array | None  # the totals by (type, up or down), before smoothing
     smoothing_shift: float  # what that did to delta; infinite if there is none without it
     baseline_imbalance: ChiSquared | None
+    adjust_imbalance: ChiSquared | None
+    allocation_score: float  # z of the arms' sizes against a p_assigned that the method trusts
+    cluster_level_columns: float  # of the model for the arm, if whole clusters were assigned
     certain_of_arm: int  # subjects whose arm a limiting assignment model predicts perfectly
 
 
@@ -57,6 +60,7 @@ def screen(
 ) -> Screening:
     weighted, smoothing = equations.weighted, equations.model.smoothing
     method = weighted.method
+    imbalance = _imbalance(weighted, sandwich) if method.balances else (None, None)
     return Screening(
         empty=weighted.empty[0],
         omitted=omitted,
@@ -65,7 +69,10 @@ def screen(
         typical_error=_typical_error(equations, sandwich),
         smoothed=None if smoothing is None else smoothing.totals[0],
         smoothing_shift=_smoothing_shift(equations),
-        baseline_imbalance=_baseline_imbalance(weighted, sandwich) if method.balances else None,
+        baseline_imbalance=imbalance[0],
+        adjust_imbalance=imbalance[1],
+        allocation_score=allocation_score(weighted),
+        cluster_level_columns=_cluster_level_columns(weighted),
         certain_of_arm=_certain_of_arm(weighted) if method.balances else 0,
     )
 
@@ -107,14 +114,51 @@ def _smoothing_shift(equations: Equations) -> float:
     )
 
 
-def _baseline_imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> ChiSquared:
-    """A Wald test that the baseline outcome's terms in W are 0."""
-    solution = weighted.assignment.solution
+def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[ChiSquared, ChiSquared | None]:
+    """Wald tests that W's terms for the baseline outcome are 0, and that those for adjust= are."""
+    solution, trial = weighted.assignment.solution, weighted.trial
     assert solution is not None
-    terms = np.eye(solution.estimate.shape[1])[1 : 1 + baseline_width(weighted.trial)]
-    terms = terms - terms @ (solution.pinning[0] / solution.total_weight[0])  # the finite part
+    size = solution.estimate.shape[1]
+    terms = np.eye(size) - solution.pinning[0] / solution.total_weight[0]  # the finite part
+    values = solution.estimate @ terms.T
     covariance = sandwich.covariance(assignment.NAME, transform=terms)
-    return chi_squared(solution.estimate @ terms.T, covariance, 1 / weighted.trial.subjects)
+
+    def test(span: slice) -> ChiSquared:
+        return chi_squared(values[:, span], covariance[:, span, span], 1 / trial.subjects)
+
+    adjusted = len(trial.adjust) - intercept_width(trial.adjust)
+    return test(slice(1, 1 + baseline_width(trial))), test(
+        slice(-adjusted, None)
+    ) if adjusted else None
+
+
+def allocation_score(weighted: WeightedTrial) -> float:
+    """It errs towards 0: it takes p at its mean, and each cluster as assigned whole."""
+    trial, method = weighted.trial, weighted.method
+    if trial.p_assigned is None or method.balances or "p_assigned" not in method.options:
+        return 0.0
+    p, arms = float(trial.mean(trial.p_assigned)[0, 0]), trial.tally[0].sum(axis=(1, 2))
+    squares = float(trial.total(trial.weight)[0])
+    if trial.cluster is not None:
+        squares = float(
+            (trial.sum_by(trial.cluster, trial.cluster.max() + 1, trial.mass) ** 2).sum()
+        )
+    return float((arms[1] - p * arms.sum()) / math.sqrt(p * (1 - p) * squares))
+
+
+def _cluster_level_columns(weighted: WeightedTrial) -> float:
+    """Each covariate column counts by the share of its variance that lies between clusters."""
+    trial, columns = weighted.trial, 0.0
+    if trial.cluster is None or not whole_clusters_assigned(trial.cluster, trial.assigned):
+        return columns
+    count = int(trial.cluster.max()) + 1
+    sizes = trial.sum_by(trial.cluster, count, trial.mass)
+    for design in (trial.assignment, trial.adjust)[: 1 + weighted.method.balances]:
+        for column in design[intercept_width(design) :]:
+            centred = column - trial.mean(column)
+            sums = trial.sum_by(trial.cluster, count, centred * trial.mass)
+            columns += float((sums**2 / sizes).sum() / trial.total(centred**2)[0])
+    return columns
 
 
 def _certain_of_arm(weighted: WeightedTrial) -> int:

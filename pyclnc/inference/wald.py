@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +51,36 @@ def wald_table(
     std_error: Array,
     alpha: float = 0.05,
     exponentiate: Array | bool = False,
-    df: Array | float = math.inf,
 ) -> pd.DataFrame:
+    return as_table(terms, _wald_columns(estimate, std_error, alpha, exponentiate))
+
+
+@lru_cache(maxsize=64)
+def _index(terms: tuple[str, ...]) -> pd.Index:
+    return pd.Index(terms)
+
+
+def index_of(terms: Sequence[str]) -> pd.Index:
+    """pandas takes a tenth of a small fit's time to make an index of text, so they are kept."""
+    return _index(tuple(terms)).copy()
+
+
+def as_table(
+    terms: Sequence[str], columns: Mapping[str, Array], *, indexed: bool = False
+) -> pd.DataFrame:
+    names = index_of(terms) if len(terms) < 100 else pd.Index(terms)
+    return pd.DataFrame(
+        {"term": names.array.copy(), **columns}, names if indexed else None, copy=False
+    )
+
+
+def _wald_columns(
+    estimate: Array,
+    std_error: Array,
+    alpha: float = 0.05,
+    exponentiate: Array | bool = False,
+    df: Array | float = math.inf,
+) -> dict[str, Array]:
     """Normal tests and intervals or, with finite degrees of freedom, Student's."""
     critical: Array | float = critical_value(alpha)
     with np.errstate(all="ignore"):
@@ -64,17 +93,14 @@ def wald_table(
             [estimate, estimate - critical * std_error, estimate + critical * std_error]
         )
         shown, low, high = np.where(exponentiate, np.exp(ends), ends)
-    return pd.DataFrame(
-        {
-            "term": list(terms),
-            "estimate": shown,
-            "std_error": std_error,
-            "statistic": statistic,
-            "p_value": 2 * tail,
-            "conf_low": low,
-            "conf_high": high,
-        }
-    )
+    return {
+        "estimate": shown,
+        "std_error": np.array(std_error),
+        "statistic": statistic,
+        "p_value": 2 * tail,
+        "conf_low": low,
+        "conf_high": high,
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +117,9 @@ class Estimates:
     def std_errors(self) -> Array:
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
 
+    def columns(self, alpha: float, exponentiate: Array | bool) -> dict[str, Array]:
+        found = _wald_columns(self.values, self.std_errors, alpha, exponentiate, self.df)
+        return found | {name: values.copy() for name, values in self.extra.items()}
+
     def table(self, alpha: float = 0.05, exponentiate: Array | bool = False) -> pd.DataFrame:
-        table = wald_table(self.terms, self.values, self.std_errors, alpha, exponentiate, self.df)
-        return table.assign(**self.extra) if self.extra else table
+        return as_table(self.terms, self.columns(alpha, exponentiate))

@@ -14,7 +14,10 @@ from ..estimators.trial import UNSEEN
 from ..inference.analysis import Analysis, Failure
 from ..inference.layout import assignment_layout, change_layout, compliance_layout
 from ..inference.robust import robust_set
+from ..inference.screening import allocation_score
 from .numbers import set_text
+
+_CONTRADICTED = 4.0  # standard errors
 
 
 def group_name(data: AnalysisSet, method: Method, assigned: int, received: int) -> str:
@@ -29,7 +32,18 @@ def direction_name(data: AnalysisSet, fell: int) -> str:
 def explain(failure: Failure) -> str:
     if failure.equations is None:
         return _no_trial(failure.data, failure.fault)
-    return _EXPLANATIONS[failure.fault](failure.data, failure.equations)
+    doubt = contradicted_allocation(failure.data, allocation_score(failure.equations.weighted))
+    return " ".join([_EXPLANATIONS[failure.fault](failure.data, failure.equations), *doubt])
+
+
+def contradicted_allocation(data: AnalysisSet, score: float) -> list[str]:
+    if abs(score) < _CONTRADICTED or data.options.p_assigned is None:
+        return []
+    arms = data.trial.tally[0].sum(axis=(1, 2))
+    return [
+        f"The treatment arm has {arms[1] / arms.sum():.1%} of the subjects, which p_assigned= "
+        f"cannot explain (z = {score:.1f}). A wrong chance biases the estimates. Check it."
+    ]
 
 
 def _no_trial(data: AnalysisSet, fault: Fault) -> str:

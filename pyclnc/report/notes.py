@@ -17,11 +17,11 @@ from ..inference.layout import assignment_layout, compliance_layout
 from ..inference.marginal import MEANS, Marginal
 from ..inference.screening import FEW_PAIRS, Support
 from ..inference.wald import SERIOUS
-from .failures import direction_name, group_name, why_unidentified
+from .failures import contradicted_allocation, direction_name, group_name, why_unidentified
 from .numbers import figure, p_phrase
 
 FEW_CLUSTERS = 20  # in either arm
-_SUBJECTS_PER_COLUMN = 20
+_UNITS_PER_COLUMN = 20
 _HUGE_ERROR = 2.0  # more than four cells of one pair each would give, so it comes of subtracting
 _INFORMED_BY = {(1, 0): "alpha1", (1, 1): "alpha2", (0, 0): "beta", (0, 1): "gamma"}
 _TYPES = ("treated compliers", "untreated compliers", "never-takers", "always-takers")
@@ -31,14 +31,15 @@ _UNBIASED = f"method='{EXACT.name}' or method='{RECOMMENDED.name}'"
 
 def of_method(analysis: Analysis) -> list[str]:
     """The warnings that depend on the method; the data's own are in the analysis set."""
-    notes = _sides(analysis) + _weights(analysis) + _few_clusters(analysis)
+    notes = _sides(analysis) + _weights(analysis) + few_clusters(analysis)
+    notes += contradicted_allocation(analysis.data, analysis.screening.allocation_score)
     if analysis.unidentified:
         return [why_unidentified(analysis), *notes]
     notes = _pseudo_observations(analysis) + _smoothing(analysis) + _one_way(analysis) + notes
     notes += _limiting_fit(analysis)
     if analysis.screening.support is not None:
         notes += complier_support(analysis, analysis.screening.support)
-    return notes + _nearly_infinite(analysis) + omitted_covariates(analysis)
+    return notes + _no_spread(analysis) + _nearly_infinite(analysis) + omitted_covariates(analysis)
 
 
 def _pseudo_observations(analysis: Analysis) -> list[str]:
@@ -155,10 +156,10 @@ def _weights(analysis: Analysis) -> list[str]:
         given if analysis.method.balances else given[:1] * bool(data.designs["assignment"].terms)
     )
     columns = int(np.max(solution.rank))
-    if given and columns * _SUBJECTS_PER_COLUMN > data.nobs:
+    if given and columns * _UNITS_PER_COLUMN > data.nobs:
         notes.append(
             f"The model for the arm, with {' and '.join(given)}, has {columns} columns for "
-            f"{data.nobs:,} subjects. With more than one per {_SUBJECTS_PER_COLUMN} it is "
+            f"{data.nobs:,} subjects. With more than one per {_UNITS_PER_COLUMN} it is "
             "overfitted, and the standard errors are too small. Give blocks or small strata as "
             "strata=, or use fewer terms."
         )
@@ -190,10 +191,31 @@ def baseline_imbalance(analysis: Analysis) -> list[str]:
     ]
 
 
-def _few_clusters(analysis: Analysis) -> list[str]:
-    clusters = analysis.screening.clusters
-    if clusters is None or min(clusters) >= FEW_CLUSTERS:
+def confounded_others(analysis: Analysis) -> list[str]:
+    """For a balanced fit that is compared with methods which do not take adjust=."""
+    test = analysis.screening.adjust_imbalance
+    if test is None or not test.p_value[0] < SERIOUS:
         return []
+    return [
+        f"The covariates in adjust= predict the arm ({p_phrase(test.p_value[0])}), and only this "
+        "method allows for them. If allocation depended on them, give them in strata= or "
+        "assignment=, or the other methods are confounded."
+    ]
+
+
+def few_clusters(analysis: Analysis) -> list[str]:
+    clusters, columns = analysis.screening.clusters, analysis.screening.cluster_level_columns
+    if clusters is None:
+        return []
+    if min(clusters) >= FEW_CLUSTERS:
+        overfitted = analysis.assignment is not None and round(columns) * _UNITS_PER_COLUMN > sum(
+            clusters
+        )
+        return [
+            f"Whole clusters were assigned, and the model for the arm has about {columns:.0f} "
+            f"cluster-level columns for {sum(clusters):,} clusters. With more than one per "
+            f"{_UNITS_PER_COLUMN}, the standard errors are too small. Use jackknife()."
+        ] * overfitted
     remedy = "Use jackknife()."
     if min(clusters) == 1:
         remedy = (
@@ -228,6 +250,13 @@ def complier_support(analysis: Analysis, support: Support) -> list[str]:
         for name, z in zip(names, support.total_scores, strict=True)
         if z < ndtri(SERIOUS)
     ]
+
+
+def _no_spread(analysis: Analysis) -> list[str]:
+    estimates = analysis.estimates
+    if estimates.std_errors[-1] > 1e-12 * np.abs(estimates.values).max():
+        return []
+    return ["The change does not vary within the groups, so delta has no standard error or test."]
 
 
 def _nearly_infinite(analysis: Analysis) -> list[str]:

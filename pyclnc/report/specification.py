@@ -75,7 +75,8 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
     ]
     counts = {}
     if sizes:
-        analysed = f"{plural(data.nobs, 'subject')}, those without an outcome included."
+        among = f" in the subset {data.subset}" if data.subset else ""
+        analysed = f"{plural(data.nobs, 'subject')}{among}, those without an outcome included."
         lines.append(" ".join([analysed, *data.dropped.notes()]))
         counts["strata"] = f"{data.strata:,} strata"
         if data.clusters is not None:
@@ -111,6 +112,8 @@ def subjects_table(data: AnalysisSet) -> list[Element]:
         f"Subjects whose outcome rose or fell from '{options.before}' to '{options.after}'. "
         "No outcome means that one of the two is missing."
     )
+    if options.times is not None:
+        legend += " These compare the counts themselves, whereas the estimates compare rates."
     if options.weights is not None:
         legend += f" The fit is weighted by '{options.weights}'; these counts are not."
     return [Grid(header, rows, labels=2), legend]

@@ -10,17 +10,28 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ..errors import plural
+from ..estimators.methods import RECOMMENDED
 from ..inference.analysis import Analysis
 from ..inference.sensitivity import PARAMETERS, TERMS, Departures
 from .document import Bullets, Element, Grid, Heading, Report, notes_section
+from .notes import few_clusters
 from .numbers import effect_text, figure, interval_text, p_figure
 from .summary import marginal_labels
+
+FEW_CLUSTERS = (
+    "The sensitivity analysis uses the sandwich, whose intervals are too narrow with these "
+    "clusters. Its verdicts may differ from the jackknife's."
+)
 
 
 def term_names(analysis: Analysis) -> dict[str, str]:
     family = analysis.data.trial.family
     delta = family.effect + " in change" * (not family.is_ratio)
     return {"delta": delta, "difference": marginal_labels(family)["difference"].split(",")[0]}
+
+
+def _ratio(value: float) -> str:
+    return figure(math.exp(value), 2 if abs(value) > 0.05 else 4)
 
 
 def _departure(analysis: Analysis, model: Departures, parameter: str, value: float) -> str:
@@ -30,7 +41,7 @@ def _departure(analysis: Analysis, model: Departures, parameter: str, value: flo
     size = f"{abs(value):.3g} ({abs(value) / model.unit:.2f} standard deviations of the change)"
     if parameter == "direct":
         effect = (
-            f"multiplied the odds of {event} by {figure(math.exp(value), 2)}"
+            f"multiplied the odds of {event} by {_ratio(value)}"
             if binary
             else f"{'raised' if value > 0 else 'lowered'} {outcome} by {size}"
         )
@@ -44,7 +55,7 @@ def _departure(analysis: Analysis, model: Departures, parameter: str, value: flo
         return f"the change in {outcome} of {who} were {size} {side} that of those who stayed"
     stayed = model.followed_mean[arm]
     return (
-        f"{who} had {figure(math.exp(value), 2)} times the odds of {event} of like subjects who "
+        f"{who} had {_ratio(value)} times the odds of {event} of like subjects who "
         f"stayed: about {expit(logit(stayed) + value):.0%} against {stayed:.0%}"
     )
 
@@ -63,7 +74,11 @@ def sentence(analysis: Analysis, model: Departures, parameter: str, term: str, v
         return f"The {name} has no estimate, and so no tipping point for a {cause}."
     clear = start["conf_low"] > 0 or start["conf_high"] < 0
     given = "With dropout at random, the" if parameter != "direct" else "The"
-    verdict = f"{given} interval of the {name} {'excludes' if clear else 'includes'} no effect."
+    own = "sandwich " * bool(few_clusters(analysis))
+    name = f"{RECOMMENDED.label} method's " * (not analysis.method.balances) + name
+    verdict = (
+        f"{given} {own}interval of the {name} {'excludes' if clear else 'includes'} no effect."
+    )
     if np.isnan(value):
         return f"{verdict} No {cause}, however large, changes that."
     return f"{verdict} That would change if {_departure(analysis, model, parameter, value)}."
@@ -92,7 +107,15 @@ def summarise(
             ends,
         ]
 
-    rows = [row(["as fitted", *[""] * (len(shown) - 1)], as_fitted)]
+    rows = [
+        row(
+            [
+                "as fitted" if analysis.method.balances else RECOMMENDED.label,
+                *[""] * (len(shown) - 1),
+            ],
+            as_fitted,
+        )
+    ]
     for start in range(0, len(table), len(TERMS)):
         pair = table.iloc[start : start + len(TERMS)]
         rows.append(

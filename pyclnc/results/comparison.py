@@ -161,9 +161,10 @@ def compare(data: AnalysisSet, *, strict: bool = True) -> Comparison:
     for i, (name, each) in enumerate(zip(names, found, strict=True)):
         if isinstance(each, Analysis):
             figures[:, i] = each.estimates.values[-1], each.estimates.std_errors[-1]
-        for note in (
-            notes.of_method(each) if isinstance(each, Analysis) else [failures.explain(each)]
-        ):
+            own = notes.of_method(each) + notes.confounded_others(each) * (len(names) > 1)
+        else:
+            own = [failures.explain(each)]
+        for note in own:
             methods_by_note.setdefault(note, []).append(name)
     table = wald_table(["delta"] * len(names), figures[0], figures[1])
     comparison = Comparison(table.set_axis(pd.Index(names, name="method")))

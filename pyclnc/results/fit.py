@@ -153,6 +153,8 @@ class Fit(Coefficients):
     def jackknife(self) -> resampling.Jackknife:
         """Leave out each cluster in turn and refit every step, for a trial with few clusters.
 
+        The chance of each arm in `strata=` counts as known, and stays that of the whole trial.
+
         Returns:
             The terms and marginal effects, with t intervals.
 

@@ -12,6 +12,7 @@ from ..errors import ClncError, listing, number
 from ..inference.marginal import marginal
 from ..inference.pooling import complete_df_of, rubin
 from ..report import failures, notes
+from ..report.specification import options_used
 from .fit import Fit
 from .records import attach
 from .resampling import Reestimated
@@ -69,6 +70,9 @@ def pooled(given: Iterable[Fit], complete_df: float | None) -> Pooled:
 
     counts = Counter(note for each in fits for note in each.notes)
     warnings = [f"In {count} of {len(fits)} fits: {note}" for note, count in counts.items()]
+    options = [options_used(each.data) for each in analyses]
+    if differing := [f"{n}=" for n in options[0] if any(o[n] != options[0][n] for o in options)]:
+        warnings.append(f"The fits differ in {', '.join(differing)}. They should be of one model.")
     if len(sizes := {each.nobs for each in fits}) > 1:
         warnings.append(f"The fits use from {min(sizes):,} to {max(sizes):,} subjects.")
     means: Any = next(filter(None, map(failures.why_no_marginal, analyses)), None)

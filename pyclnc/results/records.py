@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import ClncError, flag
 from ..estimators.families import Family
-from ..inference.wald import Estimates
+from ..inference.wald import Estimates, index_of
 from ..report import json_report
 from ..report.document import Heading, Report
 from ..report.numbers import set_text, wald_grid
@@ -75,12 +75,15 @@ class Coefficients(Summarised):
     @property
     def params(self) -> pd.Series:
         """The estimates. Those of a ratio are on the log scale."""
-        return pd.Series(self._estimates.values, self._estimates.terms, name="estimate", copy=True)
+        terms = index_of(self._estimates.terms)
+        return pd.Series(self._estimates.values, terms, name="estimate", copy=True)
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors."""
-        return pd.Series(self._estimates.std_errors, self._estimates.terms, name="std_error")
+        return pd.Series(
+            self._estimates.std_errors, index_of(self._estimates.terms), name="std_error"
+        )
 
     @property
     def pvalues(self) -> pd.Series:

@@ -67,7 +67,7 @@ def _sensitivity(analysis: Analysis, given: Mapping[str, Any], notes: list[str])
 
 def _jackknife(analysis: Analysis, notes: list[str]) -> Any:
     clusters = analysis.screening.clusters
-    if clusters is None or not 2 <= min(clusters) < wording.FEW_CLUSTERS or analysis.unidentified:
+    if not wording.few_clusters(analysis) or min(clusters or ()) < 2 or analysis.unidentified:
         return None
     try:
         found = resampling.jackknife(analysis)
@@ -110,12 +110,16 @@ def write_report(
     rows, given = analysis.data.rows, request.covariates or {}
     covariates = {**analysis.data.baseline}
     covariates |= {name: each if rows is None else each.rows(rows) for name, each in given.items()}
+    for design in analysis.data.designs.values():
+        factors = getattr(design.terms, "declared_factors", ())
+        covariates |= {name: covariates[name].as_labelled() for name in factors}
     before, after = (baseline.outcome_column(analysis, after=each) for each in (False, True))
     others = [column for name, column in covariates.items() if name != before.name]
     found = Findings(
         replace(analysis, data=replace(analysis.data, baseline=covariates)),
         request.title,
         request.call or sections.python_call(analysis.data),
+        {"bootstrap": request.bootstrap, **request.departures},
         tuple(notes),
         diagnostics.complier_share,
         baseline.characteristics(analysis, [before, *others]),

@@ -18,6 +18,7 @@ from ..inference.sensitivity import PARAMETERS, TERMS, Departures, departures
 from ..report import failures, plots, tipping
 from ..report import sensitivity_charts as pictures
 from ..report.document import Report
+from ..report.notes import few_clusters
 from .records import Summarised, attach
 
 if TYPE_CHECKING:
@@ -181,6 +182,8 @@ def sensitivity(analysis: Analysis, given: dict[str, Any]) -> Sensitivity:
     ]
     if analysis.unidentified:
         notes.append(failures.why_unidentified(analysis))
+    if few_clusters(analysis):
+        notes.append(tipping.FEW_CLUSTERS)
     rows = []
     for name, term in product(PARAMETERS[: 1 if np.isnan(points[:, 1]).all() else 3], TERMS):
         value = model.tipping_point(name, term) if model.affected[name] else np.nan

@@ -122,6 +122,8 @@ class _LargeSample:
         self.limit = float(solved.estimate()[0, -1])
         self.spread = math.sqrt(POPULATION * solved.sandwich().covariance(*solved.names)[0, -1, -1])
         self.pairs = float(compliers.pair_support(solved.weighted)[0].min()) / POPULATION
+        smoothing = solved.model.smoothing
+        self.rarest = np.inf if smoothing is None else smoothing.totals[0, :2].min() / POPULATION
 
     def plan(
         self, n: int, alpha: float, reps: int | None, seed: int | None, n_jobs: int | None
@@ -156,6 +158,11 @@ class _LargeSample:
             notes.append(
                 f"Effectively {self.pairs * n:.1f} complier pairs will change in one arm, too few "
                 "for a large-sample formula. Check it with reps=."
+            )
+        elif self.rarest * n < FEW_PAIRS:
+            notes.append(
+                f"Only {self.rarest * n:.1f} compliers are expected to change in the rarer "
+                "direction, too few for a large-sample formula. Check it with reps=."
             )
         return tuple(notes)
 

@@ -140,7 +140,8 @@ update.clnc <- function(object, formula., ..., evaluate = TRUE) { # nolint: obje
   if (length(changes) > sum(nzchar(names(changes)))) abort("Name each argument to change.")
   for (name in names(changes)) {
     change <- changes[[name]]
-    if (name %in% design_options && is_call_to(change, "~", 1) && "." %in% all.vars(change)) {
+    extends <- is_call_to(change, "~", 1) && "." %in% all.vars(change)
+    if (extends && name %in% c(design_options, "strata")) {
       change <- stats::update(fitted_formula(object, name, parent.frame()), change)
     }
     call[name] <- list(change)
@@ -150,6 +151,10 @@ update.clnc <- function(object, formula., ..., evaluate = TRUE) { # nolint: obje
 
 # A covariate option as the fit had it: differential= follows effect= unless it was given.
 fitted_formula <- function(fit, option, env) {
+  if (option == "strata") {
+    columns <- lapply(fit$inputs$options$strata, as.name)
+    return(stats::as.formula(call("~", Reduce(function(a, b) call("+", a, b), columns, 1)), env))
+  }
   old <- eval(fit$call[[option]], env)
   if (is.null(old) && option == "differential") old <- eval(fit$call$effect, env)
   terms <- design_terms(old, option, eval(fit$call$data, env), env)

@@ -84,13 +84,15 @@ single_columns <- c("p_assigned", "freq", "weights", "cluster")
 several_columns <- c("times", "size", "strata")
 
 # The columns that are not covariates, and the options that name them.
-gather_columns <- function(formula, quoted, data, env) {
+gather_columns <- function(formula, quoted, data, masked, env) {
+  scope <- function(x) if (is.call(x) && !is_listing(x) && !is_call_to(x, "~", 1)) masked else data
   given <- lapply(formula_roles(formula), function(role) {
-    list(list(name = label_of(role), value = evaluate(role, data, environment(formula))))
+    list(list(name = label_of(role), value = evaluate(role, scope(role), environment(formula))))
   })
   n <- NROW(given$before[[1]]$value)
   for (option in single_columns) {
-    given[[option]] <- Filter(length, list(column_argument(quoted[[option]], data, env, option)))
+    found <- column_argument(quoted[[option]], scope(quoted[[option]]), env, option)
+    given[[option]] <- Filter(length, list(found))
   }
   for (option in several_columns) {
     given[[option]] <- column_arguments(quoted[[option]], data, env, n, option)

@@ -95,7 +95,10 @@ estimates <- function(found) {
 
 # Every method reads a fit through this.
 current <- function(fit, class = "clnc") {
-  if (!inherits(fit, class)) abort("Expected a fit from clnc(), not ", class(fit)[1], ".")
+  if (!inherits(fit, class)) {
+    given <- if (inherits(fit, "clnc_reestimated")) "its jackknife or pool" else class(fit)[1]
+    abort("Expected a fit from clnc(), not ", given, ".")
+  }
   if (fit$format_version > fit_format) {
     abort("This fit has format ", fit$format_version, " and needs a newer version of clnc.")
   }

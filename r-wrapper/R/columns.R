@@ -52,6 +52,10 @@ pack_column <- function(x, rows = NULL) {
   } else {
     list(values = doubles(values))
   }
+  if (isNamespaceLoaded("haven") && is.double(x) && any(tagged <- haven::is_tagged_na(x))) {
+    packed$declared <- as.list(paste0(".", unique(haven::na_tag(x)[tagged]))) # Stata's .a
+    packed$blank <- doubles(of_rows(is.na(unclass(x)) & !tagged))
+  }
   if (is_labelled(x)) {
     named <- attr(x, "labels")[!is.na(attr(x, "labels"))]
     packed$value_labels <- list(codes = as.list(unname(named)), labels = as.list(names(named)))

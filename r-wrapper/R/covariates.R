@@ -4,8 +4,25 @@ codes_for <- function(name, na_values) {
   as.list(if (is.null(names(na_values))) na_values else as.list(na_values)[[name]])
 }
 
+# The data for an expression such as y > 0, in which a code for missing must not count as a value.
+# A plain list of codes is for the model's own variables.
+without_missing_codes <- function(data, expressions, na_values, modelled) {
+  for (name in intersect(unlist(lapply(expressions, all.vars)), names(data))) {
+    x <- data[[name]]
+    applies <- name %in% c(modelled, names(na_values))
+    codes <- as.character(unlist(if (applies) codes_for(name, na_values)))
+    labels <- attr(x, "labels")
+    codes <- c(codes, as.character(labels[names(labels) %in% codes]))
+    gone <- if (length(codes) > 0) as.character(plain_values(x)) %in% codes else FALSE
+    if (is_labelled(x)) gone <- gone | declared_missing(x)
+    if (any(gone)) data[[name]] <- `attributes<-`(replace(unclass(x), gone, NA), attributes(x))
+  }
+  data
+}
+
 # Python is shown the distinct values, and says whether they are numbers or levels.
 clean_covariate <- function(x, name, na_values, as_factor = FALSE, notes = new.env()) {
+  as_number <- is_labelled(x) & name %in% notes$numbers
   codes <- codes_for(name, na_values)
   values <- plain_values(x)
   if (inherits(x, "integer64") && !as_factor) values <- as.double(values)
@@ -16,10 +33,13 @@ clean_covariate <- function(x, name, na_values, as_factor = FALSE, notes = new.e
   found <- call_core(
     "covariate",
     name = name, distinct = pack_column(x, match(distinct, values)), codes = codes,
-    by_column = !is.null(names(na_values)) & !name %in% notes$roles, as_factor = as_factor
+    by_column = !is.null(names(na_values)) & !name %in% notes$roles, as_factor = as_factor,
+    as_number = as_number
   )
   notes$all <- c(notes$all, unlist(found$notes))
-  recoded(values, distinct, found)
+  coded <- recoded(values, distinct, found)
+  if (is.factor(coded)) attr(coded, "codes") <- attr(x, "labels", exact = TRUE)
+  coded
 }
 
 needs_coding <- function(values, has_codes) {
@@ -48,12 +68,29 @@ without_codes <- function(x, codes) {
   replace(x, as.character(x) %in% as.character(unlist(codes)), NA)
 }
 
+factor_makers <- c(
+  "factor", "as.factor", "ordered", "as.ordered", "C", "as_factor", "haven::as_factor", "relevel",
+  "interaction", "as.character"
+)
+
+# The names that a term uses as numbers: sex in sex == 1, but not in sex == "Male" or factor(sex).
+used_as_numbers <- function(term) {
+  if (!is.call(term)) {
+    return(character())
+  }
+  parts <- as.list(term)[-1]
+  has_words <- function(x) is.character(x) || (is_listing(x) && any(vapply(x, is.character, NA)))
+  by_label <- deparse1(term[[1]]) %in% factor_makers || any(vapply(parts, has_words, NA))
+  own <- if (!by_label) vapply(Filter(is.name, parts), as.character, "")
+  c(own, unlist(lapply(Filter(is.call, parts), used_as_numbers)))
+}
+
 # The names that a formula wraps in factor() or the like.
 declared_factors <- function(expression) {
   if (!is.call(expression)) {
     return(character())
   }
-  wraps <- deparse1(expression[[1]]) %in% c("factor", "as.factor", "ordered", "as.ordered", "C")
+  wraps <- deparse1(expression[[1]]) %in% factor_makers
   own <- if (wraps && length(expression) > 1 && is.name(expression[[2]])) all.vars(expression[[2]])
   c(own, unlist(lapply(Filter(is.call, as.list(expression)[-1]), declared_factors)))
 }
@@ -61,6 +98,14 @@ declared_factors <- function(expression) {
 # The variables with one value per row, by option. Others, such as knots, stay where they are.
 design_variables <- function(terms, data, n, na_values, notes) {
   factors <- unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))
+  parts <- unlist(lapply(terms, function(each) as.list(attr(each, "variables"))[-1]))
+  notes$numbers <- unlist(lapply(parts, used_as_numbers))
+  by_label <- c(factors, vapply(Filter(is.name, parts), as.character, ""))
+  for (name in intersect(intersect(notes$numbers, by_label), names(Filter(is_labelled, data)))) {
+    if (is.factor(clean_covariate(data[[name]], name, na_values))) {
+      abort("A formula uses '", name, "' as a factor and as a number. Compare it by its labels.")
+    }
+  }
   lapply(terms, function(each) {
     bare <- vapply(Filter(is.name, as.list(attr(each, "variables"))[-1]), as.character, "")
     variables <- list()
@@ -98,14 +143,24 @@ typical_value <- function(x, freq) {
 # A variable of new rows, coded as the fit's own was.
 like_fitted <- function(x, old, name, na_values) {
   if (inherits(x, "difftime") && inherits(old, "difftime")) units(x) <- units(old)
-  coded <- clean_covariate(x, name, na_values, as_factor = is_discrete(old))
-  if (is.numeric(old) && is_discrete(coded)) {
-    if (is_labelled(x)) {
-      return(replace(plain_values(x), is.na(coded), NA))
-    }
-    numbers <- suppressWarnings(as.double(as.character(coded)))
-    if (any(is.na(numbers) != is.na(coded))) abort("'", name, "' must be numeric.")
-    return(numbers)
+  if (!is_discrete(old)) {
+    return(as_fitted_number(x, clean_covariate(x, name, na_values), name))
   }
-  coded
+  if (is.numeric(x) && is.numeric(attr(old, "codes"))) {
+    x <- structure(plain_values(x), labels = attr(old, "codes"), class = "haven_labelled")
+  }
+  coded <- clean_covariate(x, name, na_values, as_factor = TRUE)
+  if (is_discrete(coded)) coded else as.character(coded)
+}
+
+as_fitted_number <- function(x, coded, name) {
+  if (!is_discrete(coded)) {
+    return(coded)
+  }
+  if (is_labelled(x)) {
+    return(replace(plain_values(x), is.na(coded), NA))
+  }
+  numbers <- suppressWarnings(as.double(as.character(coded)))
+  if (any(is.na(numbers) != is.na(coded))) abort("'", name, "' must be numeric.")
+  numbers
 }

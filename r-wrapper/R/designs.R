@@ -127,6 +127,7 @@ pack_design <- function(frame, gaps) {
     columns = list(),
     intercept = attr(terms, "intercept") == 1,
     sources = as.list(all.vars(terms)),
+    text = deparse1(terms[[2]]),
     missing = missing_rows(gaps)
   )
 }

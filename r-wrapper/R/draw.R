@@ -58,9 +58,9 @@ draw_marks <- function(chart, turned) {
 
 # R cannot hatch on a logarithmic axis.
 hatch <- function(spans) {
+  box <- graphics::par("usr")
   old <- graphics::par(ylog = FALSE)
   on.exit(graphics::par(old))
-  box <- graphics::par("usr")
   for (span in spans) graphics::rect(span[1], box[3], span[2], box[4], 12, col = "grey65")
 }
 

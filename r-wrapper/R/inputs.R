@@ -1,6 +1,6 @@
 # From the arguments of clnc() to the plain lists that Python fits, and that a fit keeps.
 
-# Python refuses codes for a column that it is not sent, so the covariates' codes stay here.
+# Python refuses codes for a column that it is not sent, so the others' codes stay here.
 role_na_values <- function(na_values, covariates) {
   if (is.null(names(na_values))) {
     return(as.list(na_values))
@@ -20,13 +20,16 @@ usable_frequencies <- function(freq) {
 # designs' columns are left for add_designs(), since a subgroup has levels of its own.
 gather_inputs <- function(formula, data, quoted, values, env) {
   if (!is.null(data) && !is.list(data)) abort("data= must be a data frame.")
-  found <- gather_columns(formula, quoted, data, env)
-  rows <- subset_rows(evaluate(quoted$subset, data, env), found$n)
+  terms <- Map(design_terms, values[design_options], design_options, list(data), list(env))
+  terms <- Filter(Negate(is.null), terms)
+  modelled <- unlist(lapply(c(formula, terms), all.vars))
+  computed <- Filter(is.call, c(formula_roles(formula), quoted))
+  masked <- without_missing_codes(data, computed, values$na_values, modelled)
+  found <- gather_columns(formula, quoted, data, masked, env)
+  rows <- subset_rows(evaluate(quoted$subset, masked, env), found$n)
   of_rows <- function(frame) {
     if (is.null(rows)) frame else structure(take_rows(frame, rows), terms = attr(frame, "terms"))
   }
-  terms <- Map(design_terms, values[design_options], design_options, list(data), list(env))
-  terms <- Filter(Negate(is.null), terms)
   notes <- list2env(list(roles = names(found$columns)))
   variables <- design_variables(terms, data, found$n, values$na_values, notes)
   freq <- if (!is.null(found$options$freq)) usable_frequencies(found$columns[[found$options$freq]])
@@ -38,24 +41,31 @@ gather_inputs <- function(formula, data, quoted, values, env) {
   gaps <- frames
   if (!is.null(gaps$adjust)) gaps$adjust <- of_rows(variables$adjust)
 
-  options <- c(found$options, values[names(values) %in% c("method", "family", "pseudo_weight")])
-  if (length(values$levels) > 0) options$levels <- as.list(values$levels)
-  if (length(values$blank_is_no) > 0) options$blank_is_no <- as.list(values$blank_is_no)
-  covariates <- setdiff(unlist(lapply(variables, names)), names(found$columns))
-  options$na_values <- role_na_values(values$na_values, covariates)
-  # A constant is an option too: it keeps beta free of the modifiers.
-  for (option in setdiff(c("differential", "assignment"), names(frames))) {
-    if (!is.null(values[[option]])) options[[option]] <- "1"
-  }
+  inside <- c(unlist(lapply(variables, names)), all.vars(formula), all.vars(quoted$subset))
+  options <- c(found$options, plain_options(values, setdiff(inside, names(found$columns)), frames))
   inputs <- list(
     columns = lapply(found$columns, pack_column, rows), options = options,
     designs = Map(pack_design, frames, gaps)
   )
+  if (!is.null(rows)) inputs$subset <- deparse1(without_data(quoted$subset))
   if (length(notes$all) > 0) inputs$designs[[1]]$notes <- as.list(unique(notes$all))
   list(
     inputs = inputs, n = found$n, rows = rows, frames = frames, variables = variables,
-    seen = lapply(whole, attr, "seen"), contrasts = values$contrasts
+    seen = lapply(whole, attr, "seen"), contrasts = values$contrasts,
+    factors = unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))
   )
+}
+
+plain_options <- function(values, not_sent, frames) {
+  options <- values[names(values) %in% c("method", "family", "pseudo_weight")]
+  if (length(values$levels) > 0) options$levels <- as.list(values$levels)
+  if (length(values$blank_is_no) > 0) options$blank_is_no <- as.list(values$blank_is_no)
+  options$na_values <- role_na_values(values$na_values, not_sent)
+  # A constant is an option too: it keeps beta free of the modifiers.
+  for (option in setdiff(c("differential", "assignment"), names(frames))) {
+    if (!is.null(values[[option]])) options[[option]] <- "1"
+  }
+  options
 }
 
 add_designs <- function(gathered) {
@@ -82,7 +92,7 @@ add_designs <- function(gathered) {
   }
   covariates <- do.call(c, unname(gathered$variables))
   list(
-    inputs = inputs, designs = remembered, rows = gathered$rows,
+    inputs = inputs, designs = remembered, rows = gathered$rows, factors = gathered$factors,
     covariates = covariates[!duplicated(names(covariates))]
   )
 }

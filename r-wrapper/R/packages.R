@@ -33,14 +33,18 @@ normal_coefci <- function(x, parm = NULL, level = 0.95, vcov. = NULL, # nolint: 
   lmtest::coefci.default(x, parm = parm, level = level, vcov. = vcov., df = df, ...)
 }
 
-normal_hypothesis <- function(model, ...) {
+normal_hypothesis <- function(model, ..., test = if (is.finite(test_df(model))) "F" else "Chisq") {
   default <- utils::getS3method("linearHypothesis", "default", envir = asNamespace("car"))
-  default(model, ..., error.df = test_df(model))
+  default(model, ..., test = test, error.df = test_df(model))
 }
 
 influence_functions <- function(x, ...) {
   found <- call_core("influence", inputs = current(x)$inputs)
   values <- matrix(found$values, found$rows, dimnames = list(NULL, names(coef(x))))
+  in_table <- c(found$rows, length(x$inputs$columns[[1]]$values[[1]]))
+  if (any(found$freq != 1) && nobs(x) %in% in_table) {
+    abort("Here the subjects could be taken for the table's rows. Fit with cluster= instead.")
+  }
   if (!is.null(found$freq)) values <- (values / found$freq)[rep(seq_len(found$rows), found$freq), ]
   nrow(values) * values
 }
@@ -48,6 +52,9 @@ influence_functions <- function(x, ...) {
 identity_bread <- function(x, ...) replace(vcov(x), TRUE, diag(length(coef(x))))
 
 parameters_table <- function(model, ci = 0.95, exponentiate = FALSE, ...) {
+  other <- c("vcov", "vcov_args", "robust", "bootstrap", "ci_method", "standardize", "p_adjust")
+  given <- intersect(other, names(Filter(function(x) length(x) > 0 && !isFALSE(x), list(...))))
+  if (length(given) > 0) abort(given[1], "= would be ignored. For clusters, fit with cluster=.")
   table <- tidy(model, conf.level = if (is.null(ci)) 0.95 else ci, exponentiate = exponentiate)
   if (exponentiate) table$std.error <- table$estimate * table$std.error # as parameters has it
   statistic <- if (is.finite(test_df(model))) "t" else "z"

@@ -49,6 +49,8 @@ write_page <- function(x, file, request) {
   main <- if (several) attr(x, "main") else current(x)
   if (!is.null(request$bootstrap)) request$seed <- seed_or_draw(request$seed)
   covariates <- Filter(Negate(is.matrix), fitted_covariates(main))
+  coded <- names(covariates) %in% main$factors & !vapply(covariates, is_discrete, NA)
+  covariates[coded] <- lapply(covariates[coded], factor)
   call <- deparse(without_data(if (several) attr(x, "call") else x$call), width.cutoff = 70)
   version <- paste0("# R ", getRversion(), ", clnc ", utils::packageVersion("clnc"))
   invisible(call_core(
@@ -68,7 +70,8 @@ without_data <- function(x) {
     return(x)
   }
   holds_rows <- is.data.frame(x) || (is.vector(x) || is.object(x)) && length(unlist(x)) > 12
-  if (is.function(x)) quote(clnc) else if (holds_rows) quote(data) else x
+  stand_in <- if (is.data.frame(x)) quote(data) else quote(values)
+  if (is.function(x)) quote(clnc) else if (holds_rows) stand_in else x
 }
 
 #' @export

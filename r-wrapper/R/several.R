@@ -45,7 +45,11 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
     sent = if (!is.null(groups)) packed_groups(groups, gathered[[1]]),
     codes = if (!is.null(groups)) codes_for(groups$name, na_values)
   )
-  built <- if (is.null(groups)) lapply(gathered, add_designs) else by_subgroup(gathered[[1]], split)
+  built <- if (is.null(groups)) {
+    lapply(gathered, add_designs)
+  } else {
+    by_subgroup(gathered[[1]], split, groups$name)
+  }
   request <- list(
     keys = as.list(split$keys), by = groups$name, notes = as.list(split$notes),
     sets = lapply(built, function(each) if (is.character(each)) each else each$inputs),
@@ -60,8 +64,8 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
   }, found$fits, built, parts, split$keys)
   found$notes <- as.character(found$notes)
   described <- c(found[names(found) != "fits"], list(
-    by = groups$name, request = request, call = call, main = whole[c("covariates", "rows")],
-    format_version = fit_format, class = "clnc_fits"
+    by = groups$name, request = request, call = call, format_version = fit_format,
+    main = whole[c("covariates", "rows", "factors")], class = "clnc_fits"
   ))
   fits <- Filter(Negate(is.null), stats::setNames(fits, split$keys))
   `attributes<-`(fits, c(attributes(fits), described))
@@ -113,9 +117,11 @@ packed_groups <- function(groups, gathered) {
   pack_column(groups$value, gathered$rows)
 }
 
-by_subgroup <- function(gathered, split) {
+by_subgroup <- function(gathered, split, by) {
   lapply(seq_along(split$keys), function(i) {
     gathered$inputs$members <- doubles(split$index == i)
+    own <- sprintf("'%s' = '%s'", by, split$keys[i])
+    gathered$inputs$subset <- paste(c(gathered$inputs$subset, own), collapse = " and ")
     tryCatch(add_designs(gathered), clnc_error = conditionMessage)
   })
 }

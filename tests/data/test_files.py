@@ -327,15 +327,12 @@ def test_error_and_merged_cells_in_the_older_and_the_open_format(tmp_path):
     book.save(tmp_path / "t.xls")
     assert list(pyclnc.read(tmp_path / "t.xls")["c"]) == ["3", "#DIV/0!"]
 
-    table = pd.DataFrame({"a": [1, None], "b": [2, 5], "c": ["3", "ERROR"]})
-    table.to_excel(tmp_path / "t.ods", engine="odf", index=False)
+    table = pd.DataFrame({"a": [1, 1], "b": [2, 5], "c": ["3", "ERROR"]}).set_index(["a", "b"])
+    table.to_excel(tmp_path / "t.ods", engine="odf")
     with zipfile.ZipFile(tmp_path / "t.ods") as old, zipfile.ZipFile(tmp_path / "u", "w") as new:
         error = b'office:string-value="" xmlns:c="urn:calc" c:value-type="error"'
         for name in old.namelist():
             part = old.read(name).replace(b'office:string-value="ERROR"', error)
-            part = part.replace(
-                b' office:value="1.0"', b' office:value="1" table:number-rows-spanned="2"'
-            )
             new.writestr(name, part.replace(b">ERROR<", b">#DIV/0!<"))
     assert pyclnc.read(tmp_path / "u").to_dict("list") == {
         "a": [1, 1],
@@ -412,3 +409,10 @@ def test_archives_have_a_limit_and_hold_one_table(tmp_path, monkeypatch):
         archive.writestr("u.csv", table[:600])
     with pytest.raises(pyclnc.ClncError, match=r"one table.*'u.csv'"):
         pyclnc.read(tmp_path / "t.zip")
+
+
+def test_rows_between_two_stray_quotes_are_not_lost_in_silence(data, tmp_path, small_blocks):
+    ditto = np.where(data.index.isin([100, 300]), '"', "")
+    text = data.drop(columns="site").assign(note=ditto).to_csv(index=False).replace('""""', '"')
+    (tmp_path / "t.csv").write_text(text)
+    warned(tmp_path / "t.csv", "ends on line 302 holds 200 further lines")

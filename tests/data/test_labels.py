@@ -121,7 +121,33 @@ def test_a_declared_missing_code_is_no_blank(trial, tmp_path):
     coded = trial.assign(y2=trial["y2"].fillna(9).replace(0, np.nan))
     pyreadstat.write_sav(coded, str(tmp_path / "t.sav"), missing_ranges={"y2": [9]})
     assert_same(fit(tmp_path / "t.sav", blank_is_no="y2"), fit(trial))
-    warned(pyclnc.read(tmp_path / "t.sav"), "'9'", blank_is_no="y2")
+    with pytest.raises(pyclnc.ClncError, match="'9' can no longer be told from a blank"):
+        fit(pyclnc.read(tmp_path / "t.sav"), blank_is_no="y2")
+    tagged = coded.assign(y2=coded["y2"].astype(object).replace(9, "a"))
+    pyreadstat.write_dta(tagged, str(tmp_path / "t.dta"), missing_user_values={"y2": ["a"]})
+    assert_same(fit(tmp_path / "t.dta", blank_is_no="y2"), fit(trial))
+    assert pyclnc.read(tmp_path / "t.dta")["y2"].dtype == float
+
+
+def test_inside_a_formula_a_code_and_a_label_both_mean_their_value(trial, saved, tmp_path):
+    data = trial.assign(sex=trial.index % 2, old=trial["age"] > 50)
+    expected = fit(data.assign(t=data["old"] | (data["sex"] == 1)), effect="t")
+    labelled = saved(data.astype({"old": int}), {"sex": {0: "Male", 1: "Female"}})
+    data.to_csv(tmp_path / "t.csv")
+    for table, term in (
+        (labelled, "(sex == 1) | (age > 50)"),
+        (labelled, "(sex == 'Female') | old"),
+        (data.astype({"sex": "category"}), "np.where(sex == 1, 1, old)"),
+        (tmp_path / "t.csv", "np.where(old, 1, sex)"),
+    ):
+        assert_same(fit(table, effect=f"I({term})"), expected)
+    warned(labelled, "compares 'sex' with 'female'", effect="I((sex == 'female') | old)")
+    with pytest.raises(pyclnc.ClncError, match="both as a factor and as a number"):
+        fit(labelled, effect="sex + I(age * (sex == 1))")
+
+
+def test_labels_that_reverse_one_occasion_alone(trial, saved):
+    warned(saved(trial, {"y1": {0: "Yes", 1: "No"}}), "'y2' has no labels and its event is 1")
 
 
 def test_other_libraries_columns(trial):

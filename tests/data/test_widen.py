@@ -83,3 +83,14 @@ def test_the_shell_widens_only_what_it_uses(trial, long, tmp_path, capsys):
     timed = json.loads(run(long, "--family", "count", "--times", "30", "day_y2").out)
     expected = fit(trial, family="count", times=[30, 90]).params["alpha1"]
     assert timed["terms"]["alpha1"]["estimate"] == pytest.approx(expected)
+
+
+def test_a_missed_visit_is_no_blank(trial, long, tmp_path, capsys):
+    flagged = long.assign(y=long["y"].map({1: "Y"}))
+    with pytest.warns(pyclnc.ClncWarning, match="would count the missed visits as no"):
+        widen(flagged)
+    flagged.to_csv(tmp_path / "t.csv", index=False)
+    flags = "--subject id --visit day --outcome y --before 0.0 --after 90 --assigned z --received x"
+    main(["fit", str(tmp_path / "t.csv"), *flags.split(), "--json", "--blank-is-no", "y"])
+    delta = json.loads(capsys.readouterr().out)["terms"]["delta"]["estimate"]
+    assert delta == pytest.approx(fit(trial.fillna({"y1": 0})).params["delta"])

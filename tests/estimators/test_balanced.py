@@ -128,7 +128,7 @@ def test_a_baseline_that_predicts_the_arm(trial):
 @pytest.mark.parametrize("method", ["two_step", "kappa", "balanced", "itt", "per_protocol"])
 def test_strata_are_known_shares(trial, method):
     data = trial.assign(band=trial.index % 150, n=1 + trial.index % 3)
-    groups = data.assign(mass=data["n"] * data["w"], treated=data["n"] * data["w"] * data["z"])
+    groups = data.assign(mass=data["n"], treated=data["n"] * data["z"])
     sums = groups.groupby(["band", "site"])[["mass", "treated"]].transform("sum")
     data["share"] = sums["treated"] / sums["mass"]
     mixed = data.groupby(["band", "site"])["z"].transform("nunique") == 2
@@ -196,3 +196,18 @@ def test_a_population_gives_the_true_delta(chance, always):
     assert quiet_fit(table, freq="n", method="balanced").params["delta"] == pytest.approx(0.8, 1e-8)
     kappa = quiet_fit(table, freq="n", method="kappa").params["delta"]
     assert (kappa == pytest.approx(0.8, 1e-8)) == (chance[0] == chance[1])
+
+
+@pytest.mark.parametrize("unit", ["weights", "cluster"])
+def test_a_stratums_share_is_of_the_units_that_were_randomised(unit):
+    """Blocks of four at 3:1, with no effect. Big units change by 2, and small ones by 0."""
+    rows = [
+        (block, 4 * block + i, i != control, 1 + 4 * big, 2.0 * big)
+        for block, (sizes, control) in enumerate(product(product((0, 1), repeat=4), range(4)))
+        for i, big in enumerate(sizes)
+    ]
+    data = pd.DataFrame(rows, columns=["block", "unit", "z", "size", "y2"])
+    data = data.assign(x=data["z"], y1=0.0)
+    options = {"weights": "size"} if unit == "weights" else {"cluster": "unit", "freq": "size"}
+    found = quiet_fit(data, method="balanced", family="continuous", strata="block", **options)
+    assert found.params["delta"] == pytest.approx(0, abs=1e-9)

@@ -128,3 +128,25 @@ def test_two_sided_baseline_means():
     means = data.groupby(["z", "x"])["v"].mean()
     complier = (shares[1] * means[1, 1] - shares[0] * means[0, 1]) / (shares[1] - shares[0])
     assert list(found) == pytest.approx([complier, means[1, 0], means[0, 1]])
+
+
+def test_a_chance_of_assignment_that_the_arms_contradict(trial):
+    warned(trial, "which p_assigned= cannot explain", p_assigned=0.4)
+
+
+def test_cluster_level_covariates_can_overfit(trial):
+    group = trial.groupby("z").cumcount() % 20 + 20 * trial["z"]
+    noise = np.random.default_rng(1).normal(size=(40, 3))[group]
+    data = trial.assign(group=group, a=noise[:, 0], b=noise[:, 1], c=noise[:, 2])
+    options = {"method": "balanced", "cluster": "group"}
+    warned(data, "about 3 cluster-level columns for 40 clusters", adjust="a + b + c", **options)
+    assert fit(data, adjust="w + t1 + t2", **options).notes == ()
+
+
+def test_a_comparison_says_when_only_balanced_allows_for_the_allocation(trial):
+    with pytest.warns(pyclnc.ClncWarning, match="adjust= predict the arm"):
+        pyclnc.compare(trial, "y1", "y2", "z", "x", adjust="v")
+
+
+def test_a_change_that_does_not_vary(trial):
+    warned(trial.assign(y2=trial["y1"]), "no standard error", family="continuous")

@@ -139,3 +139,20 @@ def test_an_existing_file_is_replaced_only_by_a_whole_one(trial, tmp_path, monke
     assert file.read_text() == "old" and os.listdir(tmp_path) == ["r.html"]
     with pytest.raises(pyclnc.ClncError, match="ignored without bootstrap="):
         fit(trial).report(file, seed=1)
+
+
+def test_the_page_says_whom_it_leaves_out(trial, tmp_path):
+    refused = (trial["z"] > trial["x"]).sum()
+    text = text_of(fit(trial, method="per_protocol"), tmp_path)
+    assert f"With a treatment other than that assigned: {refused}" in text
+    data = trial.assign(band=trial.index % 3, rare=trial["v"].where(trial.index < 3))
+    fits = pyclnc.fit_many(data, **COLUMNS, by="site", method="balanced", adjust="C(band) + rare")
+    text = text_of(fits["west"], tmp_path)
+    for part in (
+        "in the subset 'site' = 'west'",
+        "by='site', )['west']",
+        "band: 2",
+        "too few values",
+    ):
+        assert part in text
+    assert "interval of the balanced method's odds ratio" in text_of(fit(trial), tmp_path)

@@ -35,7 +35,8 @@ type_rows <- function(type, a, b, two_sided) {
 score_variance <- function(s, scores) {
   sums <- rowsum(scores - s$w %o% (colSums(scores) / sum(s$w)), s$cluster)
   n <- length(s$z)
-  crossprod(sums) * n / (n - ncol(s$balance)) * if (s$clustered) nrow(sums) / (nrow(sums) - 1) else 1
+  for_clusters <- if (s$clustered) nrow(sums) / (nrow(sums) - 1) else 1
+  crossprod(sums) * n / (n - ncol(s$balance)) * for_clusters
 }
 
 arm_scores <- function(s, eta) s$balance * s$w * (s$z - chance(s, eta))
@@ -64,7 +65,8 @@ balanced_fit <- function(data, spec) {
   types <- seq_len(3 + s$two_sided)
   rows <- lapply(types, type_rows, s$effect, s$differential, s$two_sided)
   pseudo <- t(sapply(rows, function(each) colSums(s$w * each) / sum(s$w)))[c(types, types), ]
-  unit_scores <- function(theta) pseudo * drop(rep(1:0, each = length(types)) - plogis(pseudo %*% theta))
+  rose <- rep(1:0, each = length(types))
+  unit_scores <- function(theta) pseudo * drop(rose - plogis(pseudo %*% theta))
   own <- length(eta) + seq_len(ncol(pseudo))
 
   scores <- function(par) {

@@ -12,16 +12,15 @@ cut_points <- function(data) {
   coxph <- survival::coxph
   Surv <- survival::Surv # nolint: object_name_linter.
   rows <- with(data, cbind(1 - x, x, (1 - z) * mean(x[z == 1])))
-  repeated <- expand.grid(
-    after = 0:1, subject = which(!is.na(data$y1 + data$y2)), cut = sort(unique(c(data$y1, data$y2)))[-1]
-  )
+  cuts <- sort(unique(c(data$y1, data$y2)))[-1]
+  repeated <- expand.grid(after = 0:1, subject = which(!is.na(data$y1 + data$y2)), cut = cuts)
   value <- with(repeated, ifelse(after == 1, data$y2[subject], data$y1[subject]))
   repeated$above <- value >= repeated$cut
   repeated$change <- rows[repeated$subject, ] * repeated$after
   unname(coef(survival::clogit(above ~ change + strata(subject, cut), repeated, eps = 1e-11)))
 }
 
-# The log of Mantel and Haenszel's odds ratio in the controls, and how much more it is in the others.
+# Mantel and Haenszel's log odds ratio in the controls, and how much more it is in the others.
 mantel_haenszel <- function(data) {
   by_arm <- sapply(split(data, data$z), function(arm) {
     tables <- with(na.omit(arm), rbind(y2, y1, n2 - y2, n1 - y1))
@@ -33,10 +32,13 @@ mantel_haenszel <- function(data) {
 rubin <- function(estimates, std_errors, imputation, df) {
   registerS3method("tidy", "imputed", function(x, ...) x$table, asNamespace("generics"))
   registerS3method("glance", "imputed", function(x, ...) x$size, asNamespace("generics"))
-  fits <- lapply(split(data.frame(estimate = estimates, std.error = std_errors), imputation), function(table) {
+  tables <- split(data.frame(estimate = estimates, std.error = std_errors), imputation)
+  fits <- lapply(unname(tables), function(table) {
     table$term <- letters[seq_len(nrow(table))]
-    structure(list(table = table, size = data.frame(df.residual = df, nobs = df)), class = "imputed")
+    size <- data.frame(df.residual = df, nobs = df)
+    structure(list(table = table, size = size), class = "imputed")
   })
-  pooled <- mice::pool(unname(fits))
-  c(unlist(summary(pooled)[c("estimate", "std.error", "p.value")]), log(pooled$pooled$df), pooled$pooled$fmi)
+  pooled <- mice::pool(fits)
+  tests <- summary(pooled)[c("estimate", "std.error", "p.value")]
+  c(unlist(tests), log(pooled$pooled$df), pooled$pooled$fmi)
 }

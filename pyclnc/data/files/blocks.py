@@ -5,14 +5,14 @@ from __future__ import annotations
 import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ...engine.arrays import Array
-from ...errors import ClncError
+from ...errors import ClncError, plural
 from .parsers import QUOTE, Cells, Parser, join
 from .records import line_at, records
 from .source import Source
@@ -31,6 +31,15 @@ class Body:
     separator: str
     header: bytes
     width: int
+    swallowed: set[tuple[int, int]] = field(default_factory=set)  # a row's end, and its extra lines
+
+    def notes(self) -> list[str]:
+        return [
+            f"A quoted cell that ends on {line_at(self.text, end - 1)} holds "
+            f"{plural(lines, 'further line')} like the table's rows, which are read as part of it. "
+            "If its quotes are stray, remove them."
+            for end, lines in sorted(self.swallowed)[:3]
+        ]
 
     def parse(self, parser: Parser, *, split: bool) -> tuple[dict[int, Cells], Array]:
         """The wanted columns without the empty rows, and which rows those are."""
@@ -57,7 +66,7 @@ class Body:
             rows = self._whole_rows(content)
             columns = parser.with_pandas(content, self.width) if rows else None
             columns = columns if columns and _length(columns) == rows else None
-        if columns and not self._may_hold_other_rows(columns):
+        if columns and not (self._may_hold_other_rows(columns) or _spans_lines(content, columns)):
             return columns, np.zeros(_length(columns), dtype=bool)
         empty, width = self._check_each_row(start, stop)
         columns = columns or parser.with_pandas(content, width)
@@ -115,7 +124,15 @@ class Body:
                     "give skip=."
                 )
             widest = max(widest, len(row))
+            for cell in (cell for cell in row if "\n" in cell):
+                if cell.count(self.separator) == cell.count("\n") * (width - 1):
+                    self.swallowed.add((end, cell.count("\n")))
         return np.array(empty), widest
+
+
+def _spans_lines(content: bytes, columns: dict[int, Cells]) -> bool:
+    text = np.frombuffer(content, np.uint8)
+    return b'"' in content and np.count_nonzero(text == _LINE_FEED) != _length(columns)
 
 
 def _length(columns: dict[int, Cells]) -> int:

@@ -139,7 +139,7 @@ class Delimited:
             kinds = {j: ANY if kind == MEASURED else kind for j, kind in kinds.items()}
             columns, empty = self._body.parse(replace(parser, kinds=kinds), split=self._hopeful)
         footer = grid.footer_note(self._footer, self._first + len(empty))
-        self.notes += [note for note in footer if note not in self.notes]
+        self.notes += [note for note in footer + self._body.notes() if note not in self.notes]
         numbers: range | Array = range(self._first, self._first + len(empty))
         if empty.any():
             numbers = self._first + np.flatnonzero(~empty)

@@ -25,6 +25,7 @@ _FUNCTIONS = {
     "SAS": "read_sas7bdat",
     "SAS transport": "read_xport",
 }
+_DECLARING = ("Stata", "SPSS", "SAS")  # their codes for missing are not blanks
 _CARD = 80  # a transport file is made of records of this length
 
 
@@ -33,7 +34,7 @@ class Statistical:
         pyreadstat = optional_import("pyreadstat", "pyreadstat", f"Reading a {kind} file")
         self._source, self._kind = source, kind
         self._function = getattr(pyreadstat, _FUNCTIONS[kind])
-        self._options: dict[str, Any] = {"user_missing": True} if kind == "SPSS" else {}
+        self._options: dict[str, Any] = {"user_missing": True} if kind in _DECLARING else {}
         self.notes: list[str] = []
         self._meta = self._read(metadataonly=True)[1]
         self.names: list[str] = list(self._meta.column_names)
@@ -66,6 +67,8 @@ class Statistical:
                 f"it is truncated: it has {len(frame):,} of {self._meta.number_rows:,} rows."
             )
         labels, ranges = meta.variable_value_labels, meta.missing_ranges
+        for name, tags in meta.missing_user_values.items():  # such as Stata's .a
+            ranges[name] = [{"lo": tag, "hi": tag} for tag in tags]
         return [labelled(frame[name], labels.get(name, {}), ranges.get(name, ())) for name in names]
 
     def _check_transport(self, rows: int) -> None:
@@ -91,9 +94,9 @@ def labelled(
     words = [label_of(each) for code in codes for each in (code, labels.get(code, code))]
     return Field(
         str(series.name),
-        series.mask(declared) if codes else series,
+        series.mask(declared).infer_objects() if codes else series,
         missing_words=list(dict.fromkeys(words)),
         blank=(series.isna() | series.isin([""])).to_numpy() if codes else None,
-        codes=codes_by_label(labels),
+        codes=codes_by_label({c: label for c, label in labels.items() if c not in codes}),
         row_numbers=range(1, len(series) + 1),
     )

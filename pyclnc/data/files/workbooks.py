@@ -155,7 +155,7 @@ def _open_document_spans(xml: bytes, sheet: str) -> Iterator[Span]:
         return
 
     def count(element: ElementTree.Element, what: str) -> int:
-        return int(element.get(f"{_TABLE}number-{what}", 1))
+        return max(int(element.get(f"{_TABLE}number-{what}", 1)), 1)
 
     for table in ElementTree.fromstring(xml).iter(f"{_TABLE}table"):
         i = 0

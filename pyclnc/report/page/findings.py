@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -43,6 +43,7 @@ class Findings:
     analysis: Analysis
     title: str | None
     call: str
+    asked: Mapping[str, Any]  # the report's own options
     notes: Sequence[str]
     share: pd.Series  # of compliers
     baseline: Sequence[Characteristic]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from ...data.prepare import AnalysisSet
 from ...errors import listing, plural
 from ...inference.analysis import Analysis
@@ -32,8 +34,9 @@ _REFERENCES = {
 def _variables(data: AnalysisSet, option: str) -> str:
     """A formula as it was written; otherwise the columns."""
     terms, given = data.designs[option].terms, getattr(data.options, option)
-    if isinstance(given, str) and terms and "(" in given:
-        return f"'{given}'"
+    text = getattr(terms, "text", None) or given
+    if isinstance(text, str) and terms and re.search(r"[($:*]", text):
+        return f"'{text}'"
     return listing(getattr(terms, "sources", None) or getattr(terms, "variables", ()), 30)
 
 
@@ -65,6 +68,8 @@ def estimand(found: Findings) -> Definitions:
         population += (
             f" They are about {found.share['estimate']:.0%} of the {data.nobs:,} analysed."
         )
+    if data.subset:
+        population += f" The analysis is of the subset {data.subset} alone."
     absolute = marginal_labels(family)["difference"].split(",")[0]
     own = (
         f"The {family.effect} within a subject, which compares a person with themselves"
@@ -93,8 +98,8 @@ def _weights(analysis: Analysis) -> list[str]:
     options = data.options
     if options.strata:
         said.append(
-            f"The chance of the treatment arm was its share in each of {data.strata:,} strata of "
-            f"{listing(options.strata)}, and was taken as known."
+            f"The chance of the treatment arm was its share of the randomised units in each of "
+            f"{data.strata:,} strata of {listing(options.strata)}, and was taken as known."
         )
     elif (p := options.p_assigned) is not None:
         known = f"the column '{p}'" if isinstance(p, str) else f"{p:g}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from dataclasses import replace
 from importlib import metadata
 
 import numpy as np
@@ -177,6 +178,9 @@ def _is_baseline(block: Block) -> bool:
 
 def python_call(data: AnalysisSet, function: str = "fit", **changes: object) -> str:
     """The call that gives this fit, with the options that are not at their defaults."""
+    if data.subgroup is not None:
+        by, level = data.subgroup
+        return f"{python_call(replace(data, subgroup=None), 'fit_many', by=by)}[{level!r}]"
     origin, defaults = data.origin or {}, {each.name: each.default for each in declared()}
     table = "data" if not origin or "through" in origin else repr(origin["file"])
     if origin.get("options") and table != "data":
@@ -204,6 +208,8 @@ def _reproduction(found: Findings) -> list[Block]:
         else "None is needed: nothing here is random.",
         "Input file": "None: the table was given in memory, so there is no SHA-256.",
     }
+    if asked := [f"{n}={np.ravel(v).tolist()}" for n, v in found.asked.items() if v is not None]:
+        facts["Report options"] = ", ".join(asked)
     if origin:
         later = ", as it was read. The table may have been changed since." * ("through" in origin)
         facts |= {"Input file": origin["file"] + later, "SHA-256": origin["sha256"]}

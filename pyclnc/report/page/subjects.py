@@ -10,24 +10,32 @@ from ...data.accounting import FATES, account
 from ...data.prepare import AnalysisSet
 from ...errors import listing
 from ...estimators.families import seen
+from ...estimators.method import Method
 from ...inference.baseline import MOST_LEVELS, Characteristic
 from ..document import Grid, Heading
 from ..numbers import decimals_for, figure, share_text
 from .findings import Findings
 from .markup import Block, Flow
 
+_FEWEST = 3
+
 
 def _lines(counts: dict[str, int], *, zeros: bool = False) -> list[str]:
     return [f"{what}: {count:,}" for what, count in counts.items() if count or zeros]
 
 
-def _arm(data: AnalysisSet, arm: int) -> list[list[str]]:
+def _arm(data: AnalysisSet, method: Method, arm: int) -> list[list[str]]:
     options, trial = data.options, data.trial
     received: Counter[int | None] = Counter()
     for record in account(trial, data.dropped):
         received[record["received"]] += sum(record[f] for f in FATES) * (record["assigned"] == arm)
     left = {reason: by_arm[arm] for reason, by_arm in data.dropped.by_arm.items()}
     own, before, after = trial.assigned == arm, seen(trial.before), seen(trial.after)
+
+    if method.as_assigned_only:
+        complied = trial.received == arm
+        left["a treatment other than that assigned"] = int((trial.freq * (own & ~complied)).sum())
+        own = own & complied
 
     def count(rows: np.ndarray) -> int:
         return int((trial.freq * (own & rows)).sum())
@@ -56,18 +64,31 @@ def _arm(data: AnalysisSet, arm: int) -> list[list[str]]:
     ]
 
 
-def _flow(data: AnalysisSet) -> Flow:
+def _flow(data: AnalysisSet, method: Method) -> Flow:
     everyone = data.nobs + sum(data.dropped.by_reason.values())
+    among = f", and in the subset {data.subset}" if data.subset else ""
     unknown = int(data.dropped.by_group[2].sum())
-    top = [f"Randomised: {everyone:,}", *_lines({"Left out, as the arm is not known": unknown})]
+    top = [
+        f"Randomised{among}: {everyone:,}",
+        *_lines({"Left out, as the arm is not known": unknown}),
+    ]
     return Flow(
-        [top, *(box for pair in zip(_arm(data, 1), _arm(data, 0), strict=True) for box in pair)]
+        [
+            top,
+            *(
+                box
+                for pair in zip(_arm(data, method, 1), _arm(data, method, 0), strict=True)
+                for box in pair
+            ),
+        ]
     )
 
 
 def _row(each: Characteristic, types: list[int]) -> list[str]:
     if each.level is None:
         label = f"{each.variable}, mean (SD)"
+        if each.seen.min() < _FEWEST:  # a mean of so few would give their values away
+            return [label, *["too few values"] * 2, *["-"] * len(types)]
         digits = decimals_for(float(np.nanmax([0, *each.spreads])))
         arms = [
             f"{figure(each.means[i], digits)} ({figure(each.spreads[i], digits)})" for i in (1, 0)
@@ -101,11 +122,15 @@ def section(found: Findings) -> list[Block]:
         "Never-takers refuse the treatment in either arm"
         + (", and always-takers take it in either." if 4 in types else ".")
     )
+    if data.options.weights is not None:
+        legend += (
+            f" The types' figures are weighted by '{data.options.weights}'; the arms' are not."
+        )
     shown = {each.variable for each in found.baseline if each.level != "missing"}
     if many := [name for name in data.baseline if name not in shown]:
         legend += f" The levels of {listing(many)} are left out: there are more than {MOST_LEVELS}."
     blocks: list[Block] = [
-        _flow(data),
+        _flow(data, found.analysis.method),
         "The flow starts from the table's rows. A subject who lacks an outcome stays in the "
         f"analysis, and informs all that does not need it. Compliers are {share_text(found.share)} "
         "of the subjects.",

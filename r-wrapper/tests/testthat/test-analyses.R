@@ -13,7 +13,8 @@ test_that("the jackknife and the sensitivity analysis are Python's", {
     clnc_marginal(found)["difference", "conf.low"], expected$jackknife$marginal$difference$conf_low
   )
   expect_output(print(found), "t on 10")
-  expect_warning(found <- clnc_sensitivity(fit, c(-0.2, 0.3), 1), "of the balanced estimates")
+  found <- suppressWarnings(clnc_sensitivity(fit, c(-0.2, 0.3), 1))
+  expect_equal(found$notes, expected$sensitivity$notes)
   expect_equal(tidy(found), expected$sensitivity$table, ignore_attr = TRUE)
   expect_equal(found$tipping_points$value, expected$sensitivity$tipping_points$value)
   expect_refusal(clnc_sensitivity(clnc(model, trial, effect = ~v)), "without modifiers")

@@ -208,3 +208,26 @@ test_that("every family gives Python's result", {
   measured <- clnc(model, scored, family = "continuous")
   expect_refusal(tidy(measured, exponentiate = TRUE), "logarithms")
 })
+
+test_that("inside an expression, codes for missing are missing and value labels are both", {
+  expected <- clnc(model, trial)
+  coded <- transform(trial, y2 = replace(y2, is.na(y2), 9), sex = w %% 2)
+  expect_same_fit(clnc(cbind(y1, y2 > 0) ~ x | z, coded, na_values = list(y2 = 9)), expected)
+  coded$y2 <- haven::labelled_spss(coded$y2, c(Lost = 9), na_values = 9)
+  expect_same_fit(clnc(cbind(y1, y2 > 0) ~ x | z, coded), expected)
+  expect_equal(nobs(clnc(model, coded, y2 >= 0)), sum(!is.na(trial$y2)))
+  expect_match(clnc_report(clnc(model, trial, w > 1)), "in the subset w")
+
+  expected <- clnc(model, coded, effect = ~ I(sex == 1 | v > 0))
+  coded$sex <- haven::labelled(coded$sex, c(Male = 0, Female = 1))
+  expect_same_fit(clnc(model, coded, effect = ~ I(sex == 1 | v > 0)), expected)
+  expect_same_fit(clnc(model, coded, effect = ~ I(sex == "Female" | v > 0)), expected)
+  expect_refusal(clnc(model, coded, effect = ~ sex + I(v * (sex == 1))), "as a factor and as a")
+  by_sex <- clnc(model, coded, effect = ~sex)
+  expect_equal(predict(by_sex, data.frame(sex = 1)), predict(by_sex, data.frame(sex = "Female")))
+
+  coded$y2 <- ifelse(is.na(trial$y2), haven::tagged_na("a"), ifelse(trial$y2 == 1, 1, NA))
+  expect_same_fit(clnc(model, coded, blank_is_no = "y2"), clnc(model, trial))
+  stratified <- update(clnc(model, trial, strata = w), strata = ~ . + site)
+  expect_same_fit(stratified, clnc(model, trial, strata = c(w, site)))
+})

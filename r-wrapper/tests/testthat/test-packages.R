@@ -50,4 +50,5 @@ test_that("parameters makes a table of the terms", {
   table <- parameters::model_parameters(fit, ci = 0.9, exponentiate = TRUE)
   expect_equal(table$CI_low, unname(exp(coef(fit) - qnorm(0.95) * se)))
   expect_output(print(table), "alpha1:v")
+  expect_refusal(parameters::model_parameters(fit, vcov = "CL"), "would be ignored")
 })
