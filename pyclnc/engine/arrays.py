@@ -61,7 +61,7 @@ def cross(left: Array, right: Array) -> Array:
     elif left is right:  # BLAS's symmetric product is several times slower for few columns
         left = left.copy()
     first, second = left.swapaxes(0, 1), right.transpose(1, 2, 0)
-    length = _QUICK_PRODUCT // (len(left) * len(right))
+    length = _QUICK_PRODUCT // (len(left) * len(right) or 1)
     if 2000 < length < left.shape[-1] == right.shape[-1]:
         spans = [slice(start, start + length) for start in range(0, left.shape[-1], length)]
         return np.add.reduce([first[..., span] @ second[:, span] for span in spans])

@@ -134,13 +134,13 @@ def _iterate(
         worse = dot(score, step) < -0.1 * uphill
         if pieces[0].has_plateaus:
             worse |= dot(step, step) > 0.01
-        if worse.any():
+        if np.count_nonzero(worse):
             fall = sum(each.log_likelihood(origin) - each.log_likelihood(point) for each in pieces)
             worse &= fall > 1e-12 * weight
         newton = _uphill_step(score, information, point)
         converged = dot(newton, newton) < _STEP_TOLERANCE**2
         done = active & ~worse & (converged | (dot(point, point) > _RUNAWAY**2))
-        if done.any():
+        if np.count_nonzero(done):
             where = index[done]
             estimate[where] = (point + newton * converged[:, None])[done]
             status[where] = np.where(converged[done], CONVERGED, STALLED)
@@ -150,7 +150,7 @@ def _iterate(
                 break
 
         newton *= (active / _overreach(pieces, point, newton))[:, None]
-        if worse.any():
+        if np.count_nonzero(worse):
             origin = np.where(worse[:, None], origin, point)
             step = np.where(worse[:, None], step / 2, newton)
             uphill = np.where(worse, uphill / 2, dot(score, newton))
@@ -168,7 +168,7 @@ def _iterate(
 
 
 def _overreach(pieces: Sequence[Likelihood], point: Array, step: Array) -> Array:
-    worst = np.ones(len(point))
+    worst: Any = 1.0
     for piece in pieces if pieces[0].has_plateaus else pieces[:1]:
         worst = np.maximum(worst, piece.overreach(point, step))
     return worst
@@ -211,7 +211,7 @@ def _uphill_step(score: Array, information: Array, point: Array) -> Array:
     """
     step, convex = _newton_step(score, information)
     doubtful = convex | (dot(score, step) < _LOW_CURVATURE * dot(step, step))
-    if doubtful.any():
+    if np.count_nonzero(doubtful):
         curvatures, axes = np.linalg.eigh(information[doubtful])
         slopes, curvatures = (score[doubtful][:, None, :] @ axes)[:, 0], np.abs(curvatures)
         along = slopes / np.maximum(curvatures, _RIDGE)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.linalg.lapack import dgesv, dsyevd
 
 from ..engine.arrays import Array, cross, stack_rows
 from ..engine.sandwich import Block, Sandwich
@@ -39,9 +40,11 @@ def _suspects(equations: Equations) -> dict[str, Columns]:
 
 def _basis(gram: Array, known: list[int], columns: list[int]) -> Array:
     """Orthonormal combinations of the columns, for what they span and the known ones do not."""
-    own, shared = gram[known][:, known], gram[known][:, columns]
-    solved = np.linalg.solve(own + 1e-13 * np.eye(len(own)), shared)  # the ridge allows repeats
-    spread, axes = np.linalg.eigh(gram[columns][:, columns] - shared.T @ solved)
+    order, size = np.array(known + columns), len(known)
+    block = gram.take(order, 0).take(order, 1)
+    own, shared = block[:size, :size], block[:size, size:]
+    solved = dgesv(own + 1e-13 * np.eye(size), shared)[2]  # the ridge allows repeats
+    spread, axes, _ = dsyevd(block[size:, size:] - shared.T @ solved, lower=1)
     new = spread > 1e-8
     return (axes[:, new] / np.sqrt(spread[new])).T
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.arrays import Array, cross
+from ..engine.arrays import ONE, Array, cross
 from ..engine.sandwich import EVERYONE, Sandwich
 from ..engine.solver import CONVERGED, LIMITING
 from ..estimators import assignment, compliers
@@ -137,8 +137,9 @@ def allocation_score(weighted: WeightedTrial) -> float:
     trial, method = weighted.trial, weighted.method
     if trial.p_assigned is None or method.balances or "p_assigned" not in method.options:
         return 0.0
-    p, arms = float(trial.mean(trial.p_assigned)[0, 0]), trial.tally[0].sum(axis=(1, 2))
-    squares = float(trial.total(trial.weight)[0])
+    arms = trial.tally[0].sum(axis=(1, 2))
+    p = float(trial.total(trial.p_assigned)[0] / arms.sum())
+    squares = arms.sum() if trial.weight is ONE else trial.total(trial.weight)[0]
     if trial.cluster is not None:
         squares = float(
             (trial.sum_by(trial.cluster, trial.cluster.max() + 1, trial.mass) ** 2).sum()

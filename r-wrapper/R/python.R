@@ -1,7 +1,7 @@
 # Choosing a Python, and loading the core into it.
 
 requirements <- c(
-  "numpy>=1.26", "scipy>=1.11", "pandas>=2.2", "formulaic>=1.1", "narwhals>=2.0", "joblib>=1.4",
+  "numpy>=1.26", "scipy>=1.11", "pandas>=2.2", "formulaic>=1.1", "narwhals>=2.8", "joblib>=1.4",
   "tqdm>=4.66"
 )
 for_reports <- "matplotlib>=3.7"

@@ -149,14 +149,14 @@ def test_compare_chooses_its_methods(trial):
     def names(**options):
         return list(pyclnc.compare(trial, **COLUMNS, **options).index)
 
-    assert names(adjust="v") == ["two_step", "kappa", "balanced", "itt", "as_treated"]
-    assert names(methods="all") == [*names(adjust="v"), "per_protocol"]
-    comparison = pyclnc.compare(trial, **COLUMNS, methods=["itt", "balanced"], adjust="v")
-    expected = [fit(trial, method="itt"), fit(trial, method="balanced", adjust="v")]
+    assert names(adjust="site") == ["two_step", "kappa", "balanced", "itt", "as_treated"]
+    assert names(methods="all") == [*names(adjust="site"), "per_protocol"]
+    comparison = pyclnc.compare(trial, **COLUMNS, methods=["itt", "balanced"], adjust="site")
+    expected = [fit(trial, method="itt"), fit(trial, method="balanced", adjust="site")]
     assert list(comparison["estimate"]) == [each.params["delta"] for each in expected]
     assert "non-compliance. It does not use adjust=" in comparison.summary()
     with pytest.raises(pyclnc.ClncError, match="would ignore adjust="):
-        names(methods=["itt", "kappa"], adjust="v")
+        names(methods=["itt", "kappa"], adjust="site")
 
 
 @pytest.mark.parametrize(

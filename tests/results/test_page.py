@@ -96,6 +96,11 @@ def test_the_methods_follow_the_options(trial, tmp_path):
     for part in ("Williamson", "3 strata of 'site'", "weights in 'w'", "jackknife", "Seed 77"):
         assert part in full and part not in plain
     assert "two-step conditional logistic estimator (Bartolucci 2007)" in plain
+    weighted = (
+        "are adjusted for the baseline outcome 'y1' and the covariates 'age', and weighted by the "
+        "chance of each arm, and weighted by 'w'"
+    )
+    assert full.count(weighted) == 2 and "are adjusted" not in plain
 
 
 def test_the_call_and_the_digest_reproduce_the_fit(trial, tmp_path, monkeypatch):

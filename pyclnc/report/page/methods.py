@@ -93,6 +93,27 @@ def estimand(found: Findings) -> Definitions:
     )
 
 
+def balanced_on(analysis: Analysis) -> str:
+    """What the weights balance between the arms, if anything."""
+    data = analysis.data
+    named = [f"the baseline outcome '{data.options.before}'"] * (not data.trial.only_changers()[0])
+    named += [f"the covariates {_variables(data, 'adjust')}"] * bool(data.designs["adjust"].terms)
+    return " and ".join(named) if analysis.method.balances else ""
+
+
+def weighted_for(analysis: Analysis) -> str:
+    """Why an estimate can differ from the plain count; empty if it cannot."""
+    data = analysis.data
+    options, balanced = data.options, balanced_on(analysis)
+    varies = options.strata or isinstance(options.p_assigned, str)
+    reasons = [f"adjusted for {balanced}"] * bool(balanced)
+    reasons += ["weighted by the chance of each arm"] * bool(
+        varies or data.designs["assignment"].terms
+    )
+    reasons += [f"weighted by '{options.weights}'"] * (options.weights is not None)
+    return ", and ".join(reasons)
+
+
 def _weights(analysis: Analysis) -> list[str]:
     data, method, said = analysis.data, analysis.method, []
     options = data.options
@@ -110,16 +131,10 @@ def _weights(analysis: Analysis) -> list[str]:
             f"{_variables(data, 'assignment')}."
         )
     if method.balances:
-        balanced = [f"the baseline outcome '{options.before}'"] * (
-            not data.trial.only_changers()[0]
-        )
-        balanced += [f"the covariates {_variables(data, 'adjust')}"] * bool(
-            data.designs["adjust"].terms
-        )
-        if balanced:
+        if balanced := balanced_on(analysis):
             said.append(
                 f"Inverse-probability weights from a logistic regression of the arm balanced "
-                f"{' and '.join(balanced)} between the arms (Williamson, Forbes & White 2014)."
+                f"{balanced} between the arms (Williamson, Forbes & White 2014)."
             )
         if data.designs["adjust"].filled:
             said.append(

@@ -61,6 +61,8 @@ def _headline(found: Findings) -> list[Block]:
                     f"{who}, the {family.mean} at follow-up is {' and '.join(both)}: a {name} of "
                     f"{_stated(means.loc[term])}."
                 )
+        if weighted := methods.weighted_for(analysis):
+            sentences.append(f"These estimates are {weighted}. Section 3 has the plain counts.")
     if found.jackknife is not None:
         terms, absolute = found.jackknife
         stated = [f"the {family.effect} is {_stated(terms.iloc[-1], family)}"]
@@ -132,7 +134,10 @@ def _results(found: Findings) -> list[Block]:
         blocks += [
             Picture(chart, caption),
             analyses.effects_grid("method", chart.labels, found.methods, family),
-            f"Delta is the {'logarithm of the ' * family.is_ratio}{family.effect}.",
+            f"Delta is the {'logarithm of the ' * family.is_ratio}{family.effect}. Only the "
+            "balanced method corrects for a chance difference between the arms in the baseline "
+            "outcome. Where there is one, the other rows carry it, intention to treat included, "
+            "and can lie well to either side.",
             Bullets([*analyses.purposes(data, found.methods.index), *found.methods_notes]),
         ]
     if found.several is None:

@@ -16,6 +16,7 @@ from ..document import Grid, Heading
 from ..numbers import decimals_for, figure, share_text
 from .findings import Findings
 from .markup import Block, Flow
+from .methods import weighted_for
 
 _FEWEST = 3
 
@@ -122,10 +123,8 @@ def section(found: Findings) -> list[Block]:
         "Never-takers refuse the treatment in either arm"
         + (", and always-takers take it in either." if 4 in types else ".")
     )
-    if data.options.weights is not None:
-        legend += (
-            f" The types' figures are weighted by '{data.options.weights}'; the arms' are not."
-        )
+    if weighted := weighted_for(found.analysis):
+        legend += f" The types' figures are {weighted}; the arms' are not."
     shown = {each.variable for each in found.baseline if each.level != "missing"}
     if many := [name for name in data.baseline if name not in shown]:
         legend += f" The levels of {listing(many)} are left out: there are more than {MOST_LEVELS}."
