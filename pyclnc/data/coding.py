@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -65,7 +66,7 @@ def identifier(column: Column, notes: list[str]) -> Column:
     """Clusters, strata or subjects. Equal values mark one group, and they sort as the groups do."""
     notes += lost_levels(column)
     if column.labels is not None:
-        notes += case_twins(column) + _padded_twins(column)
+        notes += look_alikes(column) + _padded_twins(column)
     elif column.values.dtype.kind == "f":
         exact = 2**24 if column.values.dtype == np.float32 else EXACT
         if (long := np.abs(column.values) > exact).any():
@@ -87,20 +88,28 @@ def _padded_twins(column: Column) -> list[str]:
     ]
 
 
-def case_twins(column: Column) -> list[str]:
-    """A note on values that differ only in letter case."""
+def _as_read(label: str) -> str:
+    """Without what a reader cannot see: how an accent is encoded, spacing, control characters."""
+    if not (label.isascii() and label.isprintable()):
+        label = unicodedata.normalize("NFKC", label)
+        label = "".join(each for each in label if each.isprintable() or each.isspace())
+    return " ".join(label.casefold().split())
+
+
+def look_alikes(column: Column) -> list[str]:
+    """A note on values that a reader would take for the same."""
     labels = column.labels or ()
-    if len({label.casefold() for label in labels}) == len(labels):
+    if len(set(map(_as_read, labels))) == len(labels):
         return []
     spellings = defaultdict(list)
     for label in column.as_labelled().labels or ():
-        spellings[label.casefold()].append(label)
+        spellings[_as_read(label)].append(label)
     twins = [label for group in spellings.values() if len(group) > 1 for label in group]
     if not twins:
         return []
     return [
-        f"Column '{column.name}' has values that differ only in letter case, and are kept apart: "
-        f"{listing(twins, 4)}. If they are the same, spell them alike."
+        f"Column '{column.name}' has values that differ only in letter case, spacing or encoding, "
+        f"and are kept apart: {listing(twins, 4)}. If they are the same, spell them alike."
     ]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, suggestion
 from . import value_labels
-from .coding import case_twins, numeric
+from .coding import look_alikes, numeric
 from .columns import Column, is_word, label_of
 from .expressions import Use
 from .missing import lost_levels
@@ -49,12 +49,12 @@ def covariate(
             notes += _unlabelled_levels(column, remedy) or value_labels.stray_codes(column)
         return Column(column.name, numeric(column), row_numbers=column.row_numbers)
     if as_factor or (column.categorical and not column.codes):
-        notes += case_twins(column)
+        notes += look_alikes(column)
         return column if column.labels is not None else column.as_labelled()
     column = column.as_labelled()
     labels = column.labels or ()
     if words := [label for label in labels if is_word(label)]:
-        notes += case_twins(column) + _doubts(column, words, remedy)
+        notes += look_alikes(column) + _doubts(column, words, remedy)
         return column
     if any(label[:1] == "0" and label[1:2].isdigit() for label in labels):
         return column

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, plural
-from .coding import case_twins
+from .coding import look_alikes
 from .columns import Column, number_of
 from .loading import load
 from .missing import lost_levels
@@ -89,7 +89,7 @@ def check_several(by: object, options: list[Options], covariates: Iterable[str] 
 def subgroup_notes(column: Column, freq: Array | None) -> tuple[str, ...]:
     lost = column.missing().sum() if freq is None else freq[column.missing()].sum()
     left_out = [f"Left out {plural(lost, 'subject')} with missing '{column.name}'."] * bool(lost)
-    return (*lost_levels(column), *case_twins(column), *left_out)
+    return (*lost_levels(column), *look_alikes(column), *left_out)
 
 
 def prepare_several(data: Any, options: list[Options], by: str | None) -> Several:

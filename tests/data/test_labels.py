@@ -99,8 +99,9 @@ def test_identifiers_are_never_rounded_and_twins_are_named(trial):
     columns = {name: trial[name].to_numpy() for name in ("y1", "y2", "z", "x")} | {"c": long}
     for data in (columns, pl.DataFrame(columns), pa.table(columns)):
         assert_same(quiet_fit(data, cluster="c"), expected)
-    names = np.where(trial.index == 0, "C", "c") + (trial.index % 50).astype(str)
-    warned(trial.assign(c=names), "differ only in letter case", cluster="c")
+    for twin in ("É a", "e\u0301 a", "é\u00a0a", "é  a", "é a\u200b", "é \uff41"):
+        names = np.where(trial.index == 0, twin, "é a") + (trial.index % 50).astype(str)
+        warned(trial.assign(c=names), "differ only in letter case", cluster="c")
 
 
 def test_words_among_few_numbers_and_a_level_na_are_named(trial):
