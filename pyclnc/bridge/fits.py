@@ -18,7 +18,6 @@ from ..estimators.families import FAMILIES
 from ..inference.analysis import influence
 from ..inference.calibration import calibration_table
 from ..inference.effect import effect_table
-from ..inference.pooling import complete_df_of
 from ..report import charts
 from ..results import comparison
 from ..results.fit import Fit, fit_of
@@ -47,7 +46,6 @@ def described(fit: Fit) -> Request:
         "compliance": fit.compliance and _coefficients(fit.compliance),
         "notes": fit.notes,
         "json": fit.to_json(),
-        "df_residual": complete_df_of(fit._analysis),
         "dropped": [] if rows is None else np.flatnonzero(~rows) + 1,
     }
 

@@ -46,15 +46,11 @@ vcov.clnc_estimates <- function(object, ...) current(object, "clnc_estimates")$v
 #' @export
 nobs.clnc_estimates <- function(object, ...) current(object, "clnc_estimates")$nobs
 
-# mice needs a finite number. The tests are normal all the same, which lmtest and car are told.
+# Tests are normal. Inf would make mice::D1 give NaN, and this gives its limit.
 #' @rdname clnc-methods
 #' @importFrom stats df.residual
 #' @export
-df.residual.clnc_estimates <- function(object, ...) {
-  stored <- current(object, "clnc_estimates")$df_residual
-  free <- length(coef(object)) - any(startsWith(names(coef(object)), "alpha1"))
-  if (is.null(stored)) max(nobs(object) - free, 1) else stored
-}
+df.residual.clnc_estimates <- function(object, ...) 1e30
 
 #' @rdname clnc-methods
 #' @export

@@ -88,8 +88,7 @@ estimates <- function(found) {
     format_version = fit_format,
     coefficients = stats::setNames(found$table$estimate, terms),
     vcov = matrix(found$vcov, length(terms), dimnames = list(terms, terms)),
-    table = found$table, nobs = found$nobs, report = found$report, is_ratio = found$is_ratio,
-    df_residual = found$df_residual
+    table = found$table, nobs = found$nobs, report = found$report, is_ratio = found$is_ratio
   )
 }
 

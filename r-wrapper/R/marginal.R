@@ -40,7 +40,7 @@ clnc_jackknife <- function(fit) reestimated(list(jackknife = current(fit)$inputs
 #'
 #' @param fits A list of fits of one model, or what `with()` makes of mice's imputations.
 #' @param complete_df The degrees of freedom with complete data, for Barnard and Rubin's formula.
-#'   By default a fit's `df.residual()`.
+#'   By default the subjects less the free parameters.
 #' @return A list like that of [clnc_jackknife()]. Its tables gain `df` and `fmi`, the fraction of
 #'   missing information.
 #' @examples

@@ -2,7 +2,8 @@
 #'
 #' * **lmtest** and **car**: `coeftest()`, `coefci()` and `linearHypothesis()` use the normal and
 #'   chi-squared distributions, as the fit does.
-#' * **mice**: `pool()` and `D1()` combine fits of imputed data. See also [clnc_pool()].
+#' * **mice**: `pool()` and `D1()` combine fits of imputed data, as for a large sample unless
+#'   you give `dfcom`. See also [clnc_pool()].
 #' * **sandwich**: `estfun()` gives each subject's influence function, so `vcovCL()` and its like
 #'   allow for every estimated step. With `freq` it has a row for each subject, not for each row of
 #'   the table. It leaves out the small terms for pseudo-observations and, in a balanced fit, the

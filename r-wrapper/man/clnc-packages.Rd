@@ -7,7 +7,8 @@
 \itemize{
 \item \strong{lmtest} and \strong{car}: \code{coeftest()}, \code{coefci()} and \code{linearHypothesis()} use the normal and
 chi-squared distributions, as the fit does.
-\item \strong{mice}: \code{pool()} and \code{D1()} combine fits of imputed data. See also \code{\link[=clnc_pool]{clnc_pool()}}.
+\item \strong{mice}: \code{pool()} and \code{D1()} combine fits of imputed data, as for a large sample unless
+you give \code{dfcom}. See also \code{\link[=clnc_pool]{clnc_pool()}}.
 \item \strong{sandwich}: \code{estfun()} gives each subject's influence function, so \code{vcovCL()} and its like
 allow for every estimated step. With \code{freq} it has a row for each subject, not for each row of
 the table. It leaves out the small terms for pseudo-observations and, in a balanced fit, the

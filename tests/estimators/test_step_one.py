@@ -9,6 +9,7 @@ from scipy.special import expit, logit, softmax
 import pyclnc
 from pyclnc import Scenario
 from tests.helpers import counts, quiet_fit
+from validation.synthetic import rich_trial
 
 MANY_SITES = Scenario(delta=1.0, compliers=0.75, always_takers=0.12)
 
@@ -155,3 +156,13 @@ def test_a_pseudo_observation_reaches_the_limit_too():
     )
     assert list(result.params[["alpha1", "beta"]]) == pytest.approx(model.fit(tol=1e-12).params)
     assert result.compliance.params["Intercept"] == pytest.approx(logit(0.5), abs=1e-8)
+
+
+@pytest.mark.parametrize("two_sided", [False, True])
+def test_step_one_weighs_by_the_chance_of_each_arm(two_sided):
+    data = rich_trial(1500, 1, two_sided=two_sided)
+    weights = data["w"] / np.where(data["z"], data["p"], 1 - data["p"])
+    always, treated = (np.average(data["x"], weights=weights * (data["z"] == z)) for z in (0, 1))
+    odds = np.array([treated - always, always])[: 1 + two_sided] / (1 - treated)
+    result = quiet_fit(data, p_assigned="p", weights="w")
+    np.testing.assert_allclose(result.compliance.params, np.log(odds))

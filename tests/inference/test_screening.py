@@ -150,3 +150,17 @@ def test_a_comparison_says_when_only_balanced_allows_for_the_allocation(trial):
 
 def test_a_change_that_does_not_vary(trial):
     warned(trial.assign(y2=trial["y1"]), "no standard error", family="continuous")
+
+
+def test_the_two_sided_share_of_compliers_is_a_difference_of_binomials():
+    data = rich_trial(900, 2, two_sided=True)
+    shares, sizes = data.groupby("z")["x"].mean(), data.groupby("z").size()
+    found = quiet_fit(data).diagnostics().complier_share[["estimate", "std_error"]]
+    spread = np.sqrt((shares * (1 - shares) / sizes).sum())
+    assert list(found) == pytest.approx([shares[1] - shares[0], spread])
+
+
+def test_whole_clusters_may_miss_their_chance_by_more(trial):
+    group = trial.groupby("z").cumcount() % 25 + 25 * trial["z"]
+    assert fit(trial.assign(c=group), p_assigned=0.4, cluster="c").notes == ()
+    warned(trial.assign(c=group), "cannot explain", p_assigned=0.2, cluster="c")

@@ -3,6 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from statsmodels.stats.proportion import proportion_confint
 
 import pyclnc
 from tests.helpers import COLUMNS, counts, fit, quiet_fit
@@ -46,6 +47,18 @@ def test_a_saturated_compliance_model_lies_on_the_diagonal(two_sided):
     for line in quiet_fit(data, compliance="site").plot("compliance").lines[: 1 + two_sided]:
         assert len(line.get_xdata()) == 3
         np.testing.assert_allclose(*line.get_data())
+
+
+def test_calibration_has_tenths_with_wilson_intervals():
+    data = rich_trial(2000, 1)
+    arm = data[data["z"] == 1].sort_values("v")
+    tenths = arm.groupby(((np.arange(len(arm)) + 0.5) * 10 / len(arm)).astype(int))["x"]
+    ax = quiet_fit(data, compliance="v").plot("compliance")
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), tenths.mean())
+    ends = np.array(ax.collections[0].get_segments())[:, :, 1].T
+    np.testing.assert_allclose(
+        ends, proportion_confint(tenths.sum(), tenths.size(), 0.05, "wilson")
+    )
 
 
 def test_the_power_curve():

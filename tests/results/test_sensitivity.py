@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit, logit
 
 import pyclnc
+from pyclnc.inference.sensitivity import departures
 from tests.helpers import fit, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -104,3 +105,32 @@ def test_at_a_tipping_point_the_interval_ends_at_zero(family):
         table = result.sensitivity(**{parameter: [value, 0.99 * value]}).tidy().set_index("term")
         at, before = table.loc[term, "conf_low"]
         assert abs(at) < 1e-9 < before
+
+
+def test_a_measurement_is_filled_in_for_each_kind_of_dropout():
+    """Both arms have the same baselines, so the weights are equal."""
+    random = np.random.default_rng(3)
+    y1, z = np.tile(np.where(np.arange(300) < 60, np.nan, random.normal(5, 2, 300)), 2), [0, 1]
+    data = pd.DataFrame({"y1": y1, "z": np.repeat(z, 300), "y2": random.normal(6, 2, 600)})
+    data["x"] = data["z"] * (random.random(600) < 0.7)
+    data["y2"] = (data["y2"] + data["x"]).mask(random.random(600) < 0.3)
+    groups, shift = [data["z"], data["x"]], np.where(data["z"], -0.5, 0.3)
+    change = (data["y2"] - data["y1"]).groupby(groups).transform("mean")
+    guess = (data["y1"] + change).fillna(data["y2"].groupby(groups).transform("mean"))
+    arms = data.assign(y2=data["y2"].fillna(guess + shift)).groupby("z").mean().diff().iloc[1]
+    result = quiet_fit(data, method="balanced", family="continuous")
+    found = result.sensitivity(dropout_control=0.3, dropout_treatment=-0.5).tidy()
+    assert found["estimate"][1] == pytest.approx(arms["y2"] / arms["x"])
+    spread = (data["y2"] - data["y1"]).std(ddof=0)
+    assert departures(result._analysis).unit == pytest.approx(spread)
+
+
+def test_a_tipping_point_is_also_told_as_two_risks():
+    table = pyclnc.datasets.illinois()
+    points = fit(table, freq="n", method="balanced").sensitivity().tipping_points
+    for arm, name in enumerate(PARAMETERS[1:]):
+        point = points[points["parameter"] == name].iloc[0]
+        stayed = table[(table["z"] == arm) & table["y2"].notna()]
+        risk = np.average(stayed["y2"], weights=stayed["n"])
+        expected = f"about {expit(logit(risk) + point['value']):.0%} against {risk:.0%}"
+        assert expected in point["sentence"]

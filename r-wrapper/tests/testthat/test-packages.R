@@ -12,7 +12,8 @@ test_that("lmtest, car and mice work on a fit", {
   fits <- with(imputed, clnc(cbind(round(y1), y2 > 0.5) ~ x | z, effect = ~v))
   deltas <- vapply(fits$analyses, function(each) coef(each)[["delta"]], 0)
   within <- vapply(fits$analyses, function(each) vcov(each)["delta", "delta"], 0)
-  pooled <- summary(mice::pool(fits))
+  expect_equal(summary(mice::pool(fits)), summary(mice::pool(fits, dfcom = Inf)))
+  pooled <- summary(mice::pool(fits, dfcom = nrow(trial) - 6))
   pooled <- pooled[pooled$term == "delta", ]
   expect_equal(pooled$estimate, mean(deltas))
   expect_equal(pooled$std.error^2, mean(within) + 7 / 6 * var(deltas))
@@ -24,7 +25,8 @@ test_that("lmtest, car and mice work on a fit", {
   simpler <- with(imputed, clnc(cbind(round(y1), y2 > 0.5) ~ x | z, effect = ~v, differential = ~1))
   test <- mice::D1(fits, simpler)$result
   expect_equal(test[[1, "F.value"]], own$statistic[own$term == "beta:v"]^2)
-  expect_true(is.finite(test[[1, "P(>F)"]]))
+  ratio <- test[[1, "RIV"]] # Li, Raghunathan and Rubin's large-sample formula, with m - 1 = 5
+  expect_equal(test[[1, "df2"]], 4 + (1 + (1 - 2 / 5) / ratio)^2)
 })
 
 test_that("the model frame holds the rows and variables that were used", {

@@ -28,7 +28,6 @@ test_that("a fit saved in format 1 opens whole", {
   expect_equal(clnc_bootstrap(fit, 2, seed = 1)$table$estimate, unname(coef(fit)))
   expect_equal(clnc_diagnostics(fit)$complier_share[["estimate"]], 182 / 330)
   expect_equal(nrow(model.frame(fit)), 657)
-  expect_equal(df.residual(fit), 657 - 6)
   expect_equal(clnc_marginal(fit)["difference", "term"], "difference")
   expect_true(file.exists(clnc_report(fit, file = tempfile())))
   fit$format_version <- 2L
