@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
+# The workers use every core, so threads in BLAS would only wait for each other.
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n auto
 export RETICULATE_PYTHON := $(BIN)/python
 export R_LIBS := $(CURDIR)/build/r-library$(if $(R_LIBS),:$(R_LIBS))
 
@@ -20,10 +22,10 @@ lint: tools
 
 # The Python unit tests that need no R, no installation and no cluster.
 quick: .venv/dev
-	"$(BIN)/pytest" -q -n auto -m "not slow" --ignore tests/validation
+	$(PYTEST) -m "not slow" --ignore tests/validation
 
 pytest: r-package
-	"$(BIN)/pytest" -q -n auto
+	$(PYTEST)
 
 # Builds the tarball, which runs the R vignette, and installs it for the other targets.
 r-package: tools

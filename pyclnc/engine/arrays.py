@@ -70,12 +70,28 @@ def cross(left: Array, right: Array) -> Array:
 
 def dot(left: Array, right: Array) -> Array:
     """The inner product of two arrays of one shape, by replicate."""
+    if len(left) == 1:
+        return left @ right[0]
     return np.add.reduce(left * right, axis=1)
+
+
+def common_shape(arrays: list[Array]) -> tuple[int, int]:
+    """The (replicates, subjects) that per-subject arrays or designs broadcast to."""
+    replicates = subjects = 1
+    for array in arrays:
+        replicates = max(replicates, array.shape[-2])
+        subjects = subjects if array.shape[-1] == 1 else array.shape[-1]
+    return replicates, subjects
+
+
+def finite(values: Array) -> Array:
+    """With 0 for what is missing or infinite."""
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def stack_products(factors: list[tuple[Array, Array]]) -> Array:
     """Stack `design * loading` for each pair into one design, without temporaries."""
-    shape = np.broadcast_shapes(*(part.shape[-2:] for pair in factors for part in pair))
+    shape = common_shape([part for pair in factors for part in pair])
     result = np.empty((sum(len(design) for design, _ in factors), *shape))
     start = 0
     for design, loading in factors:
@@ -86,9 +102,11 @@ def stack_products(factors: list[tuple[Array, Array]]) -> Array:
 
 def stack_rows(designs: list[Array]) -> Array:
     """Join designs into one, whichever axes each of them shares."""
-    shape = np.broadcast_shapes(*(design.shape[1:] for design in designs))
-    full = [np.broadcast_to(design, (len(design), *shape)) for design in designs]
-    return np.concatenate(full, dtype=float)
+    result, start = np.empty((sum(map(len, designs)), *common_shape(designs))), 0
+    for design in designs:
+        result[start : start + len(design)] = design
+        start += len(design)
+    return result
 
 
 def index_axis(record: Record, axis: int, index: Array | slice) -> Record:
@@ -113,6 +131,7 @@ class Selection:
         self._index: Array | None = None
         self._flat: Array | None = None
         self._used: Array | None = None
+        self._kept: list[tuple[Array, Array]] = []
         if mask is None:
             return
         if len(mask) == 1:
@@ -127,16 +146,24 @@ class Selection:
         """The selected part of a per-subject array or a design."""
         if self._index is None or array.shape[-1] == 1:
             return array
-        # The indices are known to be in range, and with "wrap" numpy needs no spare buffer.
+        for whole, part in self._kept:
+            if whole is array:
+                return part
+        # The indices are known to be in range, and with "clip" numpy needs no spare buffer.
         if self._flat is None and array.ndim == 3 and not array.flags.c_contiguous:
             result = np.empty((*array.shape[:2], len(self._index)))
             for column, selected in zip(array, result, strict=True):
-                column.take(self._index, axis=-1, out=selected, mode="wrap")
+                column.take(self._index, axis=-1, out=selected, mode="clip")
             return result
         if self._flat is None:
-            return array.take(self._index, axis=-1, mode="wrap")
+            return array.take(self._index, axis=-1, mode="clip")
         index = self._index if array.shape[-2] == 1 else self._flat
-        return array.reshape(*array.shape[:-2], -1).take(index, axis=-1, mode="wrap")
+        return array.reshape(*array.shape[:-2], -1).take(index, axis=-1, mode="clip")
+
+    def keep(self, array: Array) -> Array:
+        """`take`, for an array that will be taken again."""
+        self._kept.append((array, self.take(array)))
+        return self._kept[-1][1]
 
     def weigh(self, weight: Array) -> Array:
         """The weights of the selected subjects."""

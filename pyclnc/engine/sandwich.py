@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import ONE, Array, Selection, cross
+from .matrices import solve
 from .rows import Rows
 
 EVERYONE = Selection()
@@ -128,7 +129,7 @@ class Sandwich:
         if transform is not None:
             wanted = transform @ wanted
         transposed = np.where(self.failed[:, None, None], identity, self.jacobian.swapaxes(1, 2))
-        return np.linalg.solve(transposed, -wanted.T[None])
+        return solve(transposed, -wanted.T[None])
 
     def covariance(self, *names: str, transform: Array | None = None) -> Array:
         """The covariance of `transform @ estimates` of the named blocks; NaN where a fit failed."""

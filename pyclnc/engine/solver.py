@@ -8,9 +8,9 @@ from functools import cache
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from .arrays import Array, dot, index_axis
+from .matrices import least_eigenvalue, principal_axes, solve_definite
 
 # CONVERGED and LIMITING both mean that the score is 0: at a maximum, or as some coefficients go
 # to infinity. SINGULAR means that the design leaves coefficients open, and STALLED anything else.
@@ -94,16 +94,16 @@ def maximise(
     else:
         estimate, status, curvature = _iterate(pieces, start, weight)
 
-    smallest = np.linalg.eigvalsh(curvature)[:, 0]
+    smallest = least_eigenvalue(curvature)
     if not (smallest < _LOW_CURVATURE).any():
         return Solution(estimate, status, curvature, weight)
     gram = sum(piece.gram() for piece in pieces) / weight[:, None, None]
     redundant: Any = _projection(gram, _REDUNDANT_DESIGN) if allow_redundant else 0.0
     gram, curvature = gram + redundant, curvature + redundant
-    smallest = np.linalg.eigvalsh(curvature)[:, 0]
+    smallest = least_eigenvalue(curvature)
     status[(status == CONVERGED) & (smallest < _FLAT)] = LIMITING
     status[smallest < -_FLAT] = STALLED  # a saddle or a minimum
-    singular = np.linalg.eigvalsh(gram)[:, 0] < _SINGULAR_DESIGN
+    singular = least_eigenvalue(gram) < _SINGULAR_DESIGN
     status[singular] = SINGULAR
     curvature[singular] = gram[singular]
     return Solution(estimate, status, curvature, weight, redundant)
@@ -111,7 +111,7 @@ def maximise(
 
 def _projection(matrix: Array, bound: float) -> Array:
     """The projection on the eigenvectors whose eigenvalues are below the bound."""
-    values, axes = np.linalg.eigh(matrix)
+    values, axes = principal_axes(matrix)
     return (axes * (values < bound)[:, None, :]) @ axes.swapaxes(1, 2)
 
 
@@ -190,15 +190,10 @@ def _ridge(size: int) -> Array:
 def _newton_step(score: Array, information: Array) -> tuple[Array, Array | bool]:
     """Newton's step, turned uphill where the likelihood is convex; and whether it anywhere is."""
     information = information + _ridge(score.shape[1])
-    if len(score) == 1:  # LAPACK's own call takes a tenth of the time of numpy's two
-        _, step, fault = dposv(information[0], score[0])
-        if fault == 0:
-            return step[None], False
     try:
-        np.linalg.cholesky(information)
-        return np.linalg.solve(information, score[..., None])[..., 0], False
+        return solve_definite(information, score), False
     except np.linalg.LinAlgError:
-        curvatures, axes = np.linalg.eigh(information)
+        curvatures, axes = principal_axes(information)
         along = (score[:, None, :] @ axes)[:, 0] / np.maximum(np.abs(curvatures), _RIDGE)
         return (axes @ along[..., None])[..., 0], curvatures[:, 0] <= 0
 
@@ -212,7 +207,7 @@ def _uphill_step(score: Array, information: Array, point: Array) -> Array:
     step, convex = _newton_step(score, information)
     doubtful = convex | (dot(score, step) < _LOW_CURVATURE * dot(step, step))
     if np.count_nonzero(doubtful):
-        curvatures, axes = np.linalg.eigh(information[doubtful])
+        curvatures, axes = principal_axes(information[doubtful])
         slopes, curvatures = (score[doubtful][:, None, :] @ axes)[:, 0], np.abs(curvatures)
         along = slopes / np.maximum(curvatures, _RIDGE)
         along *= np.maximum(np.abs(slopes), curvatures) > _NEGLIGIBLE

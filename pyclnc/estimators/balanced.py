@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, ONE, Array, cross, stack_rows
+from ..engine.arrays import CONSTANT, ONE, Array, cross, finite, stack_rows
+from ..engine.matrices import solve
 from ..engine.regression import Regression
 from ..engine.solver import Solution, maximise
 from . import compliers
@@ -84,17 +85,15 @@ def _pseudo_pairs(weighted: WeightedTrial) -> tuple[Array, Array]:
     return design[..., _CELLS], pairs.successes[..., _CELLS]
 
 
-def _start(
-    weighted: WeightedTrial, design: Array, totals: Array, otherwise: Array | float = 0.0
-) -> Array:
+def _start(weighted: WeightedTrial, design: Array, totals: Array) -> Array:
     """Without modifiers each type's log odds is that of its totals, which the solver confirms."""
     present = np.array([True, True, *weighted.types])
     if weighted.trial.has_modifiers or np.count_nonzero(present) != len(design):
-        return np.zeros((len(totals), len(design))) + otherwise
+        return np.zeros((len(totals), len(design)))
     up, down = totals[:, 0::2][:, present], totals[:, 1::2][:, present]
     usable = ((up > 0) & (down > 0)).all(axis=1, keepdims=True)
     odds = np.log(np.where(usable, up, 1.0) / np.where(usable, down, 1.0))
-    return np.where(usable, np.linalg.solve(design[:, 0, 0::2][:, present].T, odds.T).T, otherwise)
+    return solve(design[None, :, 0, 0::2][..., present].swapaxes(1, 2), odds.T[None])[0].T
 
 
 def _build(weighted: WeightedTrial) -> Model:
@@ -105,7 +104,7 @@ def _build(weighted: WeightedTrial) -> Model:
 
     totals, covariance = compliers.type_totals(weighted)
     floor = compliers.variance_floor(weighted, weighted.pseudo_weight)
-    variances = np.nan_to_num(covariance.diagonal(axis1=1, axis2=2)).clip(0) + floor
+    variances = finite(covariance.diagonal(axis1=1, axis2=2)).clip(0) + floor
     added = smooth(totals, variances, weighted.pseudo_weight) - totals
     design, rose = _pseudo_pairs(weighted)
     pseudo = Regression(design, added * rose, added)
@@ -120,8 +119,7 @@ def _build(weighted: WeightedTrial) -> Model:
         centred=True,
     )
     smoothing = Smoothing(
-        totals.reshape(-1, 4, 2),
-        lambda: maximise(regression.rows, _start(weighted, design, totals, solution.estimate)),
+        totals.reshape(-1, 4, 2), lambda: maximise(regression.rows, solution.estimate)
     )
     return Model(Step(rows, solution, block), smoothing=smoothing)
 

@@ -140,8 +140,8 @@ def pair_support(weighted: WeightedTrial) -> tuple[Array, Array]:
         weight = complier_weights(weighted, pairs)
         trials = weight * pairs.trials
         squares = trials * piece.per_subject(trials, pairs.selection)
-        terms = np.stack([trials, weight * pairs.successes, squares])
-        sums += cross(terms, np.stack([pairs.received, ~pairs.received]).astype(float))
+        terms = np.array([trials, weight * pairs.successes, squares])
+        sums += cross(terms, np.array([pairs.received, ~pairs.received], float))
     trials, successes, squares = sums.swapaxes(0, 1)
     effective = np.maximum(trials, 0.0) ** 2 / np.where(squares > 0, squares, 1.0)
     negative = some(np.minimum(successes, trials - successes) < 0, 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, Array, Selection, cross, predictor
+from ..engine.arrays import CONSTANT, Array, Selection, common_shape, cross, predictor
 from ..engine.sandwich import Block, Part
 from .method import WeightedTrial
 from .trial import Trial
@@ -21,7 +21,7 @@ class MeanEffect(NamedTuple):
 
 def contrast(spans: Mapping[str, slice], effect: Array, differential: Array) -> Array:
     """The design whose product with the change's coefficients is A'(alpha2 - alpha1) - B'beta."""
-    shape = np.broadcast_shapes(effect.shape[1:], differential.shape[1:])
+    shape = common_shape([effect, differential])
     result = np.zeros((max(span.stop for span in spans.values()), *shape))
     result[spans["alpha1"]], result[spans["alpha2"]] = -effect, effect
     if "beta" in spans:

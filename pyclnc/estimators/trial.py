@@ -160,7 +160,7 @@ class Pairs:
         self.selection = selection = Selection(
             np.logical_or(up, down) if ratio else piece.complete()
         )
-        self.assigned = selection.take(piece.assigned)
+        self.assigned = selection.keep(piece.assigned)
         self.received = selection.take(piece.received)
         self.offset = None if piece.offset is None else selection.take(piece.offset)
         self.mass = selection.weigh(piece.mass)

@@ -48,7 +48,7 @@ class _StepTwo:
         self._latest: tuple[_Table, tuple[Array, Array, dict[str, Array]]] | None = None
 
     def _table(self, weighted: WeightedTrial, first: Step | None, pairs: Pairs) -> _Table:
-        covariates = pairs.selection.take(pairs.piece.compliance)
+        covariates = pairs.selection.keep(pairs.piece.compliance)
         assigned, received = pairs.assigned, pairs.received
         shares = {}
         if first is not None:

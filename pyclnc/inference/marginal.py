@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array, stack_products
+from ..engine.arrays import Array, finite, stack_products
 from ..estimators import compliers
 from ..estimators.method import WeightedTrial
 from ..estimators.trial import Trial
@@ -115,6 +115,6 @@ def marginal(weighted: WeightedTrial) -> Marginal:
         if not np.isnan(mean):
             along[i, 2 * i : 2 * i + 2] = np.array([1.0, origin - mean]) / totals[0, 2 * i + 1]
     (values,), (slopes,) = _contrasts(means, trial)
-    gradient = np.where(np.isnan(values)[:, None], np.nan, np.nan_to_num(slopes) @ along)
+    gradient = np.where(np.isnan(values)[:, None], np.nan, finite(slopes) @ along)
     estimates = Estimates(terms_of(trial), values, gradient @ covariance[0] @ gradient.T)
     return Marginal(estimates, trial.bounds, "nnt" in trial.family.contrasts)

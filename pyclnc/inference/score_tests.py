@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.linalg.lapack import dgesv, dsyevd
 
 from ..engine.arrays import Array, cross, stack_rows
+from ..engine.matrices import principal_axes, solve
 from ..engine.sandwich import Block, Sandwich
 from ..estimators.equations import Equations
 from ..estimators.trial import Pairs
@@ -22,7 +22,8 @@ def _design(name: str, pairs: Pairs) -> Array:
 
 
 def _logit_p(pairs: Pairs) -> Array:
-    p = _design("p_assigned", pairs)
+    assert pairs.piece.p_assigned is not None
+    p = pairs.selection.keep(pairs.piece.p_assigned)
     return np.log(p / (1.0 - p))[None]
 
 
@@ -42,9 +43,9 @@ def _basis(gram: Array, known: list[int], columns: list[int]) -> Array:
     """Orthonormal combinations of the columns, for what they span and the known ones do not."""
     order, size = np.array(known + columns), len(known)
     block = gram.take(order, 0).take(order, 1)
-    own, shared = block[:size, :size], block[:size, size:]
-    solved = dgesv(own + 1e-13 * np.eye(size), shared)[2]  # the ridge allows repeats
-    spread, axes, _ = dsyevd(block[size:, size:] - shared.T @ solved, lower=1)
+    own, shared = block[None, :size, :size], block[None, :size, size:]
+    solved = solve(own + 1e-13 * np.eye(size), shared)  # the ridge allows repeats
+    (spread,), (axes,) = principal_axes(block[size:, size:] - shared[0].T @ solved)
     new = spread > 1e-8
     return (axes[:, new] / np.sqrt(spread[new])).T
 
@@ -59,7 +60,7 @@ def _blocks(equations: Equations) -> dict[str, Block]:
         pairs = weighted.pairs[piece]
         designs = [_design("effect", pairs), *(each(pairs) for each in suspects.values())]
         joined = stack_rows(designs)
-        gram, rows = gram + cross(joined, joined).mean(axis=0), rows + joined.shape[-1]
+        gram, rows = gram + cross(joined, joined).sum(axis=0), rows + joined[0].size
     edges = np.cumsum([len(design) for design in designs])
     known = list(range(edges[0]))
     blocks: dict[str, Block] = {}

@@ -106,6 +106,12 @@ def _smoothing_shift(equations: Equations) -> float:
     smoothing, mean_effect = equations.model.smoothing, equations.mean_effect
     if smoothing is None or mean_effect is None or equations.failed[0]:
         return 0.0
+    if not equations.weighted.trial.has_modifiers:  # each type's log odds is that of its totals
+        totals = smoothing.totals[0, [True, True, *equations.weighted.types]]
+        if not (totals > 0).all():
+            return math.inf
+        treated, untreated = np.log(totals[:2, 0] / totals[:2, 1])
+        return float(mean_effect.block.estimate[0, 0] - treated + untreated)
     plain = smoothing.unsmoothed()
     if plain.status[0] != CONVERGED:
         return math.inf

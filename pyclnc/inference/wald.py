@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
 
-from ..engine.arrays import Array
+from ..engine.arrays import Array, finite
+from ..engine.matrices import principal_axes
 from ..errors import number
 
 SERIOUS = 0.01  # every fit is screened, so the level is strict enough to keep false alarms rare
@@ -33,9 +34,9 @@ def chi_squared(values: Array, covariance: Array, scale: Array) -> ChiSquared:
 
     A direction whose variance is negligible beside `scale` takes no degree of freedom.
     """
-    spread, axes = np.linalg.eigh(np.nan_to_num(covariance))
+    spread, axes = principal_axes(finite(covariance))
     informed = spread > 1e-9 * scale[:, None]
-    along = (np.nan_to_num(values)[:, None] @ axes)[:, 0]
+    along = (finite(values)[:, None] @ axes)[:, 0]
     statistic = (informed * along**2 / np.where(informed, spread, 1.0)).sum(axis=1)
     df = informed.sum(axis=1)
     return ChiSquared(statistic, df, np.where(df > 0, chdtrc(np.maximum(df, 1), statistic), np.nan))
@@ -86,9 +87,9 @@ def _wald_columns(
     with np.errstate(all="ignore"):
         statistic = estimate / std_error
         tail = ndtr(-np.abs(statistic))
-        if np.any(finite := np.isfinite(df)):
-            critical = np.where(finite, -stdtrit(df, alpha / 2), critical)
-            tail = np.where(finite, stdtr(df, -np.abs(statistic)), tail)
+        if np.any(student := np.isfinite(df)):
+            critical = np.where(student, -stdtrit(df, alpha / 2), critical)
+            tail = np.where(student, stdtr(df, -np.abs(statistic)), tail)
         ends = np.array(
             [estimate, estimate - critical * std_error, estimate + critical * std_error]
         )

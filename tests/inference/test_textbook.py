@@ -69,3 +69,11 @@ def test_dropouts_follow_a_share_with_half_a_subject_on_each_side():
     result = quiet_fit(pd.concat([table, lost]), freq="n", method="balanced")
     found = result.sensitivity(dropout_control=0, dropout_treatment=0).tidy()["estimate"][1]
     assert found == pytest.approx((6 + 8 * 6.5 / 9 - 3 - 8 * 3.5 / 9) / 20)
+
+
+@pytest.mark.parametrize("effect", ["1", "v"])
+def test_the_shift_from_smoothing_is_that_from_a_fit_without_it(effect):
+    data, options = rich_trial(1500, 3, two_sided=True), {"method": "balanced", "effect": effect}
+    smoothed, plain = (quiet_fit(data, pseudo_weight=w, **options) for w in (0.5, 0))
+    shift = smoothed.params["delta"] - plain.params["delta"]
+    assert smoothed._analysis.screening.smoothing_shift == pytest.approx(shift)
