@@ -24,15 +24,16 @@ ONE.flags.writeable = CONSTANT.flags.writeable = False
 
 def expit(logit: Array) -> Array:
     """The logistic function; numpy's vectorised exp is five times as fast as scipy's expit."""
-    return expit_of_negated(np.negative(logit))
+    inverse = one_plus_exp(np.negative(logit))
+    return np.divide(1.0, inverse, out=inverse)
 
 
-def expit_of_negated(negated: Array) -> Array:
-    """expit(-negated), computed in place."""
-    with np.errstate(over="ignore"):  # an infinite denominator rightly gives 0
-        np.exp(negated, out=negated)
-    negated += 1.0
-    return np.divide(1.0, negated, out=negated)
+def one_plus_exp(values: Array) -> Array:
+    """Computed in place."""
+    with np.errstate(over="ignore"):  # as a denominator, infinity rightly gives 0
+        np.exp(values, out=values)
+    values += 1.0
+    return values
 
 
 def some(values: Array, axis: int | tuple[int, ...]) -> Array:

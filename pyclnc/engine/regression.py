@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array, cross, dot, expit_of_negated, predictor, softplus
+from .arrays import Array, cross, dot, one_plus_exp, predictor, softplus
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +26,12 @@ class Regression:
         """Each row's weighted residual and weighted variance."""
         # The hottest code of a large fit: it allocates two arrays and works in place.
         negated = predictor(-coefficients, self.design)
-        fitted = expit_of_negated(negated if self.offset is None else negated - self.offset)
-        expected = self.trials * fitted
-        np.subtract(1.0, fitted, out=fitted)
-        variance = np.multiply(
-            expected, fitted, out=fitted if fitted.shape == expected.shape else None
+        inverse = one_plus_exp(negated if self.offset is None else negated - self.offset)
+        expected = self.trials / inverse
+        variance = np.divide(
+            expected, inverse, out=inverse if inverse.shape == expected.shape else None
         )
+        np.subtract(expected, variance, out=variance)
         return np.subtract(self.successes, expected, out=expected), variance
 
     def information(self, variance: Array) -> Array:

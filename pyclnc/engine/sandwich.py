@@ -85,7 +85,7 @@ class Sandwich:
             parts = [(b.name, part) for b in self._blocks for part in b.parts_of(piece)]
             for name, part in parts:
                 self._add_slopes(name, part.slopes)
-                self.score[:, self.spans[name]] += part.scores.sum(axis=-1).T
+                self.score[:, self.spans[name]] += np.einsum("crs->rc", part.scores)
             if piece.cluster is None:
                 self._add_products(parts, piece)
                 continue

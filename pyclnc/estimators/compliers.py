@@ -19,7 +19,7 @@ _NAME = "totals"
 
 def complier_weights(weighted: WeightedTrial, pairs: Pairs) -> Array:
     """1/P(z|v) for those who did as assigned, and minus that for the others."""
-    sign = 2.0 * (pairs.assigned == pairs.received) - 1.0
+    sign = 2 * (pairs.assigned == pairs.received).view(np.int8) - 1
     return sign * weighted.assignment.weights(pairs.piece, pairs.selection)
 
 

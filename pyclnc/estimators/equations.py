@@ -39,17 +39,21 @@ UNIDENTIFIED = (Fault.CONSTANT_BEFORE, Fault.CONSTANT_AFTER)
 def design_faults(trial: Trial) -> dict[Fault, Array | bool]:
     """What makes a sample no trial at all."""
     tally = trial.tally
+    followed = some(tally[..., :UNSEEN], 3)
+    if followed[:, 0, 0].all() and followed[:, 1, 1].all():  # as in nearly every trial
+        return {}
     return {
         Fault.ONE_ARM: some(~some(tally, (2, 3)), 1),
         Fault.NOBODY_TREATED: ~some(tally[:, :, 1], (1, 2)),
         Fault.EVERYBODY_TREATED: ~some(tally[:, :, 0], (1, 2)),
-        Fault.NO_FOLLOW_UP: some(~some(tally[..., :UNSEEN], (2, 3)), 1),
+        Fault.NO_FOLLOW_UP: some(~some(followed, 2), 1),
     }
 
 
 def first_fault(faults: Mapping[Fault, Array | bool]) -> Fault | None:
     """The most basic fault of a single trial."""
-    return next((fault for fault in Fault if np.count_nonzero(faults.get(fault, False))), None)
+    found = [fault for fault, hit in faults.items() if np.count_nonzero(hit)]
+    return min(found, key=lambda fault: fault.value, default=None)
 
 
 class Equations:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +115,7 @@ class Trial(Rows):
     @cached_property
     def tally(self) -> Array:
         """Weighted totals by replicate, arm, treatment and FLAT ... UNSEEN."""
-        return np.sum([piece._tally_piece() for piece in self.pieces()], axis=0)
+        return reduce(np.add, (piece._tally_piece() for piece in self.pieces()))
 
     def _tally_piece(self) -> Array:
         up, down = (part.astype(bool, copy=False).view(np.int8) for part in self.changes())
@@ -134,15 +134,16 @@ class Trial(Rows):
 
     def only_changers(self) -> Array:
         """Whether a two-valued outcome stayed the same in nobody, as in a table of changes."""
-        lacking = ~some(self.tally[..., [FLAT, BOTH]], (1, 2, 3))
+        moved = some(self.tally, (1, 2)).T
+        lacking = ~(moved[FLAT] | moved[BOTH])
         if not (self.family.is_ratio and self.family.option != "times" and lacking.any()):
             return lacking & False
         return lacking & (max(self.before.max(), self.after.max()) <= 1)
 
     def constant_outcome(self, *, after: bool) -> Array:
         """Whether one occasion's outcome is so uniform that it fixes the direction of change."""
-        moved = self.tally[..., [UP, DOWN]].sum(axis=(1, 2)) + self.tally[..., [BOTH]].sum((1, 2))
-        suspect = ~moved.all(axis=1) | bool(self.scores)
+        moved = some(self.tally, (1, 2)).T
+        suspect = ~(moved[UP] & moved[DOWN] | moved[BOTH]) | bool(self.scores)
         if not (self.family.is_ratio and suspect.any()):
             return suspect & False
         values, used = self.level(after=after)[0], self.complete() & (self.mass > 0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.prepare import AnalysisSet
-from ..engine.arrays import Array
+from ..engine.arrays import ONE, Array
 from ..engine.sandwich import Sandwich
 from ..engine.solver import LIMITING, Solution
 from ..estimators import assignment, step_one
@@ -56,7 +56,9 @@ class Analysis:
         """With one kind of non-complier, step one uses only the arm that reveals it."""
         trial = self.data.trial
         arm = True if all(self.types) else trial.assigned == self.types.never
-        return int(np.broadcast_to(trial.freq * arm, trial.assigned.shape).sum())
+        if trial.freq is ONE:
+            return trial.length if arm is True else int(np.count_nonzero(arm))
+        return int((trial.freq * arm).sum())
 
     def weighted(self) -> WeightedTrial:
         """Made anew, since its working arrays are several times the size of the trial."""
