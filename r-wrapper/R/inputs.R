@@ -26,7 +26,8 @@ gather_inputs <- function(formula, data, quoted, values, env) {
   computed <- Filter(is.call, c(formula_roles(formula), quoted))
   masked <- without_missing_codes(data, computed, values$na_values, modelled)
   found <- gather_columns(formula, quoted, data, masked, env)
-  rows <- subset_rows(evaluate(quoted$subset, masked, env), found$n)
+  subset <- evaluate(quoted$subset, masked, env)
+  rows <- subset_rows(subset, found$n)
   of_rows <- function(frame) {
     if (is.null(rows)) frame else structure(take_rows(frame, rows), terms = attr(frame, "terms"))
   }
@@ -52,6 +53,7 @@ gather_inputs <- function(formula, data, quoted, values, env) {
   list(
     inputs = inputs, n = found$n, rows = rows, frames = frames, variables = variables,
     seen = lapply(whole, attr, "seen"), contrasts = values$contrasts,
+    by_number = is.numeric(subset),
     factors = unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))
   )
 }

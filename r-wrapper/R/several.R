@@ -57,11 +57,12 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
   )
   found <- call_core("fit_many", several = request)
   call <- match.call()
-  fits <- Map(function(found, built, own, key) {
+  fits <- Map(function(found, built, own, i) {
+    subset <- if (!is.null(groups)) subgroup_subset(call, groups, gathered[[1]], split$index == i)
     if (!is.null(found)) {
-      new_fit(found, built, own_call(call, own, groups, key), own$formula, own$values$na_values)
+      new_fit(found, built, own_call(call, own, subset), own$formula, own$values$na_values)
     }
-  }, found$fits, built, parts, split$keys)
+  }, found$fits, built, parts, seq_along(split$keys))
   found$notes <- as.character(found$notes)
   described <- c(found[names(found) != "fits"], list(
     by = groups$name, request = request, call = call, format_version = fit_format,
@@ -127,21 +128,33 @@ by_subgroup <- function(gathered, split, by) {
 }
 
 # The call of clnc() that gives one of the fits, so that update() works on it.
-own_call <- function(call, own, groups, key) {
+own_call <- function(call, own, subset) {
   call[[1]] <- quote(clnc::clnc)
   call$formula <- own$formula
   for (name in intersect(names(call), c("times", "size"))) call[name] <- own$quoted[name]
   for (name in intersect(names(call), c("levels", "na_values", "blank_is_no"))) {
     call[name] <- own$values[name]
   }
-  if (!is.null(groups)) {
-    column <- if (is.character(call$by)) as.name(groups$name) else str2lang(groups$name)
-    if (is_labelled(groups$value)) column <- bquote(haven::as_factor(.(column)))
-    chosen <- call("%in%", column, key)
-    call$subset <- if (is.null(call$subset)) chosen else call("&", call$subset, chosen)
-    call$by <- NULL
-  }
+  if (!is.null(subset)) call$subset <- subset
+  call$by <- NULL
   call
+}
+
+# It names the members' own values, since a subgroup's key is only how Python spells them.
+subgroup_subset <- function(call, groups, gathered, members) {
+  column <- if (is.character(call$by)) as.name(groups$name) else str2lang(groups$name)
+  plain <- if (is_labelled(groups$value)) "unclass" else "as.character"
+  values <- groups$value
+  if (is.object(values)) {
+    if (!is.factor(values)) column <- call(plain, column)
+    values <- match.fun(plain)(values)
+  }
+  if (!is.null(gathered$rows)) values <- values[gathered$rows]
+  chosen <- call("%in%", column, unique(values[members]))
+  if (gathered$by_number) {
+    return(bquote(seq_along(.(column))[.(call$subset)][(.(chosen))[.(call$subset)]]))
+  }
+  if (is.null(call$subset)) chosen else call("&", call$subset, chosen)
 }
 
 #' @export

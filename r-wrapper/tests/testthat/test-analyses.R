@@ -46,6 +46,22 @@ test_that("visits and subgroups are Python's, and each is a whole fit", {
   expect_equal(is.na(coef(fits)), c(f = FALSE, m = FALSE, other = TRUE))
 })
 
+test_that("a subgroup's call selects its own subjects, whatever its column and the subset", {
+  first <- seq_len(nrow(trial)) %% 2 == 1
+  columns <- list(
+    first, 1e5 * (1 + first), ifelse(first, c("F", "F", "F "), "M"), factor(first),
+    haven::labelled(1 + first, c(old = 1)), as.Date("2020-01-01") + first
+  )
+  for (column in columns) {
+    data <- replace(trial, "g", list(column))
+    for (rows in list(NULL, quote(v > -1), quote(-c(3, 17)), quote(c(1:300, 1:50)))) {
+      fits <- suppressWarnings(eval(bquote(clnc_fit_many(model, data, .(rows), by = g))))
+      expect_length(fits, 2)
+      expect_same_fit(suppressWarnings(update(fits[[1]])), fits[[1]])
+    }
+  }
+})
+
 test_that("a row per visit becomes a row per subject", {
   long <- rbind(
     data.frame(id = 1:1500, at = "m0", y = trial$y1, z = trial$z, x = NA),
