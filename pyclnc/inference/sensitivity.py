@@ -55,19 +55,18 @@ def _binary_cells(piece: Trial) -> Array:
     return 3 * (piece.before % 3) + piece.after % 3 == np.arange(9)[:, None, None]
 
 
+def _follow_up(table: Array, mean_weight: Array) -> tuple[Array, Array, Array, Array]:
+    """By (..., y1, z, x), the totals with y2 = 0, 1 and missing; and the odds in those seen."""
+    table, half = table.reshape(*table.shape[:-3], 3, 3, 2, 2), mean_weight[:, None] / 2
+    no, yes, lost = (table[..., y2, :, :] for y2 in range(3))
+    return no, yes, lost, (yes + half) / (no + half)
+
+
 def _binary(table: Array, shift: Array, dropout: Array, mean_weight: Array) -> Array:
     """m1..m4 and the difference, from totals by (..., cell, z, x). No dropout model is NaN."""
-    table = table.reshape(*table.shape[:-3], 3, 3, 2, 2)
-    no, yes, lost = (table[..., y2, :, :] for y2 in range(3))
-    shift, dropout, half = (
-        shift[..., None, :, :],
-        dropout[..., None, :, :],
-        mean_weight[:, None] / 2,
-    )
-    odds, lost = (
-        (yes + half) / (no + half) * np.exp(np.nan_to_num(dropout)),
-        lost * ~np.isnan(dropout),
-    )
+    no, yes, lost, odds = _follow_up(table, mean_weight)
+    shift, dropout = shift[..., None, :, :], dropout[..., None, :, :]
+    odds, lost = odds * np.exp(np.nan_to_num(dropout)), lost * ~np.isnan(dropout)
     no, yes = no + lost / (1 + odds), yes + lost * odds / (1 + odds)
     everyone, tilted = no + yes, yes * np.exp(shift)
     yes = everyone * _ratio(tilted, tilted + no)
@@ -107,7 +106,6 @@ class Departures:
     pseudo_weight: float
     identified: bool
     unit: float  # of the parameters: 1 for log odds, else the change's standard deviation
-    followed_mean: Array  # by arm
     affected: dict[str, int]  # by parameter, the subjects on whom it acts
 
     def estimates(self, points: Array) -> tuple[Array, Array]:
@@ -145,6 +143,11 @@ class Departures:
         table = wald_table(TERMS * len(points), estimate.ravel(), std_error.ravel(), alpha)
         stated = pd.DataFrame(points.repeat(len(TERMS), axis=0), columns=list(PARAMETERS))
         return pd.concat([stated, table], axis=1)
+
+    def dropouts_risk(self, arm: int, departure: float) -> float:
+        """The share of an arm's dropouts who are taken to have the event."""
+        _, _, lost, odds = (each[:, arm] for each in _follow_up(self.totals, self.mean_weight))
+        return float(np.average(1 / (1 + np.exp(-departure) / odds), weights=lost))
 
     def along(self, parameter: str, values: Array) -> Array:
         """Points at which one parameter departs. A direct effect goes with no dropout model."""
@@ -207,6 +210,5 @@ def departures(analysis: Analysis) -> Departures:
         pseudo_weight=pseudo_weight,
         identified=analysis.unidentified is None,
         unit=unit,
-        followed_mean=(trial.total(arms * after) / trial.total(arms & followed))[:, 0],
         affected={p: int((trial.freq * t).sum()) for p, t in zip(PARAMETERS, touched, strict=True)},
     )

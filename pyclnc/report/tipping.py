@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from ..errors import plural
 from ..estimators.methods import RECOMMENDED
@@ -34,6 +33,14 @@ def _ratio(value: float) -> str:
     return figure(math.exp(value), 2 if abs(value) > 0.05 else 4)
 
 
+def _percent(risk: float) -> str:
+    return f"{risk:.0%}" if 0.05 < risk < 0.95 else f"{risk:.1%}"
+
+
+def _at_random_given(analysis: Analysis) -> str:
+    return "baseline, " * analysis.data.trial.family.is_ratio + "arm and treatment"
+
+
 def _departure(analysis: Analysis, model: Departures, parameter: str, value: float) -> str:
     data, subjects = analysis.data, model.affected[parameter]
     outcome, binary = f"'{data.options.after}'", data.trial.family.is_ratio
@@ -53,10 +60,10 @@ def _departure(analysis: Analysis, model: Departures, parameter: str, value: flo
     if not binary:
         side = "above" if value > 0 else "below"
         return f"the change in {outcome} of {who} were {size} {side} that of those who stayed"
-    stayed = model.followed_mean[arm]
     return (
         f"{who} had {_ratio(value)} times the odds of {event} of like subjects who "
-        f"stayed: about {expit(logit(stayed) + value):.0%} against {stayed:.0%}"
+        f"stayed: about {_percent(model.dropouts_risk(arm, value))} against "
+        f"{_percent(model.dropouts_risk(arm, 0.0))}"
     )
 
 
@@ -73,7 +80,8 @@ def sentence(analysis: Analysis, model: Departures, parameter: str, term: str, v
     if np.isnan(start["estimate"]):
         return f"The {name} has no estimate, and so no tipping point for a {cause}."
     clear = start["conf_low"] > 0 or start["conf_high"] < 0
-    given = "With dropout at random, the" if parameter != "direct" else "The"
+    at_random = f"With dropout at random given {_at_random_given(analysis)}, the"
+    given = "The" if parameter == "direct" else at_random
     own = "sandwich " * bool(few_clusters(analysis))
     name = f"{RECOMMENDED.label} method's " * (not analysis.method.balances) + name
     verdict = (
@@ -135,7 +143,7 @@ def summarise(
         f"it does not change. The difference is the compliers' {names['difference']} at follow-up."
     )
     if modelled:
-        given = "baseline, arm and treatment" if family.is_ratio else "arm and treatment"
+        given = _at_random_given(analysis)
         legend += (
             " Control and treatment compare each arm's dropouts with those who stayed. At 0, "
             f"dropout is at random given {given}, which is another assumption than the fit's own."

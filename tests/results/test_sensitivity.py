@@ -125,12 +125,19 @@ def test_a_measurement_is_filled_in_for_each_kind_of_dropout():
     assert departures(result._analysis).unit == pytest.approx(spread)
 
 
-def test_a_tipping_point_is_also_told_as_two_risks():
-    table = pyclnc.datasets.illinois()
-    points = fit(table, freq="n", method="balanced").sensitivity().tipping_points
-    for arm, name in enumerate(PARAMETERS[1:]):
+def test_a_tipping_points_two_risks_are_those_of_subjects_like_the_dropouts():
+    """Only those without the event at baseline drop out. Of their like, 10% and 40% have it."""
+    rows = [
+        (y1, y2, z, z, n)
+        for z, cells in enumerate([(900, 100, 50, 950), (600, 400, 50, 950)])
+        for (y1, y2), n in zip(product((0, 1), repeat=2), cells, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["y1", "y2", "z", "x", "n"])
+    lost = pd.DataFrame({"y1": 0, "y2": np.nan, "z": [0, 1], "x": [0, 1], "n": 6000})
+    result = quiet_fit(pd.concat([table, lost]), freq="n", method="balanced")
+    points = result.sensitivity().tipping_points.query("term == 'difference'")
+    for name, risk in zip(PARAMETERS[1:], (100.5 / 1001, 400.5 / 1001), strict=True):
         point = points[points["parameter"] == name].iloc[0]
-        stayed = table[(table["z"] == arm) & table["y2"].notna()]
-        risk = np.average(stayed["y2"], weights=stayed["n"])
-        expected = f"about {expit(logit(risk) + point['value']):.0%} against {risk:.0%}"
-        assert expected in point["sentence"]
+        tipped = expit(logit(risk) + point["value"])
+        shown = f"{tipped:.0%}" if tipped > 0.05 else f"{tipped:.1%}"
+        assert f"about {shown} against {risk:.0%}" in point["sentence"]
