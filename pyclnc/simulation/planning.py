@@ -26,6 +26,8 @@ from .study import check_scenario, simulate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_RARELY = 0.01  # at this chance of a total below 0, kappa has lost about 3 points of power
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Summarised):
@@ -124,6 +126,10 @@ class _LargeSample:
         self.pairs = float(compliers.pair_support(solved.weighted)[0].min()) / POPULATION
         smoothing = solved.model.smoothing
         self.rarest = np.inf if smoothing is None else smoothing.totals[0, :2].min() / POPULATION
+        self.margins = np.full(1, np.inf)  # of the complier totals above 0, in standard errors
+        if METHODS[method].subtracts and smoothing is None:
+            totals, covariance = compliers.complier_totals(solved.weighted)
+            self.margins = totals[0] / np.sqrt(POPULATION * covariance[0].diagonal())
 
     def plan(
         self, n: int, alpha: float, reps: int | None, seed: int | None, n_jobs: int | None
@@ -163,6 +169,11 @@ class _LargeSample:
             notes.append(
                 f"Only {self.rarest * n:.1f} compliers are expected to change in the rarer "
                 "direction, too few for a large-sample formula. Check it with reps=."
+            )
+        elif ndtr(-self.margins * math.sqrt(n)).sum() > _RARELY:
+            notes.append(
+                "An implied total of compliers will often be near 0 or below, so the power is "
+                "less than a large-sample formula gives. Check it with reps=."
             )
         return tuple(notes)
 

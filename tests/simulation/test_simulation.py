@@ -175,3 +175,12 @@ def test_the_summary_of_a_study():
 def test_bad_arguments(call, message):
     with pytest.raises(pyclnc.ClncError, match=message):
         call()
+
+
+def test_a_plan_warns_where_kappas_totals_are_too_noisy_for_the_formula():
+    with pytest.warns(pyclnc.ClncWarning) as caught:
+        scenario = pyclnc.Scenario(delta=2, compliers=0.25)
+        plan = pyclnc.sample_size(scenario, method="kappa", reps=500, seed=1)
+    assert "often be near 0 or below" in str(caught[0].message)
+    assert plan.simulated_power < plan.power - 3 * plan.simulated_mcse
+    assert not pyclnc.sample_size(pyclnc.Scenario(delta=1, compliers=0.25), method="kappa").notes
