@@ -29,9 +29,12 @@ def code_outcomes(
     data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
 ) -> CodedOutcomes:
     coded = _READERS[options.outcome.reads](data, options, notes)
-    for why, rows in coded.voided.items():
+    lacking = [(why, rows, "that outcome") for why, rows in coded.voided.items()]
+    if "timed" in coded.arrays:
+        lacking.append(("The baseline count has no time", ~coded.arrays["timed"], "a change"))
+    for why, rows, what in lacking:
         if count := rows.sum() if freq is None else freq[rows].sum():
-            notes.append(f"{why} in {plural(count, 'subject')}, treated as lacking that outcome.")
+            notes.append(f"{why} in {plural(count, 'subject')}, treated as lacking {what}.")
     return coded
 
 
@@ -89,7 +92,11 @@ def _add_size(
 def _add_times(
     arrays: dict[str, Array], data: Mapping[str, Column], options: Options
 ) -> dict[str, Array]:
-    """The offset log(time after / time before). A count whose time is missing is missing."""
+    """The offset log(time after / time before).
+
+    A follow-up count whose time is missing is missing. A baseline count stays, to be balanced:
+    whether its time was recorded may depend on what happened later.
+    """
     after = arrays["after"]
     both = (arrays["before"] >= 0) & (after >= 0)
     offset = np.zeros(len(both))
@@ -105,9 +112,12 @@ def _add_times(
         raise ClncError("No row has both of the observation times in times=.")
     timed_after = (after >= 0) & (values > 0) & (values < np.inf)
     arrays["offset"] = np.where(both & ~untimed, offset, np.nan)
-    arrays["after"] = np.where(untimed, MISSING, after)
+    lost = untimed & ~timed_after
+    arrays["after"] = np.where(lost, MISSING, after)
+    if (untimed & timed_after).any():
+        arrays["timed"] = ~(untimed & timed_after)
     arrays["exposure"] = np.where(timed_after, values, 0.0)
-    return {"An observation time is missing for a count": untimed | ((after > 0) & ~timed_after)}
+    return {"An observation time is missing for a count": lost | ((after > 0) & ~timed_after)}
 
 
 _READERS: dict[str, Callable[[Mapping[str, Column], Options, list[str]], CodedOutcomes]] = {

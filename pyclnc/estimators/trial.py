@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -68,6 +68,7 @@ class Trial(Rows):
     scores: tuple[float, ...] = ()  # the number of each ordered category
     copies: Array | None = None
     pseudo: bool = False
+    timed: Array | None = None  # whether the baseline count has a time; None if all do
 
     @property
     def length(self) -> int:
@@ -92,10 +93,16 @@ class Trial(Rows):
         return (min(self.scores), max(self.scores)) if self.scores else self.family.bounds
 
     def complete(self) -> Array:
-        """Whether both outcomes were seen."""
+        """Whether both outcomes were seen, and can be compared."""
         if self.before.dtype.kind == "f":
             return seen(self.before + self.after)
-        return (self.before | self.after) >= 0
+        both = (self.before | self.after) >= 0
+        return both if self.timed is None else both & self.timed
+
+    def for_change_alone(self) -> Trial:
+        """Without what only the means at follow-up use, so that more rows are equal."""
+        after = self.after if self.timed is None else np.where(self.timed, self.after, MISSING)
+        return replace(self, after=after, exposure=ONE, timed=None)
 
     def changes(self) -> tuple[Array, Array]:
         """Each subject's up and down, which are 0 unless both outcomes were seen."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import ONE, Array
+from ..engine.arrays import Array
 from ..engine.replicates import batch_size, leave_out, merge_rows, resample
 from ..estimators.equations import by_types, fit_batch
 from ..estimators.method import WeightedTrial
@@ -62,7 +62,7 @@ def _in_users_terms(analysis: Analysis, standard: Array) -> Array:
 
 def bootstrap(analysis: Analysis, reps: int, seed: int, n_jobs: int | None) -> tuple[Array, int]:
     """The estimates by replicate, and how many replicates needed a pseudo-observation."""
-    refit = _Refit.of(analysis, replace(analysis.data.trial, exposure=ONE))
+    refit = _Refit.of(analysis, analysis.data.trial.for_change_alone())
     batch = refit.batch(len(analysis.estimates.terms))
     standard, _, padded = run_batches(
         partial(refit.resampled, seed), reps, batch, n_jobs, "bootstrap"

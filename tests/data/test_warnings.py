@@ -90,6 +90,21 @@ def test_a_missing_time_makes_a_missing_outcome():
     assert_same(result, fit(data.assign(y2=data["y2"].mask(data.index < 3)), **options))
 
 
+def test_a_missing_baseline_time_loses_the_change_and_neither_count():
+    data = rich_trial(500, 1, counts=True).dropna().reset_index(drop=True)
+    options = {"family": "count", "times": ["t1", "t2"]}
+    untimed = data.assign(t1=data["t1"].mask(data.index < 100))
+    result = warned(untimed, "baseline count has no time in 100 subjects", **options)
+    without = fit(data.assign(y2=data["y2"].mask(data.index < 100)), **options)
+    assert_same(result, without)
+    assert result.bootstrap(20, seed=1).bse.equals(without.bootstrap(20, seed=1).bse)
+    arms = data.groupby("z")[["y2", "t2"]].sum()
+    rates = result.marginal().loc[["control_arm", "treatment_arm"], "estimate"]
+    assert rates.tolist() == pytest.approx((arms["y2"] / arms["t2"]).tolist())
+    balanced = [quiet_fit(each, method="balanced", **options) for each in (untimed, data)]
+    assert balanced[0].marginal().equals(balanced[1].marginal())
+
+
 def test_few_clusters(trial):
     warned(trial, "only 3 clusters", cluster="site")
 

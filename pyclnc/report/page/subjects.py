@@ -45,6 +45,7 @@ def _arm(data: AnalysisSet, method: Method, arm: int) -> list[list[str]]:
         f"Lost to follow-up (no '{options.after}')": count(before & ~after),
         f"No baseline ('{options.before}')": count(~before & after),
         "Neither outcome": count(~before & ~after),
+        "No time for the baseline": count(before & after & ~trial.complete()),
     }
     uptake = {"Took the treatment": received[1], "Did not take it": received[0]}
     return [
@@ -59,7 +60,7 @@ def _arm(data: AnalysisSet, method: Method, arm: int) -> list[list[str]]:
         ],
         [
             f"Analysed: {count(own):,}",
-            f"With both outcomes: {count(before & after):,}",
+            f"With both outcomes: {count(trial.complete()):,}",
             *_lines(lacking),
         ],
     ]
