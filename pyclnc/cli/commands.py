@@ -20,6 +20,7 @@ from ..data.tables import Table
 from ..data.widening import LongTable
 from ..errors import ClncError, number
 from ..inference.sensitivity import PARAMETERS
+from ..parallel import resolve_seed
 from ..report import json_report
 from ..report.document import Heading, Report
 from ..report.numbers import wald_grid
@@ -149,12 +150,16 @@ def _report(arguments: Namespace) -> Output:
     output, source = (os.path.expanduser(each) for each in (arguments.output, arguments.file))
     if os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
         raise ClncError(f"The report would replace the data in '{output}'. Choose another -o.")
+    command, *words = arguments.words
+    if arguments.bootstrap is not None and arguments.seed is None:  # the call must repeat the page
+        arguments.seed = resolve_seed(None)
+        words.insert(0, f"--seed={arguments.seed}")
     request = Request(
         arguments.title,
         arguments.bootstrap,
         arguments.seed,
         {name: getattr(arguments, name) for name in PARAMETERS},
-        call=shlex.join(["pyclnc", *arguments.words]),
+        call=shlex.join(["pyclnc", command, *words]),
         n_jobs=arguments.n_jobs,
     )
     return [Report([f"Wrote {_fitted(arguments)._report(arguments.output, request)}"])], {}

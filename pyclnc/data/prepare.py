@@ -11,7 +11,8 @@ import pandas as pd
 
 from ..engine.arrays import Array
 from ..errors import ClncError
-from ..estimators.trial import Trial, whole_clusters_assigned
+from ..estimators.strata import WEIGHTS, shares
+from ..estimators.trial import Trial
 from . import adjustment
 from .accounting import Dropped, drop_rows
 from .columns import Column
@@ -35,6 +36,7 @@ class AnalysisSet:
     ones: Mapping[str, str]  # by 0/1 column, the label that was taken as 1
     categories: Mapping[str, float]  # of an ordinal outcome, in order, with their scores
     strata: int
+    counted_in_strata: str | None  # what a stratum's share in the treatment arm is of
     clusters: Array | None  # the table's own code for each
     rows: Array | None  # which of the table's rows are used; None for all
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
@@ -131,6 +133,7 @@ def analysis_set(loaded: Loaded, options: Options, members: Array | None = None)
             raise ClncError(
                 f"Column '{options.cluster}' has a single cluster, which gives no variance."
             )
+    counted = _stratum_shares(arrays, freq, kept.notes) if strata else None
     fields: dict[str, Any] = {n: each[None] for n, each in _per_row(arrays, freq, options).items()}
     fields |= {name: design.values for name, design in designs.items()}
     trial = Trial(family=options.outcome, scores=tuple(kept.roles.categories.values()), **fields)
@@ -144,6 +147,7 @@ def analysis_set(loaded: Loaded, options: Options, members: Array | None = None)
         ones=kept.roles.ones,
         categories=kept.roles.categories,
         strata=int(strata),
+        counted_in_strata=counted,
         clusters=clusters,
         rows=kept.in_table(),
         origin=loaded.origin,
@@ -184,30 +188,29 @@ def _per_row(coded: Mapping[str, Array], freq: Array | None, options: Options) -
     if "offset" in arrays:
         # Those without one get the mean, which a pseudo-observation then has too.
         timed = ~np.isnan(offset := arrays["offset"])
-        shares = None if mass is None else mass[timed]
-        mean = np.average(offset[timed], weights=shares) if timed.any() else 0.0
+        weights = None if mass is None else mass[timed]
+        mean = np.average(offset[timed], weights=weights) if timed.any() else 0.0
         arrays["offset"] = np.where(timed, offset, mean)
-    if "stratum" in arrays:
-        arrays["p_assigned"] = _share_assigned(arrays.pop("stratum"), arrays, freq)
-    elif "p_assigned" in arrays:
+    if "p_assigned" in arrays:
         arrays["p_assigned"] = arrays["p_assigned"].copy()
     elif options.p_assigned is not None:
         arrays["p_assigned"] = np.full(1, float(options.p_assigned))
     return arrays
 
 
-def _share_assigned(stratum: Array, arrays: Mapping[str, Array], freq: Array | None) -> Array:
-    """Each stratum's share in the treatment arm, among the units that were randomised.
-
-    A share of sampling weights, or of the subjects in randomised clusters, would depend on who
-    was assigned. In small strata that biases every estimate.
-    """
-    cell, size, cluster = (
-        2 * stratum + arrays["assigned"],
-        2 * stratum.max() + 2,
-        arrays.get("cluster"),
+def _stratum_shares(arrays: dict[str, Array], freq: Array | None, notes: list[str]) -> str:
+    """Replace the stratum by its chance of the treatment arm, and say what was counted for it."""
+    weight, cluster = arrays.get("weight"), arrays.get("cluster")
+    found = shares(arrays.pop("stratum"), arrays["assigned"], freq, weight, cluster)
+    arrays["p_assigned"] = found.p
+    if found.counted == WEIGHTS:
+        cause = "the weights differ by arm, as when one arm was subsampled"
+    elif found.uneven_clusters:
+        cause = "the clusters' sizes differ by arm, as when groups were formed after randomisation"
+    else:
+        return found.counted
+    notes.append(
+        f"Within the strata {cause}. So each stratum's chance of the treatment arm is its share "
+        f"of the {found.counted}. If the design fixed that chance, give p_assigned= instead."
     )
-    if cluster is not None and whole_clusters_assigned(cluster, arrays["assigned"]):
-        cell, freq = pd.unique(cluster * size + cell) % size, None
-    arms = np.bincount(cell, freq, size).reshape(-1, 2)
-    return (arms[:, 1] / np.maximum(arms.sum(axis=1), 1))[stratum]
+    return found.counted

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -119,7 +120,8 @@ def _build(weighted: WeightedTrial) -> Model:
         centred=True,
     )
     smoothing = Smoothing(
-        totals.reshape(-1, 4, 2), lambda: maximise(regression.rows, solution.estimate)
+        totals.reshape(-1, 4, 2),
+        partial(maximise, regression.rows, solution.estimate, allow_redundant=True),
     )
     return Model(Step(rows, solution, block), smoothing=smoothing)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -48,16 +49,24 @@ class Layout:
             matrix[span, span] = design.transform.T
         return matrix
 
-    def undetermined(self, solution: Solution) -> Array:
-        """Which terms take part in the directions that a solution leaves open."""
-        curvatures, axes = np.linalg.eigh(solution.curvature[0])
-        flat = axes[:, curvatures <= max(curvatures[0], 1e-10)]
+    def _involved(self, flat: Array) -> Array:
         shares = np.concatenate([design.involved(flat[span]) for span, design in self._spans()])
         return shares > 1e-3 * shares.max()
 
+    def undetermined(self, solution: Solution) -> Array:
+        """Which terms take part in the directions that a solution leaves open."""
+        return self._involved(_open_directions(solution))
+
     def culprits(self, solution: Solution) -> list[str]:
-        flags = self.undetermined(solution)
-        return [name for name, flag in zip(self.names(), flags, strict=True) if flag]
+        return self.names_along(_open_directions(solution))
+
+    def names_along(self, directions: Array) -> list[str]:
+        return list(compress(self.names(), self._involved(directions)))
+
+
+def _open_directions(solution: Solution) -> Array:
+    curvatures, axes = np.linalg.eigh(solution.curvature[0])
+    return axes[:, curvatures <= max(curvatures[0], 1e-10)]
 
 
 def change_layout(data: AnalysisSet, groups: Iterable[str]) -> Layout:

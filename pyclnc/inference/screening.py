@@ -39,6 +39,7 @@ class Screening:
     typical_error: float  # the root mean square, over subjects, of delta(v)'s standard error
     smoothed: Array | None  # the totals by (type, up or down), before smoothing
     smoothing_shift: float  # what that did to delta; infinite if there is none without it
+    smoothed_alone: Array | None  # the projection on other directions that only smoothing fixes
     baseline_imbalance: ChiSquared | None
     adjust_imbalance: ChiSquared | None
     allocation_score: float  # z of the arms' sizes against a p_assigned that the method trusts
@@ -61,6 +62,7 @@ def screen(
     weighted, smoothing = equations.weighted, equations.model.smoothing
     method = weighted.method
     imbalance = _imbalance(weighted, sandwich) if method.balances else (None, None)
+    shift, left_open = _without_smoothing(equations)
     return Screening(
         empty=weighted.empty[0],
         omitted=omitted,
@@ -68,7 +70,8 @@ def screen(
         clusters=_clusters_by_arm(weighted.trial),
         typical_error=_typical_error(equations, sandwich),
         smoothed=None if smoothing is None else smoothing.totals[0],
-        smoothing_shift=_smoothing_shift(equations),
+        smoothing_shift=shift,
+        smoothed_alone=left_open,
         baseline_imbalance=imbalance[0],
         adjust_imbalance=imbalance[1],
         allocation_score=allocation_score(weighted),
@@ -102,22 +105,23 @@ def _typical_error(equations: Equations, sandwich: Sandwich) -> float:
     return math.sqrt(max(total, 0.0) / weighted.trial.subjects[0])
 
 
-def _smoothing_shift(equations: Equations) -> float:
+def _without_smoothing(equations: Equations) -> tuple[float, Array | None]:
+    """What smoothing did to delta, and the directions that would be left open without it."""
     smoothing, mean_effect = equations.model.smoothing, equations.mean_effect
     if smoothing is None or mean_effect is None or equations.failed[0]:
-        return 0.0
+        return 0.0, None
     if not equations.weighted.trial.has_modifiers:  # each type's log odds is that of its totals
         totals = smoothing.totals[0, [True, True, *equations.weighted.types]]
         if not (totals > 0).all():
-            return math.inf
+            return math.inf, None
         treated, untreated = np.log(totals[:2, 0] / totals[:2, 1])
-        return float(mean_effect.block.estimate[0, 0] - treated + untreated)
-    plain = smoothing.unsmoothed()
-    if plain.status[0] != CONVERGED:
-        return math.inf
-    return float(
-        mean_effect.contrast[0] @ (equations.model.change.solution.estimate - plain.estimate)[0]
-    )
+        return float(mean_effect.block.estimate[0, 0] - treated + untreated), None
+    plain, row = smoothing.unsmoothed(), mean_effect.contrast[0]
+    left_open = (np.zeros_like(plain.curvature) + plain.redundant)[0]
+    if plain.status[0] != CONVERGED or np.abs(row @ left_open).max() > 1e-8:
+        return math.inf, None
+    shift = row @ (equations.model.change.solution.estimate - plain.estimate)[0]
+    return float(shift), left_open if left_open.any() else None
 
 
 def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[ChiSquared, ChiSquared | None]:

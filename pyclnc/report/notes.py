@@ -13,7 +13,7 @@ from ..errors import listing, plural
 from ..estimators.methods import DEFAULT, EXACT, RECOMMENDED
 from ..estimators.trial import BOTH, DOWN, UNSEEN, UP
 from ..inference.analysis import Analysis
-from ..inference.layout import assignment_layout, compliance_layout
+from ..inference.layout import assignment_layout, change_layout, compliance_layout
 from ..inference.marginal import MEANS, Marginal
 from ..inference.screening import FEW_PAIRS, Support
 from ..inference.wald import SERIOUS
@@ -82,6 +82,13 @@ def _smoothing(analysis: Analysis) -> list[str]:
                 f"The implied total of {_TYPES[kind]} who {' or '.join(lacking)} is not positive. "
                 "Smoothing raised it with a pseudo-observation; see robust_interval()."
             )
+    if (left_open := analysis.screening.smoothed_alone) is not None and not notes:
+        terms = change_layout(analysis.data, analysis.spans).names_along(left_open)
+        notes.append(
+            f"Only the smoothing's pseudo-observations tell {listing(terms)} apart, as when "
+            "everybody in one level of a modifier complied. Do not rely on those terms. delta does "
+            "not need them apart."
+        )
     std_error = analysis.estimates.std_errors[-1]
     if math.isinf(shift) and not notes:
         notes.append("Without smoothing there would be no estimate. Do not rely on delta.")

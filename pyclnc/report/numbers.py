@@ -19,6 +19,8 @@ def figure(value: float, digits: int = 4) -> str:
         return "-"
     if abs(value) >= 1e6 or 1e-12 < abs(value) < 10.0**-digits:
         return f"{value:.1e}"
+    if digits > 2 and 1e-12 < abs(value) < 10.0 ** (1 - digits):  # a small rate needs two figures
+        digits += 1
     return f"{round(value, digits) + 0.0:.{digits}f}"
 
 

@@ -78,7 +78,7 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
         among = f" in the subset {data.subset}" if data.subset else ""
         analysed = f"{plural(data.nobs, 'subject')}{among}, those without an outcome included."
         lines.append(" ".join([analysed, *data.dropped.notes()]))
-        counts["strata"] = f"{data.strata:,} strata"
+        counts["strata"] = f"{data.strata:,} strata, with shares of the {data.counted_in_strata}"
         if data.clusters is not None:
             counts["cluster"] = plural(len(data.clusters), "cluster")
     values = options_used(data)
@@ -113,6 +113,7 @@ def subjects_table(data: AnalysisSet) -> list[Element]:
         "No outcome means that one of the two is missing."
     )
     if options.times is not None:
+        legend = legend.removesuffix(".") + ", or its time."
         legend += " These compare the counts themselves, whereas the estimates compare rates."
     if options.weights is not None:
         legend += f" The fit is weighted by '{options.weights}'; these counts are not."

@@ -119,7 +119,7 @@ def write_report(
         replace(analysis, data=replace(analysis.data, baseline=covariates)),
         request.title,
         request.call or sections.python_call(analysis.data),
-        {"bootstrap": request.bootstrap, **request.departures},
+        request.departures,
         tuple(notes),
         diagnostics.complier_share,
         baseline.characteristics(analysis, [before, *others]),

@@ -9,6 +9,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 import pyclnc
+from pyclnc.estimators.strata import shares
 from tests.helpers import COLUMNS, assert_same, counts, expand, fit, quiet_fit, warned
 from validation.synthetic import rich_trial
 
@@ -211,3 +212,63 @@ def test_a_stratums_share_is_of_the_units_that_were_randomised(unit):
     options = {"weights": "size"} if unit == "weights" else {"cluster": "unit", "freq": "size"}
     found = quiet_fit(data, method="balanced", family="continuous", strata="block", **options)
     assert found.params["delta"] == pytest.approx(0, abs=1e-9)
+
+
+def two_sites(rows):
+    """At 1:1 and with no effect. Those at the second site change by 2, and the others by 0."""
+    data = pd.DataFrame(rows, columns=["site", "z", "unit", "w"])
+    spread = np.resize([-1.0, 1.0], len(data))
+    return data.assign(x=data["z"], y1=0.0, y2=2.0 * data["site"] + spread)
+
+
+@pytest.mark.parametrize("method", ["balanced", "kappa", "itt"])
+def test_groups_formed_in_one_arm_are_not_what_was_randomised(method):
+    data = two_sites(
+        (site, z, f"{site} {z} {i // (size if z else 1)}", 1)
+        for (site, size), z, i in product(enumerate((4, 12)), (0, 1), range(240))
+    )
+    options = {"method": method, "family": "continuous", "cluster": "unit"}
+    found = warned(data, "its share of the subjects", strata="site", **options)
+    assert found.params["delta"] == pytest.approx(0, abs=1e-9)
+    assert_same(found, quiet_fit(data, p_assigned=0.5, **options))
+
+
+@pytest.mark.parametrize("thinned", [[(1, 0)], [(1, 0), (0, 1)]], ids=["one way", "opposite ways"])
+@pytest.mark.parametrize("grouped", [False, True])
+def test_weights_that_depend_on_the_arm_are_counted_in_a_stratums_share(thinned, grouped):
+    data = two_sites(
+        (site, z, i, w)
+        for site, z in product((0, 1), repeat=2)
+        for w in [3 if (site, z) in thinned else 1]
+        for i in range(120 // w)
+    )
+    options = {"method": "balanced", "family": "continuous", "weights": "w"}
+    if grouped:
+        data = data.drop(columns="unit").value_counts().reset_index()
+        options["freq"] = "count"
+    found = warned(data, "its share of the sampling weights", strata="site", **options)
+    assert found.params["delta"] == pytest.approx(0, abs=1e-9)
+    assert_same(found, quiet_fit(data, p_assigned=0.5, **options))
+
+
+@pytest.mark.parametrize("block", [(1, 1), (3, 1), (36, 4)])
+def test_randomised_units_of_any_size_are_seldom_taken_to_differ_by_arm(block):
+    random, stratum = np.random.default_rng(1), np.arange(400) // sum(block)
+    assigned, alarms = np.resize(np.repeat([False, True], block), 400), 0
+    for _ in range(1000):
+        sizes = np.ceil(random.lognormal(1, 1, 400))
+        alarms += shares(stratum, assigned, None, sizes, None).counted != "subjects"
+    assert alarms <= 8  # two tests at 0.1% each
+
+
+def test_a_level_in_which_everybody_complied_does_not_spoil_delta():
+    levels = [
+        counts((3000, 2000, 5000), (1000, 1000, 2000), (3000, 1000, 2000)).assign(g=0),
+        counts((2000, 2000, 6000), None, (4000, 2000, 4000)).assign(g=1),
+    ]
+    found = quiet_fit(pd.concat(levels), freq="n", method="balanced", effect="g")
+    assert found.params["delta"] == pytest.approx((6 * log(3 / 2) + 10 * log(2)) / 16, abs=2e-3)
+    assert any("'alpha1:g', 'beta:g' apart" in note for note in found.notes)
+    assert not any("Do not rely on delta" in note for note in found.notes)
+    no_treated = [levels[0], levels[1].query("z == 0 or y1 == y2")]
+    warned(pd.concat(no_treated), "Do not rely on delta", freq="n", method="balanced", effect="g")

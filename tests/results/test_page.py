@@ -5,13 +5,15 @@ import html
 import json
 import os
 import re
+import shlex
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 import pyclnc
-from tests.helpers import COLUMNS, counts, fit, quiet_fit
+from pyclnc.cli import main
+from tests.helpers import COLUMNS, FLAGS, counts, fit, quiet_fit
 from validation.synthetic import rich_trial
 
 TAG = '<img src="x.png" onerror="document.title=1">$a_b$'
@@ -161,3 +163,41 @@ def test_the_page_says_whom_it_leaves_out(trial, tmp_path):
     ):
         assert part in text
     assert "interval of the balanced method's odds ratio" in text_of(fit(trial), tmp_path)
+
+
+def test_intention_to_treat_is_of_assignment_and_says_whom_it_lacks(trial, tmp_path):
+    unknown = trial.assign(x=trial["x"].mask(trial.index < 7))
+    text = text_of(fit(unknown, method="itt"), tmp_path)
+    assert "Treatment Being assigned to the treatment arm ('z' = '1')" in text
+    assert "was randomised. The analysis leaves out 7 subjects" in text
+
+
+def test_the_flow_and_the_rates_of_timed_counts(tmp_path):
+    data = rich_trial(600, 1, counts=True).dropna().reset_index(drop=True)
+    data = data.assign(t1=3000 * data["t1"].mask(data.index < 50), t2=3000 * data["t2"])
+    text = text_of(fit(data, family="count", times=["t1", "t2"]), tmp_path)
+    assert "Lost to follow-up" not in text
+    for _, arm in data.groupby("z"):
+        assert f"With both outcomes: {arm['t1'].count()} No time for the baseline: " in text
+        assert 1e-4 < (rate := arm["y2"].sum() / arm["t2"].sum()) < 1e-3
+        assert f"{rate:.5f} in the" in text
+
+
+def test_one_visits_call_leaves_out_the_codes_of_the_others(trial, tmp_path):
+    data = trial.assign(y3=trial["y2"].shift().fillna(9))
+    codes = {"na_values": {"y3": [9]}, "levels": {"y3": 1, "z": 1}, "blank_is_no": ["y3"]}
+    first = pyclnc.fit_many(data, **COLUMNS | {"after": ["y2", "y3"]}, **codes)["y2"]
+    page = first.report(tmp_path / "r.html").read_text(encoding="utf-8")
+    again = eval(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1]))
+    assert again.params.equals(first.params)
+
+
+def test_the_shells_call_repeats_its_bootstrap(trial, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trial.to_csv("t.csv")
+    words, pages = ["report", "t.csv", *FLAGS, "--bootstrap", "20", "-o", "r.html"], []
+    for _ in range(2):
+        assert main(words) == 0
+        pages.append((tmp_path / "r.html").read_text(encoding="utf-8"))
+        words = shlex.split(html.unescape(re.search("<pre>(.*)</pre>", pages[0], re.DOTALL)[1]))[1:]
+    assert pages[0] == pages[1] and "bootstrap=20<" in pages[0]

@@ -43,7 +43,7 @@ class Findings:
     analysis: Analysis
     title: str | None
     call: str
-    asked: Mapping[str, Any]  # the report's own options
+    asked: Mapping[str, Any]  # the departures that the report was given
     notes: Sequence[str]
     share: pd.Series  # of compliers
     baseline: Sequence[Characteristic]

@@ -68,6 +68,8 @@ def estimand(found: Findings) -> Definitions:
         population += (
             f" They are about {found.share['estimate']:.0%} of the {data.nobs:,} analysed."
         )
+    if left_out := sum(data.dropped.by_reason.values()):
+        population += f" The analysis leaves out {plural(left_out, 'subject')}; section 2 says why."
     if data.subset:
         population += f" The analysis is of the subset {data.subset} alone."
     absolute = marginal_labels(family)["difference"].split(",")[0]
@@ -76,12 +78,16 @@ def estimand(found: Findings) -> Definitions:
         if family.is_ratio
         else f"The {family.effect} in the change from baseline"
     )
+    arm, taken = (
+        f"'{name}' = '{data.ones[name]}'" for name in (options.assigned, options.received)
+    )
     return Definitions(
         {
             "Population": population,
-            "Treatment": f"Taking the treatment ('{options.received}' = "
-            f"'{data.ones[options.received]}'), which the arm '{options.assigned}' = "
-            f"'{data.ones[options.assigned]}' was offered, against not taking it.",
+            "Treatment": f"Being assigned to the treatment arm ({arm}), against the control arm."
+            if method.as_randomised
+            else f"Taking the treatment ({taken}), which the arm {arm} was offered, against not "
+            "taking it.",
             "Outcome": f"'{options.after}' at follow-up, with '{options.before}' as its baseline "
             f"({family.name}).",
             "Event": _event(data),
@@ -119,8 +125,8 @@ def _weights(analysis: Analysis) -> list[str]:
     options = data.options
     if options.strata:
         said.append(
-            f"The chance of the treatment arm was its share of the randomised units in each of "
-            f"{data.strata:,} strata of {listing(options.strata)}, and was taken as known."
+            f"The chance of the treatment arm was its share of the {data.counted_in_strata} in "
+            f"each of {data.strata:,} strata of {listing(options.strata)}, and was taken as known."
         )
     elif (p := options.p_assigned) is not None:
         known = f"the column '{p}'" if isinstance(p, str) else f"{p:g}"

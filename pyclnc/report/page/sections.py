@@ -5,6 +5,7 @@ from __future__ import annotations
 import platform
 from dataclasses import replace
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -181,6 +182,12 @@ def _is_baseline(block: Block) -> bool:
     return isinstance(block, Grid) and block.header[0] == analyses.BASELINE
 
 
+def _about(by_column: Any, data: AnalysisSet) -> Any:
+    """The part of a dict or a list of columns that this fit uses."""
+    own = [name for name in by_column or () if name in (*data.options.columns(), *data.baseline)]
+    return ({n: by_column[n] for n in own} if isinstance(by_column, dict) else own) or None
+
+
 def python_call(data: AnalysisSet, function: str = "fit", **changes: object) -> str:
     """The call that gives this fit, with the options that are not at their defaults."""
     if data.subgroup is not None:
@@ -190,9 +197,14 @@ def python_call(data: AnalysisSet, function: str = "fit", **changes: object) -> 
     table = "data" if not origin or "through" in origin else repr(origin["file"])
     if origin.get("options") and table != "data":
         table = f"pyclnc.read({table}, {origin['options']})"
+    given = options_used(data) | changes
+    if function == "fit":  # one of several visits was also given the others' codes
+        given |= {name: _about(given[name], data) for name in ("levels", "blank_is_no")}
+        if isinstance(given["na_values"], dict):
+            given["na_values"] = _about(given["na_values"], data)
     options = {
         name: value
-        for name, value in (options_used(data) | changes).items()
+        for name, value in given.items()
         if name in ROLES or (value != defaults.get(name) and (name, value) != ("effect", "1"))
     }
     arguments = [table, *(f"{name}={value!r}" for name, value in options.items())]
@@ -213,7 +225,9 @@ def _reproduction(found: Findings) -> list[Block]:
         else "None is needed: nothing here is random.",
         "Input file": "None: the table was given in memory, so there is no SHA-256.",
     }
-    if asked := [f"{n}={np.ravel(v).tolist()}" for n, v in found.asked.items() if v is not None]:
+    asked = [f"bootstrap={found.bootstrap.reps}"] if found.bootstrap else []
+    asked += [f"{n}={np.ravel(v).tolist()}" for n, v in found.asked.items() if v is not None]
+    if asked:
         facts["Report options"] = ", ".join(asked)
     if origin:
         later = ", as it was read. The table may have been changed since." * ("through" in origin)
