@@ -68,7 +68,7 @@ def fit(
         family: "binary", "count", "continuous", "ordinal" or "proportion".
         times: For counts, the observation times before and after: columns or numbers.
         freq: A column with the number of subjects that each row stands for.
-        weights: A column of sampling weights.
+        weights: A column of sampling weights. Any for non-response must be 0 in non-responders.
         cluster: A column that marks clusters of dependent subjects.
         levels: By column, the value that means 1 where it is not obvious: {"arm": "Course"}.
         na_values: Codes that mean missing: a list, or a dict of lists by column.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..engine.arrays import Array
 from ..errors import ClncError
-from ..estimators.strata import WEIGHTS, shares
+from ..estimators.strata import CLUSTERS, WEIGHTS, shares
 from ..estimators.trial import Trial
 from . import adjustment
 from .accounting import Dropped, drop_rows
@@ -203,14 +203,21 @@ def _stratum_shares(arrays: dict[str, Array], freq: Array | None, notes: list[st
     weight, cluster = arrays.get("weight"), arrays.get("cluster")
     found = shares(arrays.pop("stratum"), arrays["assigned"], freq, weight, cluster)
     arrays["p_assigned"] = found.p
+    taken = f"each stratum's chance of the treatment arm is its share of the {found.counted}"
     if found.counted == WEIGHTS:
-        cause = "the weights differ by arm, as when one arm was subsampled"
+        cause = "Within the strata the weights differ by arm, as when one arm was subsampled"
     elif found.uneven_clusters:
-        cause = "the clusters' sizes differ by arm, as when groups were formed after randomisation"
+        cause = "Within the strata the clusters' sizes differ by arm, as in group therapy"
+    elif found.contested:
+        unweighted = ", without their weights" * (weight is not None)
+        doubts = ["groups were formed"] * (found.counted == CLUSTERS)
+        doubts += ["subjects were sampled"] * (weight is not None)
+        notes.append(
+            f"The fit assumes that {taken}{unweighted}. That is wrong if {' or '.join(doubts)} "
+            "after randomisation, which the data cannot show. Then give p_assigned= instead."
+        )
+        return found.counted
     else:
         return found.counted
-    notes.append(
-        f"Within the strata {cause}. So each stratum's chance of the treatment arm is its share "
-        f"of the {found.counted}. If the design fixed that chance, give p_assigned= instead."
-    )
+    notes.append(f"{cause}. So {taken}. If the design fixed that chance, give p_assigned= instead.")
     return found.counted

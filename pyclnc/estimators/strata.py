@@ -18,12 +18,14 @@ from .trial import whole_clusters_assigned
 
 CLUSTERS, SUBJECTS, WEIGHTS = "clusters", "subjects", "sampling weights"
 _LEVEL = 0.001  # strict, since a false alarm brings that bias back
+_MATERIAL = 0.02  # between two shares; it moves an estimate by under 0.1 sd of the strata's means
 
 
 class Shares(NamedTuple):
     p: Array  # by row
     counted: str
     uneven_clusters: bool  # no cluster has both arms, but their sizes depend on the arm
+    contested: bool = False  # the share of the sizes or weights, though not taken, is another
 
 
 def shares(
@@ -36,14 +38,20 @@ def shares(
         arms = np.bincount(cells, counts, size).reshape(-1, 2)
         return (arms[:, 1] / np.maximum(arms.sum(axis=1), 1e-300))[stratum]
 
+    def of_units(p: Array, counted: str, uneven_clusters: bool) -> Shares:
+        if weight is None and counted == SUBJECTS:
+            return Shares(p, counted, uneven_clusters)
+        gap = np.average((p - share(cell, mass)) ** 2, weights=mass) ** 0.5
+        return Shares(p, counted, uneven_clusters, bool(gap > _MATERIAL))
+
     whole = cluster is not None and whole_clusters_assigned(cluster, assigned)
     if cluster is not None and whole:
         unit, units = pd.factorize(cluster * size + cell)
         if not _depends_on_arm(units % size, np.bincount(unit, mass), None, size):
-            return Shares(share(units % size, None), CLUSTERS, False)
+            return of_units(share(units % size, None), CLUSTERS, False)
     if weight is not None and _depends_on_arm(cell, weight, freq, size):
         return Shares(share(cell, mass), WEIGHTS, whole)
-    return Shares(share(cell, freq), SUBJECTS, whole)
+    return of_units(share(cell, freq), SUBJECTS, whole)
 
 
 def _depends_on_arm(cell: Array, mass: Array, freq: Array | None, size: int) -> bool:

@@ -17,6 +17,7 @@ from ..estimators.delta import contrast
 from ..estimators.equations import Equations
 from ..estimators.method import WeightedTrial
 from ..estimators.trial import Trial, whole_clusters_assigned
+from . import unlike_arms
 from .wald import ChiSquared, chi_squared
 
 FEW_PAIRS = 5
@@ -45,6 +46,7 @@ class Screening:
     allocation_score: float  # z of the arms' sizes against a p_assigned that the method trusts
     cluster_level_columns: float  # of the model for the arm, if whole clusters were assigned
     certain_of_arm: int  # subjects whose arm a limiting assignment model predicts perfectly
+    unlike_arms: Mapping[tuple[str, str], float]  # p-values, by option and occasion
 
 
 def support(weighted: WeightedTrial) -> Support:
@@ -77,6 +79,7 @@ def screen(
         allocation_score=allocation_score(weighted),
         cluster_level_columns=_cluster_level_columns(weighted),
         certain_of_arm=_certain_of_arm(weighted) if method.balances else 0,
+        unlike_arms=unlike_arms.p_values(weighted.trial) if method.for_compliers else {},
     )
 
 

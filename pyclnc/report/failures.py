@@ -116,7 +116,8 @@ def _change(data: AnalysisSet, equations: Equations) -> str:
             )
         return (
             f"{terms} cannot be estimated: a modifier is constant or collinear among the pairs "
-            "that changed in one group. Drop it from effect= or differential=, or merge levels."
+            "that changed in one group. Drop it from effect= or differential=, merge levels, or "
+            "fit its levels apart with by=."
         )
     if not method.subtracts:
         return (

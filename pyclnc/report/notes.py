@@ -31,7 +31,7 @@ _UNBIASED = f"method='{EXACT.name}' or method='{RECOMMENDED.name}'"
 
 def of_method(analysis: Analysis) -> list[str]:
     """The warnings that depend on the method; the data's own are in the analysis set."""
-    notes = _sides(analysis) + _weights(analysis) + few_clusters(analysis)
+    notes = _sides(analysis) + _weights(analysis) + _unlike_arms(analysis) + few_clusters(analysis)
     notes += contradicted_allocation(analysis.data, analysis.screening.allocation_score)
     if analysis.unidentified:
         return [why_unidentified(analysis), *notes]
@@ -185,6 +185,33 @@ def _weights(analysis: Analysis) -> list[str]:
             "balanced, since that would erase the effect."
         )
     return notes + baseline_imbalance(analysis)
+
+
+def _unlike_arms(analysis: Analysis) -> list[str]:
+    notes, mixed = [], any(analysis.types)
+    for (option, occasion), p_value in analysis.screening.unlike_arms.items():
+        if not p_value < SERIOUS:
+            continue
+        column, test = getattr(analysis.data.options, occasion), p_phrase(p_value)
+        differs = f"For '{column}', {option}= differs by arm ({test})."
+        if option == "weights":
+            notes.append(
+                f"The weights differ by arm ({test}), and subjects without '{column}' have one. If "
+                "the weights make up for missing follow-up, give those subjects a weight of 0. "
+                "Otherwise they count twice, and the estimates are biased."
+            )
+        elif occasion == "after" and mixed:
+            notes.append(
+                f"{differs} That is fine if only the treatment taken changed it. If the arm itself "
+                "did, the non-compliers of the two arms do not cancel, and the compliers' effects "
+                "are biased."
+            )
+        elif occasion == "before" and (mixed or analysis.method.balances):
+            notes.append(
+                f"{differs} Unless that is chance, the arms' baselines are not comparable, and the "
+                "estimates can be biased."
+            )
+    return notes
 
 
 def baseline_imbalance(analysis: Analysis) -> list[str]:

@@ -156,7 +156,7 @@ def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
         rows.append(
             [labels[term], figure(row["estimate"], digits), interval, p_figure(row["p_value"])]
         )
-    legend = "These compare means at follow-up, among those who were seen then."
+    legend = "These compare means at follow-up, among those who have a value then."
     if "nnt" in table.index and not np.isnan(table.loc["nnt", "estimate"]):
         legend += (
             " The number needed to treat is for one more event or, where it is negative, one fewer."

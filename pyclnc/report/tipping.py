@@ -60,10 +60,13 @@ def _departure(analysis: Analysis, model: Departures, parameter: str, value: flo
     if not binary:
         side = "above" if value > 0 else "below"
         return f"the change in {outcome} of {who} were {size} {side} that of those who stayed"
+    weighted = ", after weighting" * (
+        data.trial.describes_assignment or data.options.weights is not None
+    )
     return (
         f"{who} had {_ratio(value)} times the odds of {event} of like subjects who "
         f"stayed: about {_percent(model.dropouts_risk(arm, value))} against "
-        f"{_percent(model.dropouts_risk(arm, 0.0))}"
+        f"{_percent(model.dropouts_risk(arm, 0.0))}{weighted}"
     )
 
 

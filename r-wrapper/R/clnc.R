@@ -23,7 +23,7 @@
 #' @param times For counts, the observation times before and after, such as `c(t1, t2)`.
 #' @param freq The number of subjects that each row stands for. This and the next two are columns,
 #'   given bare, in quotes, as `~ name` or as a vector.
-#' @param weights Sampling weights.
+#' @param weights Sampling weights. Any for non-response must be 0 in non-responders.
 #' @param cluster Clusters of dependent subjects.
 #' @param levels By column, the value that means 1 where it is not obvious:
 #'   `list(arm = "Course")`.

@@ -57,7 +57,7 @@ next three are one-sided formulas, or names of columns.}
 \item{freq}{The number of subjects that each row stands for. This and the next two are columns,
 given bare, in quotes, as \code{~ name} or as a vector.}
 
-\item{weights}{Sampling weights.}
+\item{weights}{Sampling weights. Any for non-response must be 0 in non-responders.}
 
 \item{cluster}{Clusters of dependent subjects.}
 

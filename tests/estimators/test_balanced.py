@@ -272,3 +272,18 @@ def test_a_level_in_which_everybody_complied_does_not_spoil_delta():
     assert not any("Do not rely on delta" in note for note in found.notes)
     no_treated = [levels[0], levels[1].query("z == 0 or y1 == y2")]
     warned(pd.concat(no_treated), "Do not rely on delta", freq="n", method="balanced", effect="g")
+
+
+def test_a_share_that_the_data_cannot_settle_is_stated():
+    """One group per arm in each site, of unequal sizes, looks like matched pairs of clusters."""
+    data = two_sites(
+        (site, z, f"{site} {z}", 1)
+        for site, z in product(range(40), (0, 1))
+        for _ in range(4 if z == site % 2 else 8)
+    )
+    options = {"method": "balanced", "family": "continuous", "strata": "site"}
+    warned(data, "wrong if groups were formed after randomisation", cluster="unit", **options)
+    even = data.groupby("unit").head(4)
+    assert not any("share" in note for note in quiet_fit(even, cluster="unit", **options).notes)
+    thinned = even.assign(w=1 + (even["z"] == even["site"] % 2))
+    warned(thinned, "wrong if subjects were sampled after randomisation", weights="w", **options)

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import chi2
 
 import pyclnc
-from tests.helpers import COLUMNS, counts, fit, quiet_fit, warned
+from tests.helpers import COLUMNS, counts, expand, fit, quiet_fit, warned
 from validation.synthetic import rich_trial
 
 
@@ -164,3 +164,34 @@ def test_whole_clusters_may_miss_their_chance_by_more(trial):
     group = trial.groupby("z").cumcount() % 25 + 25 * trial["z"]
     assert fit(trial.assign(c=group), p_assigned=0.4, cluster="c").notes == ()
     warned(trial.assign(c=group), "cannot explain", p_assigned=0.2, cluster="c")
+
+
+@pytest.mark.parametrize(
+    ("options", "column", "words"),
+    [
+        ({"family": "count", "times": ["t1", "t2"]}, "t1", "For 'y1', times= differs by arm"),
+        ({"family": "count", "times": ["t1", "t2"]}, "t2", "For 'y2', times= differs by arm"),
+        ({"family": "proportion", "size": ["n1", "n2"]}, "n1", "For 'y1', size= differs by arm"),
+        ({"family": "proportion", "size": ["n1", "n2"]}, "n2", "For 'y2', size= differs by arm"),
+        ({"weights": "w"}, "w", "give those subjects a weight of 0"),
+    ],
+)
+def test_arms_that_were_not_observed_alike(trial, options, column, words):
+    data = trial.assign(n1=5, n2=5 + trial.index % 3, y2=trial["y2"].mask(trial.index < 9))
+    assert not any("by arm" in note for note in quiet_fit(data, method="kappa", **options).notes)
+    data[column] *= 1 + data["z"]
+    result = warned(data, words, method="kappa", **options)
+    assert sum("by arm" in note for note in result.notes) == 1
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_the_test_of_unlike_arms_is_a_score_test(trial, clustered):
+    data = trial.dropna().assign(n=lambda d: 1 + d.index % 3, g=lambda d: d.index % 50)
+    options = {"family": "count", "times": [1, "t2"], "p_assigned": "p", "freq": "n"}
+    found = quiet_fit(data, cluster="g" if clustered else None, **options)
+    each = expand(data)
+    logs, z, p = np.log(each["t2"]), each["z"], each["p"]
+    terms = (z / p - (1 - z) / (1 - p)) * (logs - logs.mean())
+    terms = terms.groupby(each["g"]).sum() if clustered else terms
+    expected = chi2.sf(terms.sum() ** 2 / (terms**2).sum(), 1)
+    assert found._analysis.screening.unlike_arms == {("times", "after"): pytest.approx(expected)}
