@@ -25,12 +25,15 @@ class Dropped:
     def by_reason(self) -> dict[str, int]:
         return {reason: sum(counts) for reason, counts in self.by_arm.items()}
 
+    @property
+    def total(self) -> int:
+        return sum(self.by_reason.values())
+
     def reasons(self) -> str:
         return "; ".join(f"{count:,} with {reason}" for reason, count in self.by_reason.items())
 
     def notes(self) -> list[str]:
-        total = sum(self.by_reason.values())
-        return [f"Dropped {plural(total, 'subject')}: {self.reasons()}."] if total else []
+        return [f"Dropped {plural(self.total, 'subject')}: {self.reasons()}."] if self.total else []
 
 
 def drop_rows(

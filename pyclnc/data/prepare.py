@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..engine.arrays import Array
 from ..errors import ClncError
-from ..estimators.strata import CLUSTERS, WEIGHTS, shares
+from ..estimators.strata import CLUSTERS, WEIGHTS, Shares, shares
 from ..estimators.trial import Trial
 from . import adjustment
 from .accounting import Dropped, drop_rows
@@ -133,7 +133,12 @@ def analysis_set(loaded: Loaded, options: Options, members: Array | None = None)
             raise ClncError(
                 f"Column '{options.cluster}' has a single cluster, which gives no variance."
             )
-    counted = _stratum_shares(arrays, freq, kept.notes) if strata else None
+    counted = None
+    if strata:
+        weight, cluster = arrays.get("weight"), arrays.get("cluster")
+        found = shares(arrays.pop("stratum"), arrays["assigned"], freq, weight, cluster)
+        arrays["p_assigned"], counted = found.p, found.counted
+        kept.notes += _share_notes(found, weighted=weight is not None)
     fields: dict[str, Any] = {n: each[None] for n, each in _per_row(arrays, freq, options).items()}
     fields |= {name: design.values for name, design in designs.items()}
     trial = Trial(family=options.outcome, scores=tuple(kept.roles.categories.values()), **fields)
@@ -198,26 +203,22 @@ def _per_row(coded: Mapping[str, Array], freq: Array | None, options: Options) -
     return arrays
 
 
-def _stratum_shares(arrays: dict[str, Array], freq: Array | None, notes: list[str]) -> str:
-    """Replace the stratum by its chance of the treatment arm, and say what was counted for it."""
-    weight, cluster = arrays.get("weight"), arrays.get("cluster")
-    found = shares(arrays.pop("stratum"), arrays["assigned"], freq, weight, cluster)
-    arrays["p_assigned"] = found.p
+def _share_notes(found: Shares, *, weighted: bool) -> list[str]:
+    """What a stratum's share is of, where the design leaves that in doubt."""
     taken = f"each stratum's chance of the treatment arm is its share of the {found.counted}"
+    switched = f"So {taken}. If the design fixed that chance, give p_assigned= instead."
     if found.counted == WEIGHTS:
-        cause = "Within the strata the weights differ by arm, as when one arm was subsampled"
-    elif found.uneven_clusters:
-        cause = "Within the strata the clusters' sizes differ by arm, as in group therapy"
-    elif found.contested:
-        unweighted = ", without their weights" * (weight is not None)
-        doubts = ["groups were formed"] * (found.counted == CLUSTERS)
-        doubts += ["subjects were sampled"] * (weight is not None)
-        notes.append(
-            f"The fit assumes that {taken}{unweighted}. That is wrong if {' or '.join(doubts)} "
-            "after randomisation, which the data cannot show. Then give p_assigned= instead."
-        )
-        return found.counted
-    else:
-        return found.counted
-    notes.append(f"{cause}. So {taken}. If the design fixed that chance, give p_assigned= instead.")
-    return found.counted
+        cause = "the weights differ by arm, as when one arm was subsampled"
+        return [f"Within the strata {cause}. {switched}"]
+    if found.uneven_clusters:
+        cause = "the clusters' sizes differ by arm, as in group therapy"
+        return [f"Within the strata {cause}. {switched}"]
+    if not found.contested:
+        return []
+    doubts = ["groups were formed"] * (found.counted == CLUSTERS)
+    doubts += ["subjects were sampled"] * weighted
+    return [
+        f"The fit assumes that {taken}{', without their weights' * weighted}. That is wrong if "
+        f"{' or '.join(doubts)} after randomisation, which the data cannot show. Then give "
+        "p_assigned= instead."
+    ]

@@ -79,7 +79,7 @@ def screen(
         allocation_score=allocation_score(weighted),
         cluster_level_columns=_cluster_level_columns(weighted),
         certain_of_arm=_certain_of_arm(weighted) if method.balances else 0,
-        unlike_arms=unlike_arms.p_values(weighted.trial) if method.for_compliers else {},
+        unlike_arms=unlike_arms.p_values(weighted) if method.for_compliers else {},
     )
 
 

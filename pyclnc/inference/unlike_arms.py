@@ -9,6 +9,7 @@ from ..engine.arrays import ONE, Array
 from ..engine.sandwich import EVERYONE
 from ..estimators.assignment import as_designed
 from ..estimators.families import seen
+from ..estimators.method import WeightedTrial
 from ..estimators.trial import Trial
 
 
@@ -26,9 +27,9 @@ def _quantities(trial: Trial) -> dict[tuple[str, str], tuple[Array, Array]]:
     return found
 
 
-def p_values(trial: Trial) -> dict[tuple[str, str], float]:
+def p_values(weighted: WeightedTrial) -> dict[tuple[str, str], float]:
     """For each quantity that varies, a test that its mean logarithm is the same in both arms."""
-    gaps = {}
+    trial, pieces, gaps = weighted.trial, weighted.observed, {}
     for key, (values, known) in _quantities(trial).items():
         if known.any() and np.ptp(logs := np.log(values[known])) > 1e-9:
             gaps[key] = np.zeros(known.shape)
@@ -36,8 +37,9 @@ def p_values(trial: Trial) -> dict[tuple[str, str], float]:
             gaps[key][known] = logs - np.average(logs, weights=counts)
     if not gaps:
         return {}
-    pieces = trial.pieces()
-    assignment = as_designed(trial, pieces, None)
+    # Weights that balance the baseline would hide a difference in its time or size.
+    balances = weighted.method.balances
+    assignment = as_designed(trial, pieces, None) if balances else weighted.assignment
     inverse = np.hstack([assignment.weights(piece, EVERYONE) for piece in pieces])
     signed = np.where(trial.assigned, inverse, -inverse)
     return {key: _p_value(trial, signed * each) for key, each in gaps.items()}

@@ -147,6 +147,11 @@ def _nnt_interval(low: float, high: float) -> str:
     return interval_text(low, high, 1)
 
 
+def difference_name(family: Family) -> str:
+    """Such as "risk difference", without saying among whom."""
+    return marginal_labels(family)["difference"].split(",")[0]
+
+
 def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
     labels, rows = marginal_labels(family), []
     for term in ("itt_difference", "difference", *family.contrasts):

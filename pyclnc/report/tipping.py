@@ -15,7 +15,7 @@ from ..inference.sensitivity import PARAMETERS, TERMS, Departures
 from .document import Bullets, Element, Grid, Heading, Report, notes_section
 from .notes import few_clusters
 from .numbers import effect_text, figure, interval_text, p_figure
-from .summary import marginal_labels
+from .summary import difference_name
 
 FEW_CLUSTERS = (
     "The sensitivity analysis uses the sandwich, whose intervals are too narrow with these "
@@ -26,7 +26,7 @@ FEW_CLUSTERS = (
 def term_names(analysis: Analysis) -> dict[str, str]:
     family = analysis.data.trial.family
     delta = family.effect + " in change" * (not family.is_ratio)
-    return {"delta": delta, "difference": marginal_labels(family)["difference"].split(",")[0]}
+    return {"delta": delta, "difference": difference_name(family)}
 
 
 def _ratio(value: float) -> str:

@@ -9,7 +9,7 @@ from ...errors import listing, plural
 from ...inference.analysis import Analysis
 from ...version import __version__
 from ..document import Bullets, Heading
-from ..summary import marginal_labels
+from ..summary import difference_name
 from .findings import Findings
 from .markup import Block, Definitions
 
@@ -68,11 +68,11 @@ def estimand(found: Findings) -> Definitions:
         population += (
             f" They are about {found.share['estimate']:.0%} of the {data.nobs:,} analysed."
         )
-    if left_out := sum(data.dropped.by_reason.values()):
+    if left_out := data.dropped.total:
         population += f" The analysis leaves out {plural(left_out, 'subject')}; section 2 says why."
     if data.subset:
         population += f" The analysis is of the subset {data.subset} alone."
-    absolute = marginal_labels(family)["difference"].split(",")[0]
+    absolute = difference_name(family)
     own = (
         f"The {family.effect} within a subject, which compares a person with themselves"
         if family.is_ratio

@@ -49,7 +49,7 @@ def _stated(row: pd.Series, family: Family | None = None) -> str:
 def _headline(found: Findings) -> list[Block]:
     analysis, means = found.analysis, found.means
     family = analysis.data.trial.family
-    name = summary.marginal_labels(family)["difference"].split(",")[0]
+    name = summary.difference_name(family)
     sentences = [summary.headline(analysis, analysis.estimates.table().iloc[-1])]
     if not isinstance(means, str):
         for who, term, sides in (
@@ -83,7 +83,7 @@ def _several(found: SeveralFits, family: Family) -> list[Block]:
     def cell(row: pd.Series, scale: Family | None) -> str:
         return "-" if np.isnan(row["estimate"]) else "{} ({})".format(*_figures(row, scale))
 
-    name = summary.marginal_labels(family)["difference"].split(",")[0]
+    name = summary.difference_name(family)
     rows = [
         [
             label_of(key),

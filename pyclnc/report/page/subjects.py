@@ -67,7 +67,7 @@ def _arm(data: AnalysisSet, method: Method, arm: int) -> list[list[str]]:
 
 
 def _flow(data: AnalysisSet, method: Method) -> Flow:
-    everyone = data.nobs + sum(data.dropped.by_reason.values())
+    everyone = data.nobs + data.dropped.total
     among = f", and in the subset {data.subset}" if data.subset else ""
     unknown = int(data.dropped.by_group[2].sum())
     top = [
