@@ -5,13 +5,13 @@ PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n auto
 export RETICULATE_PYTHON := $(BIN)/python
 export R_LIBS := $(CURDIR)/build/r-library$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: demo test quick lint pytest r-package r-check validate coverage reproduce studies bench pages docs tools r-reticulate
+.PHONY: demo test quick lint resolve pytest r-package r-check validate coverage reproduce studies bench pages docs tools r-reticulate
 .NOTPARALLEL:
 
 demo: .venv/core
 	@"$(BIN)/python" vignettes/demo.py
 
-test: lint r-check validate reproduce coverage pytest docs
+test: lint resolve r-check validate reproduce coverage pytest docs
 
 lint: tools
 	"$(BIN)/ruff" check .
@@ -19,6 +19,9 @@ lint: tools
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 	Rscript -e 'found <- lintr::lint_dir(exclusions = list(".venv", "build"), pattern = "[.]R(md)?$$"); print(found); quit(status = length(found) > 0)'
+
+resolve: .venv/dev
+	"$(BIN)/python" -m validation.resolve
 
 # The Python unit tests that need no R, no installation and no cluster.
 quick: .venv/dev
