@@ -44,8 +44,9 @@ def run(arguments: Namespace) -> str:
     return "\n".join(getattr(each, f"to_{arguments.format}")() for each in reports).rstrip("\n")
 
 
-def _number_or_column(text: str, columns: Sequence[str]) -> float | str:
-    return text if text in columns or math.isnan(number_of(text)) else number_of(text)
+def _number_or_column(text: str) -> float | str:
+    """A number never names a column, since visits are often named by their times."""
+    return text if math.isnan(number_of(text)) else number_of(text)
 
 
 def _by_column(flag: str, items: Sequence[str]) -> dict[str, list[str]]:
@@ -58,11 +59,11 @@ def _by_column(flag: str, items: Sequence[str]) -> dict[str, list[str]]:
     return values
 
 
-def _option_value(kind: str, given: Any, columns: Sequence[str]) -> Any:
+def _option_value(kind: str, given: Any) -> Any:
     if kind == "value":
-        return _number_or_column(given, columns)
+        return _number_or_column(given)
     if kind in ("values", "pair"):
-        return [_number_or_column(text, columns) for text in given]
+        return [_number_or_column(text) for text in given]
     if kind == "levels":
         levels = _by_column("--levels", given)
         if any(len(values) > 1 for values in levels.values()):
@@ -85,7 +86,7 @@ def _model(arguments: Namespace) -> dict[str, Any]:
         table = LongTable(file, *long, lambda name: codes_for(options.get("na_values"), name))
     for each in declared():
         if (given := getattr(arguments, each.name, None)) is not None:
-            options[each.name] = _option_value(each.metadata["kind"], given, table.names)
+            options[each.name] = _option_value(each.metadata["kind"], given)
     if any(long):
         _share_among_visits(arguments.outcome, options)
     return {"data": table, **options}

@@ -18,6 +18,7 @@ from .missing import is_held, without
 from .tables import Table
 
 _MOST_VISITS = 1000
+_MOST_CELLS = 50_000_000  # of a wide table that is nearly empty
 _MISSED = "(missed visit)"
 
 
@@ -48,12 +49,23 @@ class Visits:
                 f"visit= must name the planned visits, but '{visit.name}' has "
                 f"{plural(len(labels), 'value')}."
             )
+        self.require_room(len(labels))
         order = [i for i in pd.unique(labelled.values) if i >= 0]
         if visit.labels is None or visit.categorical:
             order.sort()
         elif not any(map(is_word, labels)):
             order.sort(key=lambda i: number_of(labels[i]))
         self.rows = {labels[i]: self._one_row_each(labels[i], labelled.values == i) for i in order}
+
+    def require_room(self, visits: int, columns: int = 1) -> None:
+        """Dates or study days in place of visits would fill the memory with blanks."""
+        places = self.count * visits
+        if places * columns > _MOST_CELLS and places > 10 * len(self._of_row):
+            raise ClncError(
+                f"{plural(self.count, 'subject')} at the {visits:,} values of "
+                f"'{self._visit.name}' would make {places * columns:,} cells, nearly all blank. "
+                "visit= must name the planned visits: keep only the rows of those that you need."
+            )
 
     def named(self, value: str) -> list[str]:
         return [x for x in self._visit.as_labelled().labels_matching(value) if x in self.rows]
@@ -130,6 +142,7 @@ def plan(
                 f"{visits.conflict(columns[name], differs)} Correct that or, if the column may "
                 f"change between visits, name it in per_visit=.{columns[name].first_row(differs)}"
             )
+    visits.require_room(len(visits.rows), len(outcomes) + len(per_visit) + len(varying))
     if varying:
         notes.append(
             f"There is a column for each visit of {listing(varying)}, which many subjects change. "

@@ -94,3 +94,26 @@ def test_a_missed_visit_is_no_blank(trial, long, tmp_path, capsys):
     main(["fit", str(tmp_path / "t.csv"), *flags.split(), "--json", "--blank-is-no", "y"])
     delta = json.loads(capsys.readouterr().out)["terms"]["delta"]["estimate"]
     assert delta == pytest.approx(fit(trial.fillna({"y1": 0})).params["delta"])
+
+
+def test_a_time_is_a_number_also_where_a_visit_has_that_name(trial, long, tmp_path, capsys):
+    long.to_csv(tmp_path / "t.csv", index=False)
+    flags = "--subject id --visit day --outcome y --before 0 --after 90 --assigned z --received x"
+    flags += " --family count --times 30 90 --json"
+    main(["fit", str(tmp_path / "t.csv"), *flags.split()])
+    expected = fit(trial, family="count", times=[30, 90]).params["alpha1"]
+    found = json.loads(capsys.readouterr().out)["terms"]["alpha1"]["estimate"]
+    assert found == pytest.approx(expected)
+
+
+def test_a_huge_table_of_blanks_is_refused(tmp_path, capsys):
+    ids = np.arange(100_000)
+    long = pd.DataFrame({"id": ids, "visit": ids % 999, "y": 1, "z": 1, "x": 1})
+    with pytest.raises(pyclnc.ClncError, match="999 values of 'visit' would make 99,900,000"):
+        pyclnc.widen(long, **NAMES)
+    with pytest.raises(pyclnc.ClncError, match="200 values of 'visit' would make 60,000,000"):
+        pyclnc.widen(long.assign(visit=ids % 200), **NAMES, per_visit=["z", "x"])
+    long.to_csv(tmp_path / "t.csv", index=False)
+    flags = "--subject id --visit visit --outcome y --before 0 --after 1 --assigned z --received x"
+    assert main(["fit", str(tmp_path / "t.csv"), *flags.split()]) == 1
+    assert "--visit must name the planned visits" in capsys.readouterr().err
