@@ -1,5 +1,6 @@
 import gzip
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -15,7 +16,7 @@ import pytest
 import xlwt
 
 import pyclnc
-from pyclnc.data.files import blocks, delimited, parsers, source
+from pyclnc.data.files import blocks, delimited, parsers, r_data, source
 from tests.helpers import assert_same, fit, quiet_fit, warned
 
 
@@ -98,11 +99,10 @@ def test_stray_bytes_in_an_unused_column_stop_nothing(data, tmp_path):
     ("sep", "mark", "verdict"),
     [
         (",", ".", "read"),
-        (",", ",", "refused"),
         ("\t", ".", "warned"),
         ("\t", ",", "refused"),
         (";", ",", "warned"),
-        (";", ".", "refused"),
+        (";", ".", "warned"),
     ],
 )
 def test_a_mark_that_may_group_thousands_is_judged_by_its_column_alone(
@@ -126,6 +126,13 @@ def test_a_mark_that_may_group_thousands_is_judged_by_its_column_alone(
             assert_same(fit(table, effect="v"), expected)
     table["v"] = data["v"] + 100  # a repair ends the verdict
     assert fit(table, effect="v").params["delta"] == pytest.approx(expected.params["delta"])
+
+
+def test_a_quoted_comma_between_commas_groups_thousands_with_a_warning(data, tmp_path):
+    data = data.assign(v=(90_000 + 1000 * data["v"]).round())
+    data.assign(v=data["v"].map("{:,.0f}".format)).to_csv(file := tmp_path / "t.csv", index=False)
+    assert_same(warned(file, "give decimal=','", effect="v"), fit(data, effect="v"))
+    assert list(pyclnc.read(file, decimal=",")["v"]) == list(data["v"] / 1000)
 
 
 def test_identifiers_stay_text(tmp_path):
@@ -257,6 +264,26 @@ def test_survey_headers_and_footers_are_left_out_with_a_note(data, tmp_path, foo
     assert_same(found, fit(data))
 
 
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+@pytest.mark.parametrize("place", [0, 3, 7])
+@pytest.mark.parametrize("comment", ["Total of 3 sessions attended", "Average", "Moved: no form"])
+def test_a_last_row_like_its_columns_is_a_subject(data, tmp_path, comment, place, kind):
+    data = data[:300].reset_index().assign(**{f"spare{i}": None for i in range(9)})
+    data.insert(place, "comment", [None] * 299 + [comment])
+    write = data.to_csv if kind == "csv" else data.to_excel
+    write(file := tmp_path / f"t.{kind}", index=False)
+    assert list(pyclnc.read(file)["index"]) == list(range(300))
+
+
+@pytest.mark.parametrize(
+    "footer", ["Median,1,1,1,1,0.1,east,", "1500,505,301,750,421,3,,Total", ",1,1,1,1,0.1,,Median"]
+)
+def test_a_full_row_of_summaries_is_no_subject(data, tmp_path, footer):
+    data = data.assign(comment=None).set_axis([f"S{i}" for i in data.index])
+    (tmp_path / "t.csv").write_text(data.to_csv(index_label="id") + footer, encoding="utf-8")
+    assert_same(warned(tmp_path / "t.csv", "row 1502"), fit(data))
+
+
 def test_skip_names_the_header(data, tmp_path):
     data.to_csv(file := tmp_path / "t.csv", index=False)
     file.write_bytes(b"a,b,c,d,e,f\n1,2,3,4,5,6\n" + file.read_bytes())
@@ -317,6 +344,49 @@ def test_a_workbook_as_people_keep_it(data, tmp_path):
             fit(file)
 
 
+def rewritten(file, changes):
+    """A copy of a workbook, with some of its XML replaced."""
+    with zipfile.ZipFile(file) as old, zipfile.ZipFile(copy := f"{file}.copy", "w") as new:
+        for name in old.namelist():
+            part = old.read(name)
+            for pattern, replacement in changes.items():
+                part = re.sub(pattern.encode(), replacement.encode(), part)
+            new.writestr(name, part)
+    return copy
+
+
+@pytest.mark.parametrize(
+    ("cell", "recalculate", "value"),
+    [
+        ('<c r="C2" t="str"><f>A2</f></c>', 0, "#UNCALCULATED!"),
+        ('<c t="b" r="C2" cm="1">\n <f t="shared" si="0"/>\n <v/>\n</c>', 0, "#UNCALCULATED!"),
+        ("<c r='C2' t='n'><f>A2</f><v></v></c>", 0, "#UNCALCULATED!"),
+        ('<c r="C2"><f>A2</f><v>0</v></c>', 1, "#UNCALCULATED!"),
+        ('<c r="C2"><f>A2</f><v>0</v></c>', 0, 0),
+        ('<c r="C2"><f>A2</f><v>1</v></c>', 1, 1),
+        ('<c r="C2" t="str"><f>""</f><v></v></c>', 0, "blank"),
+    ],
+)
+def test_a_formula_without_its_result_in_any_spelling(tmp_path, cell, recalculate, value):
+    pd.DataFrame({"a": [1], "b": [2], "c": [3]}).to_excel(tmp_path / "t.xlsx", index=False)
+    changes = {'<c r="C2".*?</c>': cell, 'OnLoad="1"': f'OnLoad="{recalculate}"'}
+    (found,) = pyclnc.read(rewritten(tmp_path / "t.xlsx", changes))["c"]
+    assert ("blank" if pd.isna(found) else found) == value
+
+
+def test_a_far_cell_is_refused_in_the_sheet_that_is_read(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("Stray")):
+        sheet.append(["a", "b", "c"])
+        sheet.append([1, 2, 3])
+        sheet["XFD1048576"].number_format = "0.0"
+    sheet["ALL50000"] = "x"
+    book.save(tmp_path / "t.xlsx")
+    assert len(pyclnc.read(tmp_path / "t.xlsx", sheet="Sheet")) == 1
+    with pytest.raises(pyclnc.ClncError, match="'Stray' reaches column ALL and row 50,000"):
+        pyclnc.read(tmp_path / "t.xlsx", sheet="Stray")
+
+
 def test_error_and_merged_cells_in_the_older_and_the_open_format(tmp_path):
     book = xlwt.Workbook()
     sheet = book.add_sheet("Main")
@@ -329,16 +399,14 @@ def test_error_and_merged_cells_in_the_older_and_the_open_format(tmp_path):
 
     table = pd.DataFrame({"a": [1, 1], "b": [2, 5], "c": ["3", "ERROR"]}).set_index(["a", "b"])
     table.to_excel(tmp_path / "t.ods", engine="odf")
-    with zipfile.ZipFile(tmp_path / "t.ods") as old, zipfile.ZipFile(tmp_path / "u", "w") as new:
-        error = b'office:string-value="" xmlns:c="urn:calc" c:value-type="error"'
-        for name in old.namelist():
-            part = old.read(name).replace(b'office:string-value="ERROR"', error)
-            new.writestr(name, part.replace(b">ERROR<", b">#DIV/0!<"))
-    assert pyclnc.read(tmp_path / "u").to_dict("list") == {
-        "a": [1, 1],
-        "b": [2, 5],
-        "c": ["3", "#DIV/0!"],
+    error = 'office:string-value="" xmlns:c="urn:calc" c:value-type="error"'
+    changes = {'office:string-value="ERROR"': error, ">ERROR<": ">#DIV/0!<"}
+    found = pyclnc.read(rewritten(tmp_path / "t.ods", changes))
+    assert found.to_dict("list") == {"a": [1, 1], "b": [2, 5], "c": ["3", "#DIV/0!"]}
+    changes = {
+        '<table:table-cell[^>]*"ERROR".*?-cell>': '<table:table-cell table:formula="of:=1"/>'
     }
+    assert pyclnc.read(rewritten(tmp_path / "t.ods", changes))["c"][1] == "#UNCALCULATED!"
 
 
 def test_an_impossible_date_in_an_unused_column_stops_nothing(data, tmp_path):
@@ -356,7 +424,7 @@ def test_a_portable_file(data, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_files_of_r(data, tmp_path):
+def test_the_files_of_r(data, tmp_path, monkeypatch, caplog):
     data.to_csv(tmp_path / "t.csv", index=False)
     code = """
         d <- read.csv("t.csv", encoding = "UTF-8")
@@ -365,6 +433,9 @@ def test_the_files_of_r(data, tmp_path):
         d$list <- as.list(d$v)
         saveRDS(d, "t.rds"); saveRDS(d, "text.rds", ascii = TRUE); pilot <- d[1:9, ]
         save(d, pilot, file = "t.RData", compress = "xz"); saveRDS(1:3, "vector.rds")
+        model <- glm(x ~ z, binomial, d[c("x", "z")]); save(d, model, file = "glm.RData")
+        bytes <- as.raw(1:3); save(d, bytes, file = "raw.RData")
+        saveRDS(transform(d[1:6], site = as.character(site)), "words.rds")
     """
     subprocess.run(["Rscript", "-e", code], cwd=tmp_path, check=True)
     assert_reads(tmp_path / "t.rds", data)
@@ -374,6 +445,17 @@ def test_the_files_of_r(data, tmp_path):
     assert_same(fit(pyclnc.read(tmp_path / "t.RData", sheet="d")), fit(data))
     with pytest.raises(pyclnc.ClncError, match="no data frame"):
         pyclnc.read(tmp_path / "vector.rds")
+    for name in ("glm.RData", "raw.RData"):
+        with pytest.raises(pyclnc.ClncError, match="save the data frame alone"):
+            pyclnc.read(tmp_path / name)
+    (tmp_path / "cut").write_bytes(gzip.decompress((tmp_path / "t.rds").read_bytes())[:5001])
+    with pytest.raises(pyclnc.ClncError, match="truncated"):
+        pyclnc.read(tmp_path / "cut")
+    monkeypatch.setattr(r_data, "_SLOW_TEXTS", 1000)
+    pyclnc.read(tmp_path / "t.rds")  # its factor is stored as numbers
+    assert not caplog.text
+    pyclnc.read(tmp_path / "words.rds")
+    assert "slow" in caplog.text and "Parquet" in caplog.text
 
 
 def test_odd_paths(data, tmp_path, monkeypatch):
@@ -409,6 +491,14 @@ def test_archives_have_a_limit_and_hold_one_table(tmp_path, monkeypatch):
         archive.writestr("u.csv", table[:600])
     with pytest.raises(pyclnc.ClncError, match=r"one table.*'u.csv'"):
         pyclnc.read(tmp_path / "t.zip")
+
+
+@pytest.mark.parametrize("name", ["licensed_drug_trial.csv", "license_data.txt", "readme2.csv"])
+def test_a_table_in_a_zip_may_have_any_name(tmp_path, name):
+    for member in (name, "LICENSE", "README.txt"):
+        with zipfile.ZipFile(tmp_path / "t.zip", "a") as archive:
+            archive.writestr(member, "a,b,c\n1,2,3\n" if member == name else "Words.")
+        assert list(pyclnc.read(tmp_path / "t.zip")) == ["a", "b", "c"]
 
 
 def test_rows_between_two_stray_quotes_are_not_lost_in_silence(data, tmp_path, small_blocks):

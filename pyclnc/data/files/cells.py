@@ -34,8 +34,22 @@ class Marks(NamedTuple):
     """What is known of the decimal mark, before any cell is seen."""
 
     given: str | None = None
-    usual: str | None = None  # in files of this kind
-    certain: bool = False  # the usual one is not doubted
+    separator: str | None = None  # of a text file
+
+    def usual(self) -> str:
+        return self.given or ("," if self.separator == ";" else ".")
+
+    def is_certain(self) -> bool:
+        """Whether numbers that are written with the usual mark need no warning."""
+        return self.given is not None or self.separator == ","
+
+    def likely(self, held: set[str]) -> str | None:
+        """The decimal mark of numbers that hold these marks, and could be read either way."""
+        if held == {"."} and self.separator:
+            return "."
+        if held == {","} and self.separator in (",", ";"):
+            return self.usual()
+        return None
 
 
 def typed(name: str, index: Array, distinct: Sequence[Any], marks: Marks) -> Field:
@@ -108,7 +122,7 @@ def possible_marks(texts: Sequence[str]) -> list[str]:
 def _reading(name: str, cells: Sequence[Any], marks: Marks) -> tuple[Array | None, Doubt | None]:
     if not all(isinstance(cell, (str, int, float)) for cell in cells):
         return None, None
-    points = marks.given == "." or (marks.given is None and marks.certain)
+    points = marks.is_certain() and marks.usual() == "."
     if points and (plain := _plain_numbers(cells)) is not None:
         return plain, None
     cells = [cell.replace("\u2212", "-") if isinstance(cell, str) else cell for cell in cells]
@@ -123,13 +137,14 @@ def _reading(name: str, cells: Sequence[Any], marks: Marks) -> tuple[Array | Non
     i = differing[0]
     held = {mark for j in differing for mark in ".," if mark in cells[j]}
     either = f"In column '{name}', '{cells[i]}' may be {point[i]:g} or {comma[i]:g}"
-    if held != {marks.usual}:
+    if (mark := marks.likely(held)) is None:
         remedy = "Read the file with decimal='.' or decimal=','."
         return None, Doubt(cells[i], f"{either}. {remedy}", fatal=True)
-    numbers = point if marks.usual == "." else comma
-    remedy = f"If that mark groups thousands, give decimal='{',' if marks.usual == '.' else '.'}'."
-    doubt = Doubt(float(numbers[i]), f"{either}, and is read as {numbers[i]:g}. {remedy}", False)
-    return numbers, None if marks.certain else doubt
+    numbers, other = (point, ",") if mark == "." else (comma, ".")
+    if held == {mark} and marks.is_certain():
+        return numbers, None
+    message = f"{either}, and is read as {numbers[i]:g}. If that is wrong, give decimal='{other}'."
+    return numbers, Doubt(float(numbers[i]), message, fatal=False)
 
 
 def _plain_numbers(cells: Sequence[Any]) -> Array | None:

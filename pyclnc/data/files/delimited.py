@@ -66,7 +66,7 @@ class Delimited:
             separator = find_separator(text, self._skip or 0)
         if separator == " ":
             text, start = Source(_SPARE_SPACES.sub(rb"\1", text.read(start, text.size()))), 0
-        self._marks = cells.Marks(self._decimal, "," if separator == ";" else ".", separator == ",")
+        self._marks = cells.Marks(self._decimal, separator)
         self._find_body(text, separator, start)
 
     def _find_body(self, text: Source, separator: str, start: int) -> None:
@@ -130,7 +130,7 @@ class Delimited:
         return self._or_carefully(lambda: self._fields(wanted, identifiers))
 
     def _fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
-        mark = self._marks.given or self._marks.usual or "."
+        mark = self._marks.usual()
         kinds = {j: self._kind(j, mark, j in identifiers) for j in wanted}
         parser = Parser(kinds, self._body.separator, mark)
         try:
@@ -152,7 +152,7 @@ class Delimited:
         if not self._large or len(set(texts)) < 0.8 * grid.SAMPLE_ROWS:
             return REPEATED
         marks = cells.possible_marks(texts)
-        settled = marks == [mark] or (mark in marks and self._marks.certain)
+        settled = marks == [mark] or (mark in marks and self._marks.is_certain())
         return WORDS if not marks else MEASURED if settled and not is_identifier else ANY
 
     def _field(self, name: str, kind: int, column: Cells) -> Field:

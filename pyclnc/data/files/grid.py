@@ -70,6 +70,7 @@ class Shape:
         body = [row for row in rows if not is_empty(row)]
         self._top = [self._texts(row) for row in body[:_EXTRA_HEADERS]]
         usual = [self._texts(row) for row in body[_EXTRA_HEADERS:]]
+        self._height = len(usual)
         self.columns = [[row[j] for row in usual if row[j]] for j in range(width)]
 
     def _is_numeric(self, j: int) -> bool:
@@ -109,18 +110,33 @@ class Shape:
         if not filled:
             return False
 
-        def is_like_its_column(j: int, length: int | None = None) -> bool:
-            above = [*self.columns[j], *(label_of(each[j]) for each in earlier if len(each) > j)]
-            return sum(text[:length] == texts[j][:length] for text in above) > 2
-
-        if any(_TOTAL.fullmatch(texts[j]) and not is_like_its_column(j) for j in filled):
-            return True
-        first = filled[0]
-        prose = _is_word(texts[first]) and (
-            self._is_numeric(first) or _PROSE.fullmatch(texts[first])
-        )
+        nearby = [self._texts(each) for each in earlier]
+        above = [
+            [*column, *(each[j] for each in nearby if each[j])]
+            for j, column in enumerate(self.columns)
+        ]
+        for j in filled:
+            if _TOTAL.fullmatch(texts[j]) and above[j].count(texts[j]) <= 2:
+                return not self._is_subject(texts, j, above)
+        first, text = filled[0], texts[filled[0]]
+        prose = _is_word(text) and (self._is_numeric(first) or _PROSE.fullmatch(text))
         sparse = len(filled) <= self.width / 2 or len(row) != self.width
-        return bool(prose) and sparse and not is_like_its_column(first, min(len(texts[first]), 3))
+        familiar = sum(each.startswith(text[:3]) for each in above[first]) > 2
+        return bool(prose) and sparse and not (familiar or self._is_subject(texts, first, above))
+
+    def _is_subject(self, texts: list[str], remark: int, above: list[list[str]]) -> bool:
+        """Whether a row's cells look like their columns, so that its odd words are a comment."""
+        usual = [j for j, column in enumerate(self.columns) if 2 * len(column) > self._height]
+        if not usual or remark == usual[0] or not texts[usual[0]] or self._is_numeric(remark):
+            return False  # the words stand where a name or a number belongs
+        filled = [j for j in usual if texts[j]]
+
+        def fits(j: int) -> bool:
+            if len(set(above[j])) == 2:  # the arm, say, which no total or mean is like
+                return texts[j] in above[j] or texts[j].casefold() in MISSING_WORDS
+            return not (self._is_numeric(j) and _is_word(texts[j]))
+
+        return 2 * len(filled) > len(usual) and all(fits(j) for j in filled if j != remark)
 
 
 def left_out(rows: Sequence[Row], first: int, why: str) -> list[str]:

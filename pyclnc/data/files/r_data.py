@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,15 +18,17 @@ from .statistical import labelled
 _SECONDS = {"Date": 86_400, "POSIXct": 1}
 _DAYS = {"secs": 1 / 86_400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
 _LAST_SECOND = 2.5e11  # about the year 9999
+# How a piece of text starts: as ASCII, as UTF-8, as NA, and in a file saved with ascii = TRUE.
+_TEXT_MARKS = (b"\0\4\0\t\0\0", b"\0\0\x80\t\0\0", b"\0\0\0\t\xff\xff", b"\n262153\n")
+_SLOW_TEXTS = 500_000  # rdata reads numbers at once, but makes an object of each text cell
 
 
 class RData:
     def __init__(self, source: Source, name: str | None) -> None:
-        rdata = optional_import("rdata", "rdata", "Reading a file of R")
         content = source.whole()
         several = content.startswith(b"RD")
-        parsed = rdata.parser.parse_data(content, extension=".rda" if several else ".rds")
-        objects = dict(_pairs(parsed.object)) if several else {name or "": parsed.object}
+        parsed = _parse(content, ".rda" if several else ".rds")
+        objects = dict(_pairs(parsed)) if several else {name or "": parsed}
         tables = {n: each for n, each in objects.items() if "data.frame" in self._classes(each)}
         if not several and name is not None:
             raise ClncError("sheet= would be ignored for an rds file, which holds one object.")
@@ -93,6 +96,25 @@ class RData:
         if len(span := self._attribute(column, "na_range")):
             missing.append({"lo": span[0], "hi": span[1]})
         return dict(labels or ()), missing
+
+
+def _parse(content: bytes, extension: str) -> Any:
+    rdata = optional_import("rdata", "rdata", "Reading a file of R")
+    if (texts := sum(map(content.count, _TEXT_MARKS))) > _SLOW_TEXTS:
+        # Not a warning, which the shell would keep until the wait is over.
+        logging.getLogger("pyclnc").warning(
+            f"This R file unpacks to {len(content) / 2**20:,.0f} MB, with about {texts:,} cells "
+            "of text, so reading it is slow and takes much memory. CSV or Parquet is far quicker."
+        )
+    try:
+        return rdata.parser.parse_data(content, extension=extension).object
+    except (NotImplementedError, KeyError, RecursionError, ValueError) as error:
+        if isinstance(error, ValueError) and "RObjectType" not in str(error):
+            raise ClncError(f"the R file is truncated or damaged ({error}).") from error
+        raise ClncError(
+            "it holds something that only R can read, such as a fitted model or a function. In R, "
+            'save the data frame alone, with plain columns: saveRDS(data, "trial.rds").'
+        ) from error
 
 
 def _text(characters: Any) -> str:

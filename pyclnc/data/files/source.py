@@ -33,7 +33,9 @@ _STREAMS: dict[str, tuple[re.Pattern[bytes], Any]] = {
     "bzip2": (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.open),
     "xz": (re.compile(rb"\xfd7zXZ\x00"), lzma.open),
 }
-_NO_TABLE = re.compile(r"^\.|^(read_?me|licen[cs]e)|\.(md|pdf|docx?|rtf|html?)$", re.IGNORECASE)
+_DOCUMENT = re.compile(
+    r"(read_?me|licen[cs]e)(\.\w+)?|read_?me.*\.txt|.*\.(md|pdf|docx?|rtf|html?)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,9 @@ def _member(stream: IO[bytes], packed: int) -> IO[bytes] | None:
     names = [name for name in archive.namelist() if not name.endswith("/")]
     if {"[Content_Types].xml", "content.xml"} & set(names):
         return None
-    tables = [name for name in names if not _NO_TABLE.search(PurePosixPath(name).name)]
+    tables = [name for name in names if not PurePosixPath(name).name.startswith(".")]
+    if len(tables) > 1:  # a name matters only when there is a choice
+        tables = [name for name in tables if not _DOCUMENT.fullmatch(PurePosixPath(name).name)]
     if len(tables) != 1:
         raise ClncError(
             f"the zip file must hold one table, but holds {listing(names) or 'nothing'}. Unpack "

@@ -21,18 +21,20 @@ from .source import ZIP, Source
 
 Span = tuple[tuple[int, int], tuple[int, int]]
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-# Each makes a text cell of an error, or of a formula that no program has calculated.
-_AS_TEXT = {
-    r"xl/worksheets/[^/]+\.xml": [
-        (rb"""(<(?:\w+:)?c\b[^>]*\bt=["'])e(["'])""", rb"\1str\2"),
-        (
-            rb'(<c\b(?: (?:r|s)="\w+")*)(?: t="n")?>'
-            rb"(<f\b[^>]*(?:/>|>[^<]*</f>))(?:<v ?/>|<v></v>)?</c>",
-            rb'\1 t="str">\2<v>#UNCALCULATED!</v></c>',
-        ),
-    ],
-    r"content\.xml": [(rb' office:string-value=""(?=[^>]*value-type="error")', b"")],
-}
+_SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
+_ERROR_TYPE = re.compile(rb"""(<(?:\w+:)?c\b[^>]*\bt=["'])e(["'])""")
+_TYPE = re.compile(rb"""\st=["'](\w+)["']""")
+_FORMULA = re.compile(
+    rb"<(?P<tag>(?P<prefix>(?:\w+:)?)c)\b(?P<attributes>[^>]*)>\s*"
+    rb"<(?P=prefix)f\b[^>]*(?:/>|>[^<]*</(?P=prefix)f>)\s*"
+    rb"(?P<stored><(?P=prefix)v\b[^>]*(?:/>|>(?P<value>[^<]*)</(?P=prefix)v>))?\s*</(?P=tag)>"
+)
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_OPEN_ERROR = re.compile(rb' office:string-value=""(?=[^>]*value-type="error")')
+_OPEN_FORMULA = re.compile(rb"(<table:table-cell)(?=[^>]*table:formula=)(?![^>]*value-type=)")
+_OPEN_UNCALCULATED = rb'\1 office:value-type="string" office:string-value="#UNCALCULATED!"'
+_FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>(?!</)""")
+_MOST_SPANNED = 20_000_000  # cells, in a sheet that is nearly empty
 
 
 class Workbook:
@@ -44,7 +46,7 @@ class Workbook:
         zipped = content.startswith(ZIP)
         parts = _parts(content) if zipped else {}
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_errors_as_text(content, parts)))
-        sheet, rows = _choose(book, sheet, calamine.SheetVisibleEnum.Visible)
+        sheet, rows = _choose(book, parts, sheet, calamine.SheetVisibleEnum.Visible)
         self._hides_errors = "xl/workbook.bin" in parts or not (
             zipped or _add_old_errors(content, sheet, rows)
         )
@@ -90,17 +92,56 @@ def _parts(content: bytes) -> dict[str, bytes]:
 
 
 def _errors_as_text(content: bytes, parts: dict[str, bytes]) -> bytes:
+    """Make text of each error, and of each formula that no program has calculated."""
     changed = dict(parts)
-    for pattern, rules in _AS_TEXT.items():
-        for name in filter(re.compile(pattern).fullmatch, parts):
-            for old, new in rules:
-                changed[name] = re.sub(old, new, changed[name])
+    recalculate = bool(_RECALCULATE.search(parts.get("xl/workbook.xml", b"")))
+    for name in filter(_SHEET.fullmatch, parts):
+        changed[name] = _ERROR_TYPE.sub(rb"\1str\2", _mark_formulas(parts[name], recalculate))
+    if xml := parts.get("content.xml"):
+        changed["content.xml"] = _OPEN_FORMULA.sub(_OPEN_UNCALCULATED, _OPEN_ERROR.sub(b"", xml))
     if changed == parts:
         return content
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
         for name, part in changed.items():
             archive.writestr(name, part)
     return stream.getvalue()
+
+
+def _mark_formulas(xml: bytes, recalculate: bool) -> bytes:
+    # XlsxWriter stores 0 for every formula, and asks whoever opens the file to calculate them.
+    unset = recalculate and all(cell["value"] == b"0" for cell in _FORMULA.finditer(xml))
+
+    def marked(cell: re.Match[bytes]) -> bytes:
+        empty_text = cell["stored"] and _TYPE.findall(cell["attributes"]) == [b"str"]
+        if (cell["value"] or empty_text) and not unset:
+            return cell[0]
+        attributes = _TYPE.sub(b"", cell["attributes"])
+        text = b'<%bc%b t="str"><%bv>#UNCALCULATED!</%bv></%bc>'
+        return text % (cell["prefix"], attributes, cell["prefix"], cell["prefix"], cell["prefix"])
+
+    return _FORMULA.sub(marked, xml)
+
+
+def _refuse_far_cells(parts: dict[str, bytes], sheet: str) -> None:
+    """calamine allocates the whole rectangle. If it cannot, its older versions end the process."""
+    if "xl/workbook.xml" not in parts:
+        return
+    sheets = ElementTree.fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet")
+    attributes = next((each.attrib for each in sheets if each.get("name") == sheet), {})
+    ids = [value for key, value in attributes.items() if key.endswith("}id")]
+    links = ElementTree.fromstring(parts["xl/_rels/workbook.xml.rels"])
+    target = next((each.attrib["Target"] for each in links if each.get("Id") in ids), "")
+    columns, row, count = {b"A"}, b"0", 0
+    for cell in _FILLED_CELL.finditer(parts.get("xl/" + target.removeprefix("/xl/"), b"")):
+        columns.add(cell[1])
+        row, count = cell[2], count + 1
+    last = max(columns, key=lambda letters: (len(letters), letters)).decode()
+    width = sum((ord(letter) - ord("@")) * 26**i for i, letter in enumerate(reversed(last)))
+    if width * int(row) > max(_MOST_SPANNED, 20 * count):
+        raise ClncError(
+            f"sheet '{sheet}' reaches column {last} and row {int(row):,}, but is nearly empty. "
+            "Delete the stray cells outside the table, or save the table as CSV."
+        )
 
 
 def _add_old_errors(content: bytes, sheet: str, rows: list[list[Any]]) -> bool:
@@ -120,12 +161,15 @@ def _add_old_errors(content: bytes, sheet: str, rows: list[list[Any]]) -> bool:
     return True
 
 
-def _choose(book: Any, sheet: str | None, visible: Any) -> tuple[str, list[list[Any]]]:
+def _choose(
+    book: Any, parts: dict[str, bytes], sheet: str | None, visible: Any
+) -> tuple[str, list[list[Any]]]:
     if sheet is not None and sheet not in book.sheet_names:
         raise ClncError(f"it has no sheet '{sheet}'. {suggestion(sheet, book.sheet_names)}")
     shown = [each.name for each in book.sheets_metadata if each.visible == visible]
     sheets, widths = {}, {}
     for name in shown if sheet is None else [sheet]:
+        _refuse_far_cells(parts, name)
         found = book.get_sheet_by_name(name)
         if found.height and not all(map(grid.is_empty, rows := found.to_python(False))):
             sheets[name], widths[name] = rows, found.width
