@@ -32,6 +32,12 @@ def _has_inherited_workers() -> bool:
     return pool is not None and os.getpid() != _FIRST_PROCESS
 
 
+def _can_start_workers() -> bool:
+    """joblib flushes both streams to start a process, and a windowed program has neither."""
+    has_streams = None not in (sys.stdout, sys.stderr, sys.__stderr__)
+    return has_streams and not _has_inherited_workers()
+
+
 def run_batches(
     work: Callable[[range], Array], reps: int, batch: int, n_jobs: object, label: str
 ) -> Array:
@@ -43,13 +49,14 @@ def run_batches(
     if jobs == 0:
         raise ClncError("n_jobs= must be a number of workers, or -1 for every core; not 0.")
     batches = [range(start, min(start + batch, reps)) for start in range(0, reps, batch)]
-    backend = "threading" if _has_inherited_workers() else None
+    backend = None if _can_start_workers() else "threading"
     try:
         parallel = Parallel(jobs, backend, return_as="generator")
     except ValueError:  # the user's back end returns only lists
         parallel = Parallel(jobs, backend)
     results = []
-    with tqdm(total=reps, desc=label, unit="fit", disable=None, delay=1, leave=False) as bar:
+    hidden = True if sys.stderr is None else None  # None leaves it to tqdm
+    with tqdm(total=reps, desc=label, unit="fit", disable=hidden, delay=1, leave=False) as bar:
         for result in parallel(map(delayed(work), batches)):
             results.append(result)
             bar.update(result.shape[1])

@@ -18,6 +18,7 @@ from ..data.prepare import AnalysisSet
 from ..data.several import Several, check_several, subgroup_notes, subgroups
 from ..errors import ClncError, warn
 from ..inference.sensitivity import PARAMETERS
+from ..report.page.markup import destination
 from ..results import reporting
 from ..results.fit import Fit, fit_of
 from ..results.fits import Fits, fits_of
@@ -83,6 +84,7 @@ def _report(
     call: str,
 ) -> str:
     origin = None if request["input"] is None else origin_of(request["input"], instead_of=path)
+    file = destination(path)
     result: Fit | Fits
     if several is not None:
         result = _fits(several, origin)
@@ -96,7 +98,7 @@ def _report(
         call,
         {name: from_r.column(name, sent) for name, sent in dict(covariates).items()},
     )
-    return str(result._report(path, wanted))
+    return str(result._report(file, wanted))
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import os
 import re
@@ -17,10 +18,15 @@ _ANALYSES = re.compile(r"\b(robust_interval|jackknife|marginal|bootstrap|sensiti
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed; print() would send stderr's lines to stdout
+            setattr(sys, name, io.StringIO())
     parser = build_parser()
     arguments = parse(parser, list(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+        if arguments.format == "markdown" and codecs.lookup(sys.stdout.encoding).name != "utf-8":
+            sys.stdout.reconfigure(encoding="ascii", errors="xmlcharrefreplace")
     try:
         _run(parser, arguments)
     except ClncError as error:

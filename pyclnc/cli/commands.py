@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import shlex
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import fields
@@ -24,6 +23,8 @@ from ..parallel import resolve_seed
 from ..report import json_report
 from ..report.document import Heading, Report
 from ..report.numbers import wald_grid
+from ..report.page.markup import destination
+from ..report.quoting import shell_command
 from ..results.fit import Fit
 from ..results.fits import Fits
 from ..results.reporting import Request
@@ -151,6 +152,7 @@ def _report(arguments: Namespace) -> Output:
     output, source = (os.path.expanduser(each) for each in (arguments.output, arguments.file))
     if os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
         raise ClncError(f"The report would replace the data in '{output}'. Choose another -o.")
+    file = destination(arguments.output)
     command, *words = arguments.words
     if arguments.bootstrap is not None and arguments.seed is None:  # the call must repeat the page
         arguments.seed = resolve_seed(None)
@@ -160,10 +162,10 @@ def _report(arguments: Namespace) -> Output:
         arguments.bootstrap,
         arguments.seed,
         {name: getattr(arguments, name) for name in PARAMETERS},
-        call=shlex.join(["pyclnc", command, *words]),
+        call=shell_command(["pyclnc", command, *words]),
         n_jobs=arguments.n_jobs,
     )
-    return [Report([f"Wrote {_fitted(arguments)._report(arguments.output, request)}"])], {}
+    return [Report([f"Wrote {_fitted(arguments)._report(file, request)}"])], {}
 
 
 def _compare(arguments: Namespace) -> Output:

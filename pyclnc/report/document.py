@@ -8,14 +8,10 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from . import tex
+
 _WIDTH = 88
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_])")
-_LATEX_SPECIAL = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}", "\\": r"\textbackslash{}", "|": r"\textbar{}"}
-    | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}"}
-)
 
 
 @dataclass(frozen=True)
@@ -87,7 +83,8 @@ class Report:
             >>> fit.summary().to_html()[:20]
             '<div class="pyclnc">'
         """
-        return '<div class="pyclnc">\n' + "\n".join(map(_html, self._elements)) + "\n</div>\n"
+        text = '<div class="pyclnc">\n' + "\n".join(map(_html, self._elements)) + "\n</div>\n"
+        return text.encode("ascii", "xmlcharrefreplace").decode()  # it cannot declare an encoding
 
     def to_latex(self) -> str:
         """A fragment that needs no package.
@@ -101,7 +98,7 @@ class Report:
             >>> "tabular" in fit.summary().to_latex()
             True
         """
-        return "\n\n".join(map(_latex, self._elements)) + "\n"
+        return tex.with_definitions("\n\n".join(map(_latex, self._elements)) + "\n")
 
     def _repr_html_(self) -> str:
         return self.to_html()
@@ -169,9 +166,7 @@ def _html(element: Element) -> str:
 
 
 def _latex(element: Element) -> str:
-    def escape(text: str) -> str:
-        return re.sub(r"(?<!\w)-(?=\d)", "$-$", " ".join(text.split()).translate(_LATEX_SPECIAL))
-
+    escape = tex.escape
     match element:
         case Heading(text):
             return rf"\subsection*{{{escape(text)}}}"

@@ -16,22 +16,23 @@ from ..errors import listing, plural
 from .document import Element, Grid
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A value as JSON can hold it."""
     if isinstance(value, Prebuilt):
         return list(value.matrix.labels)
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
+        return {str(key): plain(each) for key, each in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, (str, bytes)):
-        return [_plain(each) for each in value]
+        return [plain(each) for each in value]
     return value if value is None or isinstance(value, (str, int, float)) else label_of(value)
 
 
 def options_used(data: AnalysisSet) -> dict[str, Any]:
     """Every option of `fit` with its value, as JSON can hold it."""
     options = data.options
-    values = {each.name: _plain(getattr(options, each.name)) for each in declared()}
+    values = {each.name: plain(getattr(options, each.name)) for each in declared()}
     if data.designs["effect"].terms is None:
         values["effect"] = "1"
     values = {name: None if value in ([], {}) else value for name, value in values.items()}
@@ -48,7 +49,7 @@ def _value_text(value: Any) -> str:
         return ", ".join(map(_value_text, value[:12])) + f" and {len(value) - 12} more" * (
             len(value) > 12
         )
-    return f"'{value}'" if isinstance(value, str) else f"{value:g}"
+    return f"{value:g}" if isinstance(value, (int, float)) else f"'{value}'"
 
 
 def outcome_line(data: AnalysisSet) -> str:

@@ -21,6 +21,7 @@ from ..inference.wald import Estimates
 from ..report import analyses, charts, json_report, plots
 from ..report.document import Report
 from ..report.page.findings import SeveralFits
+from ..report.page.markup import destination
 from ..report.page.sections import python_call
 from . import reporting
 from .fit import Fit, Grid, fit_of
@@ -219,6 +220,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         return self._report(path, reporting.Request(title, bootstrap, seed, stated))
 
     def _report(self, path: object, request: reporting.Request) -> Path:
+        path = destination(path)
         main = self[next(iter(self._fits))] if self._whole is None else fit_of(self._whole)
         notes, means = [*(main.notes if self._whole else ()), *self.notes], []
         for key, fit in self._fits.items():

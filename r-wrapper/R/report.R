@@ -9,7 +9,8 @@
 #'
 #' @param x A fit, or several. Without `file`, also any other result that prints a summary.
 #' @param format `"text"`, `"markdown"`, `"html"` or `"latex"`; for a fit also `"json"`.
-#' @param file The page to write. One that exists is replaced once the new one is whole.
+#' @param file The page to write, such as `"report.html"`; another format's ending is refused. One
+#'   that exists is replaced once the new one is whole.
 #' @param title The page's heading.
 #' @param input The file from which the data were read. The page gives its name and SHA-256.
 #' @param bootstrap Add a bootstrap with this many replicates.

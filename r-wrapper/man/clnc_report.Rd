@@ -22,7 +22,8 @@ clnc_report(
 
 \item{format}{\code{"text"}, \code{"markdown"}, \code{"html"} or \code{"latex"}; for a fit also \code{"json"}.}
 
-\item{file}{The page to write. One that exists is replaced once the new one is whole.}
+\item{file}{The page to write, such as \code{"report.html"}; another format's ending is refused. One
+that exists is replaced once the new one is whole.}
 
 \item{title}{The page's heading.}
 

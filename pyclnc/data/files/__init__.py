@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from ...errors import ClncError, whole_number
@@ -101,7 +102,8 @@ class File:
             raise ClncError(f"decimal= must be '.' or ',', not {given['decimal']!r}.")
         if "skip" in given:
             given["skip"] = whole_number("skip", given["skip"], 0)
-        self._options = ", ".join(f"{name}={value!r}" for name, value in given.items())
+        plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in given.items()}
+        self._options = ", ".join(f"{name}={value!r}" for name, value in plain.items())
         with self._explained():
             source = locate(self._path)
             beside = ThreadPoolExecutor(1)

@@ -180,7 +180,14 @@ def page(title: str, sections: Mapping[str, Sequence[Block]], notes: list[str]) 
 def destination(path: object) -> Path:
     if not isinstance(path, (str, os.PathLike)) or not os.fspath(path):
         raise ClncError(f"The report needs a file's path, not {path!r}.")
-    return Path(os.path.expanduser(path))
+    file = Path(os.path.expanduser(path))
+    names_a_format = re.search("[a-zA-Z]", file.suffix)  # the end of "draft-1.2" does not
+    if names_a_format and file.suffix.lower() not in (".html", ".htm"):
+        raise ClncError(
+            f"Cannot write '{file.name}': the report is an HTML page, not a {file.suffix} file. "
+            f"Name it '{file.stem}.html'. A browser can print that page to PDF."
+        )
+    return file
 
 
 def write(file: Path, text: str) -> None:

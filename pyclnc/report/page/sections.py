@@ -19,6 +19,7 @@ from ...version import __version__
 from .. import analyses, charts, summary
 from ..document import Bullets, Grid, Heading, Report
 from ..numbers import effect_text, figure, interval_text, p_figure, p_phrase, set_text
+from ..quoting import python_literal
 from ..specification import options_used, subjects_table
 from . import markup, methods, subjects
 from .findings import Findings, SeveralFits
@@ -192,7 +193,8 @@ def python_call(data: AnalysisSet, function: str = "fit", **changes: object) -> 
     """The call that gives this fit, with the options that are not at their defaults."""
     if data.subgroup is not None:
         by, level = data.subgroup
-        return f"{python_call(replace(data, subgroup=None), 'fit_many', by=by)}[{level!r}]"
+        whole = python_call(replace(data, subgroup=None), "fit_many", by=by)
+        return f"{whole}[{python_literal(level)}]"
     origin, defaults = data.origin or {}, {each.name: each.default for each in declared()}
     table = "data" if not origin or "through" in origin else repr(origin["file"])
     if origin.get("options") and table != "data":
@@ -207,7 +209,7 @@ def python_call(data: AnalysisSet, function: str = "fit", **changes: object) -> 
         for name, value in given.items()
         if name in ROLES or (value != defaults.get(name) and (name, value) != ("effect", "1"))
     }
-    arguments = [table, *(f"{name}={value!r}" for name, value in options.items())]
+    arguments = [table, *(f"{name}={python_literal(value)}" for name, value in options.items())]
     return f"pyclnc.{function}(\n" + "".join(f"    {each},\n" for each in arguments) + ")"
 
 

@@ -93,6 +93,15 @@ test_that("the page is written, and holds no row of the data", {
   expect_refusal(clnc_report(fit, file = input, input = input), "would replace the data")
 })
 
+test_that("another format's name is refused, and signs are spelt for HTML and LaTeX", {
+  signed <- transform(trial, site = sub("west", "\u226565", site))
+  fit <- clnc(model, signed, effect = ~ relevel(factor(site), "east"))
+  expect_refusal(clnc_report(fit, file = file <- tempfile(fileext = ".pdf")), "not a .pdf file")
+  expect_false(file.exists(file))
+  expect_match(clnc_report(fit, "html"), "&#8805;65", fixed = TRUE)
+  expect_match(clnc_report(fit, "latex"), "\\ensuremath{\\geq}65", fixed = TRUE)
+})
+
 test_that("the new plots draw what they return", {
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
