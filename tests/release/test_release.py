@@ -1,6 +1,7 @@
-"""Programs written against the first release keep their results.
+"""Programs written against each release keep their results.
 
-expected.json holds what they printed there. Never regenerate it, nor edit them.
+Those here are from commit d37e308, and those in a folder from the commit that names it. The
+expected.json beside them holds what they printed there. Never regenerate it, nor edit them.
 """
 
 import json
@@ -13,12 +14,17 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
-PROGRAMS = {"program.py": sys.executable, "program.R": "Rscript", "program.sh": "sh"}
+RUNNERS = {".py": sys.executable, ".R": "Rscript", ".sh": "sh"}
+EXPECTED = {
+    (file.parent / name).relative_to(HERE).as_posix(): results
+    for file in sorted(HERE.rglob("expected.json"))
+    for name, results in json.loads(file.read_text()).items()
+}
 
 
 def printed(program, folder):
     environment = os.environ | {"PYTHON": sys.executable}
-    command = [PROGRAMS[program], HERE / program]
+    command = [RUNNERS[Path(program).suffix], HERE / program]
     text = subprocess.check_output(command, cwd=folder, env=environment, text=True)
     return json.loads("[" + re.sub(r"^}\n{", "},{", text, flags=re.MULTILINE) + "]")
 
@@ -39,7 +45,6 @@ def assert_holds(found, expected, where=""):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("program", PROGRAMS)
+@pytest.mark.parametrize("program", EXPECTED)
 def test_a_released_program_keeps_its_results(program, tmp_path):
-    expected = json.loads((HERE / "expected.json").read_text())[program]
-    assert_holds(printed(program, tmp_path), expected)
+    assert_holds(printed(program, tmp_path), EXPECTED[program])
