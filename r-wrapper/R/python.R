@@ -37,7 +37,9 @@ manages_python <- function() "py_require" %in% getNamespaceExports("reticulate")
 #' Before reticulate 1.37, an interrupt while Python is working can crash R. Save your work before
 #' a long bootstrap, or update reticulate.
 #'
-#' @param python The Python from which to make the environment.
+#' @param python The Pythons from which to make the environment. They are tried in turn, until one
+#'   is new enough and installs the dependencies. By default an `r-clnc` that works is brought up to
+#'   date, and otherwise every Python on the `PATH` is tried. A broken `r-clnc` is replaced.
 #' @return The path of the environment's Python, invisibly.
 #' @examples
 #' \dontrun{
@@ -45,21 +47,46 @@ manages_python <- function() "py_require" %in% getNamespaceExports("reticulate")
 #' clnc_install()
 #' }
 #' @export
-clnc_install <- function(python = Sys.which(c("python3", "python"))) {
-  python <- python[nzchar(python)][1]
-  if (is.na(python) || !suits(python, character())) {
-    abort("clnc needs Python 3.10 or later. Install it, and pass its path as python=.")
-  }
+clnc_install <- function(python = NULL) {
   folder <- file.path(path.expand(reticulate::virtualenv_root()), virtualenv_name)
-  if (!succeeds(python, "-m", "venv", folder)) {
-    abort("Python could not make '", folder, "'. On Debian or Ubuntu, install python3-venv.")
+  windows <- .Platform$OS.type == "windows"
+  own <- file.path(folder, if (windows) "Scripts/python.exe" else "bin/python")
+  works <- suits(own, "pip") || suits(own)
+  if (is.null(python)) python <- if (works) own else pythons_on_path()
+  faults <- character()
+  for (each in python[!is.na(python) & nzchar(python)]) {
+    # A half-made environment would stay linked to the Python that failed.
+    if (!works) unlink(folder, recursive = TRUE)
+    fault <- install_from(each, folder, own)
+    if (is.null(fault)) {
+      if (reticulate::py_available()) message("Restart R to use the new environment.")
+      return(invisible(own))
+    }
+    faults <- c(faults, paste0("\n  ", each, ": ", fault))
   }
-  python <- reticulate::virtualenv_python(virtualenv_name)
-  if (!succeeds(python, "-m", "pip", "install", "--quiet", requirements, for_reports)) {
-    abort("pip could not install the dependencies; its messages are above.")
+  if (!works) unlink(folder, recursive = TRUE)
+  abort(
+    "clnc needs Python 3.10 or later, with venv and pip. Install it, and pass its path as python=.",
+    paste(faults, collapse = "")
+  )
+}
+
+pythons_on_path <- function() {
+  folders <- strsplit(Sys.getenv("PATH"), .Platform$path.sep, fixed = TRUE)[[1]]
+  others <- lapply(folders, list.files, "^python(3([.][0-9]+)?)?([.]exe)?$", full.names = TRUE)
+  found <- unname(c(Sys.which(c("python3", "python")), unlist(others)))
+  found[!duplicated(normalizePath(found, mustWork = FALSE))]
+}
+
+# What went wrong, or NULL.
+install_from <- function(python, folder, own) {
+  if (!suits(python, character())) {
+    "it is too old, or does not run."
+  } else if (python != own && !succeeds(python, "-m", "venv", folder)) {
+    paste0("it could not make '", folder, "'. On Debian or Ubuntu, install python3-venv.")
+  } else if (!succeeds(own, "-m", "pip", "install", "--quiet", requirements, for_reports)) {
+    "pip could not install the dependencies; its messages are above."
   }
-  if (reticulate::py_available()) message("Restart R to use the new environment.")
-  invisible(python)
 }
 
 # R puts the system's libraries first on the path, where another libpython may hide this one's.

@@ -4,10 +4,12 @@
 \alias{clnc_install}
 \title{Set up Python for clnc}
 \usage{
-clnc_install(python = Sys.which(c("python3", "python")))
+clnc_install(python = NULL)
 }
 \arguments{
-\item{python}{The Python from which to make the environment.}
+\item{python}{The Pythons from which to make the environment. They are tried in turn, until one
+is new enough and installs the dependencies. By default an \code{r-clnc} that works is brought up to
+date, and otherwise every Python on the \code{PATH} is tried. A broken \code{r-clnc} is replaced.}
 }
 \value{
 The path of the environment's Python, invisibly.
