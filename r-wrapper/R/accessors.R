@@ -1,6 +1,6 @@
 #' Methods for a fit
 #'
-#' None of these needs Python, except `update()`. The first five
+#' None of these needs Python, except `update()`. The first six
 #' also work on step one, `fit$compliance`. So do `confint()`, `lmtest::coeftest()` and
 #' `car::linearHypothesis()`. See [clnc-packages] for mice, sandwich and the makers of tables.
 #'
@@ -72,12 +72,14 @@ as_tidy <- function(table, interval, exponentiate, is_ratio) {
 
 #' @rdname clnc-methods
 #' @export
-glance.clnc <- function(x, ...) {
-  x <- current(x)
-  data.frame(
-    method = x$method, family = x$family, nobs = x$nobs, df.residual = df.residual(x),
-    notes = length(x$notes)
-  )
+glance.clnc_estimates <- function(x, ...) {
+  x <- current(x, "clnc_estimates")
+  numbers <- data.frame(nobs = x$nobs, df.residual = df.residual(x), notes = length(x$notes))
+  # gtsummary stacks every column into one of numbers, and has no generic by which to tell it less.
+  if (identical(utils::packageName(parent.frame()), "gtsummary")) {
+    return(replace(numbers, "df.residual", test_df(x)))
+  }
+  if (inherits(x, "clnc")) data.frame(method = x$method, family = x$family, numbers) else numbers
 }
 
 #' @rdname clnc-methods

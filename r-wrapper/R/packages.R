@@ -1,14 +1,24 @@
 #' A fit in other packages
 #'
 #' * **lmtest** and **car**: `coeftest()`, `coefci()` and `linearHypothesis()` use the normal and
-#'   chi-squared distributions, as the fit does.
+#'   chi-squared distributions, as the fit does. A jackknife or a pool uses t and F, on the fewest
+#'   degrees of freedom of any term.
 #' * **mice**: `pool()` and `D1()` combine fits of imputed data, as for a large sample unless
 #'   you give `dfcom`. See also [clnc_pool()].
-#' * **sandwich**: `estfun()` gives each subject's influence function, so `vcovCL()` and its like
-#'   allow for every estimated step. With `freq` it has a row for each subject, not for each row of
-#'   the table. It leaves out the small terms for pseudo-observations and, in a balanced fit, the
-#'   factor for the number of covariates. For one level of clusters, prefer `cluster`.
-#' * **parameters**, **texreg** and **gtsummary** make tables of the terms.
+#' * **sandwich**: `estfun()` gives each subject's influence function, so `sandwich()` and
+#'   `vcovCL()`, of type HC0 or HC1, allow for every estimated step. With `freq` it has a row for
+#'   each subject, not for each row of the table. It leaves out the small terms for
+#'   pseudo-observations and, in a balanced fit, the factor for the number of covariates. For one
+#'   level of clusters, prefer `cluster`. `vcovOPG()`, `vcovHC()` and `vcovPC()` need a likelihood
+#'   or residuals, and are errors. In place of `vcovBS()`, use [clnc_bootstrap()].
+#' * **parameters**: `model_parameters()`, `ci()`, `standard_error()` and `p_value()` work on a fit,
+#'   its step one, a jackknife, a pool and several fits. `compare_parameters()` takes only models
+#'   from a list of its own, so give it tables:
+#'   `compare_parameters(model_parameters(one), model_parameters(other))`.
+#' * **texreg** makes tables of the same results, and **gtsummary** of a fit. To gtsummary,
+#'   `glance()` gives only its numbers, since `add_glance_table()` cannot hold text.
+#'
+#' A bootstrap is not a model to these packages. Its `table` is a plain data frame.
 #'
 #' @name clnc-packages
 #' @rawNamespace S3method(lmtest::coeftest, clnc_estimates, normal_coeftest)
@@ -16,7 +26,13 @@
 #' @rawNamespace S3method(car::linearHypothesis, clnc_estimates, normal_hypothesis)
 #' @rawNamespace S3method(sandwich::estfun, clnc, influence_functions)
 #' @rawNamespace S3method(sandwich::bread, clnc, identity_bread)
+#' @rawNamespace S3method(sandwich::vcovBS, clnc, resampled_rows)
 #' @rawNamespace S3method(parameters::model_parameters, clnc_estimates, parameters_table)
+#' @rawNamespace S3method(parameters::model_parameters, clnc_fits, parameters_table)
+#' @rawNamespace S3method(parameters::ci, clnc_estimates, parameters_ci)
+#' @rawNamespace S3method(parameters::ci, clnc_fits, parameters_ci)
+#' @rawNamespace S3method(parameters::p_value, clnc_estimates, parameters_p)
+#' @rawNamespace S3method(parameters::p_value, clnc_fits, parameters_p)
 #' @rawNamespace S3method(broom.helpers::model_identify_variables, clnc, terms_as_variables)
 #' @rawNamespace S3method(broom.helpers::model_list_variables, clnc, listed_variables)
 #' @rawNamespace S3method(broom.helpers::model_get_model_matrix, clnc, no_model_matrix)
@@ -40,6 +56,11 @@ normal_hypothesis <- function(model, ..., test = if (is.finite(test_df(model))) 
 }
 
 influence_functions <- function(x, ...) {
+  # These would take the values for a likelihood's scores, or for residuals times covariates.
+  misreaders <- c(sandwich::vcovOPG, sandwich::meatHC, sandwich::meatPC)
+  if (any(vapply(misreaders, identical, NA, sys.function(sys.parent())))) {
+    abort("vcovOPG(), vcovHC() and vcovPC() do not apply to this fit. Use vcov() or vcovCL().")
+  }
   found <- call_core("influence", inputs = current(x)$inputs)
   values <- matrix(found$values, found$rows, dimnames = list(NULL, names(coef(x))))
   in_table <- c(found$rows, length(x$inputs$columns[[1]]$values[[1]]))
@@ -52,27 +73,68 @@ influence_functions <- function(x, ...) {
 
 identity_bread <- function(x, ...) replace(vcov(x), TRUE, diag(length(coef(x))))
 
-parameters_table <- function(model, ci = 0.95, exponentiate = FALSE, ...) {
-  other <- c("vcov", "vcov_args", "robust", "bootstrap", "ci_method", "standardize", "p_adjust")
-  given <- intersect(other, names(Filter(function(x) length(x) > 0 && !isFALSE(x), list(...))))
+# vcovBS() refits with subset= set to numbers up to nobs(), so these must be the data's rows.
+resampled_rows <- function(x, ...) {
+  if (!is.null(x$rows) || !is.null(x$inputs$options$freq) || length(dropped_rows(x)) > 0) {
+    abort("vcovBS() would draw the wrong rows of this fit. Use clnc_bootstrap().")
+  }
+  sandwich::vcovBS.default(x, ...)
+}
+
+refuse_options <- function(names, ...) {
+  given <- intersect(names, names(Filter(function(x) length(x) > 0 && !isFALSE(x), list(...))))
   if (length(given) > 0) abort(given[1], "= would be ignored. For clusters, fit with cluster=.")
-  table <- tidy(model, conf.level = if (is.null(ci)) 0.95 else ci, exponentiate = exponentiate)
-  if (exponentiate) table$std.error <- table$estimate * table$std.error # as parameters has it
-  statistic <- if (is.finite(test_df(model))) "t" else "z"
-  result <- data.frame(
-    table$term, table$estimate, table$std.error, if (is.null(ci)) 0.95 else ci, table$conf.low,
-    table$conf.high, table$statistic, test_df(model), table$p.value
+}
+
+parameters_table <- function(model, ci = 0.95, exponentiate = FALSE, keep = NULL, drop = NULL,
+                             ...) {
+  refuse_options(
+    c("vcov", "vcov_args", "robust", "bootstrap", "ci_method", "standardize", "p_adjust"), ...
   )
+  if (is.null(ci)) ci <- 0.95
+  if (length(ci) != 1) abort("Give one level as ci=.")
+  table <- tidy(model, conf.level = ci, exponentiate = exponentiate)
+  if (exponentiate) table$std.error <- table$estimate * table$std.error # as parameters has it
+  uses_t <- inherits(model, "clnc_reestimated")
+  result <- data.frame(
+    names(coef(model)), table$estimate, table$std.error, ci, table$conf.low, table$conf.high,
+    table$statistic, if (uses_t) model$df else Inf, table$p.value
+  )
+  statistic <- if (uses_t) "t" else "z"
   names(result) <- c(
     "Parameter", "Coefficient", "SE", "CI", "CI_low", "CI_high", statistic, "df_error", "p"
   )
+  result <- result[chosen_terms(result$Parameter, keep, drop), ]
   structure(
     result,
-    class = c("parameters_model", "see_parameters_model", "data.frame"), ci = result$CI[1],
+    class = c("parameters_model", "see_parameters_model", "data.frame"), ci = ci,
     exponentiate = exponentiate, model_class = class(model), digits = 2, ci_digits = 2,
-    p_digits = 3, pretty_names = stats::setNames(nm = table$term)
+    p_digits = 3, pretty_names = stats::setNames(nm = result$Parameter)
   )
 }
+
+chosen_terms <- function(terms, keep, drop) {
+  matches <- function(patterns) {
+    if (!is.character(patterns)) abort("keep= and drop= take regular expressions for the terms.")
+    grepl(paste(patterns, collapse = "|"), terms, perl = TRUE)
+  }
+  chosen <- if (is.null(keep)) rep(TRUE, length(terms)) else matches(keep)
+  if (!is.null(drop)) chosen <- chosen & !matches(drop)
+  if (!any(chosen)) abort("keep= and drop= leave none of the terms: ", toString(terms), ".")
+  chosen
+}
+
+parameters_columns <- function(model, columns, ...) {
+  refuse_options(c("method", "dof"), ...)
+  data.frame(unclass(parameters_table(model, ...))[c("Parameter", columns)])
+}
+
+parameters_ci <- function(x, ci = 0.95, ...) {
+  at_level <- function(level) parameters_columns(x, c("CI", "CI_low", "CI_high"), ci = level, ...)
+  do.call(rbind, lapply(ci, at_level))
+}
+
+parameters_p <- function(model, ...) parameters_columns(model, "p", ...)
 
 # gtsummary looks for a variable behind each term. Here each term stands for itself.
 terms_as_variables <- function(model, ...) {
@@ -103,15 +165,18 @@ offer_to_texreg <- function() {
     texreg <- asNamespace("texreg")
     extract <- function(model, ...) {
       table <- tidy(model)
-      texreg$createTexreg(
-        table$term, table$estimate, table$std.error, table$p.value,
-        gof.names = "Num. obs.", gof = nobs(model), gof.decimal = FALSE
-      )
+      size <- if (!inherits(model, "clnc_fits")) { # each of several fits has its own
+        list(gof.names = "Num. obs.", gof = nobs(model), gof.decimal = FALSE)
+      }
+      terms <- list(names(coef(model)), table$estimate, table$std.error, table$p.value)
+      do.call(texreg$createTexreg, c(terms, size))
     }
     where <- new.env(parent = texreg)
     methods::setPackageName("clnc", where)
-    methods::setOldClass(c("clnc", "clnc_estimates"), where = where)
-    methods::setMethod(texreg$extract, "clnc", extract, where = where)
+    for (class in c("clnc", "clnc_estimates", "clnc_reestimated", "clnc_fits")) {
+      methods::setOldClass(class, where = where)
+      methods::setMethod(texreg$extract, class, extract, where = where)
+    }
   }
   setHook(packageEvent("texreg", "onLoad"), register)
   if (isNamespaceLoaded("texreg")) register()

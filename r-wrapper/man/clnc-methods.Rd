@@ -7,7 +7,7 @@
 \alias{nobs.clnc_estimates}
 \alias{df.residual.clnc_estimates}
 \alias{tidy.clnc_estimates}
-\alias{glance.clnc}
+\alias{glance.clnc_estimates}
 \alias{formula.clnc}
 \alias{terms.clnc}
 \alias{model.frame.clnc}
@@ -25,7 +25,7 @@
 
 \method{tidy}{clnc_estimates}(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...)
 
-\method{glance}{clnc}(x, ...)
+\method{glance}{clnc_estimates}(x, ...)
 
 \method{formula}{clnc}(x, ...)
 
@@ -58,7 +58,7 @@ for the old terms.}
 row. \code{summary()} gives a report that prints as text; see \code{\link[=clnc_report]{clnc_report()}} for other forms.
 }
 \description{
-None of these needs Python, except \code{update()}. The first five
+None of these needs Python, except \code{update()}. The first six
 also work on step one, \code{fit$compliance}. So do \code{confint()}, \code{lmtest::coeftest()} and
 \code{car::linearHypothesis()}. See \link{clnc-packages} for mice, sandwich and the makers of tables.
 }

@@ -6,13 +6,24 @@
 \description{
 \itemize{
 \item \strong{lmtest} and \strong{car}: \code{coeftest()}, \code{coefci()} and \code{linearHypothesis()} use the normal and
-chi-squared distributions, as the fit does.
+chi-squared distributions, as the fit does. A jackknife or a pool uses t and F, on the fewest
+degrees of freedom of any term.
 \item \strong{mice}: \code{pool()} and \code{D1()} combine fits of imputed data, as for a large sample unless
 you give \code{dfcom}. See also \code{\link[=clnc_pool]{clnc_pool()}}.
-\item \strong{sandwich}: \code{estfun()} gives each subject's influence function, so \code{vcovCL()} and its like
-allow for every estimated step. With \code{freq} it has a row for each subject, not for each row of
-the table. It leaves out the small terms for pseudo-observations and, in a balanced fit, the
-factor for the number of covariates. For one level of clusters, prefer \code{cluster}.
-\item \strong{parameters}, \strong{texreg} and \strong{gtsummary} make tables of the terms.
+\item \strong{sandwich}: \code{estfun()} gives each subject's influence function, so \code{sandwich()} and
+\code{vcovCL()}, of type HC0 or HC1, allow for every estimated step. With \code{freq} it has a row for
+each subject, not for each row of the table. It leaves out the small terms for
+pseudo-observations and, in a balanced fit, the factor for the number of covariates. For one
+level of clusters, prefer \code{cluster}. \code{vcovOPG()}, \code{vcovHC()} and \code{vcovPC()} need a likelihood
+or residuals, and are errors. In place of \code{vcovBS()}, use \code{\link[=clnc_bootstrap]{clnc_bootstrap()}}.
+\item \strong{parameters}: \code{model_parameters()}, \code{ci()}, \code{standard_error()} and \code{p_value()} work on a fit,
+its step one, a jackknife, a pool and several fits. \code{compare_parameters()} takes only models
+from a list of its own, so give it tables:
+\code{compare_parameters(model_parameters(one), model_parameters(other))}.
+\item \strong{texreg} makes tables of the same results, and \strong{gtsummary} of a fit. To gtsummary,
+\code{glance()} gives only its numbers, since \code{add_glance_table()} cannot hold text.
 }
+}
+\details{
+A bootstrap is not a model to these packages. Its \code{table} is a plain data frame.
 }
