@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.families import Family
-from .document import Grid
+from .blocks import Grid
 
 
 def figure(value: float, digits: int = 4) -> str:

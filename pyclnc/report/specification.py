@@ -13,7 +13,7 @@ from ..data.options import ROLES, declared
 from ..data.prepare import AnalysisSet
 from ..data.terms import Prebuilt
 from ..errors import listing, plural
-from .document import Element, Grid
+from .blocks import Element, Grid
 
 
 def plain(value: Any) -> Any:

@@ -8,10 +8,9 @@ from ...data.prepare import AnalysisSet
 from ...errors import listing, plural
 from ...inference.analysis import Analysis
 from ...version import __version__
-from ..document import Bullets, Heading
+from ..blocks import Block, Bullets, Definitions, Heading
 from ..summary import difference_name
 from .findings import Findings
-from .markup import Block, Definitions
 
 _REFERENCES = {
     "Abadie 2003": "Abadie A. Semiparametric instrumental variable estimation of treatment "

@@ -17,13 +17,14 @@ from ...errors import plural
 from ...estimators.families import Family
 from ...version import __version__
 from .. import analyses, charts, summary
-from ..document import Bullets, Grid, Heading, Report
+from ..blocks import Block, Bullets, Code, Definitions, Document, Grid, Heading, Key, Picture
+from ..document import Report
 from ..numbers import effect_text, figure, interval_text, p_figure, p_phrase, set_text
 from ..quoting import python_literal
 from ..specification import options_used, subjects_table
-from . import markup, methods, subjects
+from ..writers.html import page
+from . import methods, subjects
 from .findings import Findings, SeveralFits
-from .markup import Block, Code, Definitions, Key, Picture
 
 _COMPLIERS = {"treated": "with treatment", "untreated": "without"}
 _ARMS = {"treatment_arm": "in the treatment arm", "control_arm": "in the control arm"}
@@ -33,6 +34,12 @@ def _body(report: Report) -> list[Block]:
     """A summary without its heading, and without warnings, which the page lists once."""
     elements = list(report._elements[1:])
     return [*elements[:-2]] if Heading("Warnings") in elements else [*elements]
+
+
+def _picture(chart: charts.Intervals | charts.Contours, caption: str) -> Picture:
+    if isinstance(chart, charts.Intervals) and any(chart.cut_low + chart.cut_high):
+        caption += " An arrow marks an interval that runs off the scale."
+    return Picture(chart, caption)
 
 
 def _figures(row: pd.Series, family: Family | None) -> tuple[str, str]:
@@ -105,7 +112,7 @@ def _several(found: SeveralFits, family: Family) -> list[Block]:
         Grid([*header, f"compliers' {name}"], rows),
         "The average gives each the same weight. "
         + analyses.test_line("Test of equal effects", found.homogeneity),
-        Picture(found.chart, f"The {family.effect} by {what}."),
+        _picture(found.chart, f"The {family.effect} by {what}."),
     ]
 
 
@@ -134,7 +141,7 @@ def _results(found: Findings) -> list[Block]:
             "and two-step is the method of Bartolucci (2007). Open circles answer other questions."
         )
         blocks += [
-            Picture(chart, caption),
+            _picture(chart, caption),
             analyses.effects_grid("method", chart.labels, found.methods, family),
             f"Delta is the {'logarithm of the ' * family.is_ratio}{family.effect}. Only the "
             "balanced method corrects for a chance difference between the arms in the baseline "
@@ -173,7 +180,7 @@ def _checks(found: Findings) -> list[Block]:
         charts.Contours: "If each arm's dropouts differed from like subjects who stayed.",
     }
     text, *table = _body(found.sensitivity.summary)
-    pictures = [Picture(chart, captions[type(chart)]) for chart in found.sensitivity.charts]
+    pictures = [_picture(chart, captions[type(chart)]) for chart in found.sensitivity.charts]
     if found.analysis.data.trial.level(after=True)[1].all():
         table.append("Informative dropout is left out: everybody was seen at follow-up.")
     return [*blocks, text, *pictures, *table]
@@ -237,7 +244,7 @@ def _reproduction(found: Findings) -> list[Block]:
     return [Code(found.call), Definitions(facts)]
 
 
-def html(found: Findings, notes: list[str]) -> str:
+def document(found: Findings) -> Document:
     options = found.analysis.data.options
     sections = {
         "Summary": _headline(found),
@@ -250,4 +257,8 @@ def html(found: Findings, notes: list[str]) -> str:
     title = (
         found.title or f"Effect of '{options.received}' on '{options.after}' in a randomised trial"
     )
-    return markup.page(title, sections, notes)
+    return Document(title, sections)
+
+
+def html(found: Findings, notes: list[str]) -> str:
+    return page(document(found), notes)

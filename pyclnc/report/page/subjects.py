@@ -12,10 +12,9 @@ from ...errors import listing
 from ...estimators.families import seen
 from ...estimators.method import Method
 from ...inference.baseline import MOST_LEVELS, Characteristic
-from ..document import Grid, Heading
+from ..blocks import Block, Flow, Grid, Heading
 from ..numbers import decimals_for, figure, share_text
 from .findings import Findings
-from .markup import Block, Flow
 from .methods import weighted_for
 
 _FEWEST = 3

@@ -1,4 +1,4 @@
-"""Any text, spelt so that LaTeX compiles it with no package."""
+"""LaTeX that compiles with no package, whatever characters the names hold."""
 
 # ruff: noqa: RUF001  (the look-alike characters are the subject)
 
@@ -6,6 +6,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
+
+from ..blocks import Bullets, Element, Grid, Heading
 
 # Each word is a character, and then the name of its command.
 _MATH = """
@@ -61,10 +64,28 @@ def _spelt(character: str) -> str:
     return f"{_OTHER}{{{character}}}{{{ord(character):04X}}}"
 
 
-def escape(text: str) -> str:
+def _escape(text: str) -> str:
     line = unicodedata.normalize("NFC", " ".join(text.split()))
     return "".join(map(_spelt, re.sub(r"(?<!\w)-(?=\d)", "\N{MINUS SIGN}", line)))
 
 
-def with_definitions(fragment: str) -> str:
-    return f"{_OTHER_DEFINED}\n{fragment}" if _OTHER in fragment else fragment
+def _block(block: Element) -> str:
+    match block:
+        case Heading(text):
+            return rf"\subsection*{{{_escape(text)}}}"
+        case Bullets(items):
+            lines = (rf"\item {_escape(item)}" for item in items)
+            return "\n".join([r"\begin{itemize}", *lines, r"\end{itemize}"])
+        case Grid(header, rows):
+            head, *body = (" & ".join(map(_escape, row)) + r" \\" for row in (header, *rows))
+            begin = rf"\begin{{tabular}}{{{''.join(block.by_column('l', 'r'))}}}"
+            table = [begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
+            return "\n".join(
+                [r"\begin{center}\small\setlength{\tabcolsep}{4pt}", *table, r"\end{center}"]
+            )
+    return r"\noindent " + _escape(block)
+
+
+def write(blocks: Iterable[Element]) -> str:
+    text = "\n\n".join(map(_block, blocks)) + "\n"
+    return f"{_OTHER_DEFINED}\n{text}" if _OTHER in text else text

@@ -1,0 +1,145 @@
+"""HTML: a summary as a fragment for somebody else's page, and a document as a whole page."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from ...errors import ClncError
+from .. import plots
+from ..blocks import Block, Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Picture
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_STYLE = """
+@page { size: A4; margin: 18mm 16mm; }
+* { box-sizing: border-box; }
+body { max-width: 50rem; margin: 0 auto; padding: 1rem; color: #1a1a1a; background: #fff;
+  font: 15px/1.5 Georgia, 'Times New Roman', serif; overflow-wrap: anywhere; }
+h1, h2, h3, table, dl, figcaption, .flow, .key {
+  font-family: system-ui, 'Segoe UI', Helvetica, Arial, sans-serif; }
+h1 { font-size: 1.6em; line-height: 1.25; margin: .4em 0; }
+h2 { font-size: 1.2em; margin: 1.8em 0 .6em; border-bottom: 2px solid #00558c; color: #00558c; }
+h3 { font-size: 1em; margin: 1.4em 0 .4em; }
+h2, h3 { break-after: avoid; }
+table { width: 100%; border-collapse: collapse; margin: .7em 0; font-size: .85em;
+  font-variant-numeric: tabular-nums; border-block: 1.5px solid #333; }
+th, td { padding: .25em .5em; text-align: right; vertical-align: top; overflow-wrap: break-word; }
+thead th { border-bottom: 1px solid #333; vertical-align: bottom; }
+.words { text-align: left; overflow-wrap: anywhere; }
+tr, figure, dl, .flow, .key, table.short, pre { break-inside: avoid; }
+dl { display: grid; grid-template-columns: 9.5em minmax(0, 1fr); gap: .35em 1em; font-size: .9em; }
+dt { font-weight: 600; } dd { margin: 0; }
+.key { border-left: 4px solid #00558c; background: #eef4f8; padding: .1em 1em; font-size: .95em; }
+.key p { margin: .6em 0; }
+figure { margin: 1em 0; text-align: center; }
+svg { max-width: 100%; height: auto; }
+figcaption { font-size: .8em; text-align: left; }
+pre { white-space: pre-wrap; background: #f4f4f4; padding: .7em; font-size: .8em; }
+.flow { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 1.3em 1.5em;
+  font-size: .85em; margin: 1em 0; }
+.flow > div { border: 1px solid #333; padding: .4em .7em; position: relative; }
+.flow > div:first-child { grid-column: 1 / 3; text-align: center; }
+.flow > div + div::before { content: '\\2193'; position: absolute; left: 0; right: 0; top: -1.45em;
+  text-align: center; }
+.flow p { margin: 0; }
+@media screen and (max-width: 600px) {
+  body { padding: .6rem; font-size: 14px; }
+  dl { display: block; } dd { margin-bottom: .5em; }
+  .flow { column-gap: .6em; }
+  .wide thead { display: none; }
+  .wide, .wide tbody, .wide tr { display: block; }
+  .wide tr { border-bottom: 1px solid #ccc; padding: .3em 0; }
+  .wide td { display: flex; justify-content: space-between; gap: 1em; padding: 0 .3em; }
+  .wide td::before { content: attr(data-name); color: #555; text-align: left; font-weight: 400;
+    overflow-wrap: anywhere; }
+  .wide td:first-child { font-weight: 600; } .wide td:empty { display: none; }
+}
+@media print { body { max-width: none; padding: 0; font-size: 10.5pt; } svg { max-height: 95mm; } }
+"""
+
+
+def _tagged(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+
+def _table(grid: Grid, *, on_page: bool) -> str:
+    """Only our own page has a style sheet. On a phone it shows each cell beside its data-name."""
+
+    def row(tag: str, cells: Sequence[str], marks: Sequence[str]) -> str:
+        pairs = zip(marks, map(escape, cells), strict=True)
+        return "<tr>" + "".join(f"<{tag}{mark}>{cell}</{tag}>" for mark, cell in pairs) + "</tr>"
+
+    if on_page:
+        kinds = {"wide": len(grid.header) > 4, "short": len(grid.rows) < 20}
+        start = f'<table class="{" ".join(kind for kind in kinds if kinds[kind])}">'
+        of_head = grid.by_column(" class=words", "")
+        names = zip(of_head, map(escape, grid.header), strict=True)
+        of_body = [f'{mark} data-name="{name}"' for mark, name in names]
+    else:
+        start, style = "<table>", ' style="text-align:{};padding:0.1em 0.6em"'
+        of_head = of_body = grid.by_column(style.format("left"), style.format("right"))
+    head = row("th", grid.header, of_head)
+    body = "\n".join(row("td", cells, of_body) for cells in grid.rows)
+    return f"{start}<thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
+
+
+def _figure(picture: Picture, notes: list[str]) -> str:
+    name = f"Figure {picture.number}"
+    try:
+        drawn = plots.svg(picture.chart, f"figure{picture.number}")
+    except ClncError as error:
+        if str(error) not in notes:
+            notes.append(str(error))
+        return f"<p>{name} is left out: it needs matplotlib, which is not installed.</p>"
+    return f"<figure>{drawn}<figcaption>{name}. {escape(picture.caption)}</figcaption></figure>"
+
+
+def _block(block: Block, notes: list[str], *, on_page: bool) -> str:
+    match block:
+        case Heading(text):
+            return _tagged("h3", [text])
+        case Bullets(items):
+            return f"<ul>{_tagged('li', items)}</ul>"
+        case Grid():
+            return _table(block, on_page=on_page)
+        case Definitions(items):
+            pairs = (_tagged("dt", [term]) + _tagged("dd", [text]) for term, text in items.items())
+            return f"<dl>{''.join(pairs)}</dl>"
+        case Key(sentences):
+            return f'<div class="key">{_tagged("p", sentences)}</div>'
+        case Flow(boxes):
+            inner = (f"<div>{_tagged('b', box[:1])}{_tagged('p', box[1:])}</div>" for box in boxes)
+            return f'<div class="flow">{"".join(inner)}</div>'
+        case Picture():
+            return _figure(block, notes)
+        case Code(text):
+            return _tagged("pre", [text])
+    return _tagged("p", [block])
+
+
+def write(blocks: Iterable[Block]) -> str:
+    """A fragment cannot declare an encoding, so it is all ASCII."""
+    text = "\n".join(_block(block, [], on_page=False) for block in blocks)
+    return f'<div class="pyclnc">\n{text}\n</div>\n'.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def page(document: Document, notes: list[str]) -> str:
+    """`notes` hears of a picture that could not be drawn."""
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en"><head>',
+        '<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<link rel="icon" href="data:,">',
+        _tagged("title", [document.title]),
+        f"<style>{_STYLE}</style>",
+        "</head><body>",
+        _tagged("h1", [document.title]),
+    ]
+    for heading, blocks in document.numbered():
+        written = (_block(block, notes, on_page=True) for block in blocks)
+        lines += [f"<section>{_tagged('h2', [heading])}", *written, "</section>"]
+    return _UNPRINTABLE.sub("\ufffd", "\n".join([*lines, "</body></html>", ""]))
