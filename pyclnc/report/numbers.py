@@ -72,8 +72,11 @@ def set_text(pieces: Sequence[tuple[float, float]], *, as_ratios: bool = False) 
         else f"{end(low)} to {end(high)}"
         for low, high in pieces
     ]
-    remarks = ["unbounded"] * (math.isinf(pieces[0][0]) or math.isinf(pieces[-1][1]))
-    remarks += [f"in {len(pieces)} pieces"] * (len(pieces) > 1)
+    remarks = []
+    if math.isinf(pieces[0][0]) or math.isinf(pieces[-1][1]):
+        remarks.append("unbounded")
+    if len(pieces) > 1:
+        remarks.append(f"in {len(pieces)} pieces")
     return "; or ".join(parts) + (f" ({', '.join(remarks)})" if remarks else "")
 
 

@@ -46,9 +46,8 @@ def _value_text(value: Any) -> str:
     if isinstance(value, dict):
         return "; ".join(f"{_value_text(each)} in '{key}'" for key, each in value.items())
     if isinstance(value, list):
-        return ", ".join(map(_value_text, value[:12])) + f" and {len(value) - 12} more" * (
-            len(value) > 12
-        )
+        rest = f" and {len(value) - 12} more" if len(value) > 12 else ""
+        return ", ".join(map(_value_text, value[:12])) + rest
     return f"{value:g}" if isinstance(value, (int, float)) else f"'{value}'"
 
 
@@ -62,7 +61,7 @@ def outcome_line(data: AnalysisSet) -> str:
         )
     if data.categories:
         scores = ", ".join(f"{score:g}" for score in data.categories.values())
-        scored = f", scored {scores} in means" * (scores != ", ".join(data.categories))
+        scored = f", scored {scores} in means" if scores != ", ".join(data.categories) else ""
         return f"{line} From low to high its categories are {listing(data.categories, 12)}{scored}."
     return line
 
@@ -88,11 +87,10 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
         said = each.name in (*ROLES, "method", "family") or (each.name, value) == ("effect", "1")
         unused = each.name == "pseudo_weight" and not trial.family.is_ratio
         if value is not None and not (said or unused):
-            meaning, count = each.metadata["meaning"], counts.get(each.name)
-            lines.append(
-                f"{meaning[0].upper()}{meaning[1:]} ({each.name}=): {_value_text(value)}"
-                f"{f', {count}' * bool(count)}."
-            )
+            meaning, stated = each.metadata["meaning"], _value_text(value)
+            if each.name in counts:
+                stated += f", {counts[each.name]}"
+            lines.append(f"{meaning[0].upper()}{meaning[1:]} ({each.name}=): {stated}.")
     return lines
 
 
