@@ -42,7 +42,8 @@ clnc_report <- function(x, format = "markdown", file = NULL, title = NULL, input
       ". For a page, give file=."
     )
   }
-  forms[[format]]
+  # The core puts clnc_ before its functions' names after it has escaped the text.
+  if (format == "latex") gsub("clnc_", "clnc\\_", forms$latex, fixed = TRUE) else forms[[format]]
 }
 
 write_page <- function(x, file, request) {

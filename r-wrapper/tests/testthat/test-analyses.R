@@ -100,6 +100,8 @@ test_that("another format's name is refused, and signs are spelt for HTML and La
   expect_false(file.exists(file))
   expect_match(clnc_report(fit, "html"), "&#8805;65", fixed = TRUE)
   expect_match(clnc_report(fit, "latex"), "\\ensuremath{\\geq}65", fixed = TRUE)
+  few <- suppressWarnings(clnc(model, trial, cluster = site))
+  expect_match(clnc_report(few, "latex"), "clnc\\_jackknife()", fixed = TRUE)
 })
 
 test_that("the new plots draw what they return", {
