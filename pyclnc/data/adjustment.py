@@ -21,7 +21,7 @@ def missing_label(variable: str) -> str:
 def filled(column: Column, freq: Array | None) -> Column:
     """A covariate with its median, or its first level, wherever it is missing."""
     missing = column.missing()
-    if missing.all() or (column.labels is not None and len(column.labels) < 2):
+    if missing.all():
         return Column(column.name, np.zeros(len(missing)))
     if not missing.any():
         return column

@@ -71,8 +71,8 @@ def in_formulas(
 ) -> Column:
     """In `sex == 1` a labelled column means its codes, and in `sex == 'Male'` its labels."""
     own = [use for use in uses if use.column == column.name]
-    numerical = [use for use in own if not use.by_label]
     coded = covariate(column, found := list[str](), as_factor=as_factor)
+    numerical = [use for use in own if _reads_numbers(use, column, coded.labels or ())]
     if numerical and coded.labels is not None:
         if len(numerical) < len(own):
             raise ClncError(
@@ -81,16 +81,29 @@ def in_formulas(
             )
         return covariate(column, notes, as_number=True)
     notes += found
-    if absent := [x for use in own for x in use.labels if x not in (coded.labels or ())]:
+    compared = [label for use in own if use.reads == "labels" for label in use.labels]
+    if absent := [label for label in compared if label not in (coded.labels or ())]:
         held = "numbers" if coded.labels is None else listing(coded.labels)
         notes.append(f"A formula compares '{column.name}' with {listing(absent)}. It holds {held}.")
     return coded
 
 
+def _reads_numbers(use: Use, column: Column, labels: Sequence[str]) -> bool:
+    """An open use gets numbers if the column has any to give and the term spells no label."""
+    if use.reads != "open":
+        return use.reads == "numbers"
+    has_numbers = bool(column.codes) or _is_logical(labels) or not any(map(is_word, labels))
+    return has_numbers and set(labels).isdisjoint(use.labels)
+
+
+def _is_logical(labels: Sequence[str]) -> bool:
+    return {label.casefold() for label in labels} <= {"true", "false"}
+
+
 def _as_numbers(column: Column) -> Array:
     """True and False, as text, are numbers too."""
     labels = [label.casefold() for label in column.labels or ()]
-    if labels and not column.codes and set(labels) <= {"true", "false"}:
+    if labels and not column.codes and _is_logical(labels):
         return column.lookup((label == "true" for label in labels), np.nan)
     return numeric(column)
 

@@ -70,7 +70,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> Loaded:
     factors = {name for each in terms.values() for name in getattr(each, "declared_factors", ())}
     uses = [use for each in terms.values() for use in getattr(each, "uses", ())]
     plain = [each for each in terms.values() if not hasattr(each, "uses")]
-    uses += [Use(name, True, [], False) for each in plain for name in each.variables]
+    uses += [Use(name) for each in plain for name in each.variables]
     covariates = {
         name: in_formulas(columns[name], uses, notes, as_factor=name in factors)
         for name in dict.fromkeys(variables)

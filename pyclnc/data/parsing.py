@@ -30,7 +30,7 @@ def parse(option: str, value: Any, column_names: Sequence[str]) -> Terms | None:
             _refuse_unquoted_names(option, text, column_names)
             from .formulas import Formula  # formulaic is slow to import, and often not needed
 
-            return Formula(option, text)
+            return Formula(option, text, column_names)
         value = [name.strip() for name in text.split("+")]
     names = list(value) if np.iterable(value) else [value]
     if not all(isinstance(name, str) for name in names):

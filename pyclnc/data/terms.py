@@ -51,11 +51,14 @@ def check_size(option: str, columns: int, rows: int, culprit: str) -> None:
         )
 
 
-def require_levels(option: str, column: Column) -> None:
-    if column.labels is not None and len(column.labels) < 2:
-        raise ClncError(
-            f"In {option}=, '{column.name}' is {listing(column.labels)} in every row. Leave it out."
-        )
+def single_level(option: str, name: str, levels: Sequence[str] | None) -> bool:
+    """Whether a factor is constant. Only adjust= admits one, and notes that it adds nothing."""
+    if levels is None or len(levels) > 1:
+        return False
+    if option == "adjust":
+        return True
+    held = listing(levels) if levels else "missing"
+    raise ClncError(f"In {option}=, '{name}' is {held} in every row. Leave it out.")
 
 
 @dataclass(frozen=True)
@@ -68,12 +71,15 @@ class PlainColumns:
 
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
         used = [data[name] for name in self.variables]
+        used = [
+            Column(c.name, c.values * 0.0) if single_level(self.option, c.name, c.labels) else c
+            for c in used
+        ]
         widths = {c.name: 1 if c.labels is None else len(c.labels) - 1 for c in used}
         widest = max(widths, key=widths.__getitem__)
         check_size(self.option, 1 + sum(widths.values()), len(used[0].values), widest)
         labels = []
         for column in used:
-            require_levels(self.option, column)
             levels = column.labels
             labels += (
                 [column.name] if levels is None else [f"{column.name}[T.{x}]" for x in levels[1:]]
