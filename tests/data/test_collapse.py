@@ -1,10 +1,13 @@
 """A large trial without a continuous column is fitted as its table of counts."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
 import pyclnc
 from pyclnc.data import collapse
+from pyclnc.data.columns import Column
 from tests.helpers import assert_same, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -56,3 +59,13 @@ def test_an_error_still_names_the_first_row(data):
     for code in (9, -1, 0.5, 356):
         with pytest.raises(pyclnc.ClncError, match="row 20002"):
             quiet_fit(data.assign(y2=data["y2"].mask(data.index.isin([20_001, 25_000]), code)))
+
+
+def test_columns_with_more_combinations_than_rows_keep_their_rows_apart():
+    """Of 200 x 200 combinations 598 occur: the diagonal, and each a with both ends of b."""
+    a = np.arange(30_000) % 200
+    b = np.concatenate([a[:10_000], np.full(10_000, 0), np.full(10_000, 199)])
+    columns = {"a": Column("a", a * 1.0), "b": Column("b", b * 1.0)}
+    rows, sizes = collapse.collapsed(columns)
+    found = zip(rows["a"].values, rows["b"].values, strict=True)
+    assert dict(zip(found, sizes, strict=True)) == Counter(zip(a, b, strict=True))
