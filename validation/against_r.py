@@ -52,6 +52,7 @@ def cases() -> Iterator[Case]:
         data = rich_trial(1200, 2, two_sided=two_sided)
         yield from _every_method(f"{sides}, modifiers, weights, clusters", data, full | sampled)
         yield Case(f"{sides}, assignment, clusters", data, {"assignment": "v", **sampled})
+        yield from _weighted_arms(sides, data)
         yield Case(f"{sides}, constant beta", data, {"effect": "site", "differential": "1"})
         counts = {"family": "count", "times": ["t1", "t2"], "compliance": "v", "assignment": "v"}
         data = rich_trial(1000, 3, two_sided=two_sided, counts=True)
@@ -68,16 +69,29 @@ def cases() -> Iterator[Case]:
 
 
 def _every_method(name: str, data: pd.DataFrame, options: dict[str, Any]) -> Iterator[Case]:
-    complier_only = ("compliance", "effect", "assignment", "p_assigned")
+    complier_only = ("compliance", "effect")
     unused = {
         "two_step": (),
         "kappa": ("compliance",),
         "itt": complier_only,
-        "as_treated": complier_only,
+        "per_protocol": complier_only,
+        "as_treated": (*complier_only, "assignment", "p_assigned"),
     }
     for method, left_out in unused.items():
         kept = {key: value for key, value in options.items() if key not in left_out}
         yield Case(name, data, kept | {"method": method})
+
+
+def _weighted_arms(name: str, data: pd.DataFrame) -> Iterator[Case]:
+    """Without clusters, and with sampling weights beside a known chance of assignment."""
+    designs = {
+        "weights": {"weights": "w"},
+        "assignment": {"assignment": "v + site"},
+        "known p, weights": {"p_assigned": "p", "weights": "w"},
+    }
+    for design, options in designs.items():
+        for method in ("itt", "per_protocol"):
+            yield Case(f"{name}, {design}", data, options | {"method": method})
 
 
 def ours(case: Case) -> dict[str, Array]:

@@ -63,7 +63,14 @@ delta_scores <- function(s, par, method) {
   s$real * s$w * s$x * arm_contrast(s, par) * (effect - par[[paste(method, "delta")]])
 }
 
-naive_design <- function(s, method) cbind(1, if (method == "itt") s$z else s$x)
+naive_design <- function(s, method) cbind(1, if (method == "as_treated") s$x else s$z)
+
+# The arms are weighted if the chance of assignment is described. Per protocol keeps x = z.
+naive_weight <- function(s, par, method) {
+  described <- method != "as_treated" && (!is.null(par$assignment) || !anyNA(s$p))
+  weight <- if (described) abs(arm_contrast(s, par)) else 1
+  if (method == "per_protocol") weight * (s$x == s$z) else weight
+}
 
 omitted_scores <- function(s, par) {
   extra <- s$compliance[, setdiff(colnames(s$compliance), colnames(s$effect)), drop = FALSE]
@@ -90,7 +97,7 @@ block_scores <- function(name, s, par) {
     uptake = observed * abs(arm_contrast(s, par)) * cbind(s$z, 1 - s$z) *
       outer(s$x, par$uptake, "-"),
     omitted = omitted_scores(s, par),
-    binomial_scores(s, naive_design(s, name), par[[name]])
+    naive_weight(s, par, name) * binomial_scores(s, naive_design(s, name), par[[name]])
   ))
 }
 

@@ -28,9 +28,13 @@ reference_fit <- function(data, spec) {
   s <- subjects(data, spec)
   method <- spec$method
   found <- list()
-  if (method %in% c("itt", "as_treated")) {
-    found$change <- change_model(naive_design(s, method), s, spec)
-    par <- setNames(list(found$change$coef), method)
+  if (method %in% c("itt", "as_treated", "per_protocol")) {
+    par <- if (ncol(s$assignment) > 1) first_blocks(s, spec) else list()
+    weighted <- s
+    weighted$w <- s$w * naive_weight(s, par, method)
+    weighted <- weighted[weighted$w > 0, ]
+    found$change <- change_model(naive_design(weighted, method), weighted, spec)
+    par[[method]] <- found$change$coef
   } else if (method == "kappa") {
     par <- add_kappa(s, first_blocks(s, spec))
   } else {
