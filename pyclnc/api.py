@@ -46,6 +46,7 @@ def fit(
     adjust: Covariates = None,
     strata: Columns = None,
     size: float | str | Sequence[float | str] | None = None,
+    randomised: str | None = None,
 ) -> Fit:
     """Estimate the effect of treatment on compliers from an outcome seen before and after.
 
@@ -79,6 +80,7 @@ def fit(
         adjust: Baseline covariates that the balanced method balances between the arms.
         strata: The randomisation strata or blocks: a column, or several that are crossed.
         size: What a proportion is out of: a number or a column, or a pair for before and after.
+        randomised: What was randomised, "subjects" or "clusters". By default it is inferred.
 
     Returns:
         The fitted model.
@@ -123,6 +125,7 @@ def compare(
     strata: Columns = None,
     size: float | str | Sequence[float | str] | None = None,
     methods: str | Sequence[str] | None = None,
+    randomised: str | None = None,
 ) -> comparison.Comparison:
     """Fit several methods on the same rows, and return a data frame of their deltas.
 
@@ -153,6 +156,7 @@ def compare(
         size: As in `fit`.
         methods: A list of methods, or "all". By default two-step, kappa, intention to treat and as
             treated, with balanced if `adjust` is given.
+        randomised: As in `fit`.
 
     Returns:
         A row for each method. One with no estimate gets NaN and a note.

@@ -40,20 +40,19 @@ def _coefficients(result: Coefficients) -> Request:
     }
 
 
-def described(fit: Fit) -> Request:
-    rows = fit._analysis.data.rows
+def described(fit: Fit, inputs: Request) -> Request:
     return _coefficients(fit) | {
         "compliance": fit.compliance and _coefficients(fit.compliance),
         "notes": fit.notes,
         "json": fit.to_json(),
-        "dropped": [] if rows is None else np.flatnonzero(~rows) + 1,
+        "dropped": from_r.unused(inputs, fit._analysis.data.rows),
     }
 
 
 def _fit(inputs: Request) -> Request:
     fit = refit(inputs)
     warn(fit.notes)
-    return described(fit)
+    return described(fit, inputs)
 
 
 def _comparison(result: comparison.Comparison) -> Request:
@@ -97,9 +96,11 @@ def _calibration(inputs: Request) -> Request:
 def _influence(inputs: Request) -> Request:
     """A row for each row that the fit kept, and a column for each term."""
     analysis = refit(inputs)._analysis
-    trial = analysis.data.trial
-    freq = trial.freq[0] if trial.freq.size > 1 else None
-    return {"values": influence(analysis)[0].ravel(), "rows": trial.length, "freq": freq}
+    trial, rows = analysis.data.trial, analysis.data.rows
+    starts = np.arange(trial.length) if rows is None else np.unique(rows, return_index=True)[1]
+    freq = np.add.reduceat(trial.freq[0], starts) if trial.freq.size > 1 else None
+    values = np.add.reduceat(influence(analysis)[0], starts, axis=1)
+    return {"values": values.ravel(), "rows": len(starts), "freq": freq}
 
 
 def _reestimated(

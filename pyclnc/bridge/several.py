@@ -64,7 +64,10 @@ def _fit_many(several: Request) -> Request:
     fits = _fits(several)
     warn(fits.notes)
     return {
-        "fits": [described(fit) if isinstance(fit, Fit) else None for fit in fits._fits.values()],
+        "fits": [
+            described(fit, inputs) if isinstance(fit, Fit) else None
+            for fit, inputs in zip(fits._fits.values(), several["sets"], strict=True)
+        ],
         "table": fits.tidy(),
         "vcov": fits.cov_params().to_numpy().ravel(),
         "homogeneity": fits.homogeneity,

@@ -62,8 +62,9 @@ def account(trial: Trial, dropped: Dropped) -> list[dict[str, Any]]:
     for piece in trial.pieces():
         after, before = piece.after * piece.size_before, piece.before * piece.size_after
         fate = np.select([~piece.complete(), after > before, after < before], [3, 0, 1], 2)
-        cell = 8 * piece.assigned + 4 * piece.received + fate
-        counts[:2, :2, :4] += piece.sum_by(cell, 16, piece.freq).reshape(2, 2, 4)
+        received = np.where(piece.uptake_weight > 0, piece.received, 2)
+        cell = 12 * piece.assigned + 4 * received + fate
+        counts[:2, :, :4] += piece.sum_by(cell, 24, piece.freq).reshape(2, 3, 4)
     codes = (0, 1, None)
     return [
         {"assigned": codes[z], "received": codes[x]}

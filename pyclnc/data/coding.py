@@ -115,7 +115,7 @@ def look_alikes(column: Column) -> list[str]:
 
 def ordered(
     before: Column, after: Column, notes: list[str]
-) -> tuple[Array, Array, Array, list[str]]:
+) -> tuple[Array, Array, Sequence[float | None], list[str]]:
     """Both occasions' ranks from 0, with -1 for missing; then each rank's score and label.
 
     The categories are those seen at either occasion, matched by label.
@@ -199,8 +199,10 @@ def _chain(orders: list[list[str]]) -> Iterator[str]:
         orders = [[key for key in order if key != head] for order in orders]
 
 
-def _scores(used: list[Column], keys: list[str], names: str, notes: list[str]) -> Array:
-    """The categories' own numbers, if both occasions agree on them and they rise; else ranks."""
+def _scores(
+    used: list[Column], keys: list[str], names: str, notes: list[str]
+) -> Sequence[float | None]:
+    """The categories' own numbers, if both occasions agree on them and they rise."""
     own = defaultdict(set)
     for column in used:
         labels = column.labels or ()
@@ -211,9 +213,9 @@ def _scores(used: list[Column], keys: list[str], names: str, notes: list[str]) -
     if len(own) == len(keys):
         scores = np.array([min(own[key]) for key in keys], dtype=float)
         if all(len(each) == 1 for each in own.values()) and (np.diff(scores) > 0).all():
-            return scores
+            return scores.tolist()
         notes.append(
             f"The numbers of {names} differ between them or from their declared order, so the "
-            f"categories are scored by their ranks, 1 to {len(keys)}."
+            "categories are scored by their ranks, from 1."
         )
-    return np.arange(1.0, len(keys) + 1)
+    return [None] * len(keys)

@@ -15,9 +15,10 @@ from . import loading, missing, value_labels
 from .coding import numeric
 from .columns import Column, is_word, labelled_column
 from .covariates import covariate
+from .kept_rows import KeptRows
 from .loading import Loaded
 from .options import Options
-from .prepare import AnalysisSet, KeptRows, analysis_set
+from .prepare import AnalysisSet, analysis_set
 from .terms import Matrix, Prebuilt, check_size
 from .widening import plan
 
@@ -83,10 +84,17 @@ def prepare(inputs: Request, compared: tuple[str, ...] = ()) -> AnalysisSet:
     return replace(data, subset=inputs.get("subset"))
 
 
-def _dropped_rows(inputs: Request) -> Array | list[int]:
+def unused(inputs: Request, rows: Array | None) -> Array:
+    """The numbers, from 1, of the rows of R's table that are not among these."""
+    if rows is None:
+        return np.zeros(0)
+    length = len(doubles(next(iter(inputs["columns"].values()))["values"]))
+    return np.flatnonzero(np.bincount(rows, minlength=length) == 0) + 1
+
+
+def _dropped_rows(inputs: Request) -> Array:
     loaded = load(inputs, options := _options(inputs, tuple(METHODS)))
-    kept = KeptRows(loaded, options, _members(inputs, loaded)).in_table()
-    return [] if kept is None else np.flatnonzero(~kept) + 1
+    return unused(inputs, KeptRows(loaded, options, _members(inputs, loaded)).in_table())
 
 
 def _widen(columns: Request, **names: Any) -> Request:

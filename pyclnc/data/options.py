@@ -47,6 +47,7 @@ class Options:
     adjust: Any = _option("formula", "baseline covariates to balance between the arms")
     strata: Sequence[str] | None = _option("columns", "randomisation strata or blocks")
     size: Any = _option("values", "what a proportion is out of: always, or before and after")
+    randomised: str | None = _option("name", "what was randomised: subjects or clusters")
     # These are not a user's options. A comparison has several methods, each of which takes what
     # applies to it, and several fits that share a table read each other's columns with their own.
     compared: tuple[str, ...] = ()
@@ -65,6 +66,10 @@ class Options:
         one_of("family", self.family, FAMILIES)
         number("pseudo_weight", self.pseudo_weight, 0, ends="[)")
         self._check_columns()
+        if self.randomised is not None:
+            one_of("randomised=", self.randomised, ("subjects", "clusters"))
+        if self.randomised == "clusters" and self.cluster is None:
+            raise ClncError("randomised='clusters' needs cluster=, the column that names them.")
         if self.p_assigned is not None and not isinstance(self.p_assigned, str):
             number("p_assigned", self.p_assigned, 0, 1)
         if self.levels is not None and not isinstance(self.levels, Mapping):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -15,13 +16,14 @@ from .columns import Column
 from .options import Options
 
 _DECLARE = "Declare codes for missing in na_values=."
+Categories = dict[str, float | None]  # in order, with their own numbers if they have any
 
 
 @dataclass(frozen=True, eq=False)
 class CodedOutcomes:
     arrays: dict[str, Array]  # by the field of a Trial, with one value per row
     ones: dict[str, str] = field(default_factory=dict)  # by column, the label that is 1
-    categories: dict[str, float] = field(default_factory=dict)  # in order, with their scores
+    categories: Categories = field(default_factory=dict)
     voided: dict[str, Array] = field(default_factory=dict)  # unusable outcomes, by the reason
 
 
@@ -48,8 +50,20 @@ def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) 
 
 def _categories(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
     before, after, scores, labels = coding.ordered(data[options.before], data[options.after], notes)
-    categories = dict(zip(labels, map(float, scores), strict=True))
+    categories = dict(zip(labels, scores, strict=True))
     return CodedOutcomes({"before": before, "after": after}, categories=categories)
+
+
+def categories_in_use(arrays: dict[str, Array], categories: Categories) -> dict[str, float]:
+    """Rank the analysed rows among their own categories, and score those by number or by rank."""
+    if not categories:
+        return {}
+    ranks = np.concatenate([arrays["before"], arrays["after"]])
+    used = np.bincount(ranks + 1, minlength=len(categories) + 1)[1:] > 0
+    for role in ("before", "after"):
+        arrays[role] = np.append(used.cumsum() - 1, MISSING)[arrays[role]]
+    scores = enumerate(compress(categories.items(), used), 1)
+    return {label: float(rank if own is None else own) for rank, (label, own) in scores}
 
 
 def _numbers(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
@@ -67,9 +81,24 @@ def _counts(data: Mapping[str, Column], options: Options, notes: list[str]) -> C
         for role, name in (("before", options.before), ("after", options.after))
     }
     voided = {} if options.times is None else _add_times(arrays, data, options)
+    if options.times is not None:
+        notes += _unlike_units(arrays)
     for role, size in zip(("before", "after"), options.sizes, strict=False):
         voided |= _add_size(arrays, role, data[getattr(options, role)], data.get(str(size), size))
     return CodedOutcomes(arrays, voided=voided)
+
+
+def _unlike_units(arrays: Mapping[str, Array]) -> list[str]:
+    """A note if the times, and not the counts, make the rates differ fiftyfold."""
+    timed = ~np.isnan(arrays["offset"])
+    before, after = (arrays[role][timed].sum() + 0.5 for role in ("before", "after"))
+    times = np.exp(arrays["offset"][timed].mean()) if timed.any() else 1.0
+    if min(abs(np.log(times)), abs(np.log(after / before / times))) < np.log(50):
+        return []
+    return [
+        f"By times=, the rate after is {after / before / times:.2g} times that before. Check that "
+        "both times are in one unit."
+    ]
 
 
 def _add_size(

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
+from ..estimators.families import seen
 from . import coding, indicators
 from .columns import Column
 from .options import Options
-from .outcomes import code_outcomes
+from .outcomes import Categories, code_outcomes
+
+ONLY_DROPOUTS = "dropouts alone"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,10 @@ class Roles:
     arrays: dict[str, Array]  # by the field of a Trial, and "stratum"; one value per row
     unusable: dict[str, Array]  # the rows to drop, by reason
     ones: dict[str, str]  # by 0/1 column, the label that was taken as 1
-    categories: dict[str, float]  # of an ordinal outcome, in order, with their scores
+    categories: Categories
+    followed: Array  # the rows that have the outcome at follow-up
+    cluster_name: str | None
+    ungrouped: str | None  # whose blank cluster means that they had none
 
 
 def code_roles(
@@ -29,9 +35,10 @@ def code_roles(
     assigned, received = indicators.arm_and_treatment(data, options, notes)
     outcomes = code_outcomes(data, freq, options, notes)
     arrays = {"assigned": assigned.values, "received": received.values, **outcomes.arrays}
+    followed, ungrouped = seen(arrays["after"]), None
     unusable = {
         f"missing '{options.assigned}'": assigned.values < 0,
-        f"missing '{options.received}'": received.values < 0,
+        f"missing '{options.received}'": (received.values < 0) & followed,
     }
     if options.weights is not None:
         arrays["weight"] = weight = coding.numeric(data[options.weights])
@@ -48,13 +55,32 @@ def code_roles(
         name: coding.identifier(data[name], notes)
         for name in dict.fromkeys(options.identifier_columns())
     }
-    unusable |= {f"missing '{name}'": column.missing() for name, column in groups.items()}
     if options.cluster is not None:
-        arrays["cluster"] = groups[options.cluster].values
+        column = groups[options.cluster]
+        arrays["cluster"] = pd.factorize(column.values, sort=True)[0]
+        arrays["cluster"][column.missing()] = -1
+        ungrouped = _ungrouped(column.missing(), assigned.values, received.values, followed)
+    needed = (options.strata or ()) if ungrouped else groups
+    unusable |= {f"missing '{name}'": groups[name].missing() for name in needed}
     if options.strata:
         arrays["stratum"] = _crossed([groups[name] for name in options.strata])
     ones = outcomes.ones | {options.assigned: assigned.one, options.received: received.one}
-    return Roles(arrays, unusable, ones, outcomes.categories)
+    return Roles(arrays, unusable, ones, outcomes.categories, followed, options.cluster, ungrouped)
+
+
+def _ungrouped(blank: Array, assigned: Array, received: Array, followed: Array) -> str | None:
+    """Whose blank clusters follow from what happened after randomisation, if anybody's do."""
+    if blank.all() or not blank.any():
+        return None
+    for who, rows in (
+        ("the whole control arm", assigned == 0),
+        ("the whole treatment arm", assigned == 1),
+        ("all the untreated", received == 0),
+        ("all who refused the treatment", (assigned == 1) & (received == 0)),
+    ):
+        if rows.any() and blank[rows].all():
+            return who
+    return None if followed[blank].any() else ONLY_DROPOUTS
 
 
 def _crossed(columns: Sequence[Column]) -> Array:

@@ -62,7 +62,7 @@ def totals_with_covariance(
 @of_everyone
 def _uptake(piece: Trial) -> Array:
     arm, received = piece.assigned, piece.received
-    return np.stack([arm & received, arm, ~arm & received, ~arm])
+    return np.stack([arm & received, arm, ~arm & received, ~arm]) * (piece.uptake_weight > 0)
 
 
 def share(weighted: WeightedTrial) -> Array:
@@ -118,7 +118,14 @@ def variance_floor(weighted: WeightedTrial, subjects: float = 0.5) -> Array:
     control, treatment = subjects * arm_means_of_weights(weighted, 2).T
     never, always = treatment * weighted.types.never, control * weighted.types.always
     by_type = np.stack([treatment + always, control + never, never, always], axis=1)
-    return by_type.repeat(2, axis=1) * weighted.trial.family.is_ratio
+    offset = weighted.trial.offset
+    typical = 0.0 if offset is None else weighted.trial.mean(offset)
+    excess = typical - np.clip(typical, -np.log(12), np.log(12))
+    return (
+        by_type.repeat(2, axis=1)
+        * weighted.trial.family.is_ratio
+        * np.exp(excess * np.tile([-1, 1], 4))
+    )
 
 
 def complier_totals(weighted: WeightedTrial) -> tuple[Array, Array]:
@@ -153,7 +160,7 @@ def type_means(weighted: WeightedTrial, values: Callable[[Trial], Array]) -> Arr
     sums = np.zeros((2, 3, len(values(weighted.observed[0]))))
     for piece in weighted.observed:
         members = type_signs(piece.assigned, piece.received)[[0, 2, 3]]
-        weight = members * (piece.mass * weighted.assignment.weights(piece, EVERYONE))
+        weight = members * (piece.uptake_mass * weighted.assignment.weights(piece, EVERYONE))
         design = values(piece)
         sums[0] += cross(weight, np.nan_to_num(design))[0]
         sums[1] += cross(weight, 1.0 - np.isnan(design))[0]

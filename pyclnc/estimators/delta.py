@@ -41,7 +41,9 @@ def mean_effect(weighted: WeightedTrial, change: Block) -> MeanEffect:
     def table(piece: Trial) -> tuple[Selection, Array, Array]:
         treated = Selection(piece.received)
         sign = (2.0 * treated.take(piece.assigned) - 1.0) * treated.take(piece.received)
-        weight = treated.weigh(piece.mass) * sign * weighted.assignment.weights(piece, treated)
+        weight = (
+            treated.weigh(piece.uptake_mass) * sign * weighted.assignment.weights(piece, treated)
+        )
         design = contrast(spans, treated.take(piece.effect), treated.take(piece.differential))
         return treated, weight, design
 

@@ -87,11 +87,11 @@ def _table(weighted: WeightedTrial, piece: Trial) -> tuple[Selection, Regression
     """With one kind of non-complier, a logistic regression in the arm that reveals it."""
     types, assignment = weighted.types, weighted.assignment
     if all(types):
-        weight = piece.mass * assignment.weights(piece, EVERYONE)
+        weight = piece.uptake_mass * assignment.weights(piece, EVERYONE)
         return EVERYONE, ThreeTypes(piece.compliance, piece.assigned, piece.received, weight)
     arm = Selection(piece.assigned if types.never else ~piece.assigned)
     p = assignment.probability(piece, arm)
-    weight = arm.weigh(piece.mass) / (p if types.never else 1.0 - p)
+    weight = arm.weigh(piece.uptake_mass) / (p if types.never else 1.0 - p)
     successes = weight * arm.take(piece.received == piece.assigned)
     trials = np.broadcast_to(weight, successes.shape)
     return arm, Regression(arm.take(piece.compliance), successes, trials)

@@ -69,6 +69,9 @@ class Trial(Rows):
     copies: Array | None = None
     pseudo: bool = False
     timed: Array | None = None  # whether the baseline count has a time; None if all do
+    # 0 for a dropout whose uptake is unknown. The others stand in for them within their arm.
+    uptake_weight: Array = field(default_factory=lambda: ONE)
+    thinning: Array = field(default_factory=lambda: ONE)  # the part of `weight` that is ours
 
     @property
     def length(self) -> int:
@@ -91,6 +94,11 @@ class Trial(Rows):
     def bounds(self) -> tuple[float, float]:
         """The range of a mean outcome."""
         return (min(self.scores), max(self.scores)) if self.scores else self.family.bounds
+
+    @property
+    def uptake_mass(self) -> Array:
+        """`mass`, for an equation that needs to know who was treated."""
+        return self.mass if self.uptake_weight is ONE else self.mass * self.uptake_weight
 
     def complete(self) -> Array:
         """Whether both outcomes were seen, and can be compared."""
@@ -129,7 +137,11 @@ class Trial(Rows):
         unseen = (~self.complete()).view(np.int8)
         group = 2 * self.assigned.view(np.int8) + self.received.view(np.int8)
         cell = 5 * group + UP * up + DOWN * down + UNSEEN * unseen
-        return self.sum_by(cell, 20, self.mass).reshape(-1, 2, 2, 5)
+        return self.sum_by(
+            cell,
+            20,
+            self.mass if self.uptake_weight is ONE else self.mass * (self.uptake_weight > 0),
+        ).reshape(-1, 2, 2, 5)
 
     def types_seen(self) -> tuple[Array, Array]:
         """Whether each replicate has never-takers, and whether it has always-takers.
@@ -146,6 +158,13 @@ class Trial(Rows):
         if not (self.family.is_ratio and self.family.option != "times" and lacking.any()):
             return lacking & False
         return lacking & (max(self.before.max(), self.after.max()) <= 1)
+
+    def hardly_anybody_stayed(self) -> bool:
+        """Whether far fewer kept a two-valued outcome than if the occasions were unrelated."""
+        flat, up, down, both, _ = self.tally[0].sum(axis=(0, 1))
+        few = 0 < flat + both < max(np.sqrt(up * down) / 2, (up + down) / 50)
+        two_valued = self.family.is_ratio and self.family.option != "times"
+        return bool(few and two_valued and max(self.before.max(), self.after.max()) <= 1)
 
     def constant_outcome(self, *, after: bool) -> Array:
         """Whether one occasion's outcome is so uniform that it fixes the direction of change."""

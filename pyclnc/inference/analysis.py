@@ -30,11 +30,6 @@ class Failure:
     fault: Fault
     equations: Equations | None = None
 
-    @property
-    def bad_input(self) -> bool:
-        """Whether the input is at fault, and not this method's luck with it."""
-        return self.fault not in (Fault.COMPLIANCE, Fault.CHANGE)
-
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
@@ -56,6 +51,8 @@ class Analysis:
         """With one kind of non-complier, step one uses only the arm that reveals it."""
         trial = self.data.trial
         arm = True if all(self.types) else trial.assigned == self.types.never
+        if trial.uptake_weight is not ONE:
+            arm = arm & (trial.uptake_weight > 0)
         if trial.freq is ONE:
             return trial.length if arm is True else int(np.count_nonzero(arm))
         return int((trial.freq * arm).sum())

@@ -27,7 +27,7 @@ class Characteristic(NamedTuple):
 def outcome_column(analysis: Analysis, *, after: bool) -> Column:
     data = analysis.data
     trial, name = data.trial, data.options.after if after else data.options.before
-    if data.categories:
+    if 0 < len(data.categories) <= MOST_LEVELS:
         return Column(name, (trial.after if after else trial.before)[0], list(data.categories))
     values, known = trial.level(after=after)
     return Column(name, np.where(known, values, np.nan)[0])
@@ -54,7 +54,11 @@ def characteristics(analysis: Analysis, columns: Iterable[Column]) -> list[Chara
         np.broadcast_to(weighted.assignment.weights(piece, EVERYONE), piece.assigned.shape)
         for piece in weighted.observed
     ]
-    types = type_signs(trial.assigned, trial.received)[[0, 2, 3]] * trial.mass * np.hstack(inverse)
+    types = (
+        type_signs(trial.assigned, trial.received)[[0, 2, 3]]
+        * trial.uptake_mass
+        * np.hstack(inverse)
+    )
     weights = np.concatenate([np.stack([~trial.assigned, trial.assigned]) * trial.freq, types])[
         :, 0
     ]

@@ -24,11 +24,11 @@ def calibration_table(analysis: Analysis) -> pd.DataFrame:
         raise ClncError(f"This fit has no compliance model: use method='{DEFAULT.name}'.")
     trial = analysis.data.trial
     fitted = uptake(trial, analysis.types, analysis.compliance.estimate)[0]
-    mass = np.broadcast_to(trial.mass[0], trial.length)
+    mass = np.broadcast_to(trial.uptake_mass[0], trial.length)
     frame = pd.DataFrame(
         {
             "mass": mass,
-            "squares": mass * trial.weight[0],
+            "squares": mass * (trial.weight * trial.uptake_weight)[0],
             "fitted": mass * fitted,
             "observed": mass * trial.received[0],
         }
@@ -36,7 +36,7 @@ def calibration_table(analysis: Analysis) -> pd.DataFrame:
     tables = []
     for arm, name in ((True, "treatment arm"), (False, "control arm")):
         if analysis.types.never if arm else analysis.types.always:
-            rows = trial.assigned[0] == arm
+            rows = (trial.assigned[0] == arm) & (mass > 0)
             sums = frame[rows].groupby(_bins(fitted[rows], mass[rows])).sum()
             tables.append(sums.assign(arm=name))
     sums = pd.concat(tables, ignore_index=True)

@@ -5,30 +5,33 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from ..engine.arrays import Array
 from .analysis import Analysis, influence
 from .wald import ChiSquared, Estimates, chi_squared
 
 
-def _independent_parts(analysis: Analysis) -> pd.Series:
-    """delta's influence by cluster or by the table's row, scaled so that products add up."""
+def _independent_parts(analysis: Analysis) -> tuple[Array, Array]:
+    """The table's clusters or rows, and delta's influence from each, scaled for products."""
     values, factor = influence(analysis)
     data, delta = analysis.data, values[-1] * np.sqrt(factor)
-    if data.trial.cluster is not None:
-        return pd.Series(np.bincount(data.trial.cluster[0], delta), data.clusters)
-    rows = None if data.rows is None else np.flatnonzero(data.rows)
-    return pd.Series(delta / np.sqrt(data.trial.freq[0]), rows)
+    if data.trial.cluster is not None and data.clusters is not None:
+        return data.clusters, np.bincount(data.trial.cluster[0], delta)
+    rows = np.arange(len(delta)) if data.rows is None else data.rows
+    return rows, delta / np.sqrt(data.trial.freq[0])
 
 
 def joint_deltas(labels: Sequence[str], analyses: Sequence[Analysis | None]) -> Estimates:
     """Each fit keeps its own variance, which may also hold that of pseudo-observations."""
+    from scipy.sparse import csr_array  # subgroups share no rows
+
     values, covariance = np.full(len(labels), np.nan), np.full((len(labels),) * 2, np.nan)
     found = {i: each for i, each in enumerate(analyses) if each and not each.unidentified}
     if found:
-        parts = pd.concat(map(_independent_parts, found.values()), axis=1).fillna(0.0).to_numpy()
-        covariance[np.ix_(list(found), list(found))] = parts.T @ parts
+        units, parts = zip(*map(_independent_parts, found.values()), strict=True)
+        starts = np.cumsum([0, *map(len, units)])
+        matrix = csr_array((np.concatenate(parts), np.concatenate(units), starts))
+        covariance[np.ix_(list(found), list(found))] = (matrix @ matrix.T).toarray()
     for i, each in found.items():
         values[i], covariance[i, i] = each.estimates.values[-1], each.estimates.covariance[-1, -1]
     return Estimates(tuple(labels), values, covariance)

@@ -150,7 +150,7 @@ def allocation_score(weighted: WeightedTrial) -> float:
     trial, method = weighted.trial, weighted.method
     if trial.p_assigned is None or method.balances or "p_assigned" not in method.options:
         return 0.0
-    arms = trial.tally[0].sum(axis=(1, 2))
+    arms = trial.total(np.stack([~trial.assigned, trial.assigned]))[:, 0]
     p = float(trial.total(trial.p_assigned)[0] / arms.sum())
     squares = arms.sum() if trial.weight is ONE else trial.total(trial.weight)[0]
     if trial.cluster is not None:

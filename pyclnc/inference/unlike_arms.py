@@ -23,7 +23,7 @@ def _quantities(trial: Trial) -> dict[tuple[str, str], tuple[Array, Array]]:
         found["size", "before"] = trial.size_before, seen(trial.before)
         found["size", "after"] = trial.size_after, seen(trial.after)
     if trial.weight is not ONE and not seen(trial.after).all():
-        found["weights", "after"] = trial.weight, trial.weight > 0
+        found["weights", "after"] = trial.weight / trial.thinning, trial.weight > 0
     return found
 
 

@@ -39,10 +39,10 @@ def explain(failure: Failure) -> str:
 def contradicted_allocation(data: AnalysisSet, score: float) -> list[str]:
     if abs(score) < _CONTRADICTED or data.options.p_assigned is None:
         return []
-    arms = data.trial.tally[0].sum(axis=(1, 2))
     return [
-        f"The treatment arm has {arms[1] / arms.sum():.1%} of the subjects, which p_assigned= "
-        f"cannot explain (z = {score:.1f}). A wrong chance biases the estimates. Check it."
+        f"The treatment arm has {data.trial.mean(data.trial.assigned).item():.1%} of the subjects, "
+        f"which p_assigned= cannot explain (z = {score:.1f}). A wrong chance biases the estimates. "
+        "Check it."
     ]
 
 

@@ -184,6 +184,13 @@ def _weights(analysis: Analysis) -> list[str]:
             "the table seems to hold outcomes only for those who changed. The baseline is not "
             "balanced, since that would erase the effect."
         )
+    if analysis.method.balances and data.trial.hardly_anybody_stayed():
+        notes.append(
+            f"Hardly anybody stayed the same from '{data.options.before}' to "
+            f"'{data.options.after}'. If the table holds outcomes mainly for those who changed, "
+            f"balancing the baseline erases the effect, and absolute effects mean nothing. Then "
+            f"use method='{EXACT.name}', or give everybody's outcomes."
+        )
     return notes + baseline_imbalance(analysis)
 
 

@@ -148,14 +148,13 @@ class Comparison(pd.DataFrame):
         return self._render("to_latex", args, kwargs)
 
 
-def compare(data: AnalysisSet, *, strict: bool = True) -> Comparison:
+def compare(data: AnalysisSet) -> Comparison:
     """Each of the compared methods on the same rows. One with no estimate gets NaN and a note."""
     names = data.options.compared
     found = [analyse(data, METHODS[name]) for name in names]
     failed = [each for each in found if isinstance(each, Failure)]
-    fatal = failed if len(failed) == len(found) else [f for f in failed if strict and f.bad_input]
-    if fatal:
-        raise ClncError(failures.explain(fatal[0]))
+    if len(failed) == len(found):
+        raise ClncError(failures.explain(failed[0]))
     figures = np.full((2, len(names)), np.nan)
     methods_by_note: dict[str, list[str]] = {}
     for i, (name, each) in enumerate(zip(names, found, strict=True)):
@@ -181,4 +180,4 @@ def around(analysis: Analysis) -> Comparison:
     usual = methods_to_compare(None, adjusted=False)
     names = tuple(name for name in METHODS if name in (*usual, analysis.method.name))
     options = replace(analysis.data.options, compared=names)
-    return compare(replace(analysis.data, options=options), strict=False)
+    return compare(replace(analysis.data, options=options))

@@ -50,7 +50,7 @@ def _methods(analysis: Analysis, notes: Sequence[str]) -> tuple[pd.DataFrame | s
     """Every method, and the other methods' own warnings."""
     options = replace(analysis.data.options, compared=tuple(METHODS))
     try:
-        found = comparison.compare(replace(analysis.data, options=options), strict=False)
+        found = comparison.compare(replace(analysis.data, options=options))
     except ClncError as error:
         return str(error), []
     return found, [note for note in found.notes if not note.endswith(tuple(notes))]

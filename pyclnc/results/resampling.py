@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ClncError, listing, number, whole_number
+from ..errors import ClncError, listing, number, warn, whole_number
 from ..inference import resampling
 from ..inference.analysis import Analysis
 from ..inference.marginal import Marginal
@@ -16,6 +16,8 @@ from ..parallel import resolve_seed
 from ..report import analyses, failures, json_report, notes
 from ..report.document import Report
 from .records import Coefficients, Summarised, attach
+
+_MANY_CLUSTERS = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -216,6 +218,13 @@ def jackknife(analysis: Analysis) -> Jackknife:
         raise ClncError(
             f"jackknife() needs three clusters of '{data.options.cluster}', and two in each arm. "
             "With one, an arm's effect cannot be told from that cluster's."
+        )
+    if clusters > _MANY_CLUSTERS and not notes.few_clusters(analysis):
+        warn(
+            [
+                f"The jackknife refits the trial {clusters:,} times, which is slow. With so many "
+                "clusters it is not needed: the fit's own standard errors hold."
+            ]
         )
     found, no_marginal = (
         resampling.jackknife(analysis, clusters),

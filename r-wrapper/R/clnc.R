@@ -5,7 +5,8 @@
 #' counts, or a mean difference for a continuous outcome. The summary explains the other terms.
 #'
 #' A row that lacks the arm, the treatment, a covariate, a weight, a cluster or a stratum is
-#' dropped, with a warning. A missing outcome, or a missing covariate of `adjust`, drops nobody.
+#' dropped, with a warning. A missing outcome, or a missing covariate of `adjust`, drops nobody,
+#' and a dropout may lack the treatment.
 #' Errors have the class `clnc_error` and warnings `clnc_warning`.
 #'
 #' @param formula `cbind(before, after) ~ received | assigned`.
@@ -37,6 +38,7 @@
 #' @param strata The randomisation strata or blocks: a column, or several that are crossed, as in
 #'   `~ site + sex` or `c("site", "sex")`.
 #' @param size What a proportion is out of: a number or a column, or `c(before, after)`.
+#' @param randomised What was randomised, `"subjects"` or `"clusters"`. By default it is inferred.
 #' @return A list of class `clnc`, which [saveRDS()] stores whole. `$notes` holds its warnings,
 #'   and `$compliance` step one, with the same [accessors][clnc-methods].
 #' @references Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary
@@ -56,7 +58,8 @@ clnc <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect 
                  differential = NULL, assignment = NULL, p_assigned = NULL, method = "two_step",
                  family = "binary", times = NULL, freq = NULL, weights = NULL, cluster = NULL,
                  levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL,
-                 blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL) {
+                 blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL,
+                 randomised = NULL) {
   built <- inputs_of_call(environment(), parent.frame())
   new_fit(call_core("fit", inputs = built$inputs), built, match.call(), formula, na_values)
 }

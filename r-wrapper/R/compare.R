@@ -17,7 +17,7 @@ clnc_compare <- function(formula, data = NULL, subset = NULL, compliance = NULL,
                          family = "binary", times = NULL, freq = NULL, weights = NULL,
                          cluster = NULL, levels = NULL, na_values = NULL, pseudo_weight = 0.5,
                          contrasts = NULL, blank_is_no = NULL, adjust = NULL, strata = NULL,
-                         size = NULL, methods = NULL) {
+                         size = NULL, methods = NULL, randomised = NULL) {
   inputs <- inputs_of_call(environment(), parent.frame())$inputs
   as_comparison(call_core("compare", inputs = inputs, methods = methods), family)
 }

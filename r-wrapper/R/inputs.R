@@ -59,7 +59,8 @@ gather_inputs <- function(formula, data, quoted, values, env) {
 }
 
 plain_options <- function(values, not_sent, frames) {
-  options <- values[names(values) %in% c("method", "family", "pseudo_weight")]
+  plain <- c("method", "family", "pseudo_weight", "randomised")
+  options <- Filter(Negate(is.null), values[names(values) %in% plain])
   if (length(values$levels) > 0) options$levels <- as.list(values$levels)
   if (length(values$blank_is_no) > 0) options$blank_is_no <- as.list(values$blank_is_no)
   options$na_values <- role_na_values(values$na_values, not_sent)

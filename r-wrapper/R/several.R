@@ -28,7 +28,7 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
                           method = "two_step", family = "binary", times = NULL, freq = NULL,
                           weights = NULL, cluster = NULL, levels = NULL, na_values = NULL,
                           pseudo_weight = 0.5, contrasts = NULL, blank_is_no = NULL, adjust = NULL,
-                          strata = NULL, size = NULL, by = NULL) {
+                          strata = NULL, size = NULL, by = NULL, randomised = NULL) {
   given <- arguments_of(environment())
   caller <- parent.frame()
   formulas <- formula_for_each(formula)

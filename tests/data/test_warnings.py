@@ -15,11 +15,12 @@ def test_incomplete_rows_are_dropped_and_counted(trial):
     data = trial.astype({"z": float, "x": float, "cluster": float})
     for name, rows in {"z": [0], "x": [0, 1, 2], "w": [3], "cluster": [4], "v": [4, 5, 6]}.items():
         data.loc[rows, name] = np.nan
+    data["y2"] = data["y2"].fillna(0)
     options = {"effect": "v", "weights": "w", "cluster": "cluster"}
     words = (
         "1 with missing 'z'; 2 with missing 'x'; 1 with missing 'w'; 1 with missing 'cluster'; 2"
     )
-    assert_same(warned(data, words, **options), fit(trial[7:], **options))
+    assert_same(warned(data, words, **options), fit(data[7:], **options))
 
 
 def test_a_missing_outcome_drops_nobody_from_step_one(trial):

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 import pyclnc
-from pyclnc.estimators.strata import shares
+from pyclnc.data.allocation import depends_on_arm
 from tests.helpers import COLUMNS, assert_same, counts, expand, fit, quiet_fit, warned
 from validation.synthetic import rich_trial
 
@@ -257,7 +257,7 @@ def test_randomised_units_of_any_size_are_seldom_taken_to_differ_by_arm(block):
     assigned, alarms = np.resize(np.repeat([False, True], block), 400), 0
     for _ in range(1000):
         sizes = np.ceil(random.lognormal(1, 1, 400))
-        alarms += shares(stratum, assigned, None, sizes, None).counted != "subjects"
+        alarms += depends_on_arm(2 * stratum + assigned, sizes, None, 2 * stratum.max() + 2)
     assert alarms <= 8  # two tests at 0.1% each
 
 

@@ -166,7 +166,7 @@ def test_the_page_says_whom_it_leaves_out(trial, tmp_path):
 
 
 def test_intention_to_treat_is_of_assignment_and_says_whom_it_lacks(trial, tmp_path):
-    unknown = trial.assign(x=trial["x"].mask(trial.index < 7))
+    unknown = trial.assign(x=trial["x"].mask(trial.index < 7), y2=trial["y2"].fillna(0))
     text = text_of(fit(unknown, method="itt"), tmp_path)
     assert "Treatment Being assigned to the treatment arm ('z' = '1')" in text
     assert "was randomised. The analysis leaves out 7 subjects" in text
