@@ -26,7 +26,8 @@ clnc(
   blank_is_no = NULL,
   adjust = NULL,
   strata = NULL,
-  size = NULL
+  size = NULL,
+  randomised = NULL
 )
 }
 \arguments{
@@ -80,6 +81,8 @@ added and an empty cell is an error.}
 \code{~ site + sex} or \code{c("site", "sex")}.}
 
 \item{size}{What a proportion is out of: a number or a column, or \code{c(before, after)}.}
+
+\item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
 }
 \value{
 A list of class \code{clnc}, which \code{\link[=saveRDS]{saveRDS()}} stores whole. \verb{$notes} holds its warnings,
@@ -92,7 +95,8 @@ counts, or a mean difference for a continuous outcome. The summary explains the 
 }
 \details{
 A row that lacks the arm, the treatment, a covariate, a weight, a cluster or a stratum is
-dropped, with a warning. A missing outcome, or a missing covariate of \code{adjust}, drops nobody.
+dropped, with a warning. A missing outcome, or a missing covariate of \code{adjust}, drops nobody,
+and a dropout may lack the treatment.
 Errors have the class \code{clnc_error} and warnings \code{clnc_warning}.
 }
 \examples{

@@ -26,7 +26,8 @@ clnc_compare(
   adjust = NULL,
   strata = NULL,
   size = NULL,
-  methods = NULL
+  methods = NULL,
+  randomised = NULL
 )
 }
 \arguments{
@@ -80,6 +81,8 @@ added and an empty cell is an error.}
 
 \item{methods}{The methods, or \code{"all"}. By default two-step, kappa, intention to treat and as
 treated, with balanced if \code{adjust} is given.}
+
+\item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
 }
 \value{
 A data frame with each method's \code{delta}, and the columns of \link[=clnc-methods]{tidy()}.

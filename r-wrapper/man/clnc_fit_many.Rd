@@ -30,7 +30,8 @@ clnc_fit_many(
   adjust = NULL,
   strata = NULL,
   size = NULL,
-  by = NULL
+  by = NULL,
+  randomised = NULL
 )
 
 \method{tidy}{clnc_fits}(x, exponentiate = FALSE, alpha = 0.05, ...)
@@ -92,6 +93,8 @@ added and an empty cell is an error.}
 \code{~ site + sex} or \code{c("site", "sex")}.}
 
 \item{by}{A baseline column whose levels are the subgroups.}
+
+\item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
 
 \item{exponentiate}{Whether to give the estimate and its interval as ratios.}
 
