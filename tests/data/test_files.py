@@ -210,7 +210,7 @@ def small_blocks(request, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK", 5000)
     monkeypatch.setattr(delimited, "BLOCK", 5000)
     if request.param == "pandas":
-        monkeypatch.setattr(parsers.Parser, "with_arrow", lambda *_: None)
+        monkeypatch.setattr(parsers.Parser, "with_arrow", lambda *_: {})
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])

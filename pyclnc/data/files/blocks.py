@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -13,12 +14,11 @@ import numpy as np
 
 from ...engine.arrays import Array
 from ...errors import ClncError, plural
-from .parsers import QUOTE, Cells, Parser, join
+from .parsers import Cells, Parser, before_quotes, join
 from .records import line_at, records
 from .source import Source
 
 BLOCK = 2**22
-_LINE_FEED = ord("\n")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Body:
     start: int
     stop: int
     separator: str
-    header: bytes
+    header: list[str]
     width: int
     swallowed: set[tuple[int, int]] = field(default_factory=set)  # a row's end, and its extra lines
 
@@ -47,70 +47,53 @@ class Body:
         with self.text.open() as stream:
             for position in range(self.start + BLOCK, self.stop, BLOCK) if split else ():
                 edges.add(min(stream.seek(position) + len(stream.readline()), self.stop))
-        spans = list(pairwise(sorted(edges)))
         # pandas saves and restores the warning filters, which threads would leave in disorder.
         with warnings.catch_warnings(), ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-            run: Any = pool.map if len(spans) > 1 else map
-            found = list(run(lambda span: self._block(parser, *span), spans))
+            run: Any = pool.map if len(edges) > 2 else map
+            found = list(run(lambda span: self._block(parser, *span), pairwise(sorted(edges))))
         columns = {j: join([block.pop(j) for block, _ in found]) for j in parser.kinds}
         return columns, np.concatenate([empty for _, empty in found])
 
     def _block(self, parser: Parser, start: int, stop: int) -> tuple[dict[int, Cells], Array]:
         content = self.text.read(start, stop)
-        content += b"\n" * (not content.endswith(b"\n"))
-        columns = parser.with_arrow(content, self.width) if self.stop - self.start > BLOCK else None
-        if columns is None or b"\0" in content:
-            content.decode()
-            if b"\0" in content:
-                raise ClncError("it holds a null character.")
-            rows = self._whole_rows(content)
-            columns = parser.with_pandas(content, self.width) if rows else None
-            columns = columns if columns and _length(columns) == rows else None
-        if columns and not (self._may_hold_other_rows(columns) or _spans_lines(content, columns)):
-            return columns, np.zeros(_length(columns), dtype=bool)
-        empty, width = self._check_each_row(start, stop)
-        columns = columns or parser.with_pandas(content, width)
-        if _length(columns) != len(empty):
+        if b"\0" in content:
+            raise ClncError("it holds a null character.")
+        if not content.endswith(b"\n"):
+            content += b"\n"
+        lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))
+        empty, widest = np.zeros(lines, dtype=bool), self.width
+        columns = parser.with_arrow(content, self.width) if self.stop - self.start > BLOCK else {}
+        # A column with a value on every line leaves no room for an empty row or a second header.
+        full = any(cells.is_full(len(empty), self.header) for cells in columns.values())
+        if not (full or self._is_regular(content)):
+            empty, widest = self._check_each_row(start, stop)
+        columns = columns or parser.with_pandas(content, widest)
+        if any(len(cells.values) != len(empty) for cells in columns.values()):
             raise ClncError("its quotes do not pair up, so its rows cannot be told apart.")
-        return {j: cells.rows(~empty) for j, cells in columns.items()}, empty
+        if empty.any():
+            columns = {j: cells.rows(~empty) for j, cells in columns.items()}
+        return columns, empty
 
-    def _may_hold_other_rows(self, columns: dict[int, Cells]) -> bool:
-        """Whether the wanted columns alone leave room for an empty row, or the header again."""
-        blank: Array | bool = True
-        for cells in sorted(columns.values(), key=lambda each: each.levels is None):
-            if not np.any(blank := blank & cells.blank()):
-                break
-        names = set(self._names()) - {""}
-        repeated = [names.intersection(c.levels) for c in columns.values() if c.levels is not None]
-        return bool(np.any(blank)) or all(repeated)
-
-    def _names(self) -> list[str]:
-        return next(records(Source(self.header), self.separator, 0, len(self.header)))[0]
-
-    def _whole_rows(self, content: bytes) -> int:
-        """The number of rows, if the separators alone show that each is whole; else 0."""
-        text, separator = np.frombuffer(content, np.uint8), ord(self.separator)
-        wanted = (text == separator) | (text == _LINE_FEED)
-        if quoted := b'"' in content:
-            wanted |= text == QUOTE
-        marks = text[places := np.flatnonzero(wanted)]
-        if quoted:
-            quotes = marks == QUOTE
-            inside = np.logical_xor.accumulate(quotes)
-            before = text[places[quotes & inside] - 1]  # a quote for inches opens no cell
-            if inside[-1] or not np.isin(before, (separator, _LINE_FEED, QUOTE)).all():
-                return 0
-            marks = marks[~(inside | quotes)]
-        rows = int(np.count_nonzero(marks == _LINE_FEED))
-        ends = marks[self.width - 1 :: self.width]
-        return rows if len(marks) == rows * self.width and (ends == _LINE_FEED).all() else 0
+    def _is_regular(self, content: bytes) -> bool:
+        """Whether each line is surely a whole row, and neither empty nor the header again."""
+        padding = rf'[ \xa0\t\r"{re.escape(self.separator)}]*'
+        header = padding.join(map(re.escape, re.findall('[^"]+', '"'.join(self.header))))
+        if re.search(rf"\n{padding}(?:{header}|\n)", "\n" + content.decode()):
+            return False
+        separator = self.separator.encode()
+        syntax = set(separator + b'\n"')
+        marks = content.translate(None, bytes(set(range(256)) - syntax))
+        unquoted = b"".join(marks.split(b'"')[::2])
+        whole = unquoted == (separator * (self.width - 1) + b"\n") * marks.count(b"\n")
+        # A quote for inches opens no cell.
+        return whole and set(before_quotes(content)[::2]) <= syntax
 
     def _check_each_row(self, start: int, stop: int) -> tuple[Array, int]:
         """Which rows are empty, and the widest. Empty fields past the last name do no harm."""
-        header, empty, widest, width = self._names(), [], self.width, self.width
+        empty, widest, width = [], self.width, self.width
         for row, end in records(self.text, self.separator, start, stop):
             empty.append(not "".join(row).strip())
-            if row == header:
+            if row == self.header:
                 raise ClncError(
                     f"the header is repeated on {line_at(self.text, end - 1)}. Keep one table in "
                     "the file."
@@ -128,12 +111,3 @@ class Body:
                 if cell.count(self.separator) == cell.count("\n") * (width - 1):
                     self.swallowed.add((end, cell.count("\n")))
         return np.array(empty), widest
-
-
-def _spans_lines(content: bytes, columns: dict[int, Cells]) -> bool:
-    text = np.frombuffer(content, np.uint8)
-    return b'"' in content and np.count_nonzero(text == _LINE_FEED) != _length(columns)
-
-
-def _length(columns: dict[int, Cells]) -> int:
-    return len(next(iter(columns.values())).values)

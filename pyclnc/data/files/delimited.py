@@ -87,7 +87,7 @@ class Delimited:
         stop, self._footer = self._find_footer(text, separator, start)
         if stop <= start:
             raise grid.no_rows()
-        self._body = Body(text, start, stop, separator, header, len(self.names))
+        self._body = Body(text, start, stop, separator, rows[top], len(self.names))
 
     def _fit_header(self, body: list[list[str]], row_names: bool) -> None:
         """Empty names at the end need no fields below them, and R's row names need a name."""

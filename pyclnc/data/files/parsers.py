@@ -15,7 +15,6 @@ from ...errors import ClncError
 from ..columns import EXACT, MISSING_WORDS
 
 REPEATED, MEASURED, WORDS, ANY = range(4)  # how a column is best parsed
-QUOTE = ord('"')
 _GUARD = "\x1fword"  # heads each column, or pandas would make numbers of categories such as 1.10
 _MISSING = [_GUARD, "NaN", *(w for word in MISSING_WORDS - {"#n/a"} for w in (word, word.upper()))]
 
@@ -30,13 +29,13 @@ class Cells(NamedTuple):
     values: Any
     levels: list[str] | None = None
 
-    def blank(self) -> Array | bool:
-        if self.levels is not None:
-            blank = [not level.strip() for level in self.levels]
-            return any(blank) and np.array(blank).take(self.values)
-        if isinstance(self.values, pd.Series):
-            return (self.values == "").to_numpy(bool)
-        return np.isnan(self.values)
+    def is_full(self, length: int, names: list[str]) -> bool:
+        """Whether there are this many cells, and surely none is blank or one of the names."""
+        if len(self.values) != length or isinstance(self.values, pd.Series):
+            return False
+        if self.levels is None:
+            return not np.isnan(self.values).any()
+        return {"", *map(str.strip, names)}.isdisjoint(map(str.strip, self.levels))
 
     def rows(self, kept: Array) -> Cells:
         if self.levels is None:
@@ -56,6 +55,12 @@ def join(parts: list[Cells]) -> Cells:
         new = [position.setdefault(level, len(position)) for level in part.levels or ()]
         indices.append(np.array(new, np.min_scalar_type(len(position))).take(part.values))
     return Cells(np.concatenate(indices), list(position))
+
+
+def before_quotes(content: bytes) -> bytes:
+    """The byte before each quote, in whole lines."""
+    text = np.frombuffer(content, np.uint8)
+    return text[np.flatnonzero(text == ord('"')) - 1].tobytes()
 
 
 def _measured(values: Array) -> Cells:
@@ -107,18 +112,16 @@ class Parser:
                 )
         return found
 
-    def with_arrow(self, content: bytes, width: int) -> dict[int, Cells] | None:
-        """None if pyarrow is not installed, or the block is in any way irregular."""
+    def with_arrow(self, content: bytes, width: int) -> dict[int, Cells]:
+        """Nothing if pyarrow is not installed, or the block is in any way irregular."""
         try:
             import pyarrow as pa
             from pyarrow import csv
         except ImportError:
-            return None
-        if b'"' in content:
-            text = np.frombuffer(content, np.uint8)
-            quotes = np.flatnonzero(text == QUOTE)
-            if len(quotes) % 2 or (text[quotes[::2] - 1] == ord(" ")).any():
-                return None
+            return {}
+        before = before_quotes(content)
+        if len(before) % 2 or b" " in before[::2]:
+            return {}
         names = [str(j) for j in range(width)]
         types = {REPEATED: pa.dictionary(pa.int32(), pa.string()), MEASURED: pa.float64()}
         wanted = {names[j]: types.get(kind, pa.string()) for j, kind in self.kinds.items()}
@@ -135,7 +138,7 @@ class Parser:
                 ),
             )
         except (pa.ArrowInvalid, OverflowError):
-            return None
+            return {}
         found = {}
         for (j, kind), column in zip(self.kinds.items(), table.columns, strict=True):
             if kind == REPEATED:
