@@ -157,7 +157,7 @@ def plan(
                 "like a blank too. If a blank means no, fill it in before widening: blank_is_no= "
                 "would count the missed visits as no."
             )
-    parts += [visits.by_visit(columns[n], f"{n}_" * (len(outcomes) > 1)) for n in outcomes]
+    parts += [visits.by_visit(columns[n], f"{n}_" if len(outcomes) > 1 else "") for n in outcomes]
     parts += [visits.by_visit(columns[name], f"{name}_") for name in per_visit]
     parts += [{f"{n}_{v}": Pick(n, rows) for v, rows in visits.rows.items()} for n in varying]
     return _joined(parts)
@@ -270,8 +270,8 @@ def _picked(column: Column, name: str, rows: Array, codes: Sequence[str]) -> Col
     """A missed visit is missing, and no blank."""
     taken = replace(column.rows(rows), name=name)
     blank = (taken.missing() if taken.blank is None else taken.blank) & (rows >= 0)
-    values = taken.values
+    values, words = taken.values, [*taken.missing_words, *codes]
     if (rows < 0).any():
         values = np.where(rows < 0, np.nan if column.labels is None else -1, values)
-    words = [*taken.missing_words, *codes, *[_MISSED] * bool((rows < 0).any())]
+        words.append(_MISSED)
     return replace(taken, values=values, blank=blank, missing_words=words)

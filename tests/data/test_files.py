@@ -141,7 +141,7 @@ def test_identifiers_stay_text(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k == "sas7bdat")) for k in WRITERS]
+    "kind", [pytest.param(k, marks=pytest.mark.slow) if k == "sas7bdat" else k for k in WRITERS]
 )
 def test_formats_whole_truncated_and_empty(data, tmp_path, kind):
     file = tmp_path / f"t.{kind}"
@@ -360,6 +360,7 @@ def rewritten(file, changes):
     [
         ('<c r="C2" t="str"><f>A2</f></c>', 0, "#UNCALCULATED!"),
         ('<c t="b" r="C2" cm="1">\n <f t="shared" si="0"/>\n <v/>\n</c>', 0, "#UNCALCULATED!"),
+        ('<x:c xmlns:x="urn:x" r="C2"><x:f>A2</x:f></x:c>', 0, "#UNCALCULATED!"),
         ("<c r='C2' t='n'><f>A2</f><v></v></c>", 0, "#UNCALCULATED!"),
         ('<c r="C2"><f>A2</f><v>0</v></c>', 1, "#UNCALCULATED!"),
         ('<c r="C2"><f>A2</f><v>0</v></c>', 0, 0),

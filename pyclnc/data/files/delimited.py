@@ -59,7 +59,7 @@ class Delimited:
         plain = b"\0" not in first and b"\r" not in first.replace(b"\r\n", b"")[:-1]
         if not (self._hopeful and plain and self._encoding is None):
             text = Source(as_utf8(text.whole(), self._encoding, self.notes))
-        start = len(codecs.BOM_UTF8) * text.start().startswith(codecs.BOM_UTF8)
+        start = len(codecs.BOM_UTF8) if text.start().startswith(codecs.BOM_UTF8) else 0
         if declared := _SEPARATOR_LINE.match(text.start(), start):
             separator, start = declared[1].decode(), declared.end()
         else:
@@ -81,7 +81,7 @@ class Delimited:
         )
         self._fit_header([row for row in below if not grid.is_empty(row)], bool(row_names))
         self._shape = grid.Shape(below, len(self.names))
-        extra = grid.past_filled(below, self._shape.extra_headers())
+        extra = self._shape.extra_headers()
         self.notes += grid.header_note(below[:extra], top + 2)
         self._first, start = top + extra + 2, edges[top + extra + 1]
         stop, self._footer = self._find_footer(text, separator, start)
@@ -122,8 +122,6 @@ class Delimited:
             reach *= 8
         rows = list(records(text, separator, start, stop))[-grid.FOOTER_ROWS - 1 :]
         count = self._shape.footer([row for row, _ in rows])
-        if count == len(rows):  # they are the table, not its footer
-            return stop, []
         return rows[-count - 1][1], [row for row, _ in rows[len(rows) - count :]]
 
     def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:

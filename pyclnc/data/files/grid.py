@@ -67,9 +67,9 @@ class Shape:
 
     def __init__(self, rows: Sequence[Row], width: int) -> None:
         self.width = width
-        body = [row for row in rows if not is_empty(row)]
-        self._top = [self._texts(row) for row in body[:_EXTRA_HEADERS]]
-        usual = [self._texts(row) for row in body[_EXTRA_HEADERS:]]
+        filled = [i for i, row in enumerate(rows) if not is_empty(row)]
+        self._top = {i: self._texts(rows[i]) for i in filled[:_EXTRA_HEADERS]}
+        usual = [self._texts(rows[i]) for i in filled[_EXTRA_HEADERS:]]
         self._height = len(usual)
         self.columns = [[row[j] for row in usual if row[j]] for j in range(width)]
 
@@ -81,12 +81,12 @@ class Shape:
         return [label_of(cell) for cell in row[: self.width]] + [""] * (self.width - len(row))
 
     def extra_headers(self) -> int:
-        """How many of the first rows describe the columns, as a survey's questions do."""
+        """How many of the first rows are empty or describe the columns, as a survey's do."""
         if len(self._top) < _EXTRA_HEADERS or max(map(len, self.columns)) < 3:
             return 0
         count = 0
-        for row in self._top:
-            others = [each for each in self._top if each is not row]
+        for i, row in self._top.items():
+            others = [each for each in self._top.values() if each is not row]
             votes = [
                 _is_word(row[j]) and row[j] not in texts and all(row[j] != o[j] for o in others)
                 for j, texts in enumerate(self.columns)
@@ -94,22 +94,21 @@ class Shape:
             ]
             if len(votes) < 2 or not all(votes):
                 break
-            count += 1
+            count = i + 1
         return count
 
     def footer(self, rows: Sequence[Row]) -> int:
-        """How many of the last rows are empty, totals or footnotes."""
+        """How many of the last rows are empty, totals or footnotes. None are, if all seem so."""
         for i in range(len(rows) - 1, -1, -1):
             if not (is_empty(rows[i]) or self._is_footnote(rows[i], rows[:i])):
                 return len(rows) - 1 - i
-        return len(rows)
+        return 0
 
     def _is_footnote(self, row: Row, earlier: Sequence[Row]) -> bool:
         texts = self._texts(row)
         filled = [j for j, text in enumerate(texts) if text]
         if not filled:
             return False
-
         nearby = [self._texts(each) for each in earlier]
         above = [
             [*column, *(each[j] for each in nearby if each[j])]
@@ -139,7 +138,7 @@ class Shape:
         return 2 * len(filled) > len(usual) and all(fits(j) for j in filled if j != remark)
 
 
-def left_out(rows: Sequence[Row], first: int, why: str) -> list[str]:
+def _left_out(rows: Sequence[Row], first: int, why: str) -> list[str]:
     """A note on the rows that are no subjects. `first` is the number of the first."""
     found = {number: row for number, row in enumerate(rows, first) if not is_empty(row)}
     if not found:
@@ -151,17 +150,11 @@ def left_out(rows: Sequence[Row], first: int, why: str) -> list[str]:
 
 
 def header_note(rows: Sequence[Row], first: int) -> list[str]:
-    return left_out(rows, first, "a further header that describes the columns")
+    return _left_out(rows, first, "a further header that describes the columns")
 
 
 def footer_note(rows: Sequence[Row], first: int) -> list[str]:
-    return left_out(rows, first, "totals or a footnote below the table")
-
-
-def past_filled(rows: Sequence[Row], count: int) -> int:
-    """The position just after the first `count` rows that hold anything."""
-    filled = [i for i, row in enumerate(rows[:SAMPLE_ROWS]) if not is_empty(row)]
-    return filled[count - 1] + 1 if count else 0
+    return _left_out(rows, first, "totals or a footnote below the table")
 
 
 def no_rows() -> ClncError:

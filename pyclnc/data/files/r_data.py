@@ -29,7 +29,9 @@ class RData:
         several = content.startswith(b"RD")
         parsed = _parse(content, ".rda" if several else ".rds")
         objects = dict(_pairs(parsed)) if several else {name or "": parsed}
-        tables = {n: each for n, each in objects.items() if "data.frame" in self._classes(each)}
+        tables = {
+            n: each for n, each in objects.items() if "data.frame" in _attribute(each, "class")
+        }
         if not several and name is not None:
             raise ClncError("sheet= would be ignored for an rds file, which holds one object.")
         if not tables:
@@ -40,62 +42,63 @@ class RData:
             raise ClncError(f"it has no data frame '{name}'. {suggestion(name, tables)}")
         table = tables[name] if name is not None else next(iter(tables.values()))
         self._columns = table.value
-        self.names = [str(each).strip() for each in self._attribute(table, "names")]
+        self.names = [str(each).strip() for each in _attribute(table, "names")]
         self.notes: list[str] = []
 
-    def _vector(self, found: Any) -> list[Any] | np.ndarray:
-        """An R vector's values, with None or NaN for missing."""
-        if found.info.type.name == "STR":
-            return [None if each.value is None else _text(each) for each in found.value]
-        values = found.value
-        if isinstance(values, np.ma.MaskedArray):
-            return np.where(values.mask, np.nan, values.data)
-        return np.asarray(values)
-
-    def _attribute(self, found: Any, name: str) -> Any:
-        value = dict(_pairs(found.attributes)).get(name)
-        return [] if value is None else self._vector(value)
-
-    def _classes(self, found: Any) -> list[str]:
-        return list(self._attribute(found, "class"))
-
     def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
-        length = max(len(c.value) for c in self._columns if not len(self._attribute(c, "dim")))
-        found = [self._field(self.names[j], self._columns[j], length) for j in wanted]
+        length = max(len(c.value) for c in self._columns if not len(_attribute(c, "dim")))
+        found = [_field(self.names[j], self._columns[j], length) for j in wanted]
         return [replace(each, row_numbers=range(1, length + 1)) for each in found]
 
-    def _field(self, name: str, column: Any, length: int) -> Field:
-        plain = column.info.type.name in ("LGL", "INT", "REAL", "STR")
-        if not plain or len(column.value) != length:
-            return Field(name, pd.Series([[] for _ in range(length)], dtype=object))
-        classes, values = self._classes(column), self._vector(column)
-        if "factor" in classes:
-            position, levels = pd.factorize(np.array(self._attribute(column, "levels"), object))
-            index = np.append(-1, position)[np.nan_to_num(values).astype(int)]
-            return Field(
-                name, pd.Series(pd.Categorical.from_codes(index, levels, "ordered" in classes))
-            )
-        if "integer64" in classes:
-            exact = np.asarray(values).astype(float).view(np.int64)
-            return Field(name, pd.Series(pd.arrays.IntegerArray(exact, exact == -(2**63))))
-        if not isinstance(values, list) and values.dtype.kind == "f":
-            values = np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN
-        series = pd.Series(values, name=name)
-        if "difftime" in classes:
-            series *= _DAYS[self._attribute(column, "units")[0]]
-        for seconds in (_SECONDS[each] for each in classes if each in _SECONDS):
-            since = (series * seconds).where(lambda each: each.abs() < _LAST_SECOND)
-            return Field(name, pd.Series(since.round().to_numpy().astype("datetime64[s]")))
-        return labelled(series, *self._haven(column))
 
-    def _haven(self, column: Any) -> tuple[dict[Any, Any], list[dict[str, Any]]]:
-        """Value labels, and the codes that are declared missing."""
-        found = dict(_pairs(column.attributes)).get("labels")
-        labels = found and zip(self._vector(found), self._attribute(found, "names"), strict=False)
-        missing = [{"lo": code, "hi": code} for code in self._attribute(column, "na_values")]
-        if len(span := self._attribute(column, "na_range")):
-            missing.append({"lo": span[0], "hi": span[1]})
-        return dict(labels or ()), missing
+def _field(name: str, column: Any, length: int) -> Field:
+    plain = column.info.type.name in ("LGL", "INT", "REAL", "STR")
+    if not plain or len(column.value) != length:
+        return Field(name, pd.Series([[] for _ in range(length)], dtype=object))
+    classes, values = _attribute(column, "class"), _vector(column)
+    if "factor" in classes:
+        position, levels = pd.factorize(np.array(_attribute(column, "levels"), object))
+        index = np.append(-1, position)[np.nan_to_num(values).astype(int)]
+        return Field(
+            name, pd.Series(pd.Categorical.from_codes(index, levels, "ordered" in classes))
+        )
+    if "integer64" in classes:
+        exact = np.asarray(values).astype(float).view(np.int64)
+        return Field(name, pd.Series(pd.arrays.IntegerArray(exact, exact == -(2**63))))
+    if not isinstance(values, list) and values.dtype.kind == "f":
+        values = np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN
+    series = pd.Series(values, name=name)
+    if "difftime" in classes:
+        series *= _DAYS[_attribute(column, "units")[0]]
+    for seconds in (_SECONDS[each] for each in classes if each in _SECONDS):
+        since = (series * seconds).where(lambda each: each.abs() < _LAST_SECOND)
+        return Field(name, pd.Series(since.round().to_numpy().astype("datetime64[s]")))
+    return labelled(series, *_haven(column))
+
+
+def _haven(column: Any) -> tuple[dict[Any, Any], list[dict[str, Any]]]:
+    """Value labels, and the codes that are declared missing."""
+    found = dict(_pairs(column.attributes)).get("labels")
+    labels = found and zip(_vector(found), _attribute(found, "names"), strict=False)
+    missing = [{"lo": code, "hi": code} for code in _attribute(column, "na_values")]
+    if len(span := _attribute(column, "na_range")):
+        missing.append({"lo": span[0], "hi": span[1]})
+    return dict(labels or ()), missing
+
+
+def _vector(found: Any) -> list[Any] | np.ndarray:
+    """An R vector's values, with None or NaN for missing."""
+    if found.info.type.name == "STR":
+        return [None if each.value is None else _text(each) for each in found.value]
+    values = found.value
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(values.mask, np.nan, values.data)
+    return np.asarray(values)
+
+
+def _attribute(found: Any, name: str) -> Any:
+    value = dict(_pairs(found.attributes)).get(name)
+    return [] if value is None else _vector(value)
 
 
 def _parse(content: bytes, extension: str) -> Any:

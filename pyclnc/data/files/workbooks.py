@@ -25,9 +25,8 @@ _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
 _ERROR_TYPE = re.compile(rb"""(<(?:\w+:)?c\b[^>]*\bt=["'])e(["'])""")
 _TYPE = re.compile(rb"""\st=["'](\w+)["']""")
 _FORMULA = re.compile(
-    rb"<(?P<tag>(?P<prefix>(?:\w+:)?)c)\b(?P<attributes>[^>]*)>\s*"
-    rb"<(?P=prefix)f\b[^>]*(?:/>|>[^<]*</(?P=prefix)f>)\s*"
-    rb"(?P<stored><(?P=prefix)v\b[^>]*(?:/>|>(?P<value>[^<]*)</(?P=prefix)v>))?\s*</(?P=tag)>"
+    rb"<(?:\w+:)?c\b(?P<attributes>[^>]*)>\s*<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[\w:]+>)\s*"
+    rb"(?P<stored><(?:\w+:)?v\b[^>]*(?:/>|>(?P<value>[^<]*)</[\w:]+>))?\s*</(?:\w+:)?c>"
 )
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _OPEN_ERROR = re.compile(rb' office:string-value=""(?=[^>]*value-type="error")')
@@ -55,9 +54,8 @@ class Workbook:
         shape = grid.Shape(rows[header + 1 : header + 1 + grid.SAMPLE_ROWS], len(rows[header]))
         while grid.is_empty(rows[-1]):
             rows.pop()
-        start = header + 1 + grid.past_filled(rows[header + 1 :], shape.extra_headers())
-        tail = rows[start:][-grid.FOOTER_ROWS - 1 :]
-        stop = len(rows) - shape.footer(tail) % max(len(tail), 1)
+        start = header + 1 + shape.extra_headers()
+        stop = len(rows) - shape.footer(rows[start:][-grid.FOOTER_ROWS - 1 :])
         self.notes = grid.header_note(rows[header + 1 : start], header + 2)
         self.notes += grid.footer_note(rows[stop:], stop + 1)
         kept = [i for i in range(start, stop) if not grid.is_empty(rows[i])]
@@ -116,8 +114,7 @@ def _mark_formulas(xml: bytes, recalculate: bool) -> bytes:
         if (cell["value"] or empty_text) and not unset:
             return cell[0]
         attributes = _TYPE.sub(b"", cell["attributes"])
-        text = b'<%bc%b t="str"><%bv>#UNCALCULATED!</%bv></%bc>'
-        return text % (cell["prefix"], attributes, cell["prefix"], cell["prefix"], cell["prefix"])
+        return b'<c%b t="str"><v>#UNCALCULATED!</v></c>' % attributes
 
     return _FORMULA.sub(marked, xml)
 
@@ -179,7 +176,9 @@ def _choose(
         raise ClncError(f"it has the sheets {listing(tables)}. Read it with sheet= to choose one.")
     if not tables:
         hidden = [name for name in book.sheet_names if name not in shown and sheet is None]
-        raise ClncError("it is empty." + f" sheet= can name {listing(hidden)}." * bool(hidden))
+        if hidden:
+            raise ClncError(f"it is empty. sheet= can name {listing(hidden)}.")
+        raise ClncError("it is empty.")
     return tables[0], sheets[tables[0]]
 
 
