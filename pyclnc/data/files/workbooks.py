@@ -32,7 +32,7 @@ _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _OPEN_ERROR = re.compile(rb' office:string-value=""(?=[^>]*value-type="error")')
 _OPEN_FORMULA = re.compile(rb"(<table:table-cell)(?=[^>]*table:formula=)(?![^>]*value-type=)")
 _OPEN_UNCALCULATED = rb'\1 office:value-type="string" office:string-value="#UNCALCULATED!"'
-_FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>(?!</)""")
+_FILLED_CELL = re.compile(rb""" r=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>(?!</)""")
 _MOST_SPANNED = 20_000_000  # cells, in a sheet that is nearly empty
 
 
@@ -106,6 +106,8 @@ def _errors_as_text(content: bytes, parts: dict[str, bytes]) -> bytes:
 
 
 def _mark_formulas(xml: bytes, recalculate: bool) -> bytes:
+    if not re.search(rb"f[\s/>]", xml):  # a quick look for the tag, since few sheets have any
+        return xml
     # XlsxWriter stores 0 for every formula, and asks whoever opens the file to calculate them.
     unset = recalculate and all(cell["value"] == b"0" for cell in _FORMULA.finditer(xml))
 
