@@ -12,7 +12,7 @@ from .version import __version__
 # Each name is imported when it is first used, so that `pyclnc --help` needs no pandas.
 _HOMES = {
     "api": ["compare", "fit", "fit_many", "pool", "widen"],
-    "data.files": ["read"],
+    "tables.files": ["read"],
     "report.document": ["Report"],
     "results.comparison": ["Comparison"],
     "results.diagnostics": ["Diagnostics"],
@@ -29,7 +29,6 @@ _HOMES = {
 if TYPE_CHECKING:
     from . import datasets
     from .api import compare, fit, fit_many, pool, widen
-    from .data.files import read
     from .report.document import Report
     from .results.comparison import Comparison
     from .results.diagnostics import Diagnostics
@@ -42,6 +41,7 @@ if TYPE_CHECKING:
     from .simulation.planning import Plan, power, sample_size
     from .simulation.scenario import Scenario
     from .simulation.study import Study, simulate
+    from .tables.files import read
 else:
 
     def __getattr__(name: str) -> Any:

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from .data import widening
-from .data.options import Options, declared, methods_to_compare
-from .data.prepare import prepare
-from .data.several import options_by_outcome, prepare_several
 from .errors import ClncError, suggestion, warn
+from .options import Options, declared, methods_to_compare
+from .prepare.analysis_set import prepare
+from .prepare.several import options_by_outcome, prepare_several
 from .results import comparison
 from .results.fit import Fit, fit_of
 from .results.fits import Fits, fits_of
 from .results.pooled import Pooled, pooled
+from .tables import widening
 
 Covariates = str | Sequence[str] | None
 Columns = str | Sequence[str] | None

@@ -16,8 +16,8 @@ from scipy.special import chdtri
 
 import pyclnc
 from pyclnc.engine.arrays import Array
-from pyclnc.estimators.equations import Equations
-from pyclnc.inference.layout import change_layout, compliance_layout
+from pyclnc.fitting.equations import Equations
+from pyclnc.fitting.layout import change_layout, compliance_layout
 
 from .r_session import call_r
 from .report import Check, largest_difference, report
@@ -117,7 +117,7 @@ def ours(case: Case) -> dict[str, Array]:
 
 def _model_based(fit: pyclnc.Fit) -> dict[str, Array]:
     """Each step as glm or clogit would report it, taking the steps before it as known."""
-    analysis = fit._analysis
+    analysis = fit._fitted
     equations = Equations(analysis.weighted())
     sandwich, found = equations.sandwich(), {}
     groups = [*equations.spans, *["delta"] * (not analysis.method.for_compliers)]

@@ -17,15 +17,15 @@ from scipy.special import chdtri
 
 import pyclnc
 from pyclnc import Scenario
+from pyclnc.analyses.diagnostics import approximation_gap
+from pyclnc.analyses.robust import robust_test
 from pyclnc.engine.arrays import Array
+from pyclnc.engine.parallel import run_batches
 from pyclnc.engine.replicates import batch_size
-from pyclnc.estimators.equations import Equations, by_types
-from pyclnc.estimators.method import WeightedTrial
-from pyclnc.estimators.methods import DEFAULT
-from pyclnc.inference.diagnostics import approximation_gap
-from pyclnc.inference.robust import robust_test
-from pyclnc.inference.score_tests import sandwich_with_tests
-from pyclnc.parallel import run_batches
+from pyclnc.fitting.equations import Equations, by_types
+from pyclnc.fitting.score_tests import sandwich_with_tests
+from pyclnc.methods.catalogue import DEFAULT
+from pyclnc.methods.definition import WeightedTrial
 
 from .report import Check, report
 

@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import pyclnc
-from pyclnc.estimators.equations import Equations
+from pyclnc.fitting.equations import Equations
 
 from .report import Check, markdown_table, report
 
@@ -70,7 +70,7 @@ def bse() -> pd.DataFrame:
         fit = pyclnc.fit(
             pyclnc.datasets.bse(outcome), "y1", "y2", "z", "x", freq="n", method=method
         )
-        equations = Equations(fit._analysis.weighted())
+        equations = Equations(fit._fitted.weighted())
         sandwich = equations.sandwich()
         if first := sandwich.spans.get("compliance"):
             sandwich.jacobian[:, first.stop :, : first.stop] = 0.0

@@ -18,7 +18,7 @@ import pandas as pd
 import pyclnc
 from pyclnc import Scenario
 from pyclnc.engine.arrays import Array
-from pyclnc.parallel import generator, run_batches
+from pyclnc.engine.parallel import generator, run_batches
 
 from .paper import figures
 from .report import Check, report

@@ -17,10 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import from_r
 from ..errors import ClncError, ClncWarning
 from ..report.document import Report
-from . import fits, several, studies
+from . import fits, from_r, several, studies
 
 _ACTIONS = {**from_r.ACTIONS, **fits.ACTIONS, **several.ACTIONS, **studies.ACTIONS}
 _ANALYSES = re.compile(

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from .. import api
-from ..data import from_r
-from ..data.from_r import Request
-from ..data.new_rows import NewRows
-from ..data.options import methods_to_compare
+from ..analyses.calibration import calibration_table
+from ..analyses.effect import effect_table
 from ..errors import warn
-from ..estimators.families import FAMILIES
-from ..inference.analysis import influence
-from ..inference.calibration import calibration_table
-from ..inference.effect import effect_table
+from ..fitting.fitted import influence
+from ..model.families import FAMILIES
+from ..options import methods_to_compare
+from ..prepare.new_rows import NewRows
 from ..report import charts
 from ..results import comparison
 from ..results.fit import Fit, fit_of
 from ..results.records import Coefficients
 from ..results.resampling import Reestimated
 from ..results.sensitivity import sensitivity
+from . import from_r
+from .from_r import Request
 
 
 def refit(inputs: Request) -> Fit:
@@ -45,7 +45,7 @@ def described(fit: Fit, inputs: Request) -> Request:
         "compliance": fit.compliance and _coefficients(fit.compliance),
         "notes": fit.notes,
         "json": fit.to_json(),
-        "dropped": from_r.unused(inputs, fit._analysis.data.rows),
+        "dropped": from_r.unused(inputs, fit._fitted.data.rows),
     }
 
 
@@ -89,17 +89,17 @@ def _effect_chart(inputs: Request, rows: Request, table: Request) -> charts.Inte
 
 
 def _calibration(inputs: Request) -> Request:
-    analysis = refit(inputs)._analysis
-    return {"table": calibration_table(analysis), "title": charts.calibration_title(analysis.data)}
+    fitted = refit(inputs)._fitted
+    return {"table": calibration_table(fitted), "title": charts.calibration_title(fitted.data)}
 
 
 def _influence(inputs: Request) -> Request:
     """A row for each row that the fit kept, and a column for each term."""
-    analysis = refit(inputs)._analysis
-    trial, rows = analysis.data.trial, analysis.data.rows
+    fitted = refit(inputs)._fitted
+    trial, rows = fitted.data.trial, fitted.data.rows
     starts = np.arange(trial.length) if rows is None else np.unique(rows, return_index=True)[1]
     freq = np.add.reduceat(trial.freq[0], starts) if trial.freq.size > 1 else None
-    values = np.add.reduceat(influence(analysis)[0], starts, axis=1)
+    values = np.add.reduceat(influence(fitted)[0], starts, axis=1)
     return {"values": values.ravel(), "rows": len(starts), "freq": freq}
 
 
@@ -129,7 +129,7 @@ def _effect(
     rows = NewRows(
         list(map(from_r.doubles, effect)), list(map(from_r.doubles, differential)), int(length)
     )
-    return effect_table(refit(inputs)._analysis, rows, alpha, exponentiate=False)
+    return effect_table(refit(inputs)._fitted, rows, alpha, exponentiate=False)
 
 
 def _robust_interval(inputs: Request, alpha: float) -> Request:
@@ -155,7 +155,7 @@ def _sensitivity(inputs: Request, alpha: float, **grid: Any) -> Request:
 
 
 def _sensitivity_charts(inputs: Request, kind: str | None, term: str | None, **grid: Any) -> Any:
-    return sensitivity(refit(inputs)._analysis, grid)._charts(kind, term)
+    return sensitivity(refit(inputs)._fitted, grid)._charts(kind, term)
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {

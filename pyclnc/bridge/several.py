@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ..data import from_r
-from ..data.columns import label_of
-from ..data.files import origin_of
-from ..data.from_r import Request
-from ..data.missing import without
-from ..data.options import Options
-from ..data.prepare import AnalysisSet
-from ..data.several import Several, check_several, subgroup_notes, subgroups
+from ..analyses.sensitivity import PARAMETERS
+from ..columns.column import label_of
+from ..columns.missing import without
 from ..errors import ClncError, warn
-from ..inference.sensitivity import PARAMETERS
-from ..report.page.markup import destination
+from ..options import Options
+from ..prepare.analysis_set import AnalysisSet
+from ..prepare.several import SeveralSets, check_several, subgroup_notes, subgroups
+from ..report.page.saving import destination
 from ..results import reporting
 from ..results.fit import Fit, fit_of
 from ..results.fits import Fits, fits_of
+from ..tables.files import origin_of
+from . import from_r
 from .fits import described
+from .from_r import Request
 
 
 def _split(
@@ -57,7 +57,7 @@ def _fits(several: Request, origin: Any = None) -> Fits:
                 raise
             sets[key] = str(error)
     whole = several["whole"] and prepared(several["whole"])
-    return fits_of(Several(sets, several["by"], tuple(several["notes"]), whole))
+    return fits_of(SeveralSets(sets, several["by"], tuple(several["notes"]), whole))
 
 
 def _fit_many(several: Request) -> Request:

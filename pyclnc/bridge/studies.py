@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import datasets
-from ..data.from_r import Request
 from ..simulation import planning
 from ..simulation.scenario import Scenario
 from ..simulation.study import simulate
+from .from_r import Request
 
 
 def _scenario(paper: bool, arguments: Request) -> Scenario:

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import MISSING, fields
 from typing import Any
 
-from ..data.options import declared
-from ..estimators.methods import DEFAULT, METHODS, RECOMMENDED
+from ..methods.catalogue import DEFAULT, METHODS, RECOMMENDED
+from ..options import declared
 from ..simulation.scenario import Scenario
 from ..version import __version__
 

@@ -12,24 +12,24 @@ from typing import Any
 import numpy as np
 
 from .. import api
-from ..data.columns import label_of, number_of
-from ..data.files import File
-from ..data.options import codes_for, declared
-from ..data.tables import Table
-from ..data.widening import LongTable
+from ..analyses.sensitivity import PARAMETERS
+from ..columns.column import label_of, number_of
+from ..engine.parallel import resolve_seed
 from ..errors import ClncError, number
-from ..inference.sensitivity import PARAMETERS
-from ..parallel import resolve_seed
+from ..options import codes_for, declared
 from ..report import json_report
 from ..report.document import Heading, Report
 from ..report.numbers import wald_grid
-from ..report.page.markup import destination
+from ..report.page.saving import destination
 from ..report.quoting import shell_command
 from ..results.fit import Fit
 from ..results.fits import Fits
 from ..results.reporting import Request
 from ..simulation import planning
 from ..simulation.scenario import Scenario
+from ..tables.files import File
+from ..tables.table import Table
+from ..tables.widening import LongTable
 from .arguments import READING
 
 Output = tuple[list[Report], dict[str, Any]]

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.prepare import AnalysisSet
 from ..engine.arrays import Array
 from ..errors import listing
-from ..estimators.families import Family
-from ..estimators.methods import METHODS
+from ..methods.catalogue import METHODS
+from ..model.families import Family
+from ..prepare.analysis_set import AnalysisSet
 from .numbers import effect_text
 
 _WIDEST_RATIO = math.log(1000)

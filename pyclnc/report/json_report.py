@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.accounting import account
-from ..data.options import ROLES
-from ..data.prepare import AnalysisSet
-from ..inference.analysis import Analysis
-from ..inference.marginal import marginal
+from ..analyses.marginal import marginal
+from ..fitting.failures import why_no_marginal
+from ..fitting.fitted import FittedTrial
+from ..options import ROLES
+from ..prepare.accounting import account
+from ..prepare.analysis_set import AnalysisSet
 from ..version import __version__
-from .failures import why_no_marginal
 from .specification import options_used
 
 FORMAT = 1
@@ -36,17 +36,17 @@ def of_data(data: AnalysisSet) -> dict[str, Any]:
     }
 
 
-def of_fit(analysis: Analysis, notes: Sequence[str]) -> dict[str, Any]:
-    data, first = analysis.data, analysis.step_one
-    means = None if why_no_marginal(analysis) else marginal(analysis.weighted()).table(0.05)
+def of_fit(fitted: FittedTrial, notes: Sequence[str]) -> dict[str, Any]:
+    data, first = fitted.data, fitted.step_one
+    means = None if why_no_marginal(fitted) else marginal(fitted.weighted()).table(0.05)
     return {
         "nobs": data.nobs,
-        "method": analysis.method.name,
+        "method": fitted.method.name,
         **of_data(data),
-        "terms": by_term(analysis.estimates.table()),
-        "covariance": analysis.estimates.covariance.tolist(),
+        "terms": by_term(fitted.estimates.table()),
+        "covariance": fitted.estimates.covariance.tolist(),
         "marginal": None if means is None else by_term(means),
-        "compliance": first and {"nobs": analysis.step_one_nobs, "terms": by_term(first.table())},
+        "compliance": first and {"nobs": fitted.step_one_nobs, "terms": by_term(first.table())},
         "subjects": account(data.trial, data.dropped),
         "dropped": data.dropped.by_reason,
         "notes": notes,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimators.families import Family
+from ..model.families import Family
 from .blocks import Grid
 
 

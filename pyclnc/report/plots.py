@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.threads import one_at_a_time
 from ..errors import optional_import
+from ..tables.threads import one_at_a_time
 from .charts import Contours, Intervals
 
 if TYPE_CHECKING:

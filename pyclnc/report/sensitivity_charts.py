@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ..analyses.sensitivity import PARAMETERS, TERMS, Departures
 from ..engine.arrays import Array
-from ..inference.analysis import Analysis
-from ..inference.sensitivity import PARAMETERS, TERMS, Departures
+from ..fitting.fitted import FittedTrial
 from .charts import Contours, Intervals, Subject, intervals, round_ticks
 from .tipping import term_names
 
@@ -37,12 +37,12 @@ def _table(model: Departures, points: Array, term: str) -> pd.DataFrame:
     return model.table(points).iloc[TERMS.index(term) :: len(TERMS)]
 
 
-def _unit(analysis: Analysis) -> str:
-    return "log odds ratio" if analysis.data.trial.family.is_ratio else "shift in the change"
+def _unit(fitted: FittedTrial) -> str:
+    return "log odds ratio" if fitted.data.trial.family.is_ratio else "shift in the change"
 
 
 def curve(
-    analysis: Analysis, model: Departures, term: str, stated: Array, tipping: Array
+    fitted: FittedTrial, model: Departures, term: str, stated: Array, tipping: Array
 ) -> Intervals:
     values = _span(model, stated, tipping, 121)
     table = _table(model, model.along("direct", values), term)
@@ -51,16 +51,16 @@ def curve(
     steps = margin[crossed] / (margin[crossed] - margin[crossed + 1])
     edges = [*values[:1][margin[:1] > 0], *(values[crossed] + steps * np.diff(values)[crossed])]
     edges += [values[-1]] * (len(edges) % 2)
-    subject = Subject.of(analysis.data)
+    subject = Subject.of(fitted.data)
     return intervals(
         "band",
         table,
-        term_names(analysis)[term],
-        term == "delta" and analysis.data.trial.family.is_ratio,
+        term_names(fitted)[term],
+        term == "delta" and fitted.data.trial.family.is_ratio,
         subject,
         title=subject.title("Complier effect on", _region(bool(edges))),
         positions=values.tolist(),
-        across=f"direct effect of assignment ({_unit(analysis)})",
+        across=f"direct effect of assignment ({_unit(fitted)})",
         shaded=np.reshape(edges, (-1, 2)).tolist(),
     )
 
@@ -72,13 +72,13 @@ def _region(changes: bool) -> str:
 
 
 def contour_map(
-    analysis: Analysis, model: Departures, term: str, stated: Array, tipping: Array
+    fitted: FittedTrial, model: Departures, term: str, stated: Array, tipping: Array
 ) -> Contours:
     """`stated` has a column for each arm."""
     x, y = (_span(model, each, tipping, 31) for each in stated.T)
     table = _table(model, np.array([(0.0, a, b) for b, a in product(y, x)]), term)
     margin = _margin(table, table[(table[list(PARAMETERS)] == 0).all(axis=1)])
-    log = term == "delta" and analysis.data.trial.family.is_ratio
+    log = term == "delta" and fitted.data.trial.family.is_ratio
     estimate = np.exp(table["estimate"].to_numpy()) if log else table["estimate"].to_numpy()
     known = estimate[np.isfinite(estimate)]
     varies = len(known) and np.ptp(known) > 1e-9 * np.abs(known).max()
@@ -86,16 +86,16 @@ def contour_map(
     if varies and log and known.max() > 4 * known.min():
         ratios = [m * 10.0**power for power in range(-3, 4) for m in (1, 2, 5)]
         levels = [each for each in ratios if known.min() < each < known.max()]
-    subject = Subject.of(analysis.data)
+    subject = Subject.of(fitted.data)
     sides = (
-        f"Lines show the {term_names(analysis)[term]}. Below {log:d} favours control and above it "
+        f"Lines show the {term_names(fitted)[term]}. Below {log:d} favours control and above it "
         f"treatment, if {subject.more} is good. If it is bad, the reverse."
     )
     return Contours(
         subject.title("Complier effect on", _region(bool((margin > 0).any()))),
         textwrap.fill(sides, 76),
-        f"control arm's dropouts ({_unit(analysis)})",
-        f"treatment arm's dropouts ({_unit(analysis)})",
+        f"control arm's dropouts ({_unit(fitted)})",
+        f"treatment arm's dropouts ({_unit(fitted)})",
         x.tolist(),
         y.tolist(),
         estimate.reshape(len(y), -1).tolist(),

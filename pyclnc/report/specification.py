@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data.accounting import FATES, account
-from ..data.columns import label_of
-from ..data.options import ROLES, declared
-from ..data.prepare import AnalysisSet
-from ..data.terms import Prebuilt
+from ..columns.column import label_of
 from ..errors import listing, plural
+from ..formulas.terms import Prebuilt
+from ..options import ROLES, declared
+from ..prepare.accounting import FATES, account
+from ..prepare.analysis_set import AnalysisSet
 from .blocks import Element, Grid
 
 

@@ -7,22 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..estimators.families import Family
-from ..inference import diagnostics
-from ..inference.analysis import Analysis
-from ..inference.marginal import marginal
-from . import notes as wording
+from ..analyses import diagnostics
+from ..analyses.marginal import marginal
+from ..fitting import notes as wording
+from ..fitting.failures import why_no_marginal, why_unidentified
+from ..fitting.fitted import FittedTrial
+from ..model.families import Family
 from .document import Bullets, Element, Grid, Heading, Report, notes_section
-from .failures import why_no_marginal, why_unidentified
-from .numbers import (
-    effect_text,
-    figure,
-    interval_text,
-    p_figure,
-    p_phrase,
-    share_text,
-    wald_grid,
-)
+from .numbers import effect_text, figure, interval_text, p_figure, p_phrase, share_text, wald_grid
 from .specification import design_lines, outcome_line, subjects_table
 
 _MEANINGS = {
@@ -44,24 +36,24 @@ _SIDES = {
 }
 
 
-def title(analysis: Analysis) -> str:
-    return analysis.method.title.format(model=analysis.data.trial.family.model)
+def title(fitted: FittedTrial) -> str:
+    return fitted.method.title.format(model=fitted.data.trial.family.model)
 
 
-def summarise(analysis: Analysis, notes: Sequence[str]) -> Report:
-    data, weighted = analysis.data, analysis.weighted()
-    table, notes = analysis.estimates.table(), list(notes)
+def summarise(fitted: FittedTrial, notes: Sequence[str]) -> Report:
+    data, weighted = fitted.data, fitted.weighted()
+    table, notes = fitted.estimates.table(), list(notes)
     by_arm: list[Element] = [*subjects_table(data)]
-    effects: list[Element] = [headline(analysis, table.iloc[-1])]
-    if analysis.method.for_compliers:
+    effects: list[Element] = [headline(fitted, table.iloc[-1])]
+    if fitted.method.for_compliers:
         share, tally = diagnostics.complier_share(weighted), data.trial.tally[0]
         sides = bool(tally[1, 0].any()), bool(tally[0, 1].any())
         by_arm.append(
             "Compliers take the treatment if, and only if, they are assigned to it. They are "
             f"{share_text(share)} of the subjects. Non-compliance is {_SIDES[sides]}."
         )
-        notes += wording.methods_disagree(diagnostics.method_difference(analysis))
-    if reason := why_no_marginal(analysis):
+        notes += wording.methods_disagree(diagnostics.method_difference(fitted))
+    if reason := why_no_marginal(fitted):
         effects.append(f"There are no absolute effects. {reason}")
     else:
         found = marginal(weighted)
@@ -71,35 +63,35 @@ def summarise(analysis: Analysis, notes: Sequence[str]) -> Report:
         notes += wording.of_marginal(found)
     return Report(
         [
-            Heading(title(analysis)),
-            Bullets([outcome_line(data), *design_lines(data), *_method_lines(analysis)]),
+            Heading(title(fitted)),
+            Bullets([outcome_line(data), *design_lines(data), *_method_lines(fitted)]),
             Heading("Subjects and results by arm"),
             *by_arm,
             Heading("Effects"),
             *effects,
             *notes_section(notes),
-            *([] if analysis.unidentified else _parameters(analysis, table)),
+            *([] if fitted.unidentified else _parameters(fitted, table)),
         ]
     )
 
 
-def _method_lines(analysis: Analysis) -> list[str]:
-    if not analysis.method.balances:
+def _method_lines(fitted: FittedTrial) -> list[str]:
+    if not fitted.method.balances:
         return []
-    trial, lines = analysis.data.trial, []
+    trial, lines = fitted.data.trial, []
     if not trial.only_changers()[0]:
-        lines.append(f"The arms are weighted to be alike in '{analysis.data.options.before}'.")
-    if analysis.screening.smoothed is not None:
+        lines.append(f"The arms are weighted to be alike in '{fitted.data.options.before}'.")
+    if fitted.screening.smoothed is not None:
         lines.append(
             "The totals who rose and fell are smoothed, as by a pseudo-observation in each."
         )
     return [" ".join(lines)] * bool(lines)
 
 
-def headline(analysis: Analysis, delta: pd.Series) -> str:
-    if analysis.unidentified:
-        return why_unidentified(analysis)
-    family = analysis.data.trial.family
+def headline(fitted: FittedTrial, delta: pd.Series) -> str:
+    if fitted.unidentified:
+        return why_unidentified(fitted)
+    family = fitted.data.trial.family
     effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
     reading = (
         "The ratio is subject-specific: it compares a person with themselves."
@@ -108,8 +100,8 @@ def headline(analysis: Analysis, delta: pd.Series) -> str:
     )
     return (
         f"{family.effect.capitalize()} {effect} (95% interval {interval}; "
-        f"{p_phrase(delta['p_value'])}) for the effect on '{analysis.data.options.after}' of "
-        f"{analysis.method.cause}. {reading}"
+        f"{p_phrase(delta['p_value'])}) for the effect on '{fitted.data.options.after}' of "
+        f"{fitted.method.cause}. {reading}"
     )
 
 
@@ -169,17 +161,17 @@ def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
     return [Grid(["effect", "estimate", "95% interval", "p"], rows), legend]
 
 
-def _parameters(analysis: Analysis, table: pd.DataFrame) -> list[Element]:
-    meanings = analysis.method.terms or (
-        _MEANINGS | ({} if analysis.types.never else _WITHOUT_NEVER_TAKERS)
+def _parameters(fitted: FittedTrial, table: pd.DataFrame) -> list[Element]:
+    meanings = fitted.method.terms or (
+        _MEANINGS | ({} if fitted.types.never else _WITHOUT_NEVER_TAKERS)
     )
-    lines = [f"{name}: {meanings[name]}." for name in (*analysis.spans, "delta")]
-    if analysis.data.trial.has_modifiers:
+    lines = [f"{name}: {meanings[name]}." for name in (*fitted.spans, "delta")]
+    if fitted.data.trial.has_modifiers:
         lines.append(
             "A term such as alpha1:v is the slope along a modifier v, and alpha1 alone holds "
             "where the modifiers are 0. delta is the mean over compliers."
         )
-    scale = analysis.data.trial.family.scale
+    scale = fitted.data.trial.family.scale
     return [
         Heading("Parameters"),
         wald_grid(table),

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..analyses.sensitivity import PARAMETERS, TERMS, Departures
 from ..errors import plural
-from ..estimators.methods import RECOMMENDED
-from ..inference.analysis import Analysis
-from ..inference.sensitivity import PARAMETERS, TERMS, Departures
+from ..fitting.fitted import FittedTrial
+from ..fitting.notes import few_clusters
+from ..methods.catalogue import RECOMMENDED
 from .document import Bullets, Element, Grid, Heading, Report, notes_section
-from .notes import few_clusters
 from .numbers import effect_text, figure, interval_text, p_figure
 from .summary import difference_name
 
@@ -23,8 +23,8 @@ FEW_CLUSTERS = (
 )
 
 
-def term_names(analysis: Analysis) -> dict[str, str]:
-    family = analysis.data.trial.family
+def term_names(fitted: FittedTrial) -> dict[str, str]:
+    family = fitted.data.trial.family
     delta = family.effect + " in change" * (not family.is_ratio)
     return {"delta": delta, "difference": difference_name(family)}
 
@@ -37,12 +37,12 @@ def _percent(risk: float) -> str:
     return f"{risk:.0%}" if 0.05 < risk < 0.95 else f"{risk:.1%}"
 
 
-def _at_random_given(analysis: Analysis) -> str:
-    return "baseline, " * analysis.data.trial.family.is_ratio + "arm and treatment"
+def _at_random_given(fitted: FittedTrial) -> str:
+    return "baseline, " * fitted.data.trial.family.is_ratio + "arm and treatment"
 
 
-def _departure(analysis: Analysis, model: Departures, parameter: str, value: float) -> str:
-    data, subjects = analysis.data, model.affected[parameter]
+def _departure(fitted: FittedTrial, model: Departures, parameter: str, value: float) -> str:
+    data, subjects = fitted.data, model.affected[parameter]
     outcome, binary = f"'{data.options.after}'", data.trial.family.is_ratio
     event = f"{outcome} = '{data.ones.get(data.options.after)}'"
     size = f"{abs(value):.3g} ({abs(value) / model.unit:.2f} standard deviations of the change)"
@@ -70,8 +70,10 @@ def _departure(analysis: Analysis, model: Departures, parameter: str, value: flo
     )
 
 
-def sentence(analysis: Analysis, model: Departures, parameter: str, term: str, value: float) -> str:
-    name, cause = term_names(analysis)[term], "direct effect of assignment"
+def sentence(
+    fitted: FittedTrial, model: Departures, parameter: str, term: str, value: float
+) -> str:
+    name, cause = term_names(fitted)[term], "direct effect of assignment"
     if parameter != "direct":
         cause = f"difference between the {parameter.split('_')[1]} arm's dropouts and the others"
     if not model.affected[parameter]:
@@ -83,26 +85,26 @@ def sentence(analysis: Analysis, model: Departures, parameter: str, term: str, v
     if np.isnan(start["estimate"]):
         return f"The {name} has no estimate, and so no tipping point for a {cause}."
     clear = start["conf_low"] > 0 or start["conf_high"] < 0
-    at_random = f"With dropout at random given {_at_random_given(analysis)}, the"
+    at_random = f"With dropout at random given {_at_random_given(fitted)}, the"
     given = "The" if parameter == "direct" else at_random
-    own = "sandwich " * bool(few_clusters(analysis))
-    name = f"{RECOMMENDED.label} method's " * (not analysis.method.balances) + name
+    own = "sandwich " * bool(few_clusters(fitted))
+    name = f"{RECOMMENDED.label} method's " * (not fitted.method.balances) + name
     verdict = (
         f"{given} {own}interval of the {name} {'excludes' if clear else 'includes'} no effect."
     )
     if np.isnan(value):
         return f"{verdict} No {cause}, however large, changes that."
-    return f"{verdict} That would change if {_departure(analysis, model, parameter, value)}."
+    return f"{verdict} That would change if {_departure(fitted, model, parameter, value)}."
 
 
 def summarise(
-    analysis: Analysis,
+    fitted: FittedTrial,
     table: pd.DataFrame,
     as_fitted: pd.DataFrame,
     sentences: Sequence[str],
     notes: Sequence[str],
 ) -> Report:
-    family, names = analysis.data.trial.family, term_names(analysis)
+    family, names = fitted.data.trial.family, term_names(fitted)
     modelled = bool(table["dropout_control"].notna().any())
     shown = PARAMETERS if modelled else PARAMETERS[:1]
 
@@ -121,7 +123,7 @@ def summarise(
     rows = [
         row(
             [
-                "as fitted" if analysis.method.balances else RECOMMENDED.label,
+                "as fitted" if fitted.method.balances else RECOMMENDED.label,
                 *[""] * (len(shown) - 1),
             ],
             as_fitted,
@@ -146,7 +148,7 @@ def summarise(
         f"it does not change. The difference is the compliers' {names['difference']} at follow-up."
     )
     if modelled:
-        given = _at_random_given(analysis)
+        given = _at_random_given(fitted)
         legend += (
             " Control and treatment compare each arm's dropouts with those who stayed. At 0, "
             f"dropout is at random given {given}, which is another assumption than the fit's own."

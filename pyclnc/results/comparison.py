@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ..data.options import methods_to_compare
-from ..data.prepare import AnalysisSet
 from ..errors import ClncError
-from ..estimators.families import FAMILIES
-from ..estimators.methods import METHODS
-from ..inference.analysis import Analysis, Failure, analyse
-from ..inference.wald import wald_table
-from ..report import analyses, charts, failures, json_report, notes, plots
+from ..fitting import failures, notes
+from ..fitting.fitted import Failure, FittedTrial, analyse
+from ..fitting.wald import wald_table
+from ..methods.catalogue import METHODS
+from ..model.families import FAMILIES
+from ..options import methods_to_compare
+from ..prepare.analysis_set import AnalysisSet
+from ..report import charts, json_report, plots
+from ..report import later_summaries as analyses
 from ..report.document import Report
 
 if TYPE_CHECKING:
@@ -158,7 +160,7 @@ def compare(data: AnalysisSet) -> Comparison:
     figures = np.full((2, len(names)), np.nan)
     methods_by_note: dict[str, list[str]] = {}
     for i, (name, each) in enumerate(zip(names, found, strict=True)):
-        if isinstance(each, Analysis):
+        if isinstance(each, FittedTrial):
             figures[:, i] = each.estimates.values[-1], each.estimates.std_errors[-1]
             own = notes.of_method(each) + notes.confounded_others(each) * (len(names) > 1)
         else:
@@ -175,9 +177,9 @@ def compare(data: AnalysisSet) -> Comparison:
     return comparison
 
 
-def around(analysis: Analysis) -> Comparison:
+def around(fitted: FittedTrial) -> Comparison:
     """The usual methods, and a fit's own, on its data."""
     usual = methods_to_compare(None, adjusted=False)
-    names = tuple(name for name in METHODS if name in (*usual, analysis.method.name))
-    options = replace(analysis.data.options, compared=names)
-    return compare(replace(analysis.data, options=options))
+    names = tuple(name for name in METHODS if name in (*usual, fitted.method.name))
+    options = replace(fitted.data.options, compared=names)
+    return compare(replace(fitted.data, options=options))

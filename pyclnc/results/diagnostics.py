@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..inference import diagnostics, screening
-from ..inference.analysis import Analysis
-from ..report import analyses, notes
+from ..analyses import diagnostics
+from ..fitting import notes, screening
+from ..fitting.fitted import FittedTrial
+from ..report import later_summaries as analyses
 from ..report.document import Report
 from .records import Summarised
 
@@ -65,18 +66,18 @@ class Diagnostics(Summarised):
         return analyses.diagnostics(self)
 
 
-def diagnose(analysis: Analysis) -> Diagnostics:
-    weighted, screened = analysis.weighted(), analysis.screening
+def diagnose(fitted: FittedTrial) -> Diagnostics:
+    weighted, screened = fitted.weighted(), fitted.screening
     support = screened.support or screening.support(weighted)
-    difference = diagnostics.method_difference(analysis)
+    difference = diagnostics.method_difference(fitted)
     tests = {name: test.series() for name, test in screened.omitted.items()}
-    found = notes.complier_support(analysis, support) + notes.omitted_covariates(analysis)
-    found += notes.baseline_imbalance(analysis) + notes.methods_disagree(difference)
+    found = notes.complier_support(fitted, support) + notes.omitted_covariates(fitted)
+    found += notes.baseline_imbalance(fitted) + notes.methods_disagree(difference)
     imbalance = screened.baseline_imbalance
     return Diagnostics(
         complier_share=diagnostics.complier_share(weighted),
         effective_pairs=pd.Series(support.effective_pairs, ["treated", "untreated"], copy=True),
-        baseline=diagnostics.baseline_by_type(analysis, weighted),
+        baseline=diagnostics.baseline_by_type(fitted, weighted),
         complier_totals=diagnostics.complier_totals(weighted),
         omitted_covariates=tests.get("compliance"),
         method_difference=difference,

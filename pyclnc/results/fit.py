@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..data.new_rows import new_rows
-from ..data.prepare import AnalysisSet
+from ..analyses.calibration import calibration_table
+from ..analyses.effect import effect_table, profile_rows
+from ..analyses.marginal import marginal
+from ..analyses.robust import robust_set
+from ..analyses.sensitivity import PARAMETERS
 from ..errors import ClncError, one_of, warn
-from ..inference.analysis import Analysis, Failure, analyse
-from ..inference.calibration import calibration_table
-from ..inference.effect import effect_table, profile_rows
-from ..inference.marginal import marginal
-from ..inference.robust import robust_set
-from ..inference.sensitivity import PARAMETERS
-from ..report import charts, failures, json_report, notes, plots, summary
+from ..fitting import failures, notes
+from ..fitting.fitted import Failure, FittedTrial, analyse
+from ..prepare.analysis_set import AnalysisSet
+from ..prepare.new_rows import new_rows
+from ..report import charts, json_report, plots, summary
 from ..report.document import Report
 from . import comparison, reporting, resampling
 from .diagnostics import Diagnostics, diagnose
@@ -53,7 +54,7 @@ class Fit(Coefficients):
     method: str
     compliance: Coefficients | None
     notes: tuple[str, ...]
-    _analysis: Analysis = field(init=False)
+    _fitted: FittedTrial = field(init=False)
 
     def effect(
         self, at: Any = None, exponentiate: bool = False, alpha: float = 0.05
@@ -76,8 +77,8 @@ class Fit(Coefficients):
             [0.8, 0.56]
         """
         exponentiate = check_exponentiate(exponentiate, self._family)
-        rows = None if at is None else new_rows(self._analysis.data, at)
-        table = effect_table(self._analysis, rows, alpha, exponentiate)
+        rows = None if at is None else new_rows(self._fitted.data, at)
+        table = effect_table(self._fitted, rows, alpha, exponentiate)
         return table.set_axis(at.index) if isinstance(at, pd.DataFrame) else table
 
     def marginal(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -100,8 +101,8 @@ class Fit(Coefficients):
             >>> print(fit.marginal().loc["difference", "estimate"].round(3))
             0.086
         """
-        failures.require(failures.why_no_marginal(self._analysis))
-        found = marginal(self._analysis.weighted())
+        failures.require(failures.why_no_marginal(self._fitted))
+        found = marginal(self._fitted.weighted())
         table = found.table(alpha)
         warn(notes.of_marginal(found))
         return table
@@ -123,9 +124,9 @@ class Fit(Coefficients):
             >>> print(fit.robust_interval())
             0.1118 to 1.0002
         """
-        failures.require(failures.why_no_robust_set(self._analysis))
-        pieces = robust_set(self._analysis.weighted(), alpha)
-        return RobustSet([(-math.inf, math.inf)] if self._analysis.unidentified else pieces)
+        failures.require(failures.why_no_robust_set(self._fitted))
+        pieces = robust_set(self._fitted.weighted(), alpha)
+        return RobustSet([(-math.inf, math.inf)] if self._fitted.unidentified else pieces)
 
     def bootstrap(
         self, reps: int = 2000, seed: int | None = None, n_jobs: int | None = None
@@ -146,7 +147,7 @@ class Fit(Coefficients):
             >>> print(fit.bootstrap(500, seed=1).bse["delta"].round(2))
             0.27
         """
-        result = resampling.bootstrap(self._analysis, reps, seed, n_jobs)
+        result = resampling.bootstrap(self._fitted, reps, seed, n_jobs)
         warn(result.notes)
         return result
 
@@ -166,7 +167,7 @@ class Fit(Coefficients):
             >>> print(fit.jackknife().bse["delta"].round(2))
             0.29
         """
-        result = resampling.jackknife(self._analysis)
+        result = resampling.jackknife(self._fitted)
         warn(result.notes)
         return result
 
@@ -194,7 +195,7 @@ class Fit(Coefficients):
             [0.63, 0.079, 0.458, 0.059]
         """
         stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
-        result = sensitivity(self._analysis, stated)
+        result = sensitivity(self._fitted, stated)
         warn(result.notes)
         return result
 
@@ -210,7 +211,7 @@ class Fit(Coefficients):
             >>> print(fit.diagnostics().complier_share["estimate"].round(2))
             0.56
         """
-        result = diagnose(self._analysis)
+        result = diagnose(self._fitted)
         warn(result.notes)
         return result
 
@@ -226,7 +227,7 @@ class Fit(Coefficients):
             >>> print(str(fit.summary()).splitlines()[0])
             Complier effect: two-step conditional logistic estimator
         """
-        return summary.summarise(self._analysis, self.notes)
+        return summary.summarise(self._fitted, self.notes)
 
     def plot(self, kind: str = "forest", by: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw with matplotlib, and return the axes.
@@ -253,13 +254,13 @@ class Fit(Coefficients):
         if kind == "forest":
             return self._beside_others().plot(ax)
         if kind == "compliance":
-            title = charts.calibration_title(self._analysis.data)
-            return plots.calibration(calibration_table(self._analysis), title, ax)
-        rows = profile_rows(self._analysis.data, by)
-        return plots.draw([charts.of_effect(rows, self.effect(rows), self._analysis.data)], ax)
+            title = charts.calibration_title(self._fitted.data)
+            return plots.calibration(calibration_table(self._fitted), title, ax)
+        rows = profile_rows(self._fitted.data, by)
+        return plots.draw([charts.of_effect(rows, self.effect(rows), self._fitted.data)], ax)
 
     def _beside_others(self) -> comparison.Comparison:
-        methods = comparison.around(self._analysis)
+        methods = comparison.around(self._fitted)
         warn(note for note in methods.notes if not note.endswith(self.notes))
         return methods
 
@@ -301,10 +302,10 @@ class Fit(Coefficients):
         return self._report(path, reporting.Request(title, bootstrap, seed, stated))
 
     def _report(self, path: object, request: reporting.Request) -> Path:
-        return reporting.write_report(path, self._analysis, self.notes, request)
+        return reporting.write_report(path, self._fitted, self.notes, request)
 
     def _facts(self) -> dict[str, Any]:
-        return json_report.of_fit(self._analysis, self.notes)
+        return json_report.of_fit(self._fitted, self.notes)
 
     def to_json(self) -> str:
         """The fit as a JSON report with a format version.
@@ -323,21 +324,21 @@ class Fit(Coefficients):
 
 
 def fit_of(data: AnalysisSet) -> Fit:
-    analysis = analyse(data, data.options.estimator)
-    if isinstance(analysis, Failure):
-        raise ClncError(failures.explain(analysis))
+    fitted = analyse(data, data.options.estimator)
+    if isinstance(fitted, Failure):
+        raise ClncError(failures.explain(fitted))
     first = None
-    if analysis.step_one is not None:
-        odds = "each type against never-takers" if all(analysis.types) else "being a complier"
+    if fitted.step_one is not None:
+        odds = "each type against never-takers" if all(fitted.types) else "being a complier"
         first = attach(
-            Coefficients(analysis.step_one_nobs),
-            _estimates=analysis.step_one,
+            Coefficients(fitted.step_one_nobs),
+            _estimates=fitted.step_one,
             _family=None,
             _title=f"Step one: log odds of {odds}",
         )
     return attach(
-        Fit(data.nobs, analysis.method.name, first, (*data.notes, *notes.of_method(analysis))),
-        _estimates=analysis.estimates,
+        Fit(data.nobs, fitted.method.name, first, (*data.notes, *notes.of_method(fitted))),
+        _estimates=fitted.estimates,
         _family=data.trial.family,
-        _analysis=analysis,
+        _fitted=fitted,
     )

@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..data.columns import label_of
-from ..data.prepare import AnalysisSet
-from ..data.several import Several
+from ..analyses import joint
+from ..analyses.sensitivity import PARAMETERS
+from ..columns.column import label_of
 from ..errors import ClncError, listing, suggestion, warn
-from ..inference import joint
-from ..inference.analysis import Analysis
-from ..inference.sensitivity import PARAMETERS
-from ..inference.wald import Estimates
-from ..report import analyses, charts, json_report, plots
+from ..fitting.fitted import FittedTrial
+from ..fitting.wald import TermEstimates
+from ..prepare.analysis_set import AnalysisSet
+from ..prepare.several import SeveralSets
+from ..report import charts, json_report, plots
+from ..report import later_summaries as analyses
 from ..report.document import Report
 from ..report.page.findings import SeveralFits
-from ..report.page.markup import destination
+from ..report.page.saving import destination
 from ..report.page.sections import python_call
 from . import reporting
 from .fit import Fit, Grid, fit_of
@@ -60,7 +61,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
     homogeneity: pd.Series | None
     notes: tuple[str, ...]
     _fits: dict[Any, Fit | str] = field(init=False)  # or why there is none
-    _deltas: Estimates = field(init=False)
+    _deltas: TermEstimates = field(init=False)
     _whole: AnalysisSet | None = field(init=False)  # all of the subgroups together
     _given: dict[str, Any] = field(init=False)  # the arguments in which the fits differ
 
@@ -78,8 +79,8 @@ class Fits(Summarised, Mapping[Any, Fit]):
         return sum(1 for _ in self)
 
     @property
-    def _first(self) -> Analysis:
-        return next(iter(self.values()))._analysis
+    def _first(self) -> FittedTrial:
+        return next(iter(self.values()))._fitted
 
     @property
     def _index(self) -> pd.Index:
@@ -155,7 +156,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
             >>> "Test of equal effects" in fits.summary()
             True
         """
-        found = [fit._analysis for fit in self.values()]
+        found = [fit._fitted for fit in self.values()]
         return analyses.several(
             found, self.by, self.tidy(), self.average(), self.homogeneity, self.notes
         )
@@ -179,7 +180,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         return plots.draw([self._chart()], ax)
 
     def _chart(self) -> charts.Intervals:
-        sets = [fit._analysis.data for fit in self.values()]
+        sets = [fit._fitted.data for fit in self.values()]
         return charts.of_several(self.tidy().rename(label_of), self.average(), sets, self.by)
 
     def report(
@@ -225,17 +226,17 @@ class Fits(Summarised, Mapping[Any, Fit]):
         notes, means = [*(main.notes if self._whole else ()), *self.notes], []
         for key, fit in self._fits.items():
             own: list[str] = []
-            table = reporting.means_of(fit._analysis, own) if isinstance(fit, Fit) else fit
+            table = reporting.means_of(fit._fitted, own) if isinstance(fit, Fit) else fit
             means.append(None if isinstance(table, str) else table)
             notes += [f"'{key}': {note}" for note in own]
         several = SeveralFits(
             self.by, self.tidy(), self.average(), self.homogeneity, means, self._chart()
         )
-        call = request.call or python_call(main._analysis.data, "fit_many", **self._given)
+        call = request.call or python_call(main._fitted.data, "fit_many", **self._given)
         known = list(dict.fromkeys(notes))
         warn(note for note in known if note not in self.notes)
         return reporting.write_report(
-            path, main._analysis, known, replace(request, call=call), several
+            path, main._fitted, known, replace(request, call=call), several
         )
 
     def _facts(self) -> dict[str, Any]:
@@ -266,14 +267,14 @@ class Fits(Summarised, Mapping[Any, Fit]):
         return json_report.dumps(self._facts())
 
 
-def fits_of(several: Several) -> Fits:
+def fits_of(several: SeveralSets) -> Fits:
     fits: dict[Any, Fit | str] = {}
     for key, data in several.sets.items():
         try:
             fits[key] = data if isinstance(data, str) else fit_of(data)
         except ClncError as error:
             fits[key] = str(error)
-    found = [fit._analysis if isinstance(fit, Fit) else None for fit in fits.values()]
+    found = [fit._fitted if isinstance(fit, Fit) else None for fit in fits.values()]
     if not any(found):
         raise ClncError(f"There is no fit for any of {listing(fits)}. {next(iter(fits.values()))}")
     _refuse_two_codings([each for each in found if each])
@@ -295,7 +296,7 @@ def fits_of(several: Several) -> Fits:
     )
 
 
-def _differences(several: Several) -> dict[str, Any]:
+def _differences(several: SeveralSets) -> dict[str, Any]:
     if several.by is not None:
         return {"by": several.by}
     options = [data.options for data in several.sets.values() if not isinstance(data, str)]
@@ -303,7 +304,7 @@ def _differences(several: Several) -> dict[str, Any]:
     return {name: each for name, each in given.items() if each.count(each[0]) < len(each)}
 
 
-def _refuse_two_codings(found: list[Analysis]) -> None:
+def _refuse_two_codings(found: list[FittedTrial]) -> None:
     ones: dict[str, str] = {}
     for name, one in (item for each in found for item in each.data.ones.items()):
         if ones.setdefault(name, one) != one:

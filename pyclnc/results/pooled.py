@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ..analyses.marginal import marginal
+from ..analyses.pooling import complete_df_of, rubin
 from ..errors import ClncError, listing, number
-from ..inference.marginal import marginal
-from ..inference.pooling import complete_df_of, rubin
-from ..report import failures, notes
+from ..fitting import failures, notes
 from ..report.specification import options_used
 from .fit import Fit
 from .records import attach
@@ -43,9 +43,9 @@ class Pooled(Reestimated):
 def _what_differs(fits: list[Fit]) -> str | None:
     traits: dict[str, Any] = {
         "method": lambda fit: fit.method,
-        "family": lambda fit: fit._analysis.data.options.family,
-        "outcome": lambda fit: fit._analysis.data.options.after,
-        "coding": lambda fit: ", ".join(fit._analysis.data.ones.values()),
+        "family": lambda fit: fit._fitted.data.options.family,
+        "outcome": lambda fit: fit._fitted.data.options.after,
+        "coding": lambda fit: ", ".join(fit._fitted.data.ones.values()),
         "terms": lambda fit: ", ".join(fit.params.index),
     }
     for name, trait in traits.items():
@@ -62,7 +62,7 @@ def pooled(given: Iterable[Fit], complete_df: float | None) -> Pooled:
         raise ClncError(
             f"pool() needs the same model in every fit, but they differ in {difference}."
         )
-    analyses = [each._analysis for each in fits]
+    analyses = [each._fitted for each in fits]
     if complete_df is None:
         complete_df = complete_df_of(analyses[0])
     elif complete_df != math.inf:

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from ..errors import ClncError, flag
-from ..estimators.families import Family
-from ..inference.wald import Estimates, index_of
+from ..fitting.wald import TermEstimates, index_of
+from ..model.families import Family
 from ..report import json_report
 from ..report.document import Heading, Report
 from ..report.numbers import set_text, wald_grid
@@ -68,7 +68,7 @@ class Coefficients(Summarised):
     """
 
     nobs: int
-    _estimates: Estimates = field(init=False)
+    _estimates: TermEstimates = field(init=False)
     _family: Family | None = field(init=False)  # None where the terms are not of the outcome
     _title: str = field(init=False)
 

@@ -9,16 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.columns import Column
+from ..analyses import baseline
+from ..analyses.marginal import marginal
+from ..analyses.robust import robust_set
+from ..columns.column import Column
 from ..errors import ClncError, warn
-from ..estimators.methods import METHODS
-from ..inference import baseline
-from ..inference.analysis import Analysis
-from ..inference.marginal import marginal
-from ..inference.robust import robust_set
-from ..report import failures
-from ..report import notes as wording
-from ..report.page import markup, sections
+from ..fitting import failures
+from ..fitting import notes as wording
+from ..fitting.fitted import FittedTrial
+from ..methods.catalogue import METHODS
+from ..report.page import saving as markup
+from ..report.page import sections
 from ..report.page.findings import Findings, Part, Resampled, SeveralFits
 from . import comparison, resampling
 from .diagnostics import diagnose
@@ -38,39 +39,39 @@ class Request:
     n_jobs: int | None = None
 
 
-def means_of(analysis: Analysis, notes: list[str]) -> pd.DataFrame | str:
-    if reason := failures.why_no_marginal(analysis):
+def means_of(fitted: FittedTrial, notes: list[str]) -> pd.DataFrame | str:
+    if reason := failures.why_no_marginal(fitted):
         return reason
-    found = marginal(analysis.weighted())
+    found = marginal(fitted.weighted())
     notes += wording.of_marginal(found)
     return found.table(0.05)
 
 
-def _methods(analysis: Analysis, notes: Sequence[str]) -> tuple[pd.DataFrame | str, list[str]]:
+def _methods(fitted: FittedTrial, notes: Sequence[str]) -> tuple[pd.DataFrame | str, list[str]]:
     """Every method, and the other methods' own warnings."""
-    options = replace(analysis.data.options, compared=tuple(METHODS))
+    options = replace(fitted.data.options, compared=tuple(METHODS))
     try:
-        found = comparison.compare(replace(analysis.data, options=options))
+        found = comparison.compare(replace(fitted.data, options=options))
     except ClncError as error:
         return str(error), []
     return found, [note for note in found.notes if not note.endswith(tuple(notes))]
 
 
-def _sensitivity(analysis: Analysis, given: Mapping[str, Any], notes: list[str]) -> Part | str:
+def _sensitivity(fitted: FittedTrial, given: Mapping[str, Any], notes: list[str]) -> Part | str:
     stated = {name: values for name, values in given.items() if values is not None}
-    if not stated and (reason := failures.why_no_sensitivity(analysis)):
+    if not stated and (reason := failures.why_no_sensitivity(fitted)):
         return reason
-    found = sensitivity(analysis, stated)
+    found = sensitivity(fitted, stated)
     notes += found.notes
     return Part(found.summary(), found._charts())
 
 
-def _jackknife(analysis: Analysis, notes: list[str]) -> Any:
-    clusters = analysis.screening.clusters
-    if not wording.few_clusters(analysis) or min(clusters or ()) < 2 or analysis.unidentified:
+def _jackknife(fitted: FittedTrial, notes: list[str]) -> Any:
+    clusters = fitted.screening.clusters
+    if not wording.few_clusters(fitted) or min(clusters or ()) < 2 or fitted.unidentified:
         return None
     try:
-        found = resampling.jackknife(analysis)
+        found = resampling.jackknife(fitted)
     except ClncError as error:
         notes.append(str(error))
         return None
@@ -80,7 +81,7 @@ def _jackknife(analysis: Analysis, notes: list[str]) -> Any:
 
 def write_report(
     path: object,
-    analysis: Analysis,
+    fitted: FittedTrial,
     known: Sequence[str],
     request: Request,
     several: SeveralFits | None = None,
@@ -91,43 +92,41 @@ def write_report(
         raise ClncError("seed= and n_jobs= would be ignored without bootstrap=.")
     if request.title is not None and not isinstance(request.title, str):
         raise ClncError(f"title= must be text, not {type(request.title).__name__}.")
-    means, diagnostics = means_of(analysis, notes), diagnose(analysis)
+    means, diagnostics = means_of(fitted, notes), diagnose(fitted)
     notes += diagnostics.notes
     bootstrap = None
     if request.bootstrap is not None:
-        drawn = resampling.bootstrap(analysis, request.bootstrap, request.seed, request.n_jobs)
+        drawn = resampling.bootstrap(fitted, request.bootstrap, request.seed, request.n_jobs)
         bootstrap = Resampled(drawn.summary(), drawn.tidy(), drawn.reps, drawn.seed)
         notes += drawn.notes
     jackknife, departed = (
-        _jackknife(analysis, notes),
-        _sensitivity(analysis, request.departures, notes),
+        _jackknife(fitted, notes),
+        _sensitivity(fitted, request.departures, notes),
     )
     notes = [n for n in dict.fromkeys(notes) if n in known or not any(k.endswith(n) for k in known)]
-    methods, methods_notes = _methods(analysis, notes)
-    no_set = failures.why_no_robust_set(analysis) or (
-        analysis.unidentified and "there is no delta."
-    )
-    rows, given = analysis.data.rows, request.covariates or {}
-    covariates = {**analysis.data.baseline}
+    methods, methods_notes = _methods(fitted, notes)
+    no_set = failures.why_no_robust_set(fitted) or (fitted.unidentified and "there is no delta.")
+    rows, given = fitted.data.rows, request.covariates or {}
+    covariates = {**fitted.data.baseline}
     covariates |= {name: each if rows is None else each.rows(rows) for name, each in given.items()}
-    for design in analysis.data.designs.values():
+    for design in fitted.data.designs.values():
         factors = getattr(design.terms, "declared_factors", ())
         covariates |= {name: covariates[name].as_labelled() for name in factors}
-    before, after = (baseline.outcome_column(analysis, after=each) for each in (False, True))
+    before, after = (baseline.outcome_column(fitted, after=each) for each in (False, True))
     others = [column for name, column in covariates.items() if name != before.name]
     found = Findings(
-        replace(analysis, data=replace(analysis.data, baseline=covariates)),
+        replace(fitted, data=replace(fitted.data, baseline=covariates)),
         request.title,
-        request.call or sections.python_call(analysis.data),
+        request.call or sections.python_call(fitted.data),
         request.departures,
         tuple(notes),
         diagnostics.complier_share,
-        baseline.characteristics(analysis, [before, *others]),
-        baseline.characteristics(analysis, [after]),
+        baseline.characteristics(fitted, [before, *others]),
+        baseline.characteristics(fitted, [after]),
         means,
         methods,
         methods_notes,
-        no_set or robust_set(analysis.weighted(), 0.05),
+        no_set or robust_set(fitted.weighted(), 0.05),
         jackknife,
         bootstrap,
         diagnostics.summary(),

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analyses import resampling
+from ..analyses.marginal import Marginal
+from ..engine.parallel import resolve_seed
 from ..errors import ClncError, listing, number, warn, whole_number
-from ..inference import resampling
-from ..inference.analysis import Analysis
-from ..inference.marginal import Marginal
-from ..parallel import resolve_seed
-from ..report import analyses, failures, json_report, notes
+from ..fitting import failures, notes
+from ..fitting.fitted import FittedTrial
+from ..report import json_report
+from ..report import later_summaries as analyses
 from ..report.document import Report
 from .records import Coefficients, Summarised, attach
 
@@ -108,12 +110,12 @@ class Bootstrap(Summarised):
         return {"terms": json_report.by_term(self.tidy()), **counts}
 
 
-def bootstrap(analysis: Analysis, reps: int, seed: int | None, n_jobs: int | None) -> Bootstrap:
+def bootstrap(fitted: FittedTrial, reps: int, seed: int | None, n_jobs: int | None) -> Bootstrap:
     reps, seed = whole_number("reps", reps, 2), resolve_seed(seed)
-    if analysis.unidentified:
-        raise ClncError(failures.why_unidentified(analysis))
-    values, padded = resampling.bootstrap(analysis, reps, seed, n_jobs)
-    params = pd.Series(analysis.estimates.values, analysis.estimates.terms, name="estimate")
+    if fitted.unidentified:
+        raise ClncError(failures.why_unidentified(fitted))
+    values, padded = resampling.bootstrap(fitted, reps, seed, n_jobs)
+    params = pd.Series(fitted.estimates.values, fitted.estimates.terms, name="estimate")
     table = pd.DataFrame(values, columns=params.index)
     failed = int(table["delta"].isna().sum())
     return Bootstrap(
@@ -206,20 +208,20 @@ class Jackknife(Reestimated):
     df: int
 
 
-def jackknife(analysis: Analysis) -> Jackknife:
-    data = analysis.data
+def jackknife(fitted: FittedTrial) -> Jackknife:
+    data = fitted.data
     if data.trial.cluster is None:
         raise ClncError(
             "jackknife() leaves out one cluster at a time, so it needs a fit with cluster=. "
             "For independent subjects use bootstrap()."
         )
     clusters = int(data.trial.cluster.max()) + 1
-    if clusters < 3 or min(analysis.screening.clusters or ()) < 2:
+    if clusters < 3 or min(fitted.screening.clusters or ()) < 2:
         raise ClncError(
             f"jackknife() needs three clusters of '{data.options.cluster}', and two in each arm. "
             "With one, an arm's effect cannot be told from that cluster's."
         )
-    if clusters > _MANY_CLUSTERS and not notes.few_clusters(analysis):
+    if clusters > _MANY_CLUSTERS and not notes.few_clusters(fitted):
         warn(
             [
                 f"The jackknife refits the trial {clusters:,} times, which is slow. With so many "
@@ -227,10 +229,10 @@ def jackknife(analysis: Analysis) -> Jackknife:
             ]
         )
     found, no_marginal = (
-        resampling.jackknife(analysis, clusters),
-        failures.why_no_marginal(analysis),
+        resampling.jackknife(fitted, clusters),
+        failures.why_no_marginal(fitted),
     )
-    warnings = [failures.why_unidentified(analysis)] if analysis.unidentified else []
+    warnings = [failures.why_unidentified(fitted)] if fitted.unidentified else []
     parts = [found.estimates, *[found.marginal.estimates] * (no_marginal is None)]
     lost = [
         term

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..analyses.sensitivity import PARAMETERS, TERMS, Departures, departures
 from ..engine.arrays import Array
 from ..errors import ClncError, number, one_of
-from ..estimators.methods import RECOMMENDED
-from ..inference.analysis import Analysis
-from ..inference.sensitivity import PARAMETERS, TERMS, Departures, departures
-from ..report import failures, plots, tipping
+from ..fitting import failures
+from ..fitting.fitted import FittedTrial
+from ..fitting.notes import few_clusters
+from ..methods.catalogue import RECOMMENDED
+from ..report import plots, tipping
 from ..report import sensitivity_charts as pictures
 from ..report.document import Report
-from ..report.notes import few_clusters
 from .records import Summarised, attach
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class Sensitivity(Summarised):
 
     tipping_points: pd.DataFrame
     notes: tuple[str, ...]
-    _analysis: Analysis = field(init=False)
+    _fitted: FittedTrial = field(init=False)
     _model: Departures = field(init=False)
     _points: Array = field(init=False)
     _stated: bool = field(init=False)  # whether the user chose them
@@ -84,7 +85,7 @@ class Sensitivity(Summarised):
         """
         as_fitted = self._model.table(self._model.along("direct", np.zeros(1)))
         sentences = list(self.tipping_points["sentence"])
-        return tipping.summarise(self._analysis, self.tidy(), as_fitted, sentences, self.notes)
+        return tipping.summarise(self._fitted, self.tidy(), as_fitted, sentences, self.notes)
 
     def plot(
         self, kind: str | None = None, term: str | None = None, ax: Axes | None = None
@@ -114,7 +115,7 @@ class Sensitivity(Summarised):
         model, points = self._model, self._points
         term = one_of("term", term or TERMS[not model.identified], TERMS)
         if term == "delta" and not model.identified:
-            raise ClncError(failures.why_unidentified(self._analysis))
+            raise ClncError(failures.why_unidentified(self._fitted))
         modelled = not np.isnan(points[:, 1]).all()
         kinds = ["direct"] * bool(points[:, 0].any() or not modelled) + ["dropout"] * modelled
         found: list[plots.Chart] = []
@@ -123,11 +124,9 @@ class Sensitivity(Summarised):
             values = rows["value"][rows["parameter"].str.startswith(each)].to_numpy()
             stated = points * self._stated
             if each == "direct":
-                found.append(pictures.curve(self._analysis, model, term, stated[:, 0], values))
+                found.append(pictures.curve(self._fitted, model, term, stated[:, 0], values))
             else:
-                found.append(
-                    pictures.contour_map(self._analysis, model, term, stated[:, 1:], values)
-                )
+                found.append(pictures.contour_map(self._fitted, model, term, stated[:, 1:], values))
         return found
 
     def _facts(self) -> dict[str, Any]:
@@ -157,38 +156,38 @@ def _own_grid(model: Departures) -> Array:
     return points
 
 
-def sensitivity(analysis: Analysis, given: dict[str, Any]) -> Sensitivity:
-    failures.require(failures.why_no_sensitivity(analysis))
-    bound = 30 if analysis.data.trial.family.is_ratio else np.inf
+def sensitivity(fitted: FittedTrial, given: dict[str, Any]) -> Sensitivity:
+    failures.require(failures.why_no_sensitivity(fitted))
+    bound = 30 if fitted.data.trial.family.is_ratio else np.inf
     grids = {name: _values(name, each, bound) for name, each in given.items() if each is not None}
     if np.prod([len(grid) for grid in grids.values()], dtype=float) > _MOST_POINTS:
         raise ClncError(f"The grid has more than {_MOST_POINTS:,} combinations. Use fewer values.")
-    model, notes = departures(analysis), []
+    model, notes = departures(fitted), []
     if grids:
         unstated = [0.0] if grids.keys() - {"direct"} else [np.nan]
         axes = grids.get("direct", [0.0]), *(grids.get(name, unstated) for name in PARAMETERS[1:])
         points = np.array(list(product(*axes)))
     else:
         points = _own_grid(model)
-    if analysis.method.name != RECOMMENDED.name:
+    if fitted.method.name != RECOMMENDED.name:
         notes.append(
             f"The sensitivity analysis is of the {RECOMMENDED.label} estimates on these data, not "
-            f"of the {analysis.method.label} fit's."
+            f"of the {fitted.method.label} fit's."
         )
     notes += [
         f"{name}= changes nothing: it acts on no subject of this trial."
         for name, grid in grids.items()
         if any(grid) and not model.affected[name]
     ]
-    if analysis.unidentified:
-        notes.append(failures.why_unidentified(analysis))
-    if few_clusters(analysis):
+    if fitted.unidentified:
+        notes.append(failures.why_unidentified(fitted))
+    if few_clusters(fitted):
         notes.append(tipping.FEW_CLUSTERS)
     rows = []
     for name, term in product(PARAMETERS[: 1 if np.isnan(points[:, 1]).all() else 3], TERMS):
         value = model.tipping_point(name, term) if model.affected[name] else np.nan
-        rows.append((name, term, value, tipping.sentence(analysis, model, name, term, value)))
+        rows.append((name, term, value, tipping.sentence(fitted, model, name, term, value)))
     found = Sensitivity(
         pd.DataFrame(rows, columns=["parameter", "term", "value", "sentence"]), tuple(notes)
     )
-    return attach(found, _analysis=analysis, _model=model, _points=points, _stated=bool(grids))
+    return attach(found, _fitted=fitted, _model=model, _points=points, _stated=bool(grids))

@@ -12,10 +12,10 @@ from scipy.special import ndtr, ndtri
 
 from ..engine.arrays import Array
 from ..errors import ClncError, number, one_of, warn, whole_number
-from ..estimators import compliers
-from ..estimators.methods import DEFAULT, EXACT, METHODS, RECOMMENDED
-from ..inference.screening import FEW_PAIRS
-from ..inference.wald import critical_value
+from ..fitting.screening import FEW_PAIRS
+from ..fitting.wald import critical_value
+from ..methods.catalogue import DEFAULT, EXACT, METHODS, RECOMMENDED
+from ..model import compliers
 from ..report import plots
 from ..report.document import Element, Heading, Report, notes_section
 from ..results.records import Summarised

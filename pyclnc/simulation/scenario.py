@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..engine.arrays import Array
+from ..engine.parallel import generator, resolve_seed
 from ..errors import ClncError, flag, number, whole_number
-from ..estimators.contrasts import AS_TREATED, ITT
-from ..estimators.equations import Equations
-from ..estimators.method import Method, WeightedTrial
-from ..estimators.methods import DEFAULT, EXACT
-from ..estimators.trial import Trial
-from ..parallel import generator, resolve_seed
+from ..fitting.equations import Equations
+from ..methods.catalogue import DEFAULT, EXACT
+from ..methods.contrasts import AS_TREATED, ITT
+from ..methods.definition import Method, WeightedTrial
+from ..model.trial import Trial
 from .population import NODE_WEIGHTS, NODES, Logit, Population, Responding
 
 if TYPE_CHECKING:  # the command line's help reads this module, and pandas is slow to import

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
+from ..engine.parallel import resolve_seed, run_batches
 from ..engine.replicates import batch_size
 from ..errors import ClncError, number, one_of, warn, whole_number
-from ..estimators.equations import fit_batch
-from ..estimators.methods import DEFAULT, METHODS
-from ..inference.wald import critical_value
-from ..parallel import resolve_seed, run_batches
+from ..fitting.equations import fit_batch
+from ..fitting.wald import critical_value
+from ..methods.catalogue import DEFAULT, METHODS
 from .scenario import Scenario
 
 

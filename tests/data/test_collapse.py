@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pyclnc
-from pyclnc.data import collapse
-from pyclnc.data.columns import Column
+from pyclnc.columns.column import Column
+from pyclnc.tables import collapse
 from tests.helpers import assert_same, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -45,7 +45,7 @@ def data():
 def test_collapsing_changes_nothing(data, options, monkeypatch):
     data = data.assign(y1=data["y1"] * (data["n"] > 0), late0=data["y2"] * (data["n"] > 0))
     found = quiet_fit(data, **options)
-    assert found._analysis.data.trial.length < 8000
+    assert found._fitted.data.trial.length < 8000
     monkeypatch.setattr(collapse, "FROM_ROWS", np.inf)
     expected = quiet_fit(data, **options)
     assert_same(found, expected, 1e-8)

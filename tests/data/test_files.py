@@ -16,7 +16,7 @@ import pytest
 import xlwt
 
 import pyclnc
-from pyclnc.data.files import blocks, delimited, parsers, r_data, source
+from pyclnc.tables.files import blocks, delimited, parsers, r_data, source
 from tests.helpers import assert_same, fit, quiet_fit, warned
 
 

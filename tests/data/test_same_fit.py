@@ -162,7 +162,7 @@ def test_other_tables_eager_and_lazy(trial, convert, dtype):
 
 def test_only_counts_come_back_from_a_lazy_frame(trial):
     result = fit(duckdb.from_df(trial), compliance="site")
-    assert result._analysis.data.trial.length == len(trial[[*INDICATORS, "site"]].drop_duplicates())
+    assert result._fitted.data.trial.length == len(trial[[*INDICATORS, "site"]].drop_duplicates())
 
 
 def test_changing_the_table_later_does_not_change_the_fit(trial):

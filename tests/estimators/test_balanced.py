@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 import pyclnc
-from pyclnc.data.allocation import depends_on_arm
+from pyclnc.prepare.allocation import depends_on_arm
 from tests.helpers import COLUMNS, assert_same, counts, expand, fit, quiet_fit, warned
 from validation.synthetic import rich_trial
 

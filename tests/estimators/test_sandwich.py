@@ -8,8 +8,8 @@ from delicatessen import MEstimator
 from scipy.special import expit
 from statsmodels.tools.numdiff import approx_fprime
 
-from pyclnc.estimators.equations import Equations
-from pyclnc.estimators.method import WeightedTrial
+from pyclnc.fitting.equations import Equations
+from pyclnc.methods.definition import WeightedTrial
 from tests.helpers import quiet_fit
 from validation.synthetic import rich_trial
 
@@ -59,7 +59,7 @@ def case(request):
     fit = quiet_fit(data, **options)
     raw = np.array([np.ones(len(data)), data["v"]])[:, None]
     designs = dict.fromkeys(("assignment", "compliance", "effect", "differential"), raw)
-    weighted = WeightedTrial(replace(fit._analysis.data.trial, **designs), fit._analysis.method, 0)
+    weighted = WeightedTrial(replace(fit._fitted.data.trial, **designs), fit._fitted.method, 0)
     stack = Equations(weighted)
     blocks = [*weighted.assignment.blocks, *stack.blocks]
     root = np.concatenate([block.estimate[0] for block in blocks])

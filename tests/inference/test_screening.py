@@ -194,4 +194,4 @@ def test_the_test_of_unlike_arms_is_a_score_test(trial, clustered):
     terms = (z / p - (1 - z) / (1 - p)) * (logs - logs.mean())
     terms = terms.groupby(each["g"]).sum() if clustered else terms
     expected = chi2.sf(terms.sum() ** 2 / (terms**2).sum(), 1)
-    assert found._analysis.screening.unlike_arms == {("times", "after"): pytest.approx(expected)}
+    assert found._fitted.screening.unlike_arms == {("times", "after"): pytest.approx(expected)}

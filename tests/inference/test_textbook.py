@@ -33,7 +33,7 @@ def test_a_weighted_jackknife_is_that_of_refits(trial):
 
 def test_the_arms_sizes_are_tested_as_a_binomial(trial):
     def score(data, **options):
-        return quiet_fit(data, p_assigned=0.4, **options)._analysis.screening.allocation_score
+        return quiet_fit(data, p_assigned=0.4, **options)._fitted.screening.allocation_score
 
     excess = trial["z"].sum() - 0.4 * len(trial)
     assert score(trial) == pytest.approx(excess / np.sqrt(0.24 * len(trial)))
@@ -44,7 +44,7 @@ def test_the_arms_sizes_are_tested_as_a_binomial(trial):
 def test_imbalance_is_a_wald_test_of_the_arms_regression():
     data = family_trial("proportion", 900, np.random.default_rng(1))
     options = {"method": "balanced", "family": "proportion", "size": ["n1", "n2"]}
-    screening = quiet_fit(data, adjust="C(g)", **options)._analysis.screening
+    screening = quiet_fit(data, adjust="C(g)", **options)._fitted.screening
     model = smf.logit("z ~ C(g) + I(y1 / n1)", data).fit(disp=False, cov_type="HC0")
     for test, rows in ((screening.adjust_imbalance, [1, 2]), (screening.baseline_imbalance, [3])):
         expected = model.wald_test(np.eye(4)[rows], scalar=True).statistic * (900 - 4) / 900
@@ -76,4 +76,4 @@ def test_the_shift_from_smoothing_is_that_from_a_fit_without_it(effect):
     data, options = rich_trial(1500, 3, two_sided=True), {"method": "balanced", "effect": effect}
     smoothed, plain = (quiet_fit(data, pseudo_weight=w, **options) for w in (0.5, 0))
     shift = smoothed.params["delta"] - plain.params["delta"]
-    assert smoothed._analysis.screening.smoothing_shift == pytest.approx(shift)
+    assert smoothed._fitted.screening.smoothing_shift == pytest.approx(shift)

@@ -106,7 +106,7 @@ def test_pythons_call_needs_no_import(trial, tmp_path):
 def test_the_call_gives_a_files_options_plainly(trial, tmp_path):
     trial.to_csv(file := tmp_path / "t.csv")
     result = fit(pyclnc.read(file, encoding=np.str_("utf-8")))
-    assert result._analysis.data.origin["options"] == "encoding='utf-8'"
+    assert result._fitted.data.origin["options"] == "encoding='utf-8'"
 
 
 @pytest.mark.parametrize(

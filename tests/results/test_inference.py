@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import pyclnc
+from pyclnc.engine.parallel import generator
 from pyclnc.engine.replicates import resample
-from pyclnc.estimators.equations import fit_batch
-from pyclnc.parallel import generator
+from pyclnc.fitting.equations import fit_batch
 from tests.helpers import counts, expand, fit, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -74,7 +74,7 @@ def test_a_replicate_is_the_fit_of_its_resample(options):
     data = rich_trial(3000, seed=3, two_sided=True)
     options = {"assignment": "v", "weights": "w", **options}
     result = quiet_fit(data, **options)
-    analysis = result._analysis
+    analysis = result._fitted
     batch = resample(analysis.data.trial, [generator(1, i) for i in range(4)])
     found = fit_batch(batch, analysis.method, 0.5, analysis.spans, std_errors=False)[0]
     found = found @ analysis.to_user.T

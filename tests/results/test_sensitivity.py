@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, logit
 
 import pyclnc
-from pyclnc.inference.sensitivity import departures
+from pyclnc.analyses.sensitivity import departures
 from tests.helpers import fit, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -122,7 +122,7 @@ def test_a_measurement_is_filled_in_for_each_kind_of_dropout():
     found = result.sensitivity(dropout_control=0.3, dropout_treatment=-0.5).tidy()
     assert found["estimate"][1] == pytest.approx(arms["y2"] / arms["x"])
     spread = (data["y2"] - data["y1"]).std(ddof=0)
-    assert departures(result._analysis).unit == pytest.approx(spread)
+    assert departures(result._fitted).unit == pytest.approx(spread)
 
 
 def test_a_tipping_points_two_risks_are_those_of_subjects_like_the_dropouts():

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import pyclnc
 from pyclnc import Scenario
-from pyclnc.parallel import run_batches
+from pyclnc.engine.parallel import run_batches
 from tests.helpers import fit, quiet_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replicates have no estimate")

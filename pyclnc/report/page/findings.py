@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...inference.analysis import Analysis
-from ...inference.baseline import Characteristic
+from ...analyses.baseline import Characteristic
+from ...fitting.fitted import FittedTrial
 from ..charts import Intervals
 from ..document import Report
 from ..plots import Chart
@@ -40,7 +40,7 @@ class SeveralFits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    analysis: Analysis
+    fitted: FittedTrial
     title: str | None
     call: str
     asked: Mapping[str, Any]  # the departures that the report was given

@@ -10,20 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.columns import label_of
-from ...data.options import ROLES, declared
-from ...data.prepare import AnalysisSet
+from ...columns.column import label_of
 from ...errors import plural
-from ...estimators.families import Family
+from ...model.families import Family
+from ...options import ROLES, declared
+from ...prepare.analysis_set import AnalysisSet
 from ...version import __version__
-from .. import analyses, charts, summary
+from .. import charts, summary
+from .. import later_summaries as analyses
 from ..blocks import Block, Bullets, Code, Definitions, Document, Grid, Heading, Key, Picture
 from ..document import Report
 from ..numbers import effect_text, figure, interval_text, p_figure, p_phrase, set_text
 from ..quoting import python_literal
 from ..specification import options_used, subjects_table
 from ..writers.html import page
-from . import methods, subjects
+from . import description as methods
+from . import subjects
 from .findings import Findings, SeveralFits
 
 _COMPLIERS = {"treated": "with treatment", "untreated": "without"}
@@ -55,10 +57,10 @@ def _stated(row: pd.Series, family: Family | None = None) -> str:
 
 
 def _headline(found: Findings) -> list[Block]:
-    analysis, means = found.analysis, found.means
-    family = analysis.data.trial.family
+    fitted, means = found.fitted, found.means
+    family = fitted.data.trial.family
     name = summary.difference_name(family)
-    sentences = [summary.headline(analysis, analysis.estimates.table().iloc[-1])]
+    sentences = [summary.headline(fitted, fitted.estimates.table().iloc[-1])]
     if not isinstance(means, str):
         for who, term, sides in (
             ("Among compliers", "difference", _COMPLIERS),
@@ -70,7 +72,7 @@ def _headline(found: Findings) -> list[Block]:
                     f"{who}, the {family.mean} at follow-up is {' and '.join(both)}: a {name} of "
                     f"{_stated(means.loc[term])}."
                 )
-        if weighted := methods.weighted_for(analysis):
+        if weighted := methods.weighted_for(fitted):
             sentences.append(f"These estimates are {weighted}. Section 3 has the plain counts.")
     if found.jackknife is not None:
         terms, absolute = found.jackknife
@@ -117,7 +119,7 @@ def _several(found: SeveralFits, family: Family) -> list[Block]:
 
 
 def _results(found: Findings) -> list[Block]:
-    data = found.analysis.data
+    data = found.fitted.data
     family = data.trial.family
     blocks: list[Block] = [Heading("Results by arm"), *subjects_table(data)]
     if isinstance(found.means, str):
@@ -155,7 +157,7 @@ def _results(found: Findings) -> list[Block]:
 
 
 def _checks(found: Findings) -> list[Block]:
-    family = found.analysis.data.trial.family
+    family = found.fitted.data.trial.family
     blocks: list[Block] = [Heading("Warnings"), Bullets(found.notes) if found.notes else "None."]
     blocks += [Heading("Diagnostics")]
     blocks += [b for b in _body(found.diagnostics) if not _is_baseline(b)]
@@ -181,7 +183,7 @@ def _checks(found: Findings) -> list[Block]:
     }
     text, *table = _body(found.sensitivity.summary)
     pictures = [_picture(chart, captions[type(chart)]) for chart in found.sensitivity.charts]
-    if found.analysis.data.trial.level(after=True)[1].all():
+    if found.fitted.data.trial.level(after=True)[1].all():
         table.append("Informative dropout is left out: everybody was seen at follow-up.")
     return [*blocks, text, *pictures, *table]
 
@@ -221,7 +223,7 @@ def python_call(data: AnalysisSet, function: str = "fit", **changes: object) -> 
 
 
 def _reproduction(found: Findings) -> list[Block]:
-    origin = found.analysis.data.origin
+    origin = found.fitted.data.origin
     libraries = [
         f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "formulaic")
     ]
@@ -245,7 +247,7 @@ def _reproduction(found: Findings) -> list[Block]:
 
 
 def document(found: Findings) -> Document:
-    options = found.analysis.data.options
+    options = found.fitted.data.options
     sections = {
         "Summary": _headline(found),
         "Subjects": subjects.section(found),

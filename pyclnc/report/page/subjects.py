@@ -6,16 +6,16 @@ from collections import Counter
 
 import numpy as np
 
-from ...data.accounting import FATES, account
-from ...data.prepare import AnalysisSet
+from ...analyses.baseline import MOST_LEVELS, Characteristic
 from ...errors import listing
-from ...estimators.families import seen
-from ...estimators.method import Method
-from ...inference.baseline import MOST_LEVELS, Characteristic
+from ...methods.definition import Method
+from ...model.families import seen
+from ...prepare.accounting import FATES, account
+from ...prepare.analysis_set import AnalysisSet
 from ..blocks import Block, Flow, Grid, Heading
 from ..numbers import decimals_for, figure, share_text
+from .description import weighted_for
 from .findings import Findings
-from .methods import weighted_for
 
 _FEWEST = 3
 
@@ -112,7 +112,7 @@ def as_observed(found: Findings) -> list[Block]:
 
 
 def section(found: Findings) -> list[Block]:
-    data = found.analysis.data
+    data = found.fitted.data
     tally = data.trial.tally[0]
     types = [2, *[3] * bool(tally[1, 0].any()), *[4] * bool(tally[0, 1].any())]
     names = ["compliers", "never-takers", "always-takers"]
@@ -123,13 +123,13 @@ def section(found: Findings) -> list[Block]:
         "Never-takers refuse the treatment in either arm"
         + (", and always-takers take it in either." if 4 in types else ".")
     )
-    if weighted := weighted_for(found.analysis):
+    if weighted := weighted_for(found.fitted):
         legend += f" The types' figures are {weighted}; the arms' are not."
     shown = {each.variable for each in found.baseline if each.level != "missing"}
     if many := [name for name in data.baseline if name not in shown]:
         legend += f" The levels of {listing(many)} are left out: there are more than {MOST_LEVELS}."
     blocks: list[Block] = [
-        _flow(data, found.analysis.method),
+        _flow(data, found.fitted.method),
         "The flow starts from the table's rows. A subject who lacks an outcome stays in the "
         f"analysis, and informs all that does not need it. Compliers are {share_text(found.share)} "
         "of the subjects.",

@@ -1,0 +1,63 @@
+"""Step one's fitted against observed uptake."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..engine.arrays import Array
+from ..errors import ClncError
+from ..fitting.fitted import FittedTrial
+from ..fitting.wald import critical_value
+from ..methods.catalogue import DEFAULT
+from ..methods.step_one import uptake
+
+_BINS = 10
+
+
+def calibration_table(fitted: FittedTrial) -> pd.DataFrame:
+    """Fitted and observed shares treated, by arm and tenth of the fitted value.
+
+    The Wilson intervals are a guide to the eye: they take no account of clusters.
+    """
+    if fitted.compliance is None:
+        raise ClncError(f"This fit has no compliance model: use method='{DEFAULT.name}'.")
+    trial = fitted.data.trial
+    predicted = uptake(trial, fitted.types, fitted.compliance.estimate)[0]
+    mass = np.broadcast_to(trial.uptake_mass[0], trial.length)
+    frame = pd.DataFrame(
+        {
+            "mass": mass,
+            "squares": mass * (trial.weight * trial.uptake_weight)[0],
+            "fitted": mass * predicted,
+            "observed": mass * trial.received[0],
+        }
+    )
+    tables = []
+    for arm, name in ((True, "treatment arm"), (False, "control arm")):
+        if fitted.types.never if arm else fitted.types.always:
+            rows = (trial.assigned[0] == arm) & (mass > 0)
+            sums = frame[rows].groupby(_bins(predicted[rows], mass[rows])).sum()
+            tables.append(sums.assign(arm=name))
+    sums = pd.concat(tables, ignore_index=True)
+    observed = sums["observed"] / sums["mass"]
+    shrink = critical_value(0.05) ** 2 * sums["squares"] / sums["mass"] ** 2
+    centre = (observed + shrink / 2) / (1 + shrink)
+    margin = np.sqrt(shrink * observed * (1 - observed) + shrink**2 / 4) / (1 + shrink)
+    return pd.DataFrame(
+        {
+            "arm": sums["arm"],
+            "fitted": sums["fitted"] / sums["mass"],
+            "observed": observed,
+            "conf_low": centre - margin,
+            "conf_high": centre + margin,
+        }
+    )
+
+
+def _bins(predicted: Array, mass: Array) -> Array:
+    distinct, index = np.unique(predicted.round(9), return_inverse=True)
+    if len(distinct) <= _BINS:
+        return index
+    share = np.bincount(index, mass) / mass.sum()
+    return ((share.cumsum() - share / 2) * _BINS).astype(int)[index]

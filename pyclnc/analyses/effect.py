@@ -1,0 +1,60 @@
+"""delta(v) at chosen rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..columns.column import Column
+from ..engine.arrays import Array
+from ..errors import ClncError, one_of
+from ..fitting.fitted import FittedTrial
+from ..fitting.wald import wald_table
+from ..methods.delta import contrast
+from ..prepare.analysis_set import AnalysisSet
+from ..prepare.new_rows import NewRows
+
+
+def effect_table(
+    fitted: FittedTrial, rows: NewRows | None, alpha: float, exponentiate: bool
+) -> pd.DataFrame:
+    """With no rows, the mean over compliers."""
+    weights = np.eye(len(fitted.standard.values))[:, -1:]
+    if rows is not None:
+        if not all(np.isfinite(column).all() for column in rows.effect + rows.differential):
+            raise ClncError("A modifier is missing, infinite or undefined in the new rows.")
+        if fitted.method.for_compliers:
+            effect = fitted.data.designs["effect"].standardise(rows.effect)
+            differential = fitted.data.designs["differential"].standardise(rows.differential)
+            weights = np.pad(contrast(fitted.spans, effect, differential)[:, 0], ((0, 1), (0, 0)))
+        weights = np.broadcast_to(weights, (len(weights), rows.length))
+    std_error = np.sqrt(
+        np.maximum(((fitted.standard.covariance @ weights) * weights).sum(axis=0), 0.0)
+    )
+    terms = ["delta"] * len(std_error)
+    return wald_table(terms, fitted.standard.values @ weights, std_error, alpha, exponentiate)
+
+
+def profile_rows(data: AnalysisSet, by: str | None) -> pd.DataFrame:
+    """One modifier across its range, first; the others at their median or commonest level."""
+    designs = data.designs
+    modifiers = {**designs["effect"].training, **designs["differential"].training}
+    if not modifiers:
+        raise ClncError("delta(v) is constant: the fit has no modifiers in effect=.")
+    by = one_of("modifier", next(iter(modifiers)) if by is None else by, list(modifiers))
+    freq = np.broadcast_to(data.trial.freq[0], data.trial.length)
+    along: Any = modifiers[by].labels
+    if along is None:
+        along = np.unique(modifiers[by].values).astype(float)
+        along = along[np.unique(np.linspace(0, len(along) - 1, 200).round().astype(int))]
+    typical = {name: _typical(column, freq) for name, column in modifiers.items() if name != by}
+    return pd.DataFrame({by: along, **typical})
+
+
+def _typical(column: Column, freq: Array) -> object:
+    if column.labels is not None:
+        return column.labels[int(np.bincount(column.values, freq).argmax())]
+    order = np.argsort(column.values)
+    return float(column.values[order[np.searchsorted(freq[order].cumsum(), freq.sum() / 2)]])

@@ -1,0 +1,149 @@
+"""Columns and designs as R sends them. Saved fits hold these requests, so old ones must read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..columns import missing, value_labels
+from ..columns.coding import numeric
+from ..columns.column import Column, is_word, labelled_column
+from ..engine.arrays import Array
+from ..errors import warn
+from ..formulas.covariates import covariate
+from ..formulas.terms import Matrix, Prebuilt, check_size
+from ..methods.catalogue import METHODS
+from ..options import Options
+from ..prepare import loading
+from ..prepare.analysis_set import AnalysisSet, analysis_set
+from ..prepare.kept_rows import KeptRows
+from ..prepare.loading import UsedColumns
+from ..tables.widening import plan
+
+Request = dict[str, Any]
+
+
+def doubles(raw: Any) -> Array:
+    # Adding 0 quiets R's NA, which is a signalling NaN.
+    with np.errstate(invalid="ignore"):
+        return np.frombuffer(raw, dtype=float) + 0.0
+
+
+def column(name: str, sent: Request) -> Column:
+    values = doubles(sent["values"])
+    found = Column(name, values)
+    if (labels := sent.get("labels")) is not None:
+        index = np.nan_to_num(values, nan=0).astype(np.intp) - 1
+        traits = {trait: bool(sent.get(trait)) for trait in ("categorical", "ordered")}
+        found = labelled_column(name, index, labels, **traits)
+        if sent.get("stored"):  # the first release sent a wholly labelled column as a factor
+            found = replace(found, codes=dict(zip(labels, sent["stored"], strict=True)))
+    if sent.get("declared"):
+        words = [*found.missing_words, *sent["declared"]]
+        found = replace(found, missing_words=words, blank=doubles(sent["blank"]) > 0)
+    if named := sent.get("value_labels"):
+        by_code = dict(zip(named["codes"], named["labels"], strict=True))
+        found = value_labels.attach(found, value_labels.codes_by_label(by_code))
+    if sent.get("rows") is None:
+        return replace(found, row_numbers=range(1, len(values) + 1))
+    return replace(found, row_numbers=doubles(sent["rows"]).astype(np.int64))
+
+
+def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
+    built: Request = {
+        option: Prebuilt(
+            Matrix(sent["labels"], [doubles(raw) for raw in sent["columns"]], sent["intercept"]),
+            sent["sources"],
+            {name: doubles(raw) > 0 for name, raw in dict(sent["missing"]).items()},
+            notes=sent.get("notes") or (),
+            text=sent.get("text"),
+        )
+        for option, sent in dict(inputs["designs"]).items()
+    }
+    return Options(**(inputs["options"] | built), compared=compared)
+
+
+def load(inputs: Request, options: Options | None = None) -> UsedColumns:
+    """The rows stay R's own. Without `options`, no method refuses any of them."""
+    data = {name: column(name, sent) for name, sent in inputs["columns"].items()}
+    return loading.load(data, options or _options(inputs, tuple(METHODS)), collapse=False)
+
+
+def _members(inputs: Request, loaded: UsedColumns) -> Array | None:
+    if inputs.get("members") is None:
+        return None
+    members = doubles(inputs["members"]) > 0
+    return members if loaded.present is None else members[loaded.present]
+
+
+def prepare(inputs: Request, compared: tuple[str, ...] = ()) -> AnalysisSet:
+    loaded = load(inputs, options := _options(inputs, compared))
+    data = analysis_set(loaded, options, _members(inputs, loaded))
+    return replace(data, subset=inputs.get("subset"))
+
+
+def unused(inputs: Request, rows: Array | None) -> Array:
+    """The numbers, from 1, of the rows of R's table that are not among these."""
+    if rows is None:
+        return np.zeros(0)
+    length = len(doubles(next(iter(inputs["columns"].values()))["values"]))
+    return np.flatnonzero(np.bincount(rows, minlength=length) == 0) + 1
+
+
+def _dropped_rows(inputs: Request) -> Array:
+    loaded = load(inputs, options := _options(inputs, tuple(METHODS)))
+    return unused(inputs, KeptRows(loaded, options, _members(inputs, loaded)).in_table())
+
+
+def _widen(columns: Request, **names: Any) -> Request:
+    notes: list[str] = []
+    picks = plan({name: column(name, sent) for name, sent in columns.items()}, notes=notes, **names)
+    warn(notes)
+    return {
+        name: {"source": source, "rows": np.where(rows < 0, np.nan, rows + 1)}
+        for name, (source, rows) in picks.items()
+    }
+
+
+def _covariate(
+    name: str,
+    distinct: Request,
+    codes: list[object],
+    by_column: bool,
+    as_factor: bool,
+    as_number: bool,
+) -> Request:
+    """What becomes of each distinct value of a covariate, before R's formula sees it."""
+    notes: list[str] = []
+    sent = column(name, distinct)
+    known = missing.without(sent, codes, notes if by_column else None)
+    missing.check_error_cells(known, notes)
+    reply: Request = {"missing": (np.flatnonzero(known.missing()) + 1).tolist(), "notes": notes}
+    if known.labels is None and not known.codes:
+        return reply
+    if sent.labels is not None and not sent.codes:
+        # To R, text is a factor even if it spells numbers, unless it was only untidy.
+        tidy = {distinct["labels"][int(i) - 1] for i in doubles(distinct["values"])} == set(
+            known.as_labelled().labels or ()
+        )
+        as_factor = as_factor or (tidy and not any(map(is_word, sent.labels)))
+    coded = covariate(known, notes, as_factor=as_factor, as_number=as_number, wrapper="factor")
+    if coded.labels is None:
+        return reply | {"numbers": coded.values.tolist()}
+    coded = coded.as_labelled()
+    return reply | {"labels": list(coded.labels or ()), "index": (coded.values + 1).tolist()}
+
+
+# What R asks while it prepares the data.
+ACTIONS: dict[str, Callable[..., Any]] = {
+    "check_size": lambda option, columns, rows, culprit: check_size(
+        option, int(columns), int(rows), culprit
+    ),
+    "covariate": _covariate,
+    "numbers": lambda sent: numeric(column("freq", sent)),
+    "dropped_rows": _dropped_rows,
+    "widen": _widen,
+}

@@ -1,0 +1,228 @@
+"""Codes the 0/1 columns: the arm, the treatment and a binary outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..errors import ClncError, listing, suggestion
+from ..model.trial import MISSING
+from ..options import Options
+from .column import MISSING_WORDS, Column, label_of, number_of
+
+_WORDS = dict.fromkeys(("yes", "y", "true", "t"), 1) | dict.fromkeys(("no", "n", "false", "f"), 0)
+_TICKS = dict.fromkeys(("x", "checked", "\u2713", "\u2714"), 1)  # obvious only beside blanks
+_SCORE = (
+    "Dichotomise a score or, if it is the outcome, choose family='continuous', 'ordinal', "
+    "'proportion' or 'count'."
+)
+
+
+class Indicator(NamedTuple):
+    values: Array  # int8: 1, 0 and MISSING
+    one: str  # the user's label for 1
+
+
+def blank_is_no(options: Options) -> list[str]:
+    """The columns in which a blank means 0."""
+    given = options.blank_is_no
+    names = [] if given is None else [given] if isinstance(given, str) else given
+    if isinstance(names, Mapping) or not np.iterable(names):
+        raise ClncError(f"blank_is_no= must be a list of columns' names, not {given!r}.")
+    return list(names)
+
+
+def arm_and_treatment(
+    data: Mapping[str, Column], options: Options, notes: list[str]
+) -> tuple[Indicator, Indicator]:
+    levels = options.levels or {}
+    arm, treatment = data[options.assigned], data[options.received]
+    assigned = _indicator(arm, levels.get(arm.name), options, notes)
+    if doubt := _one_value_and_blanks(arm, assigned):
+        raise ClncError(f"Only one arm is present. {doubt[0]}")
+    received = _indicator(treatment, levels.get(treatment.name), options, notes)
+    if received.values.min() < 0:
+        notes += _one_value_and_blanks(treatment, received)
+        control = assigned.values == 0
+        if control.any() and (received.values[control] < 0).all():
+            notes.append(
+                f"'{treatment.name}' is blank for the whole control arm, and is taken to be 0 "
+                "there."
+            )
+            received = received._replace(values=np.where(control, np.int8(0), received.values))
+    return assigned, received
+
+
+def binary_outcomes(
+    before: Column, after: Column, options: Options, notes: list[str]
+) -> tuple[Indicator, Indicator]:
+    levels = options.levels or {}
+
+    def code(column: Column, other: Column) -> Indicator:
+        """One occasion's level serves the other, by its label, if that uses the same values."""
+        level = levels.get(column.name, levels.get(other.name))
+        if level is None:
+            return _indicator(column, None, options, notes)
+        own, others = (_folded(each) for each in (column, other))
+        if column.name not in levels:
+            level = next(iter(other.labels_matching(level)), level)
+            if not (own <= others or others <= own):
+                level = None
+        return _indicator(column, level, options, notes, may_lack=own < others)
+
+    first, second = code(before, after), code(after, before)
+    if before.codes or after.codes:
+        both_named = before.name in levels and after.name in levels
+        _check_same_event(before, after, first.one, second.one, both_named, notes)
+    notes += _one_value_and_blanks(before, first) + _one_value_and_blanks(after, second)
+    return first, second
+
+
+def _folded(column: Column) -> set[str]:
+    return {label.casefold() for label in column.as_labelled().labels or ()}
+
+
+def _check_same_event(
+    before: Column, after: Column, first: str, second: str, both_named: bool, notes: list[str]
+) -> None:
+    """Codes must not make an event of one label before and of another after."""
+    for labelled, event, bare in ((before, first, after), (after, second, before)):
+        if not (both_named or bare.codes or bare.labels) and labelled.code_of(event) == 0:
+            notes.append(
+                f"The event '{event}' has the code 0 in '{labelled.name}', but '{bare.name}' has "
+                f"no labels and its event is {second if bare is after else first}. If they are "
+                "coded alike, that reverses one of them: name both events in levels=."
+            )
+    events = first.casefold(), second.casefold()
+    if events[0] == events[1] or all(_WORDS.get(e, number_of(e)) == 1 for e in events):
+        return
+    known = [_folded(each) | set(map(str.casefold, each.codes or ())) for each in (before, after)]
+    found = f"The event would be '{first}' in '{before.name}' but '{second}' in '{after.name}'"
+    if events[1] in known[0] or events[0] in known[1]:
+        if not both_named:
+            raise ClncError(f"{found}, since their codes disagree. Name its label in levels=.")
+        notes.append(f"{found}, as levels= has it. Check that this is meant.")
+    elif not both_named and before.code_of(first) * after.code_of(second) == 0:
+        notes.append(f"{found}, whose codes differ. If that is wrong, name both in levels=.")
+
+
+def _one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
+    values = coded.values
+    if values.min() >= 0 or values.max() < 0 or ((values == 0).any() and (values == 1).any()):
+        return []
+    if not _blanks(column).any():
+        return []
+    only = listing(column.as_labelled().labels or ())
+    return [
+        f"Column '{column.name}' holds only {only} and blanks, which are taken as missing. If a "
+        "blank means no, name the column in blank_is_no=."
+    ]
+
+
+def _blanks(column: Column) -> Array:
+    return column.missing() if column.blank is None else column.blank
+
+
+def _indicator(
+    column: Column, level: object, options: Options, notes: list[str], *, may_lack: bool = False
+) -> Indicator:
+    """`level`, if not None, is the value that means 1."""
+    ticked = column.name in blank_is_no(options)
+    if ticked and column.missing_words and column.blank is None:
+        if codes := [x for x in column.missing_words if x.casefold() not in MISSING_WORDS]:
+            raise ClncError(
+                f"In '{column.name}', the missing code {listing(codes)} can no longer be told from "
+                "a blank, so blank_is_no= would count it as 0. Fit the file by its path."
+            )
+        notes.append(f"In '{column.name}', {listing(column.missing_words)} counts as a blank too.")
+    values = _plain_zeros_and_ones(column) if level is None else None
+    one = "True" if column.values.dtype.kind == "b" else "1"
+    if values is None:
+        used = column.as_labelled()
+        if level is None:
+            meanings = _obvious_meanings(used, _WORDS | _TICKS if ticked else _WORDS, notes)
+            unseen = [x for x in column.codes or column.labels or () if _WORDS.get(x.casefold())]
+            unseen += column.labels_matching(1) if 0 in map(used.code_of, used.labels or ()) else []
+        else:
+            unseen = column.labels_matching(level)
+            meanings = _named_meanings(used, level, may_lack or bool(unseen))
+            unseen.append(label_of(level))
+        values = used.lookup(meanings, MISSING).astype(np.int8)
+        ones = [label for label, x in zip(used.labels or (), meanings, strict=True) if x]
+        one = [*ones, *unseen, one][0]
+    return Indicator(np.where(_blanks(column), np.int8(0), values) if ticked else values, one)
+
+
+def _plain_zeros_and_ones(column: Column) -> Array | None:
+    if column.labels is not None or column.codes:
+        return None
+    if column.values.dtype.kind != "f" and 0 <= np.bitwise_or.reduce(column.values) <= 1:
+        return column.values.astype(np.int8)
+    one, missing = column.values == 1, column.missing()
+    known = np.count_nonzero(one) + np.count_nonzero(column.values == 0)
+    if known + np.count_nonzero(missing) == len(one):
+        return one.view(np.int8) - missing.view(np.int8)
+    return None
+
+
+def _obvious_meanings(column: Column, words: Mapping[str, int], notes: list[str]) -> list[float]:
+    labels, codes = column.labels or (), column.codes or {}
+    spelt = [words.get(label.casefold(), number_of(label)) for label in labels]
+    stored = [column.code_of(label) for label in labels]
+    # A code without a label is not the same answer as one with a label.
+    doubled = any(label not in codes for label in labels) and len(set(spelt)) < len(spelt)
+    if set(spelt) <= {0, 1} and not (codes and doubled):
+        if codes and set(stored) <= {0, 1} and stored != spelt:
+            notes.append(
+                f"The codes of '{column.name}' contradict its labels; the labels are used."
+            )
+        return spelt
+    agreed = all(x == code for x, code in zip(spelt, stored, strict=True) if x in (0, 1))
+    if set(stored) <= {0, 1} and agreed:
+        return stored
+    strange = [
+        label
+        for label, x, code in zip(labels, spelt, stored, strict=True)
+        if x not in (0, 1) and code not in (0, 1)
+    ]
+    where = column.first_row(column.holding(strange))
+    if len({label.casefold() for label in labels}) <= 2:
+        remedy = "Name the value that means 1 in levels=, or a code for missing in na_values=."
+    elif 0 < len(strange) <= 2:
+        remedy = f"If {listing(strange)} stands for missing, declare it in na_values=. {_SCORE}"
+    else:
+        remedy = f"Declare codes for missing in na_values= and name the 1 in levels=. {_SCORE}"
+        where = _first_odd_row(column) if len(strange) == len(labels) else where
+    raise ClncError(
+        f"Column '{column.name}' must be 0/1 but holds {listing(labels)}. {remedy}{where}"
+    )
+
+
+def _first_odd_row(column: Column) -> str:
+    """Where a value is that is not one of the two commonest."""
+    commonest = np.argsort(-np.bincount(column.values[column.values >= 0]), kind="stable")[:2]
+    odd = (column.values >= 0) & ~np.isin(column.values, commonest)
+    if not odd.any() or column.row_numbers is None:
+        return ""
+    first = int(odd.argmax())
+    label = (column.labels or ())[column.values[first]]
+    return f" It holds '{label}' in row {column.row_numbers[first]}."
+
+
+def _named_meanings(column: Column, level: object, may_lack: bool) -> list[float]:
+    labels, named = column.labels or (), set(column.labels_matching(level))
+    ones = [label in named for label in labels]
+    if labels and not any(ones) and not (may_lack and len(labels) == 1):
+        raise ClncError(
+            f"levels= names '{label_of(level)}' for column '{column.name}', which holds "
+            f"{listing(labels)}. {suggestion(level, labels)}"
+        )
+    if len({label.casefold() for label in labels if label not in named}) > 1:
+        raise ClncError(
+            f"Column '{column.name}' must have two values but holds {listing(labels)}. Declare "
+            f"codes for missing in na_values=, or recode the column.{_first_odd_row(column)}"
+        )
+    return [float(one) for one in ones]

@@ -1,0 +1,157 @@
+"""Reads the two outcome columns as their family asks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from itertools import compress
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..errors import ClncError, plural
+from ..model.families import MISSING
+from ..options import Options
+from . import coding, indicators
+from .column import Column
+
+_DECLARE = "Declare codes for missing in na_values=."
+Categories = dict[str, float | None]  # in order, with their own numbers if they have any
+
+
+@dataclass(frozen=True, eq=False)
+class CodedOutcomes:
+    arrays: dict[str, Array]  # by the field of a Trial, with one value per row
+    ones: dict[str, str] = field(default_factory=dict)  # by column, the label that is 1
+    categories: Categories = field(default_factory=dict)
+    voided: dict[str, Array] = field(default_factory=dict)  # unusable outcomes, by the reason
+
+
+def code_outcomes(
+    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
+) -> CodedOutcomes:
+    coded = _READERS[options.outcome.reads](data, options, notes)
+    lacking = [(why, rows, "that outcome") for why, rows in coded.voided.items()]
+    if "timed" in coded.arrays:
+        lacking.append(("The baseline count has no time", ~coded.arrays["timed"], "a change"))
+    for why, rows, what in lacking:
+        if count := rows.sum() if freq is None else freq[rows].sum():
+            notes.append(f"{why} in {plural(count, 'subject')}, treated as lacking {what}.")
+    return coded
+
+
+def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    before, after = indicators.binary_outcomes(
+        data[options.before], data[options.after], options, notes
+    )
+    ones = {options.before: before.one, options.after: after.one}
+    return CodedOutcomes({"before": before.values, "after": after.values}, ones)
+
+
+def _categories(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    before, after, scores, labels = coding.ordered(data[options.before], data[options.after], notes)
+    categories = dict(zip(labels, scores, strict=True))
+    return CodedOutcomes({"before": before, "after": after}, categories=categories)
+
+
+def categories_in_use(arrays: dict[str, Array], categories: Categories) -> dict[str, float]:
+    """Rank the analysed rows among their own categories, and score those by number or by rank."""
+    if not categories:
+        return {}
+    ranks = np.concatenate([arrays["before"], arrays["after"]])
+    used = np.bincount(ranks + 1, minlength=len(categories) + 1)[1:] > 0
+    for role in ("before", "after"):
+        arrays[role] = np.append(used.cumsum() - 1, MISSING)[arrays[role]]
+    scores = enumerate(compress(categories.items(), used), 1)
+    return {label: float(rank if own is None else own) for rank, (label, own) in scores}
+
+
+def _numbers(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    arrays = {}
+    for role, name in (("before", options.before), ("after", options.after)):
+        arrays[role] = values = coding.numeric(data[name]).copy()
+        coding.require(data[name], values, np.isfinite(values), f"it must be finite. {_DECLARE}")
+    return CodedOutcomes(arrays)
+
+
+def _counts(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+    remedy = f"{_DECLARE} A measurement needs family='continuous'."
+    arrays = {
+        role: np.nan_to_num(coding.whole_numbers(data[name], remedy), nan=MISSING).astype(np.int64)
+        for role, name in (("before", options.before), ("after", options.after))
+    }
+    voided = {} if options.times is None else _add_times(arrays, data, options)
+    if options.times is not None:
+        notes += _unlike_units(arrays)
+    for role, size in zip(("before", "after"), options.sizes, strict=False):
+        voided |= _add_size(arrays, role, data[getattr(options, role)], data.get(str(size), size))
+    return CodedOutcomes(arrays, voided=voided)
+
+
+def _unlike_units(arrays: Mapping[str, Array]) -> list[str]:
+    """A note if the times, and not the counts, make the rates differ fiftyfold."""
+    timed = ~np.isnan(arrays["offset"])
+    before, after = (arrays[role][timed].sum() + 0.5 for role in ("before", "after"))
+    times = np.exp(arrays["offset"][timed].mean()) if timed.any() else 1.0
+    if min(abs(np.log(times)), abs(np.log(after / before / times))) < np.log(50):
+        return []
+    return [
+        f"By times=, the rate after is {after / before / times:.2g} times that before. Check that "
+        "both times are in one unit."
+    ]
+
+
+def _add_size(
+    arrays: dict[str, Array], role: str, outcome: Column, size: Column | float | str
+) -> dict[str, Array]:
+    """A count out of nothing, or out of an unknown number, is a missing outcome."""
+    counts = arrays[role]
+    if isinstance(size, Column):
+        sizes, named = coding.whole_numbers(size, _DECLARE), f"its size, '{size.name}'"
+    else:
+        sizes, named = np.full(len(counts), float(size)), f"its size, {float(size):g}"
+    rule = f"that is above {named}. Check size=. {_DECLARE}"
+    coding.require(outcome, counts.astype(float), ~(counts > sizes), rule)
+    unsized = (counts >= 0) & ~(sizes > 0)
+    arrays[role] = np.where(unsized, MISSING, counts)
+    arrays[f"size_{role}"] = np.where(arrays[role] < 0, 1.0, sizes)
+    return {f"'{outcome.name}' is given but {named}, is missing or 0": unsized}
+
+
+def _add_times(
+    arrays: dict[str, Array], data: Mapping[str, Column], options: Options
+) -> dict[str, Array]:
+    """The offset log(time after / time before).
+
+    A follow-up count whose time is missing is missing. A baseline count stays, to be balanced:
+    whether its time was recorded may depend on what happened later.
+    """
+    after = arrays["after"]
+    both = (arrays["before"] >= 0) & (after >= 0)
+    offset = np.zeros(len(both))
+    for sign, time in zip((-1, 1), options.times or (), strict=True):
+        values = coding.numeric(data[time]) if isinstance(time, str) else np.full(len(both), time)
+        paired = np.where(both, values, 1.0)
+        if isinstance(time, str):
+            rule = "observation times must be positive and finite where both counts were seen."
+            coding.require(data[time], paired, (paired > 0) & (paired < np.inf), rule)
+        offset += sign * np.log(paired)
+    untimed = np.isnan(offset)
+    if untimed.all():
+        raise ClncError("No row has both of the observation times in times=.")
+    timed_after = (after >= 0) & (values > 0) & (values < np.inf)
+    arrays["offset"] = np.where(both & ~untimed, offset, np.nan)
+    lost = untimed & ~timed_after
+    arrays["after"] = np.where(lost, MISSING, after)
+    if (untimed & timed_after).any():
+        arrays["timed"] = ~(untimed & timed_after)
+    arrays["exposure"] = np.where(timed_after, values, 0.0)
+    return {"An observation time is missing for a count": lost | ((after > 0) & ~timed_after)}
+
+
+_READERS: dict[str, Callable[[Mapping[str, Column], Options, list[str]], CodedOutcomes]] = {
+    "indicator": _indicators,
+    "count": _counts,
+    "category": _categories,
+    "number": _numbers,
+}

@@ -1,0 +1,92 @@
+"""Codes the columns that are not covariates, on every row."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..engine.arrays import Array
+from ..model.families import seen
+from ..options import Options
+from . import coding, indicators
+from .column import Column
+from .outcomes import Categories, code_outcomes
+
+ONLY_DROPOUTS = "dropouts alone"
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    arrays: dict[str, Array]  # by the field of a Trial, and "stratum"; one value per row
+    unusable: dict[str, Array]  # the rows to drop, by reason
+    ones: dict[str, str]  # by 0/1 column, the label that was taken as 1
+    categories: Categories
+    followed: Array  # the rows that have the outcome at follow-up
+    cluster_name: str | None
+    ungrouped: str | None  # whose blank cluster means that they had none
+
+
+def code_roles(
+    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
+) -> Roles:
+    assigned, received = indicators.arm_and_treatment(data, options, notes)
+    outcomes = code_outcomes(data, freq, options, notes)
+    arrays = {"assigned": assigned.values, "received": received.values, **outcomes.arrays}
+    followed, ungrouped = seen(arrays["after"]), None
+    unusable = {
+        f"missing '{options.assigned}'": assigned.values < 0,
+        f"missing '{options.received}'": (received.values < 0) & followed,
+    }
+    if options.weights is not None:
+        arrays["weight"] = weight = coding.numeric(data[options.weights])
+        rule = "weights must be finite and not negative. Correct them or make them missing."
+        coding.require(data[options.weights], weight, (weight >= 0) & (weight < np.inf), rule)
+        unusable[f"missing '{options.weights}'"] = np.isnan(weight)
+        unusable[f"a weight of 0 in '{options.weights}'"] = weight == 0
+    if isinstance(options.p_assigned, str):
+        arrays["p_assigned"] = p = coding.numeric(data[options.p_assigned])
+        rule = "p_assigned= must lie strictly between 0 and 1. Leave out those never randomised."
+        coding.require(data[options.p_assigned], p, (p > 0) & (p < 1), rule)
+        unusable[f"missing '{options.p_assigned}'"] = np.isnan(p)
+    groups = {
+        name: coding.identifier(data[name], notes)
+        for name in dict.fromkeys(options.identifier_columns())
+    }
+    if options.cluster is not None:
+        column = groups[options.cluster]
+        arrays["cluster"] = pd.factorize(column.values, sort=True)[0]
+        arrays["cluster"][column.missing()] = -1
+        ungrouped = _ungrouped(column.missing(), assigned.values, received.values, followed)
+    needed = (options.strata or ()) if ungrouped else groups
+    unusable |= {f"missing '{name}'": groups[name].missing() for name in needed}
+    if options.strata:
+        arrays["stratum"] = _crossed([groups[name] for name in options.strata])
+    ones = outcomes.ones | {options.assigned: assigned.one, options.received: received.one}
+    return Roles(arrays, unusable, ones, outcomes.categories, followed, options.cluster, ungrouped)
+
+
+def _ungrouped(blank: Array, assigned: Array, received: Array, followed: Array) -> str | None:
+    """Whose blank clusters follow from what happened after randomisation, if anybody's do."""
+    if blank.all() or not blank.any():
+        return None
+    for who, rows in (
+        ("the whole control arm", assigned == 0),
+        ("the whole treatment arm", assigned == 1),
+        ("all the untreated", received == 0),
+        ("all who refused the treatment", (assigned == 1) & (received == 0)),
+    ):
+        if rows.any() and blank[rows].all():
+            return who
+    return None if followed[blank].any() else ONLY_DROPOUTS
+
+
+def _crossed(columns: Sequence[Column]) -> Array:
+    """A code from 0 for each combination of values."""
+    codes = pd.factorize(columns[0].values, use_na_sentinel=False)[0]
+    for column in columns[1:]:
+        more, distinct = pd.factorize(column.values, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + more)[0]
+    return codes

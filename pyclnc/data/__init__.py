@@ -1,1 +1,0 @@
-"""From a file or table to a `Trial` of arrays, accounting for every row."""

@@ -1,1 +1,0 @@
-"""The statistics, on arrays: a file per method, the families and the weights."""

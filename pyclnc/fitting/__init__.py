@@ -1,0 +1,1 @@
+"""One trial, solved and screened. No layer above has an axis of replicates."""

@@ -1,0 +1,396 @@
+"""What a user must be told about a fit that exists."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..analyses.marginal import MEANS, Marginal
+from ..engine.solver import LIMITING
+from ..errors import listing, plural
+from ..methods.catalogue import DEFAULT, EXACT, RECOMMENDED
+from ..model.trial import BOTH, DOWN, UNSEEN, UP
+from ..report.numbers import figure, p_phrase
+from .failures import contradicted_allocation, direction_name, group_name, why_unidentified
+from .fitted import FittedTrial
+from .layout import assignment_layout, change_layout, compliance_layout
+from .screening import FEW_PAIRS, Support
+from .wald import SERIOUS
+
+FEW_CLUSTERS = 20  # in either arm
+_UNITS_PER_COLUMN = 20
+_HUGE_ERROR = 2.0  # more than four cells of one pair each would give, so it comes of subtracting
+_INFORMED_BY = {(1, 0): "alpha1", (1, 1): "alpha2", (0, 0): "beta", (0, 1): "gamma"}
+_TYPES = ("treated compliers", "untreated compliers", "never-takers", "always-takers")
+_WHO = ("the control arm", "the treatment arm", "untreated compliers", "treated compliers")
+_UNBIASED = f"method='{EXACT.name}' or method='{RECOMMENDED.name}'"
+
+
+def of_method(fitted: FittedTrial) -> list[str]:
+    """The warnings that depend on the method; the data's own are in the analysis set."""
+    notes = _sides(fitted) + _weights(fitted) + _unlike_arms(fitted) + few_clusters(fitted)
+    notes += contradicted_allocation(fitted.data, fitted.screening.allocation_score)
+    if fitted.unidentified:
+        return [why_unidentified(fitted), *notes]
+    notes = _pseudo_observations(fitted) + _smoothing(fitted) + _one_way(fitted) + notes
+    notes += _limiting_fit(fitted)
+    if fitted.screening.support is not None:
+        notes += complier_support(fitted, fitted.screening.support)
+    return notes + _no_spread(fitted) + _nearly_infinite(fitted) + omitted_covariates(fitted)
+
+
+def _pseudo_observations(fitted: FittedTrial) -> list[str]:
+    data, notes, empty = fitted.data, [], fitted.screening.empty
+    weight = f"{data.options.pseudo_weight:g}"
+    for assigned, received in np.argwhere(empty.any(axis=-1)):
+        group = group_name(data, fitted.method, assigned, received)
+        if empty[assigned, received].all():
+            term = _INFORMED_BY[assigned, received]
+            own = f"{term} rests" if term in fitted.spans else "its change rests"
+            notes.append(
+                f"The group {group} has no usable pair, so {own} on pseudo-observations alone "
+                f"(one each way, of weight {weight}). Do not rely on delta."
+            )
+        else:
+            direction = direction_name(data, int(empty[assigned, received, 1]))
+            notes.append(
+                f"The group {group} has no {direction}. By the rule of thumb, one "
+                f"pseudo-observation of weight {weight} was added to that cell."
+            )
+    return notes
+
+
+def _smoothing(fitted: FittedTrial) -> list[str]:
+    totals, shift = fitted.screening.smoothed, fitted.screening.smoothing_shift
+    if totals is None:
+        return []
+    notes, tally = [], fitted.data.trial.tally[0]
+    groups = (1, 1), (0, 0), (1, 0), (0, 1)
+    for kind in np.flatnonzero([True, True, *fitted.types]):
+        lacking = [("rose", "fell")[fell] for fell in np.flatnonzero(totals[kind] <= 0)]
+        if not tally[groups[kind]][[UP, DOWN, BOTH]].any():
+            group = group_name(fitted.data, fitted.method, *groups[kind])
+            notes.append(
+                f"The group {group} has no usable pair, so {_INFORMED_BY[groups[kind]]} rests on "
+                "pseudo-observations alone. Do not rely on delta."
+            )
+        elif lacking:
+            notes.append(
+                f"The implied total of {_TYPES[kind]} who {' or '.join(lacking)} is not positive. "
+                "Smoothing raised it with a pseudo-observation; see robust_interval()."
+            )
+    if (left_open := fitted.screening.smoothed_alone) is not None and not notes:
+        terms = change_layout(fitted.data, fitted.spans).names_along(left_open)
+        notes.append(
+            f"Only the smoothing's pseudo-observations tell {listing(terms)} apart, as when "
+            "everybody in one level of a modifier complied. Do not rely on those terms. delta does "
+            "not need them apart."
+        )
+    std_error = fitted.estimates.std_errors[-1]
+    if math.isinf(shift) and not notes:
+        notes.append("Without smoothing there would be no estimate. Do not rely on delta.")
+    elif std_error / 4 < abs(shift) < math.inf:
+        notes.append(
+            f"Smoothing the totals moved delta by {shift:.3f}, which is "
+            f"{abs(shift) / std_error:.2f} of its standard error, since few compliers changed; see "
+            "robust_interval()."
+        )
+    return notes
+
+
+def _one_way(fitted: FittedTrial) -> list[str]:
+    data = fitted.data
+    moved = data.trial.tally[0].sum(axis=(0, 1))
+    return [
+        f"The whole trial has no {direction_name(data, fell)}, so delta rests on "
+        "pseudo-observations. Do not rely on it; marginal() compares the follow-up outcomes."
+        for fell, cell in enumerate((UP, DOWN))
+        if data.trial.family.is_ratio and not moved[[cell, BOTH]].any()
+    ]
+
+
+def _sides(fitted: FittedTrial) -> list[str]:
+    if not fitted.method.for_compliers:
+        return []
+    (never, always), data, notes = fitted.types, fitted.data, []
+    trial, tally = data.trial, data.trial.tally[0]
+    for group, kind in (((1, 0), "never-takers"), ((0, 1), "always-takers")):
+        if not (trial.family.is_ratio or tally[group][:UNSEEN].any()) and tally[group].any():
+            notes.append(
+                f"Nobody in the group {group_name(data, fitted.method, *group)} has both "
+                f"outcomes. The fit must assume that the other arm lost its {kind} too, and has "
+                "no term for them. Do not rely on delta."
+            )
+    if always:
+        crossed = (trial.freq * (trial.received & ~trial.assigned)).sum()
+        model = "the two-sided model is used" if never else "the model has always-takers"
+        notes.append(
+            f"{plural(crossed, 'subject')} in the control arm received the treatment, so {model}."
+        )
+    if not tally[1, 0].any():
+        outcome = "" if always else ", and delta is the intention-to-treat (ITT) contrast"
+        notes.append(
+            f"Nobody refused the treatment, so alpha1 and beta cannot be told apart: alpha1 is "
+            f"the change in untreated compliers{outcome}."
+        )
+    if not (never or always):
+        given = [n for n in ("compliance", "differential") if getattr(data.options, n) is not None]
+        notes += [f"Everybody complied, so {name}= has nothing to model." for name in given]
+    return notes
+
+
+def _limiting_fit(fitted: FittedTrial) -> list[str]:
+    solution = fitted.compliance
+    if solution is None or solution.status[0] != LIMITING:
+        return []
+    terms = listing(compliance_layout(fitted.data, fitted.types).culprits(solution))
+    return [
+        f"In compliance=, {terms} predicts some subjects' type perfectly, or rules a type out. The "
+        "limiting fit is used: such probabilities are 0 or 1, and those terms have no standard "
+        "error."
+    ]
+
+
+def _weights(fitted: FittedTrial) -> list[str]:
+    data, solution, screening, notes = fitted.data, fitted.assignment, fitted.screening, []
+    if solution is None:
+        return []
+    given = [f"{name}=" for name in ("assignment", "adjust") if data.designs[name].terms]
+    given = given if fitted.method.balances else given[:1] * bool(data.designs["assignment"].terms)
+    columns = int(np.max(solution.rank))
+    if given and columns * _UNITS_PER_COLUMN > data.nobs:
+        notes.append(
+            f"The model for the arm, with {' and '.join(given)}, has {columns} columns for "
+            f"{data.nobs:,} subjects. With more than one per {_UNITS_PER_COLUMN} it is "
+            "overfitted, and the standard errors are too small. Give blocks or small strata as "
+            "strata=, or use fewer terms."
+        )
+    if solution.status[0] == LIMITING:
+        terms = listing(assignment_layout(data, fitted.method).culprits(solution))
+        notes.append(
+            f"{terms} predicts the arm perfectly for "
+            f"{plural(screening.certain_of_arm, 'subject')}. The limiting fit is used, which "
+            "cannot balance them: nobody in the other arm is like them. If they are more than a "
+            "few, leave them out or merge levels."
+        )
+    if fitted.method.balances and data.trial.only_changers()[0]:
+        notes.append(
+            f"Nobody stayed the same from '{data.options.before}' to '{data.options.after}', so "
+            "the table seems to hold outcomes only for those who changed. The baseline is not "
+            "balanced, since that would erase the effect."
+        )
+    if fitted.method.balances and data.trial.hardly_anybody_stayed():
+        notes.append(
+            f"Hardly anybody stayed the same from '{data.options.before}' to "
+            f"'{data.options.after}'. If the table holds outcomes mainly for those who changed, "
+            f"balancing the baseline erases the effect, and absolute effects mean nothing. Then "
+            f"use method='{EXACT.name}', or give everybody's outcomes."
+        )
+    return notes + baseline_imbalance(fitted)
+
+
+def _unlike_arms(fitted: FittedTrial) -> list[str]:
+    notes, mixed = [], any(fitted.types)
+    for (option, occasion), p_value in fitted.screening.unlike_arms.items():
+        if not p_value < SERIOUS:
+            continue
+        column, test = getattr(fitted.data.options, occasion), p_phrase(p_value)
+        differs = f"For '{column}', {option}= differs by arm ({test})."
+        if option == "weights":
+            notes.append(
+                f"The weights differ by arm ({test}), and subjects without '{column}' have one. If "
+                "the weights make up for missing follow-up, give those subjects a weight of 0. "
+                "Otherwise they count twice, and the estimates are biased."
+            )
+        elif occasion == "after" and mixed:
+            notes.append(
+                f"{differs} That is fine if only the treatment taken changed it. If the arm itself "
+                "did, the non-compliers of the two arms do not cancel, and the compliers' effects "
+                "are biased."
+            )
+        elif occasion == "before" and (mixed or fitted.method.balances):
+            notes.append(
+                f"{differs} Unless that is chance, the arms' baselines are not comparable, and the "
+                "estimates can be biased."
+            )
+    return notes
+
+
+def baseline_imbalance(fitted: FittedTrial) -> list[str]:
+    test = fitted.screening.baseline_imbalance
+    if test is None or not test.p_value[0] < SERIOUS:
+        return []
+    return [
+        f"The baseline '{fitted.data.options.before}' predicts the arm "
+        f"({p_phrase(test.p_value[0])}). That is fine if assignment depended on it. It is a bias "
+        "if rows or baselines were removed for something that happened after randomisation."
+    ]
+
+
+def confounded_others(fitted: FittedTrial) -> list[str]:
+    """For a balanced fit that is compared with methods which do not take adjust=."""
+    test = fitted.screening.adjust_imbalance
+    if test is None or not test.p_value[0] < SERIOUS:
+        return []
+    return [
+        f"The covariates in adjust= predict the arm ({p_phrase(test.p_value[0])}), and only this "
+        "method allows for them. If allocation depended on them, give them in strata= or "
+        "assignment=, or the other methods are confounded."
+    ]
+
+
+def few_clusters(fitted: FittedTrial) -> list[str]:
+    clusters, columns = fitted.screening.clusters, fitted.screening.cluster_level_columns
+    if clusters is None:
+        return []
+    if min(clusters) >= FEW_CLUSTERS:
+        overfitted = fitted.assignment is not None and round(columns) * _UNITS_PER_COLUMN > sum(
+            clusters
+        )
+        return [
+            f"Whole clusters were assigned, and the model for the arm has about {columns:.0f} "
+            f"cluster-level columns for {sum(clusters):,} clusters. With more than one per "
+            f"{_UNITS_PER_COLUMN}, the standard errors are too small. Use jackknife()."
+        ] * overfitted
+    remedy = "Use jackknife()."
+    if min(clusters) == 1:
+        remedy = (
+            "With one, the arm's effect cannot be told from that cluster's, even by jackknife()."
+        )
+    return [
+        f"Column '{fitted.data.options.cluster}' has only {plural(clusters[0], 'cluster')} in "
+        f"the control arm and {clusters[1]:,} in the treatment arm. With fewer than {FEW_CLUSTERS} "
+        f"in either, the standard errors are too small. {remedy}"
+    ]
+
+
+def _robust_remedy(fitted: FittedTrial) -> str:
+    simpler = " on a fit without modifiers" * fitted.data.trial.has_modifiers
+    return f"The Wald interval is unreliable; use robust_interval(){simpler}."
+
+
+def complier_support(fitted: FittedTrial, support: Support) -> list[str]:
+    treated, untreated = support.effective_pairs
+    notes = []
+    if min(treated, untreated) < FEW_PAIRS:
+        pairs = "pairs that changed" if fitted.data.trial.family.is_ratio else "subjects"
+        notes.append(
+            f"Few compliers inform delta: effectively {treated:.1f} treated and {untreated:.1f} "
+            f"untreated {pairs}. {_robust_remedy(fitted)}"
+        )
+    names = [f"{who}, {way}" for who in ("treated", "untreated") for way in ("rose", "fell")]
+    return notes + [
+        f"The implied total of compliers ({name}) is significantly negative (z = {z:.2f}). "
+        "That contradicts the assumptions: assignment may act other than through the "
+        "treatment, there may be defiers, or the probability of assignment may be wrong."
+        for name, z in zip(names, support.total_scores, strict=True)
+        if z < ndtri(SERIOUS)
+    ]
+
+
+def _no_spread(fitted: FittedTrial) -> list[str]:
+    estimates = fitted.estimates
+    if estimates.std_errors[-1] > 1e-12 * np.abs(estimates.values).max():
+        return []
+    return ["The change does not vary within the groups, so delta has no standard error or test."]
+
+
+def _nearly_infinite(fitted: FittedTrial) -> list[str]:
+    error = fitted.screening.typical_error
+    if error <= _HUGE_ERROR:
+        return []
+    where = " for some values of the modifiers" * fitted.data.trial.has_modifiers
+    return [
+        f"The {fitted.method.label} root is nearly infinite{where}: an implied total of "
+        f"compliers is close to 0, and the standard error is about {error:.1f}. "
+        f"{_robust_remedy(fitted)}"
+    ]
+
+
+def _left_out(fitted: FittedTrial, option: str) -> str:
+    designs = fitted.data.designs
+    return listing(
+        label for label in designs[option].labels if label not in designs["effect"].labels
+    )
+
+
+def allocation_source(fitted: FittedTrial) -> str:
+    """What sets the chance of assignment, by the option that says so."""
+    options = fitted.data.options
+    if options.strata:
+        return f"strata= ({listing(options.strata)})"
+    if options.p_assigned is not None:
+        return f"p_assigned= ('{options.p_assigned}')"
+    return f"assignment= ({_left_out(fitted, 'assignment')})"
+
+
+def omitted_covariates(fitted: FittedTrial) -> list[str]:
+    notes = []
+    for option, test in fitted.screening.omitted.items():
+        if not test.p_value[0] < SERIOUS:
+            continue
+        predicts = f"predicts the before-after change ({p_phrase(test.p_value[0])})"
+        notes.append(
+            f"A covariate in compliance= but not in effect= ({_left_out(fitted, option)}) "
+            f"{predicts}. The {DEFAULT.label} method mistakes that for beta, which biases delta. "
+            f"Add it to effect=, or use {_UNBIASED}."
+            if option == "compliance"
+            else f"What sets the chance of each arm, {allocation_source(fitted)}, also "
+            f"{predicts}. The {DEFAULT.label} method does not weight the changes, so unequal "
+            f"allocation confounds delta. Add it to effect=, or use {_UNBIASED}."
+        )
+    return notes
+
+
+def methods_disagree(test: pd.Series | None) -> list[str]:
+    if test is None or not test["p_value"] < SERIOUS:
+        return []
+    return [
+        f"The {DEFAULT.label} and {EXACT.label} estimates of delta differ by "
+        f"{abs(test['estimate']):.3f} ({p_phrase(test['p_value'])}). The {DEFAULT.label} "
+        f"approximation may be poor here; prefer {_UNBIASED}."
+    ]
+
+
+def of_marginal(found: Marginal) -> list[str]:
+    values = dict(zip(found.estimates.terms, found.estimates.values, strict=True))
+    (low, high), notes = found.bounds, []
+    spoilt = [term for term in ("ratio", "odds_ratio") if np.isnan(values.get(term, 0.0))]
+    so = f" The marginal {' and '.join(spoilt).replace('_', ' ')} cannot be given." * bool(spoilt)
+    for term, who in zip(MEANS, _WHO, strict=True):
+        mean = values[term]
+        if np.isnan(mean):
+            notes.append(
+                f"The implied number of {who} with a follow-up is not positive, so they have no "
+                "mean."
+            )
+        elif not low <= mean <= high:
+            notes.append(
+                f"The mean of {who}, {figure(mean)}, is outside its possible range. Compliers are "
+                f"few, or the assumptions fail.{so}"
+            )
+        elif mean in (low, high) and term in MEANS[2:]:
+            notes.append(
+                f"The mean of {who} is {mean:g}, the end of its range, so its interval is too "
+                f"narrow.{so}"
+            )
+    return notes
+
+
+def of_bootstrap(estimates: pd.DataFrame) -> list[str]:
+    reps, failed = len(estimates), int(estimates["delta"].isna().sum())
+    notes = []
+    if failed:
+        notes.append(
+            f"{failed:,} of {reps:,} replicates have no estimate and are left out. They are the "
+            "extreme ones, so the interval may be too narrow; see robust_interval()."
+        )
+    if partial := int(estimates.isna().any(axis=1).sum()) - failed:
+        notes.append(
+            f"{partial:,} of {reps:,} replicates lack a type of non-complier. They count "
+            "for delta, but not for that type's terms."
+        )
+    return notes

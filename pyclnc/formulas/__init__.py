@@ -1,0 +1,1 @@
+"""Covariates, from what an option asks for to a design."""

@@ -1,0 +1,1 @@
+"""The trial as arrays, the families, the weights and the types' totals."""

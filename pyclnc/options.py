@@ -1,0 +1,207 @@
+"""The options of a fit, each declared once, and checked before any data are read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import MISSING, Field, dataclass, field, fields
+from typing import Any
+
+from .errors import ClncError, listing, number, one_of, whole_number
+from .methods.catalogue import COMPARED, DEFAULT, METHODS
+from .methods.definition import Method
+from .model.families import BINARY, FAMILIES, Family
+
+DESIGNS = ("compliance", "effect", "differential", "assignment", "adjust")
+ROLES = ("before", "after", "assigned", "received")
+_PSEUDO_WEIGHT = 0.5
+
+
+def _option(kind: str, meaning: str, default: Any = None) -> Any:
+    """`kind` says how the command line reads it."""
+    return field(default=default, metadata={"kind": kind, "meaning": meaning})
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `pyclnc.fit`."""
+
+    before: str = _option("column", "the outcome before treatment", MISSING)
+    after: str = _option("column", "the outcome after treatment", MISSING)
+    assigned: str = _option("column", "1 in the treatment arm", MISSING)
+    received: str = _option("column", "1 if the treatment was taken", MISSING)
+    compliance: Any = _option("formula", "covariates that predict compliance")
+    effect: Any = _option("formula", "covariates that modify the change, and so the effect")
+    differential: Any = _option("formula", "covariates that modify beta and gamma")
+    assignment: Any = _option("formula", "covariates on which the chance of each arm depends")
+    p_assigned: float | str | None = _option("value", "the known chance of the treatment arm")
+    method: str = _option("name", f"one of {', '.join(METHODS)}", DEFAULT.name)
+    family: str = _option("name", f"one of {', '.join(FAMILIES)}", BINARY.name)
+    times: Sequence[float | str] | None = _option("pair", "the time observed before and after")
+    freq: str | None = _option("column", "how many subjects each row stands for")
+    weights: str | None = _option("column", "sampling weights")
+    cluster: str | None = _option("column", "clusters of dependent subjects")
+    levels: Mapping[str, object] | None = _option("levels", "the value that means 1")
+    na_values: Any = _option("codes", "codes that mean missing")
+    pseudo_weight: float = _option("number", "the weight of a pseudo-observation", _PSEUDO_WEIGHT)
+    blank_is_no: Sequence[str] | None = _option("columns", "0/1 columns in which a blank means 0")
+    adjust: Any = _option("formula", "baseline covariates to balance between the arms")
+    strata: Sequence[str] | None = _option("columns", "randomisation strata or blocks")
+    size: Any = _option("values", "what a proportion is out of: always, or before and after")
+    randomised: str | None = _option("name", "what was randomised: subjects or clusters")
+    # These are not a user's options. A comparison has several methods, each of which takes what
+    # applies to it, and several fits that share a table read each other's columns with their own.
+    compared: tuple[str, ...] = ()
+    other_outcomes: tuple[str, ...] = ()
+    other_columns: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in (*DESIGNS, "times", "size", "strata", "blank_is_no"):
+            value = getattr(self, name)
+            if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)):
+                object.__setattr__(self, name, list(value))
+            elif isinstance(value, str) and name in ("strata", "blank_is_no"):
+                object.__setattr__(self, name, [value])
+        for method in (self.method, *self.compared):
+            one_of("method", method, METHODS)
+        one_of("family", self.family, FAMILIES)
+        number("pseudo_weight", self.pseudo_weight, 0, ends="[)")
+        self._check_columns()
+        if self.randomised is not None:
+            one_of("randomised=", self.randomised, ("subjects", "clusters"))
+        if self.randomised == "clusters" and self.cluster is None:
+            raise ClncError("randomised='clusters' needs cluster=, the column that names them.")
+        if self.p_assigned is not None and not isinstance(self.p_assigned, str):
+            number("p_assigned", self.p_assigned, 0, 1)
+        if self.levels is not None and not isinstance(self.levels, Mapping):
+            raise ClncError("levels= must map a column's name to the value that means 1.")
+        self._check_family_options()
+
+    @property
+    def estimator(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def outcome(self) -> Family:
+        return FAMILIES[self.family]
+
+    @property
+    def sizes(self) -> list[float | str]:
+        """A proportion's size before and after; nothing for another family."""
+        sizes = self.size if isinstance(self.size, list) else [self.size]
+        return [] if self.size is None else sizes * (2 if len(sizes) == 1 else 1)
+
+    def _check_columns(self) -> None:
+        for role in (*ROLES, "freq", "weights", "cluster"):
+            name = getattr(self, role)
+            if not isinstance(name, str) and (role in ROLES or name is not None):
+                raise ClncError(f"{role}= must be a column's name, not {type(name).__name__}.")
+        if len({self.before, self.after} - {self.assigned, self.received}) < 2:
+            raise ClncError(
+                "before= and after= must be two columns other than the arm and the treatment, "
+                f"not {listing([self.before, self.after])}."
+            )
+        strata = [] if self.strata is None else self.strata
+        if not isinstance(strata, list) or not all(isinstance(name, str) for name in strata):
+            raise ClncError("strata= must be a column's name, or a list of them.")
+        for role in ("after", "assigned", "received"):
+            if getattr(self, role) in strata:
+                raise ClncError(
+                    f"'{getattr(self, role)}' is the {role}= column and cannot be in strata=. "
+                    "Strata are fixed before randomisation."
+                )
+
+    def _check_family_options(self) -> None:
+        for family in FAMILIES.values():
+            if family.option and family is not self.outcome and getattr(self, family.option):
+                raise ClncError(
+                    f"{family.option}= would be ignored: it needs family='{family.name}'."
+                )
+        if self.times is not None:
+            if not isinstance(self.times, list) or len(self.times) != 2:
+                raise ClncError(
+                    "times= must be two columns or numbers: the time before, then after."
+                )
+            for time in self.times:
+                if not isinstance(time, str):
+                    number("times", time, 0)
+        if (self.size is not None or self.outcome.option == "size") and len(self.sizes) != 2:
+            raise ClncError(
+                "A proportion needs size=, the number that the outcome counts out of: a number or "
+                "a column, or a pair of them for before and after."
+            )
+        for size in self.sizes:
+            if not isinstance(size, str):
+                whole_number("size", size, 1)
+        if not self.outcome.is_ratio and self.pseudo_weight not in (0, _PSEUDO_WEIGHT):
+            raise ClncError(
+                f"pseudo_weight= would be ignored: family='{self.family}' has no "
+                "pseudo-observations."
+            )
+
+    def refuse_ignored(self, given: Iterable[str]) -> None:
+        """Refuse what would have no effect. `given` names the designs that are not constants."""
+        present = [*given, *self._known_assignment()]
+        methods = self.compared or (self.method,)
+        taken = {option for method in methods for option in METHODS[method].options}
+        if ignored := [option for option in present if option not in taken]:
+            names = " and ".join(f"{option}=" for option in ignored)
+            takers = [m.name for m in METHODS.values() if set(ignored) <= set(m.options)]
+            remedy = f", or use method='{takers[0]}'" if takers else ""
+            who = "The methods compared" if self.compared else f"method='{self.method}'"
+            raise ClncError(f"{who} would ignore {names}. Leave it out{remedy}.")
+        sources = self._known_assignment() + ["assignment"] * (self.assignment is not None)
+        if len(sources) > 1:
+            raise ClncError(
+                f"Give {sources[0]}= or {sources[1]}=, not both: each sets the chance of the "
+                "treatment arm."
+            )
+
+    def _known_assignment(self) -> list[str]:
+        return ["p_assigned"] * (self.p_assigned is not None) + ["strata"] * bool(self.strata)
+
+    def indicator_columns(self) -> list[str]:
+        outcomes = [self.before, self.after, *self.other_outcomes]
+        return [*outcomes * (self.outcome.reads == "indicator"), self.assigned, self.received]
+
+    def identifier_columns(self) -> list[str]:
+        return [name for name in (self.cluster, *(self.strata or ())) if name is not None]
+
+    def columns(self) -> list[str]:
+        """Every column named, covariates apart."""
+        named = [self.before, self.after, self.assigned, self.received, self.freq, self.weights]
+        named += [*self.identifier_columns(), *self.other_columns]
+        values = (self.p_assigned, *(self.times or ()), *self.sizes)
+        return [name for name in (*named, *values) if isinstance(name, str)]
+
+    def missing_codes(self, column: str) -> list[object]:
+        if column == self.freq and not isinstance(self.na_values, Mapping):
+            return []  # nine subjects are not a missing value
+        return codes_for(self.na_values, column)
+
+
+def codes_for(na_values: Any, column: str) -> list[object]:
+    codes = na_values.get(column) if isinstance(na_values, Mapping) else na_values
+    if isinstance(codes, Iterable) and not isinstance(codes, (str, bytes)):
+        return list(codes)
+    return [] if codes is None else [codes]
+
+
+def declared() -> list[Field[Any]]:
+    """The options that a user can give to a fit."""
+    return [each for each in fields(Options) if each.metadata]
+
+
+def methods_to_compare(methods: object, *, adjusted: bool) -> tuple[str, ...]:
+    """The names that `compare`'s methods= stands for."""
+    if methods is None:
+        return tuple(m.name for m in METHODS.values() if m in COMPARED or (adjusted and m.balances))
+    names = (
+        list(methods)
+        if isinstance(methods, Iterable) and not isinstance(methods, str)
+        else [methods]
+    )
+    if names == ["all"]:
+        return tuple(METHODS)
+    if not names:
+        raise ClncError("methods= names no method. Give a list of them, or 'all'.")
+    return tuple(dict.fromkeys(one_of("method", name, METHODS) for name in names))

@@ -1,0 +1,1 @@
+"""From options and a table to a trial, with an account of every row."""

@@ -1,0 +1,112 @@
+"""The analysis sets of several visits, outcomes or subgroups, from one reading of the table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..columns.coding import look_alikes
+from ..columns.column import Column, number_of
+from ..columns.missing import lost_levels
+from ..engine.arrays import Array
+from ..errors import ClncError, listing, plural
+from ..options import Options
+from .analysis_set import AnalysisSet, analysis_set
+from .loading import load
+
+MOST_SUBGROUPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class SeveralSets:
+    """Each key's analysis set or, for a subgroup that has none, the reason."""
+
+    sets: dict[Any, AnalysisSet | str]
+    by: str | None
+    notes: tuple[str, ...] = ()
+    whole: AnalysisSet | None = None  # all of the subgroups together
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def options_by_outcome(arguments: Mapping[str, Any]) -> list[Options]:
+    """`before`, `times` and `size` may each be given once, or once for each of `after`."""
+    afters = _as_list(arguments["after"])
+    varying = {"after": afters, "before": _as_list(arguments["before"])}
+    for name in ("times", "size"):
+        pairs = _as_list(arguments.get(name))
+        nested = all(isinstance(each, (list, tuple)) for each in pairs)
+        varying[name] = pairs if nested else [arguments.get(name)]
+    if not afters:
+        raise ClncError("after= names no column.")
+    for name, values in varying.items():
+        if len(values) not in (1, len(afters)):
+            raise ClncError(f"Give {name}= once, or once for each of the {len(afters)} in after=.")
+    return [
+        Options(**(dict(arguments) | {n: values[i % len(values)] for n, values in varying.items()}))
+        for i in range(len(afters))
+    ]
+
+
+def subgroups(column: Column) -> dict[Any, Array]:
+    """Each level's rows. A level that is a number has that number as its key."""
+    labelled = column.as_labelled()
+    labels = labelled.labels or ()
+    if not 2 <= len(labels) <= MOST_SUBGROUPS:
+        raise ClncError(
+            f"by= needs 2 to {MOST_SUBGROUPS} subgroups, but '{column.name}' has "
+            f"{plural(len(labels), 'value')}. Cut a measurement into bands first."
+        )
+    numbers = [number_of(label) for label in labels]
+    keys: list[Any] = list(labels)
+    if not np.isnan(numbers).any() and len(set(numbers)) == len(numbers):
+        keys = [int(n) if abs(n) < 2**53 and n == int(n) else n for n in numbers]
+        return {keys[i]: labelled.values == i for i in np.argsort(numbers)}
+    return {key: labelled.values == i for i, key in enumerate(keys)}
+
+
+def check_several(by: object, options: list[Options], covariates: Iterable[str] = ()) -> None:
+    first, afters = options[0], [each.after for each in options]
+    if len(set(afters)) < len(afters):
+        raise ClncError(f"after= must name different columns, not {listing(afters)}.")
+    if len({(each.assigned, each.received) for each in options}) > 1:
+        raise ClncError("Every fit must have the same arm and the same treatment.")
+    if later := [name for name in afters if name in covariates]:
+        raise ClncError(f"{listing(later)} is in after=, and cannot be a covariate.")
+    if by is None and len(options) < 2:
+        raise ClncError("fit_many needs several columns in after=, or subgroups in by=.")
+    if by is not None and (not isinstance(by, str) or len(options) > 1):
+        raise ClncError("by= must be one column's name, and goes with a single outcome.")
+    if by in (first.after, first.assigned, first.received):
+        raise ClncError(f"Subgroups must be known at baseline, which '{by}' is not.")
+
+
+def subgroup_notes(column: Column, freq: Array | None) -> tuple[str, ...]:
+    lost = column.missing().sum() if freq is None else freq[column.missing()].sum()
+    left_out = [f"Left out {plural(lost, 'subject')} with missing '{column.name}'."] * bool(lost)
+    return (*lost_levels(column), *look_alikes(column), *left_out)
+
+
+def prepare_several(data: Any, options: list[Options], by: str | None) -> SeveralSets:
+    check_several(by, options)
+    first = options[0]
+    outcomes = [name for each in options[1:] for name in (each.before, each.after)]
+    others = [name for each in options[1:] for name in each.columns()] + ([by] if by else [])
+    loaded = load(data, replace(first, other_outcomes=tuple(outcomes), other_columns=tuple(others)))
+    check_several(by, options, loaded.covariates)
+    if by is None:
+        return SeveralSets({each.after: analysis_set(loaded, each) for each in options}, None)
+    whole = analysis_set(loaded, first)  # a fault of the whole table is no subgroup's own
+    sets: dict[Any, AnalysisSet | str] = {}
+    for key, members in subgroups(loaded.columns[by]).items():
+        try:
+            own = analysis_set(loaded, first, members)
+            sets[key] = replace(own, subset=f"'{by}' = '{key}'", subgroup=(by, key))
+        except ClncError as error:
+            sets[key] = str(error)
+    return SeveralSets(sets, by, subgroup_notes(loaded.columns[by], loaded.freq), whole)

@@ -1,0 +1,197 @@
+"""The summaries of what is asked after a fit: comparisons, resampling and diagnostics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..columns.column import label_of
+from ..fitting.fitted import FittedTrial
+from ..methods.catalogue import DEFAULT, EXACT, METHODS
+from ..model.families import Family
+from ..prepare.analysis_set import AnalysisSet
+from .document import Bullets, Element, Grid, Heading, Report, notes_section
+from .numbers import (
+    effect_text,
+    figure,
+    frame_grid,
+    interval_text,
+    p_figure,
+    p_phrase,
+    share_text,
+    wald_grid,
+)
+from .specification import design_lines, outcome_line
+from .summary import contrasts_section, title
+
+BASELINE = "baseline mean"
+
+
+def effects_grid(corner: str, labels: Sequence[str], table: pd.DataFrame, family: Family) -> Grid:
+    """Several deltas, each also on the family's own scale."""
+    header = [
+        corner,
+        "delta",
+        "std. error",
+        "p",
+        *[family.effect] * family.is_ratio,
+        "95% interval",
+    ]
+    rows = []
+    for label, (_, row) in zip(labels, table.iterrows(), strict=True):
+        effect, interval = effect_text(family, row["estimate"], row["conf_low"], row["conf_high"])
+        wald = figure(row["estimate"]), figure(row["std_error"]), p_figure(row["p_value"])
+        rows.append([label, *wald, *[effect] * family.is_ratio, interval])
+    return Grid(header, rows)
+
+
+def what_is_compared(data: AnalysisSet) -> list[str]:
+    return [*purposes(data, data.options.compared), outcome_line(data), *design_lines(data)]
+
+
+def purposes(data: AnalysisSet, methods: Iterable[str]) -> list[str]:
+    """What each method does, and the options that it leaves to the others."""
+    optional = dict.fromkeys(option for method in METHODS.values() for option in method.options)
+    given = [
+        name
+        for name in optional
+        if (data.designs[name].terms if name in data.designs else getattr(data.options, name))
+    ]
+    lines = []
+    for method in (METHODS[name] for name in methods):
+        unused = " or ".join(f"{name}=" for name in given if name not in method.options)
+        remark = f" It does not use {unused}." if unused else ""
+        lines.append(f"{method.label.capitalize()} {method.purpose}.{remark}")
+    return lines
+
+
+def comparison(
+    table: pd.DataFrame, family: Family, nobs: int, lines: Sequence[str], notes: Sequence[str]
+) -> Report:
+    labels = [METHODS[name].label if name in METHODS else str(name) for name in table.index]
+    return Report(
+        [
+            Heading(f"Methods compared on {nobs:,} subjects"),
+            effects_grid("method", labels, table, family),
+            Bullets(lines),
+            *notes_section(notes),
+        ]
+    )
+
+
+def several(
+    found: Sequence[FittedTrial],
+    by: str | None,
+    table: pd.DataFrame,
+    average: pd.DataFrame,
+    homogeneity: pd.Series | None,
+    notes: Sequence[str],
+) -> Report:
+    """Visits, outcomes or subgroups. `found` holds the fits that exist."""
+    first = found[0]
+    labels = [*map(label_of, table.index), "average"]
+    grid = effects_grid(by or "after", labels, pd.concat([table, average]), first.data.trial.family)
+    holm = [*map(p_figure, table["p_holm"]), ""]
+    sizes = [*(f"{n:,}" if n else "-" for n in table["nobs"]), ""]
+    rows = [
+        [row[0], size, *row[1:4], adjusted, *row[4:]]
+        for row, adjusted, size in zip(
+            [grid.header, *grid.rows], ["p (Holm)", *holm], ["n", *sizes], strict=True
+        )
+    ]
+    described = [outcome_line(each.data) for each in found]
+    described += [line for each in found for line in design_lines(each.data, sizes=by is None)]
+    return Report(
+        [
+            Heading(f"{title(first)}, by {f'subgroup of {by!r}' if by else 'outcome column'}"),
+            Bullets(list(dict.fromkeys(described))),
+            Grid(rows[0], rows[1:]),
+            "The average gives each the same weight. "
+            + test_line("Test of equal effects", homogeneity),
+            *notes_section(notes),
+        ]
+    )
+
+
+def bootstrap(result: Any) -> Report:
+    rows = [
+        [term, figure(estimate), figure(std_error), interval_text(low, high)]
+        for term, estimate, std_error, low, high in result.tidy().itertuples(index=False)
+    ]
+    return Report(
+        [
+            Heading("Bootstrap"),
+            f"Of {result.reps:,} replicates (seed {result.seed}), {result.failed:,} failed and "
+            f"{result.rule_of_thumb:,} needed a pseudo-observation.",
+            Grid(["term", "estimate", "std. error", "95% percentile interval"], rows),
+            *notes_section(result.notes),
+        ]
+    )
+
+
+def reestimated(
+    heading: str,
+    how: str,
+    family: Family,
+    terms: pd.DataFrame,
+    means: pd.DataFrame | None,
+    notes: Sequence[str],
+) -> Report:
+    """A fit's terms and marginal effects, with another variance than the sandwich."""
+    delta = terms.iloc[-1]
+    effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
+    elements: list[Element] = [Heading(heading), how]
+    if not pd.isna(delta["std_error"]):
+        elements.append(
+            f"{family.effect.capitalize()} {effect} (95% interval {interval}; "
+            f"{p_phrase(delta['p_value'])})."
+        )
+    if means is not None:
+        elements += contrasts_section(means, family)
+    return Report([*elements, wald_grid(terms, "t"), *notes_section(notes)])
+
+
+def test_line(what: str, test: pd.Series | None) -> str:
+    if test is None:
+        return f"{what}: none to test."
+    return (
+        f"{what}: chi-squared {test['statistic']:.2f} on {test['df']:.0f} df, "
+        f"{p_phrase(test['p_value'])}."
+    )
+
+
+def diagnostics(result: Any) -> Report:
+    pairs, gap = result.effective_pairs, result.method_difference
+    lines = [test_line("Covariates in compliance= but not in effect=", result.omitted_covariates)]
+    for what, test in (
+        ("What sets the chance of each arm, and is not in effect=", result.unequal_allocation),
+        ("The baseline outcome as a predictor of the arm", result.baseline_imbalance),
+    ):
+        lines += [test_line(what, test)] * (test is not None)
+    name = f"{DEFAULT.label.capitalize()} less {EXACT.label}"
+    if result.baseline_imbalance is not None:
+        del lines[0]  # the checks of the paper's approximation do not bear on a balanced fit
+    elif gap is None:
+        lines.append(f"{name}: not tested; one has no estimate, or they must coincide.")
+    else:
+        lines.append(
+            f"{name}: {figure(gap['estimate'])} (std. error {figure(gap['std_error'])}), "
+            f"{p_phrase(gap['p_value'])}."
+        )
+    totals = result.complier_totals.rename(
+        lambda label: label.replace("improved", "rose").replace("worsened", "fell")
+    )
+    return Report(
+        [
+            Heading("Diagnostics"),
+            f"Compliers are {share_text(result.complier_share)} of the subjects. Their changes are "
+            f"worth {pairs['treated']:.1f} treated and {pairs['untreated']:.1f} untreated pairs "
+            "seen directly.",
+            frame_grid(BASELINE, result.baseline, 3),
+            frame_grid("implied compliers", totals, 1),
+            Bullets(lines),
+            *notes_section(result.notes),
+        ]
+    )

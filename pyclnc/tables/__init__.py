@@ -1,0 +1,1 @@
+"""Files, frames and long tables, read into columns."""

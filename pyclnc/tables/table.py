@@ -1,0 +1,194 @@
+"""Opens whatever was passed as `data`, and fetches only the columns that a fit uses."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from ..columns.column import Column
+from ..engine.arrays import Array
+from ..errors import ClncError, listing, suggestion
+from .conversion import as_series, to_column
+from .files import File, fields
+from .threads import one_at_a_time
+
+
+class Table:
+    """A pandas frame, a dict of columns, a file, or anything that narwhals knows, eager or lazy."""
+
+    _data: Any
+
+    def __init__(self, data: Any) -> None:
+        if isinstance(data, (str, os.PathLike)):
+            data = File(data)
+        self._facts: Mapping[str, Any] = {}
+        keys: Any
+        if isinstance(data, File):
+            keys, self._facts = data.names, {"file": True}
+        elif isinstance(data, pd.DataFrame):
+            keys, self._facts = data.columns.tolist(), data.attrs.get(fields.FILE_FACTS, {})
+        elif isinstance(data, Mapping):
+            keys = list(data)
+        else:
+            keys = getattr(data, "column_names", None)  # Arrow allows repeats, narwhals does not
+            if keys is not None and len(set(keys)) < len(keys):
+                data = data.to_pandas()
+            else:
+                data = _through_narwhals(data)
+                keys = data.collect_schema().names()
+        self._data, self._keys = data, keys
+        self.names = [str(key) for key in keys]
+
+    @property
+    def origin(self) -> Mapping[str, str] | None:
+        """The file's name and SHA-256. A frame may have been changed since it was read."""
+        if isinstance(self._data, File):
+            return self._data.origin
+        return {**self._facts["origin"], "through": "frame"} if "origin" in self._facts else None
+
+    def _key(self, name: str) -> Any:
+        """The table's own key for a name. A file's header may be in another case."""
+        found = [key for key in self._keys if str(key) == name]
+        if not found and self._facts:
+            found = [key for key in self._keys if fields.folded(str(key)) == fields.folded(name)]
+        if not found:
+            raise ClncError(f"There is no column '{name}'. {suggestion(name, self.names)}")
+        if len(found) > 1:
+            raise ClncError(f"{len(found)} columns are named '{name}'. Rename or drop the others.")
+        return found[0]
+
+    def own_name(self, name: str) -> str:
+        return str(self._key(name))
+
+    def frame(self, identifiers: Collection[str]) -> pd.DataFrame:
+        """All of an eager table, with the columns' own types and their names as text."""
+        data = self._data
+        if isinstance(data, File):
+            with one_at_a_time():
+                return data.frame(identifiers)
+        if isinstance(data, pd.DataFrame):
+            return data.set_axis(self.names, axis=1)
+        raw = _broadcast(_aligned({str(key): data[key] for key in self._keys}))
+        _columns(raw, loose=False, numbered=False)  # for its errors
+        return pd.DataFrame({name: as_series(each) for name, each in raw.items()})
+
+    def same_column(self, first: str, second: str) -> bool:
+        if first == second or (first in self.names and second in self.names):
+            return first == second
+        return bool(self._facts) and fields.folded(first) == fields.folded(second)
+
+    def load(
+        self,
+        names: Sequence[str],
+        identifiers: Collection[str] = (),
+        notes: list[str] | None = None,
+    ) -> tuple[dict[str, Column], Array | None]:
+        """The named columns and, if a lazy frame was grouped by them, each row's count.
+
+        `identifiers` are read as they are spelt. What a file says of a column goes to `notes`.
+        """
+        keys = {name: self._key(name) for name in names}
+        notes = [] if notes is None else notes
+        data, repeats = self._data, None
+        if isinstance(data, nw.LazyFrame):
+            data, repeats = _grouped(data, list(dict.fromkeys(keys.values())))
+        with one_at_a_time():
+            if isinstance(data, File):
+                found = data.fields(list(keys.values()), [keys[name] for name in identifiers])
+                notes += data.notes
+            elif self._facts:
+                notes += self._facts.get("notes", ())
+                found = [fields.of_frame(data, key) for key in keys.values()]
+            else:
+                raw = {name: data[key] for name, key in keys.items()}
+                return _columns(raw, isinstance(data, Mapping), repeats is None), repeats
+            return {
+                name: field.column(name, name in identifiers, notes)
+                for name, field in zip(keys, found, strict=True)
+            }, None
+
+    def length(self) -> int:
+        """The number of rows, for when no column is wanted."""
+        if isinstance(self._data, Mapping):
+            return max((np.size(column) for column in self._data.values()), default=1)
+        if isinstance(self._data, nw.LazyFrame):
+            return int(self._data.select(nw.len()).collect().item())
+        if isinstance(self._data, File):
+            return len(self._data.frame())
+        return len(self._data)
+
+    def eager(self) -> Table:
+        """The table with its rows in order and ungrouped."""
+        return Table(self._data.collect()) if isinstance(self._data, nw.LazyFrame) else self
+
+
+def _through_narwhals(data: Any) -> Any:
+    try:
+        return nw.from_native(data)
+    except TypeError as error:
+        raise ClncError(
+            "The data must be a pandas, Polars or Arrow table, a dict of columns, a lazy frame "
+            f"or a file's path, not {type(data).__name__}."
+        ) from error
+
+
+def _grouped(frame: Any, keys: list[str]) -> tuple[dict[str, Any], Array]:
+    """The distinct rows and their counts. Plain names stand in, as an engine may parse a dot."""
+    aliases = {key: f"column_{i}" for i, key in enumerate(keys)}
+    renamed = frame.select(nw.col(key).alias(alias) for key, alias in aliases.items())
+    counted = renamed.group_by(list(aliases.values())).agg(nw.len().alias("repeats")).collect()
+    columns = {key: counted[alias] for key, alias in aliases.items()}
+    return columns, counted["repeats"].to_numpy().astype(float)
+
+
+def _columns(raw: dict[str, Any], loose: bool, numbered: bool) -> dict[str, Column]:
+    """`loose` columns come from a dict, and so need not line up."""
+    columns = {
+        name: to_column(name, each)
+        for name, each in (_broadcast(_aligned(raw)) if loose else raw).items()
+    }
+    lengths = {name: len(column.values) for name, column in columns.items()}
+    if len(set(lengths.values())) > 1:
+        raise ClncError(f"The columns differ in length: {lengths}.")
+    return {
+        name: replace(column, row_numbers=range(1, lengths[name] + 1))
+        if numbered and column.row_numbers is None
+        else column
+        for name, column in columns.items()
+    }
+
+
+def _aligned(columns: dict[str, Any]) -> dict[str, Any]:
+    """Match pandas Series by their index, as a data frame would."""
+    series = {name: raw for name, raw in columns.items() if isinstance(raw, pd.Series)}
+    indexes = [each.index for each in series.values()]
+    if all(index.equals(indexes[0]) for index in indexes[1:]):
+        return columns
+    others = [raw for name, raw in columns.items() if name not in series]
+    if not all(index.is_unique for index in indexes) or any(np.ndim(raw) for raw in others):
+        raise ClncError(
+            f"The Series {listing(series)} differ in their indexes. To be matched, every column "
+            "must be a Series whose index has no repeats. Join them in a data frame first."
+        )
+    whole = indexes[0].append(indexes[1:]).unique()
+    # As objects, integers stay exact where a gap opens.
+    exact = {name: s.astype(object) if s.dtype.kind in "iu" else s for name, s in series.items()}
+    return columns | {
+        name: (each if len(each) == len(whole) else exact[name]).reindex(whole)
+        for name, each in series.items()
+    }
+
+
+def _broadcast(columns: dict[str, Any]) -> dict[str, Any]:
+    """Repeat single values down the table. R sends a vector of length one as a scalar."""
+    single = [name for name, raw in columns.items() if pd.api.types.is_scalar(raw)]
+    if not single:
+        return columns
+    length = max((len(raw) for name, raw in columns.items() if name not in single), default=1)
+    return columns | {name: [columns[name]] * length for name in single}
