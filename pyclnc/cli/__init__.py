@@ -65,8 +65,9 @@ def _as_flags(parser: ArgumentParser, message: str) -> str:
     """Turn `na_values=` into `--na-values`, and `jackknife()` into `--jackknife`."""
 
     def flag(found: re.Match[str]) -> str:
+        name = found[1].replace("_", "-")
         has_value = found.lastindex == 2 and (found[2] == "'" or found[2].isdigit())
-        return "--" + found[1].replace("_", "-") + " " * has_value
+        return f"--{name} " if has_value else f"--{name}"
 
     keyword = rf"(?<![\w'])({'|'.join(keywords(parser))})=(?=(\S?))"
     return _ANALYSES.sub(flag, re.sub(keyword, flag, message))

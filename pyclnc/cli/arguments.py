@@ -15,7 +15,6 @@ from ..version import __version__
 
 READING = ("sheet", "encoding", "decimal", "skip")
 _COLUMNS = "trial.csv --before y1 --after y2 --assigned z --received x"
-_OUTCOMES = ("before", "after")
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COLUMN"},
@@ -89,14 +88,9 @@ def _add(group: Any, metavar: str, flags: dict[str, str], **settings: Any) -> No
         group.add_argument(f"--{flag}", metavar=metavar, help=text, **settings)
 
 
-def _switches(group: Any, flags: dict[str, str]) -> None:
-    for flag, text in flags.items():
-        group.add_argument(f"--{flag}", action="store_true", help=text)
-
-
 def _output(command: ArgumentParser) -> None:
     group = command.add_argument_group("output").add_mutually_exclusive_group()
-    _switches(group, {"json": "print a JSON report"})
+    group.add_argument("--json", action="store_true", help="print a JSON report")
     formats = ("text", "markdown", "html", "latex")
     group.add_argument("--format", choices=formats, default="text", help="default: text")
 
@@ -116,13 +110,13 @@ def _model(command: ArgumentParser, method: str | None) -> None:
         if option.name != "method" or method:
             needed = option.default is MISSING
             value = method if option.name == "method" else None if needed else option.default
-            default = "" if value is None else f" (default {value})"
-            several = method and option.name in _OUTCOMES
+            kind, text = option.metadata["kind"], option.metadata["meaning"]
+            if value is not None:
+                text += f" (default {value})"
+            if method and option.name in ("before", "after"):
+                kind, text = "columns", f"{text}; one or several"
             (required if needed else optional).add_argument(
-                f"--{option.name.replace('_', '-')}",
-                required=needed,
-                help=option.metadata["meaning"] + default + "; one or several" * bool(several),
-                **_KINDS["columns" if several else option.metadata["kind"]],
+                f"--{option.name.replace('_', '-')}", required=needed, help=text, **_KINDS[kind]
             )
     if method:
         _add(optional, "COLUMN", {"by": "fit each level of this baseline column apart"})
@@ -145,13 +139,15 @@ def _replicates(group: Any) -> None:
     _add(group, "N", flags, type=int)
 
 
-def _departures(group: Any) -> None:
+def _departures_and_bootstrap(group: Any) -> None:
     flags = {
         "direct": "a grid of direct effects of assignment, for the sensitivity analysis",
         "dropout-control": "likewise, of how the control arm's dropouts differ",
         "dropout-treatment": "likewise, of how the treatment arm's dropouts differ",
     }
     _add(group, "X", flags, type=float, **_SEVERAL)
+    _add(group, "REPS", {"bootstrap": "add a bootstrap with this many replicates"}, type=int)
+    _replicates(group)
 
 
 def _report(command: ArgumentParser) -> None:
@@ -160,9 +156,7 @@ def _report(command: ArgumentParser) -> None:
     text = "the file to write (default report.html)"
     group.add_argument("-o", "--output", metavar="FILE", default="report.html", help=text)
     _add(group, "TEXT", {"title": "its heading"})
-    _departures(group)
-    _add(group, "REPS", {"bootstrap": "add a bootstrap with this many replicates"}, type=int)
-    _replicates(group)
+    _departures_and_bootstrap(group)
     command.set_defaults(json=False, format="text")
 
 
@@ -176,10 +170,9 @@ def _fit(command: ArgumentParser) -> None:
         "diagnostics": "add checks of the assumptions",
         "sensitivity": "add tipping points for a direct effect and for informative dropout",
     }
-    _switches(group, analyses)
-    _departures(group)
-    _add(group, "REPS", {"bootstrap": "add a bootstrap with this many replicates"}, type=int)
-    _replicates(group)
+    for flag, text in analyses.items():
+        group.add_argument(f"--{flag}", action="store_true", help=text)
+    _departures_and_bootstrap(group)
     _output(command)
 
 

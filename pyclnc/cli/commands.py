@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -37,7 +37,8 @@ Output = tuple[list[Report], dict[str, Any]]
 
 def run(arguments: Namespace) -> str:
     """The text to print."""
-    reports, facts = _COMMANDS[arguments.command](arguments)
+    commands = {"fit": _fit, "report": _report, "compare": _compare, "power": _power}
+    reports, facts = commands[arguments.command](arguments)
     if arguments.json:
         return json_report.dumps(facts)
     if arguments.format == "text":
@@ -77,8 +78,7 @@ def _option_value(kind: str, given: Any) -> Any:
 
 def _model(arguments: Namespace) -> dict[str, Any]:
     """The data and the options of a fit."""
-    reading = {name: value for name in READING if (value := getattr(arguments, name)) is not None}
-    table = Table(file := File(arguments.file, **reading))
+    table = Table(file := File(arguments.file, **{n: getattr(arguments, n) for n in READING}))
     options: dict[str, Any] = {}
     long = arguments.subject, arguments.visit, arguments.outcome
     if any(long):
@@ -143,7 +143,8 @@ def _fit(arguments: Namespace) -> Output:
     for key, fit in result.items():
         more, further = _further(fit, arguments)
         name = f"'{result.by}' = '{key}'" if result.by else f"'{key}'"
-        reports += [Report([Heading(f"Further analyses of {name}")])] * bool(more) + more
+        if more:
+            reports += [Report([Heading(f"Further analyses of {name}")]), *more]
         facts.get("fits", {}).get(label_of(key), {}).update(further)
     return reports, facts
 
@@ -190,11 +191,3 @@ def _power(arguments: Namespace) -> Output:
     listed = ", ".join(f"{name} {value:.4g}" for name, value in assumed.items())
     reports = [plan.summary(), Report([f"Scenario: {listed}."])]
     return reports, plan._facts() | {"scenario": assumed}
-
-
-_COMMANDS: dict[str, Callable[[Namespace], Output]] = {
-    "fit": _fit,
-    "report": _report,
-    "compare": _compare,
-    "power": _power,
-}

@@ -102,7 +102,7 @@ def look_alikes(column: Column) -> list[str]:
     if len(set(map(_as_read, labels))) == len(labels):
         return []
     spellings = defaultdict(list)
-    for label in column.as_labelled().labels or ():
+    for label in column.used_labels():
         spellings[_as_read(label)].append(label)
     twins = [label for group in spellings.values() if len(group) > 1 for label in group]
     if not twins:
@@ -159,13 +159,13 @@ def _share_labels(column: Column, other: Column) -> Column:
 
 def _declared_order(column: Column) -> list[str]:
     """A column's categories in their order, or none if it has no order."""
-    labels = list(column.as_labelled().labels or ())
+    labels = list(column.used_labels())
     if column.ordered:
         return list(dict.fromkeys(map(_key, column.labels or ())))
-    if column.codes:
-        # The codes order the labels, unless those in use are all numbers themselves.
-        labels = [*dict.fromkeys([*labels, *column.codes])] if any(map(is_word, labels)) else labels
-    numbers = list(map(column.code_of if any(map(is_word, labels)) else number_of, labels))
+    numbers = list(map(number_of, labels))
+    if any(map(is_word, labels)):  # then their codes order them
+        labels = list(dict.fromkeys([*labels, *(column.codes or ())]))
+        numbers = list(map(column.code_of, labels))
     if any(map(math.isnan, numbers)):
         return []
     in_order = [label for _, label in sorted(zip(numbers, labels, strict=True))]

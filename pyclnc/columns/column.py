@@ -75,6 +75,12 @@ class Column:
             return np.isnan(self.values)
         return np.zeros(len(self.values), dtype=bool)
 
+    def blanks(self) -> Array:
+        return self.missing() if self.blank is None else self.blank
+
+    def used_labels(self) -> Sequence[str]:
+        return self.as_labelled().labels or ()
+
     def as_labelled(self) -> Column:
         """The same column with labels, and only those in use."""
         if self.labels is None:

@@ -28,11 +28,10 @@ class Indicator(NamedTuple):
 
 def blank_is_no(options: Options) -> list[str]:
     """The columns in which a blank means 0."""
-    given = options.blank_is_no
-    names = [] if given is None else [given] if isinstance(given, str) else given
-    if isinstance(names, Mapping) or not np.iterable(names):
-        raise ClncError(f"blank_is_no= must be a list of columns' names, not {given!r}.")
-    return list(names)
+    names = [] if options.blank_is_no is None else options.blank_is_no
+    if not isinstance(names, list):
+        raise ClncError(f"blank_is_no= must be a list of columns' names, not {names!r}.")
+    return names
 
 
 def arm_and_treatment(
@@ -82,7 +81,7 @@ def binary_outcomes(
 
 
 def _folded(column: Column) -> set[str]:
-    return {label.casefold() for label in column.as_labelled().labels or ()}
+    return {label.casefold() for label in column.used_labels()}
 
 
 def _check_same_event(
@@ -113,17 +112,13 @@ def _one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
     values = coded.values
     if values.min() >= 0 or values.max() < 0 or ((values == 0).any() and (values == 1).any()):
         return []
-    if not _blanks(column).any():
+    if not column.blanks().any():
         return []
-    only = listing(column.as_labelled().labels or ())
+    only = listing(column.used_labels())
     return [
         f"Column '{column.name}' holds only {only} and blanks, which are taken as missing. If a "
         "blank means no, name the column in blank_is_no=."
     ]
-
-
-def _blanks(column: Column) -> Array:
-    return column.missing() if column.blank is None else column.blank
 
 
 def _indicator(
@@ -153,7 +148,7 @@ def _indicator(
         values = used.lookup(meanings, MISSING).astype(np.int8)
         ones = [label for label, x in zip(used.labels or (), meanings, strict=True) if x]
         one = [*ones, *unseen, one][0]
-    return Indicator(np.where(_blanks(column), np.int8(0), values) if ticked else values, one)
+    return Indicator(np.where(column.blanks(), np.int8(0), values) if ticked else values, one)
 
 
 def _plain_zeros_and_ones(column: Column) -> Array | None:

@@ -42,8 +42,7 @@ def without(column: Column, codes: Sequence[object], notes: list[str] | None = N
     if not hit.any():
         return replace(column, missing_words=words)
     values = np.where(hit, np.nan if column.labels is None else -1, column.values)
-    blank = column.missing() if column.blank is None else column.blank
-    return replace(column, values=values, missing_words=words, blank=blank)
+    return replace(column, values=values, missing_words=words, blank=column.blanks())
 
 
 def is_held(column: Column, code: object) -> bool:
@@ -92,7 +91,7 @@ def check_error_cells(column: Column, notes: list[str]) -> None:
 def lost_levels(column: Column) -> list[str]:
     """A note on text such as "NA" among a factor's levels, where it may be North America."""
     words = [word for word in column.missing_words if word.casefold() in ("na", "n/a", "null")]
-    if not words or not (column.codes or any(map(is_word, column.as_labelled().labels or ()))):
+    if not words or not (column.codes or any(map(is_word, column.used_labels()))):
         return []
     return [
         f"Column '{column.name}' holds {listing(words)}, which is taken as missing. If it is a "

@@ -62,8 +62,6 @@ def attach(column: Column, codes: Codes) -> Column:
 
 def is_wholly_labelled(column: Column) -> bool:
     codes = column.codes or {}
-    if column.labels is not None:
-        return all(label in codes for label in column.as_labelled().labels or ())
     numbers = [column.code_of(label) for label in codes]
     return bool((np.isin(column.values, numbers) | column.missing()).all())
 
@@ -75,7 +73,7 @@ def stray_codes(column: Column) -> list[str]:
     if column.labels is None:
         values = np.unique(column.values[~column.missing()]).astype(float)
     else:
-        values = np.unique([column.code_of(each) for each in column.as_labelled().labels or ()])
+        values = np.unique([column.code_of(each) for each in column.used_labels()])
     named = {column.code_of(label): label for label in column.codes if is_word(label)}
     labelled = np.isin(values, list(named))
     if len(values) < 2 or not labelled.any():

@@ -55,7 +55,8 @@ def adjustment_design(
             break
         except Redundant as found:
             del columns[found.label]
-            redundant += [found.label] * (found.label in matrix.labels)
+            if found.label in matrix.labels:
+                redundant.append(found.label)
     if redundant or not matrix.labels:
         notes.append(
             f"In adjust=, {listing(redundant or terms.variables)} is constant or follows from the "

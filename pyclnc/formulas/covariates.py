@@ -110,7 +110,7 @@ def _as_numbers(column: Column) -> Array:
 
 def _unlabelled_levels(column: Column, remedy: str) -> list[str]:
     """A note on what would be a factor, but for a value or two without a label."""
-    labels = column.as_labelled().labels or ()
+    labels = column.used_labels()
     bare = [label for label in labels if label not in (column.codes or {})]
     if len(bare) > 2 or len(bare) >= sum(map(is_word, labels)):
         return []

@@ -36,8 +36,9 @@ class Design:
         """New rows in the same coordinates."""
         if not columns:
             return CONSTANT
-        raw = np.array([np.ones(len(columns[0]))] * self.intercept + columns, dtype=float)
-        return (self.transform @ raw)[:, None, :]
+        if self.intercept:
+            columns = [np.ones(len(columns[0])), *columns]
+        return (self.transform @ np.array(columns, dtype=float))[:, None, :]
 
     def from_column(self, start: int) -> Design:
         """The names and coordinates of the design less its first columns."""
@@ -67,14 +68,14 @@ def make_design(
     repeats: Array | None = None,
 ) -> Design:
     """`repeats` counts the rows that were collapsed into each of these."""
-    first = int(matrix.intercept)
-    labels = [INTERCEPT] * first + matrix.labels
+    labels = [INTERCEPT, *matrix.labels] if matrix.intercept else list(matrix.labels)
+    first = len(labels) - len(matrix.labels)
     values = np.empty((len(labels), len(matrix.columns[0])))
     values[:first] = 1.0
     transform, spread = np.eye(len(labels)), np.ones(len(labels))
     for j, column in enumerate(matrix.columns, first):
         with np.errstate(all="ignore"):
-            centre = column.mean(dtype=float) if first else 0.0
+            centre = column.mean(dtype=float) if matrix.intercept else 0.0
             np.subtract(column, centre, out=values[j], dtype=float)
             spread[j] = np.sqrt(np.einsum("i,i", values[j], values[j]) / len(column))
         if not np.isfinite(spread[j]):

@@ -46,25 +46,21 @@ class Expression:
     def __init__(self, code: str, known: Collection[str], table: Collection[str]) -> None:
         self._quoted = {f"_quoted_{i}_": name for i, name in enumerate(_BACKTICKED.findall(code))}
         aliases = iter(self._quoted)
-        self._code, self._known, self._table = code, known, table
+        self._known, self._table = known, table
         self._tree = ast.parse(_BACKTICKED.sub(lambda _: next(aliases), code), mode="eval").body
-        self._parents = {
-            c: node for node in ast.walk(self._tree) for c in ast.iter_child_nodes(node)
-        }
-        free = _free_names(self._tree)
-        self._local = {n for n in ast.walk(self._tree) if isinstance(n, ast.Name)} - set(free)
+        nodes, free = list(ast.walk(self._tree)), _free_names(self._tree)
+        self._parents = {child: node for node in nodes for child in ast.iter_child_nodes(node)}
+        self._local = {node for node in nodes if isinstance(node, ast.Name)} - set(free)
         values = [node for node in free if not self._is_code(node)]
         # With no other column, the `type` in C(type) is one that the table lacks.
-        values = [n for n in values if n.id in table or not self._in_scope(n.id)] or values
+        scope = {*known, *vars(builtins)}
+        values = [n for n in values if n.id in table or n.id not in scope] or values
         self._mentions: dict[ast.AST, str] = {n: self._quoted.get(n.id, n.id) for n in values}
-        for node in ast.walk(self._tree):
+        for node in nodes:
             match node:
                 case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
                     self._mentions[node] = name
         self.columns = self._columns(self._tree)
-
-    def _in_scope(self, name: str) -> bool:
-        return name in self._known or hasattr(builtins, name)
 
     def _is_code(self, node: ast.Name) -> bool:
         """Whether a name is a function, type or module, even if a column has it too."""

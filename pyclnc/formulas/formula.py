@@ -65,6 +65,7 @@ class Formula:
             }
             self._run = {expr: code.runnable() for expr, code in self._code.items()}
         self._intercept = "1" in kinds
+        self._slopes = slice(1 if self._intercept else 0, None)
         self._uses = {
             expr: self._code[expr].columns if kind == "python" else [expr]
             for expr, kind in kinds.items()
@@ -174,8 +175,7 @@ class Formula:
             subjects, values = values, values[repeats.cumsum() - 1]
             if not np.allclose(subjects, values.repeat(repeats, axis=0), equal_nan=True):
                 raise ClncError(f"In {self._option}=, {learns[0]} differs between equal subjects.")
-        start = int(self._intercept)
-        return Matrix(labels[start:], list(values.T[start:]), self._intercept)
+        return Matrix(labels[self._slopes], list(values.T[self._slopes]), self._intercept)
 
     def _check_expansion(self, term: str, allowed: bool, freq: Array) -> None:
         if not allowed:
@@ -207,7 +207,7 @@ class Formula:
                 raise self._no_value_at_new_rows(self._text)
             # Beside the old rows, every level is there to be seen.
             joint = _materialise(fitted.model_spec, pd.concat([old, frame], ignore_index=True))
-        return list(np.asarray(joint, float)[len(old) :].T[int(self._intercept) :])
+        return list(np.asarray(joint, float)[len(old) :].T[self._slopes])
 
     def _matching_rows(self, expr: str, old: pd.DataFrame, new: pd.DataFrame, values: Any) -> Array:
         """For each new row, one of the fit's own with the same values of a term's columns."""
@@ -239,10 +239,8 @@ def _is_factor(values: Any) -> bool:
     kind = getattr(getattr(values, "__formulaic_metadata__", None), "kind", None)
     if getattr(kind, "value", "unknown") != "unknown":
         return bool(kind.value == "categorical")  # type: ignore[union-attr]
-    return (
-        np.ndim(values) == 1
-        and pd.Series(getattr(values, "__wrapped__", values)).dtype.kind in "OSUT"
-    )
+    plain = getattr(values, "__wrapped__", values)
+    return np.ndim(values) == 1 and pd.Series(plain).dtype.kind in "OSUT"
 
 
 def _stored(values: Any) -> Any:

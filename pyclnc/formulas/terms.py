@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -78,24 +78,18 @@ class PlainColumns:
         widths = {c.name: 1 if c.labels is None else len(c.labels) - 1 for c in used}
         widest = max(widths, key=widths.__getitem__)
         check_size(self.option, 1 + sum(widths.values()), len(used[0].values), widest)
-        labels = []
-        for column in used:
-            levels = column.labels
-            labels += (
-                [column.name] if levels is None else [f"{column.name}[T.{x}]" for x in levels[1:]]
-            )
-        return Matrix(labels, _expand((column, column.values) for column in used))
+        columns = [each for column in used for each in _expanded(column, column.values)]
+        return Matrix([label for label, _ in columns], [values for _, values in columns])
 
     def rebuild(self, training: Mapping[str, Column], new: Mapping[str, Column]) -> list[Array]:
-        return _expand((training[name], new[name].values) for name in self.variables)
+        return [x for n in self.variables for _, x in _expanded(training[n], new[n].values)]
 
 
-def _expand(columns: Iterable[tuple[Column, Array]]) -> list[Array]:
-    result = []
-    for column, values in columns:
-        levels = column.labels
-        result += [values] if levels is None else [values == i for i in range(1, len(levels))]
-    return result
+def _expanded(column: Column, values: Array) -> list[tuple[str, Array]]:
+    """Numbers as they are, or an indicator of each level but the first."""
+    if column.labels is None:
+        return [(column.name, values)]
+    return [(f"{column.name}[T.{x}]", values == i) for i, x in enumerate(column.labels[1:], 1)]
 
 
 @dataclass(frozen=True)

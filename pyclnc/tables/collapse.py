@@ -57,7 +57,7 @@ def _any_codes(values: Array) -> tuple[Array, int]:
 def _small_codes(values: Array, sample: Array) -> tuple[Array, int] | None:
     """Each value plus 1, with 0 for missing. That is several times as quick as hashing."""
     floats = values.dtype.kind == "f"
-    if not np.isin(sample[sample == sample], np.arange(-1 + floats, _SMALL)).all():
+    if not np.isin(sample[sample == sample], np.arange(0 if floats else -1, _SMALL)).all():
         return None
     codes = np.empty(len(values), np.int8)
     for start in range(0, len(values), PIECE_LENGTH):

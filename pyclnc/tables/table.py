@@ -75,7 +75,7 @@ class Table:
         if isinstance(data, pd.DataFrame):
             return data.set_axis(self.names, axis=1)
         raw = _broadcast(_aligned({str(key): data[key] for key in self._keys}))
-        _columns(raw, loose=False, numbered=False)  # for its errors
+        _columns(raw)  # for its errors
         return pd.DataFrame({name: as_series(each) for name, each in raw.items()})
 
     def same_column(self, first: str, second: str) -> bool:
@@ -107,7 +107,10 @@ class Table:
                 found = [fields.of_frame(data, key) for key in keys.values()]
             else:
                 raw = {name: data[key] for name, key in keys.items()}
-                return _columns(raw, isinstance(data, Mapping), repeats is None), repeats
+                columns = _columns(_broadcast(_aligned(raw)) if isinstance(data, Mapping) else raw)
+                if repeats is None:
+                    return {name: _numbered(each) for name, each in columns.items()}, None
+                return columns, repeats
             return {
                 name: field.column(name, name in identifiers, notes)
                 for name, field in zip(keys, found, strict=True)
@@ -147,21 +150,18 @@ def _grouped(frame: Any, keys: list[str]) -> tuple[dict[str, Any], Array]:
     return columns, counted["repeats"].to_numpy().astype(float)
 
 
-def _columns(raw: dict[str, Any], loose: bool, numbered: bool) -> dict[str, Column]:
-    """`loose` columns come from a dict, and so need not line up."""
-    columns = {
-        name: to_column(name, each)
-        for name, each in (_broadcast(_aligned(raw)) if loose else raw).items()
-    }
+def _columns(raw: dict[str, Any]) -> dict[str, Column]:
+    columns = {name: to_column(name, each) for name, each in raw.items()}
     lengths = {name: len(column.values) for name, column in columns.items()}
     if len(set(lengths.values())) > 1:
         raise ClncError(f"The columns differ in length: {lengths}.")
-    return {
-        name: replace(column, row_numbers=range(1, lengths[name] + 1))
-        if numbered and column.row_numbers is None
-        else column
-        for name, column in columns.items()
-    }
+    return columns
+
+
+def _numbered(column: Column) -> Column:
+    if column.row_numbers is not None:
+        return column
+    return replace(column, row_numbers=range(1, len(column.values) + 1))
 
 
 def _aligned(columns: dict[str, Any]) -> dict[str, Any]:

@@ -8,17 +8,13 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 _lock = threading.RLock()
 
 
-@contextmanager
-def one_at_a_time() -> Iterator[None]:
+def one_at_a_time() -> threading.RLock:
     """Never compute a lazy frame in here: its workers may be waiting to read a file."""
-    with _lock:
-        yield
+    return _lock
 
 
 def _renew() -> None:

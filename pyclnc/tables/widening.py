@@ -76,8 +76,7 @@ class Visits:
         return found
 
     def _who(self, rows: Array) -> str:
-        own = self._subject.rows(np.flatnonzero(rows)[:1]).as_labelled()
-        return f"Subject {listing(own.labels or ())}"
+        return f"Subject {listing(self._subject.rows(np.flatnonzero(rows)[:1]).used_labels())}"
 
     def _one_row_each(self, label: str, among: Array) -> Array:
         found = self._first_rows(among)
@@ -113,7 +112,7 @@ class Visits:
 
     def conflict(self, column: Column, differs: Array) -> str:
         own = self._of_row == self._of_row[differs.argmax()]
-        values = listing(column.rows(own).as_labelled().labels or (), 4)
+        values = listing(column.rows(own).used_labels(), 4)
         return f"{self._who(differs)} has more than one value of '{column.name}': {values}."
 
 
@@ -149,7 +148,7 @@ def plan(
             f"{next(iter(varying.values()))} If that is meant, say so in per_visit=."
         )
     for name in outcomes:
-        flags = columns[name].as_labelled().labels or ()
+        flags = columns[name].used_labels()
         missed = any((rows < 0).any() for rows in visits.rows.values())
         if missed and len(flags) == 1 and columns[name].missing().any():
             notes.append(
@@ -269,7 +268,7 @@ class LongTable(Table):
 def _picked(column: Column, name: str, rows: Array, codes: Sequence[str]) -> Column:
     """A missed visit is missing, and no blank."""
     taken = replace(column.rows(rows), name=name)
-    blank = (taken.missing() if taken.blank is None else taken.blank) & (rows >= 0)
+    blank = taken.blanks() & (rows >= 0)
     values, words = taken.values, [*taken.missing_words, *codes]
     if (rows < 0).any():
         values = np.where(rows < 0, np.nan if column.labels is None else -1, values)

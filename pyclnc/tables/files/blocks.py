@@ -35,7 +35,7 @@ class Body:
 
     def notes(self) -> list[str]:
         return [
-            f"A quoted cell that ends on {line_at(self.text, end - 1)} holds "
+            f"A quoted cell that ends on line {line_at(self.text, end - 1)} holds "
             f"{plural(lines, 'further line')} like the table's rows, which are read as part of it. "
             "If its quotes are stray, remove them."
             for end, lines in sorted(self.swallowed)[:3]
@@ -95,14 +95,14 @@ class Body:
             empty.append(not "".join(row).strip())
             if row == self.header:
                 raise ClncError(
-                    f"the header is repeated on {line_at(self.text, end - 1)}. Keep one table in "
-                    "the file."
+                    f"the header is repeated on line {line_at(self.text, end - 1)}. Keep one table "
+                    "in the file."
                 )
             if (len(row) < width and not empty[-1]) or "".join(row[width:]).strip():
                 cut = len(row) < width and end == self.text.size()
                 cause = "The file is truncated, or that" if cut else "Mend it, or remove it if it"
                 raise ClncError(
-                    f"{line_at(self.text, end - 1)} has {len(row)} fields and the header has "
+                    f"line {line_at(self.text, end - 1)} has {len(row)} fields and the header has "
                     f"{width}. {cause} is not a row of the table. If the header is another row, "
                     "give skip=."
                 )

@@ -20,7 +20,6 @@ _CODE_PAGES += ["cp874", "cp932", "cp936", "cp949", "cp950"]
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b]")
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*")
 _SAMPLE = 200_000
-_BLOCK = 2**20
 
 
 class NotText(ClncError):
@@ -31,7 +30,7 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     encoding = encoding or _unicode_form(content)
     if encoding is None:
         _require_text(content)
-    if not (encoding in (None, "utf-8") and _is_utf8(content)):
+    if not (encoding in (None, "utf-8") and content.isascii()):
         content = _decode(content, encoding, notes).encode(errors="replace")
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     _require_text(content)
@@ -48,18 +47,6 @@ def _require_text(content: bytes) -> None:
         raise NotText
 
 
-def _is_utf8(content: bytes) -> bool:
-    if content.isascii():
-        return True
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(content), _BLOCK):
-            decoder.decode(content[start : start + _BLOCK], start + _BLOCK >= len(content))
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     if encoding is not None:
         try:
@@ -71,7 +58,8 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             cause = "The file is truncated." if cut else "Give its encoding=."
             raise ClncError(f"byte {error.start:,} is not {encoding}. {cause}") from error
     text = content.decode(errors="replace")
-    damaged = text.count("\ufffd")
+    if not (damaged := text.count("\ufffd") - content.count("\ufffd".encode())):
+        return text
     if len(text) - len(text.encode("ascii", "ignore")) > 5 * damaged:
         notes.append(f"The file is UTF-8 but for {plural(damaged, 'byte')}, shown as '\ufffd'.")
         return text

@@ -76,17 +76,16 @@ class Delimited:
         top = grid.find_header(rows, self._skip)
         header, below = text.read(edges[top], edges[top + 1]), rows[top + 1 :]
         self.names = [label_of(cell) for cell in rows[top]]
-        row_names = header.startswith(b'"') and re.match(
-            rb'"\d+"', text.read(edges[top + 1], edges[-1])
-        )
-        self._fit_header([row for row in below if not grid.is_empty(row)], bool(row_names))
+        numbered = re.match(rb'"\d+"', text.read(edges[top + 1], edges[-1]))
+        row_names = header.startswith(b'"') and numbered is not None
+        self._fit_header([row for row in below if not grid.is_empty(row)], row_names)
         self._shape = grid.Shape(below, len(self.names))
         extra = self._shape.extra_headers()
-        self.notes += grid.header_note(below[:extra], top + 2)
+        self.notes += grid.left_out(below[:extra], top + 2, grid.HEADER)
         self._first, start = top + extra + 2, edges[top + extra + 1]
         stop, self._footer = self._find_footer(text, separator, start)
         if stop <= start:
-            raise grid.no_rows()
+            raise ClncError(grid.NO_ROWS)
         self._body = Body(text, start, stop, separator, rows[top], len(self.names))
 
     def _fit_header(self, body: list[list[str]], row_names: bool) -> None:
@@ -136,7 +135,7 @@ class Delimited:
         except NotNumbers:
             kinds = {j: ANY if kind == MEASURED else kind for j, kind in kinds.items()}
             columns, empty = self._body.parse(replace(parser, kinds=kinds), split=self._hopeful)
-        footer = grid.footer_note(self._footer, self._first + len(empty))
+        footer = grid.left_out(self._footer, self._first + len(empty), grid.FOOTER)
         self.notes += [note for note in footer + self._body.notes() if note not in self.notes]
         numbers: range | Array = range(self._first, self._first + len(empty))
         if empty.any():

@@ -50,10 +50,9 @@ class Field:
     def column(self, name: str, as_identifier: bool, notes: list[str]) -> Column:
         cells = self.cells
         if as_identifier and self.twins:
-            cells = cells if self.spelt is None else self.spelt
-            fate = (
-                "became one. Fit the file by its path" if self.spelt is None else "are kept apart"
-            )
+            fate = "became one. Fit the file by its path"
+            if self.spelt is not None:
+                cells, fate = self.spelt, "are kept apart"
             notes.append(f"In column '{name}', the identifiers {listing(self.twins)} {fate}.")
         if self.doubt and not (as_identifier and self.doubt.value is not None):
             if self.doubt.fatal:
@@ -77,10 +76,8 @@ class Field:
         if labels and not isinstance(series.dtype, pd.CategoricalDtype):
             used = sorted(series.dropna().unique())
             if all(code in labels for code in used):
-                names = [labels[code] for code in used]
-                return pd.Series(
-                    pd.Categorical(series, used).rename_categories(names), name=self.name
-                )
+                named = pd.Categorical(series, used).rename_categories([labels[c] for c in used])
+                return pd.Series(named, name=self.name)
         return series
 
 

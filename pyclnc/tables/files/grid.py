@@ -12,6 +12,9 @@ from ...errors import ClncError
 Row = Sequence[Any]
 SAMPLE_ROWS = 250
 FOOTER_ROWS = 50
+HEADER = "a further header that describes the columns"
+FOOTER = "totals or a footnote below the table"
+NO_ROWS = "it has no rows below the header."
 _SEARCHED_ROWS = 200
 _EXTRA_HEADERS = 3
 _NUMBER = re.compile(r"[+\u2212-]?[.,]?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
@@ -138,24 +141,12 @@ class Shape:
         return 2 * len(filled) > len(usual) and all(fits(j) for j in filled if j != remark)
 
 
-def _left_out(rows: Sequence[Row], first: int, why: str) -> list[str]:
+def left_out(rows: Sequence[Row], first: int, why: str) -> list[str]:
     """A note on the rows that are no subjects. `first` is the number of the first."""
     found = {number: row for number, row in enumerate(rows, first) if not is_empty(row)}
     if not found:
         return []
-    words = next(text for text in map(label_of, found[min(found)]) if text)
-    words = next(filter(_is_word, map(label_of, found[min(found)])), words)
+    texts = [text for text in map(label_of, found[min(found)]) if text]
+    words = next(filter(_is_word, texts), texts[0])
     which = f"rows {min(found)} to {max(found)}" if len(found) > 1 else f"row {min(found)}"
     return [f"Left out {which} of the file ('{words[:40]}'), as {why}."]
-
-
-def header_note(rows: Sequence[Row], first: int) -> list[str]:
-    return _left_out(rows, first, "a further header that describes the columns")
-
-
-def footer_note(rows: Sequence[Row], first: int) -> list[str]:
-    return _left_out(rows, first, "totals or a footnote below the table")
-
-
-def no_rows() -> ClncError:
-    return ClncError("it has no rows below the header.")

@@ -106,10 +106,10 @@ class Parser:
                 index, used = pd.factorize(series.array.codes)
                 levels = [*series.array.categories.tolist(), ""]
                 found[j] = Cells(index.astype(np.int32), [levels[i] for i in used])
+            elif j in measured:
+                found[j] = _measured(series.to_numpy())
             else:
-                found[j] = (
-                    _measured(series.to_numpy()) if j in measured else Cells(series.fillna(""))
-                )
+                found[j] = Cells(series.fillna(""))
         return found
 
     def with_arrow(self, content: bytes, width: int) -> dict[int, Cells]:
@@ -146,8 +146,8 @@ class Parser:
                 levels = coded.dictionary.to_pylist()
                 index = coded.indices.to_numpy().astype(np.min_scalar_type(len(levels)))
                 found[j] = Cells(index, levels)
+            elif kind == MEASURED:
+                found[j] = _measured(column.to_numpy())
             else:
-                found[j] = (
-                    _measured(column.to_numpy()) if kind == MEASURED else Cells(column.to_pandas())
-                )
+                found[j] = Cells(column.to_pandas())
         return found

@@ -59,9 +59,8 @@ def _field(name: str, column: Any, length: int) -> Field:
     if "factor" in classes:
         position, levels = pd.factorize(np.array(_attribute(column, "levels"), object))
         index = np.append(-1, position)[np.nan_to_num(values).astype(int)]
-        return Field(
-            name, pd.Series(pd.Categorical.from_codes(index, levels, "ordered" in classes))
-        )
+        factor = pd.Categorical.from_codes(index, levels, "ordered" in classes)
+        return Field(name, pd.Series(factor))
     if "integer64" in classes:
         exact = np.asarray(values).astype(float).view(np.int64)
         return Field(name, pd.Series(pd.arrays.IntegerArray(exact, exact == -(2**63))))

@@ -11,9 +11,8 @@ from ...errors import ClncError
 from .source import Source
 
 
-def line_at(text: Source, position: int) -> str:
-    ended = text.read(0, position).count(b"\n")
-    return f"line {ended + 1}"
+def line_at(text: Source, position: int) -> int:
+    return text.read(0, position).count(b"\n") + 1
 
 
 def records(text: Source, separator: str, start: int, stop: int) -> Iterator[tuple[list[str], int]]:
@@ -31,7 +30,7 @@ def records(text: Source, separator: str, start: int, stop: int) -> Iterator[tup
         stream.seek(start)
         for row in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
             if exhausted:  # the reader wanted more of this row
-                raise ClncError(f"a quote opened on {line_at(text, start)} is never closed.")
+                raise ClncError(f"a quote opened on line {line_at(text, start)} is never closed.")
             start = stream.tell()
             yield row, start
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
@@ -43,7 +43,10 @@ class Workbook:
         calamine = optional_import("python_calamine", "python-calamine", "Reading a workbook")
         content = source.whole()
         zipped = content.startswith(ZIP)
-        parts = _parts(content) if zipped else {}
+        parts = {}
+        if zipped:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                parts = {name: archive.read(name) for name in archive.namelist()}
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_errors_as_text(content, parts)))
         sheet, rows = _choose(book, parts, sheet, calamine.SheetVisibleEnum.Visible)
         self._hides_errors = "xl/workbook.bin" in parts or not (
@@ -56,14 +59,14 @@ class Workbook:
             rows.pop()
         start = header + 1 + shape.extra_headers()
         stop = len(rows) - shape.footer(rows[start:][-grid.FOOTER_ROWS - 1 :])
-        self.notes = grid.header_note(rows[header + 1 : start], header + 2)
-        self.notes += grid.footer_note(rows[stop:], stop + 1)
+        self.notes = grid.left_out(rows[header + 1 : start], header + 2, grid.HEADER)
+        self.notes += grid.left_out(rows[stop:], stop + 1, grid.FOOTER)
         kept = [i for i in range(start, stop) if not grid.is_empty(rows[i])]
         spans = book.get_sheet_by_name(sheet).merged_cell_ranges
         _fill(rows, spans or _open_document_spans(parts.get("content.xml", b""), sheet), header)
         self.names = [label_of(cell) for cell in rows[header]]
         if not kept:
-            raise grid.no_rows()
+            raise ClncError(grid.NO_ROWS)
         for i in kept:
             if rows[i] == rows[header]:
                 raise ClncError(f"the header is repeated in row {i + 1}. Keep one table there.")
@@ -82,11 +85,6 @@ class Workbook:
             )
             field = replace(field, doubt=Doubt(None, message, fatal=False))
         return replace(field, row_numbers=self._numbers)
-
-
-def _parts(content: bytes) -> dict[str, bytes]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
 
 
 def _errors_as_text(content: bytes, parts: dict[str, bytes]) -> bytes:
@@ -148,9 +146,8 @@ def _add_old_errors(content: bytes, sheet: str, rows: list[list[Any]]) -> bool:
     try:
         import xlrd
 
-        found = xlrd.open_workbook(file_contents=content, logfile=io.StringIO()).sheet_by_name(
-            sheet
-        )
+        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+        found = book.sheet_by_name(sheet)
     except Exception:  # it is not installed, or is stricter than calamine; the user is told
         return False
     for i, row in enumerate(rows[: found.nrows]):
@@ -184,7 +181,7 @@ def _choose(
     return tables[0], sheets[tables[0]]
 
 
-def _fill(rows: list[list[Any]], spans: Sequence[Span] | Iterator[Span], header: int) -> None:
+def _fill(rows: list[list[Any]], spans: Iterable[Span], header: int) -> None:
     """A merged cell's value holds for its whole range, but a name stays one column's."""
     for (top, left), (bottom, right) in spans:
         if top < len(rows) and left < len(rows[top]):
