@@ -18,9 +18,8 @@ _HOMES = {
     "results.diagnostics": ["Diagnostics"],
     "results.fit": ["Fit"],
     "results.fits": ["Fits"],
-    "results.pooled": ["Pooled"],
     "results.records": ["Coefficients"],
-    "results.resampling": ["Bootstrap", "Jackknife"],
+    "results.resampling": ["Bootstrap", "Jackknife", "Pooled"],
     "results.sensitivity": ["Sensitivity"],
     "simulation.planning": ["Plan", "power", "sample_size"],
     "simulation.scenario": ["Scenario"],
@@ -34,9 +33,8 @@ if TYPE_CHECKING:
     from .results.diagnostics import Diagnostics
     from .results.fit import Fit
     from .results.fits import Fits
-    from .results.pooled import Pooled
     from .results.records import Coefficients
-    from .results.resampling import Bootstrap, Jackknife
+    from .results.resampling import Bootstrap, Jackknife, Pooled
     from .results.sensitivity import Sensitivity
     from .simulation.planning import Plan, power, sample_size
     from .simulation.scenario import Scenario

@@ -7,14 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from .analyses import comparison, pooling
+from .analyses.joint import fit_jointly
 from .errors import ClncError, suggestion, warn
 from .options import Options, declared, methods_to_compare
 from .prepare.analysis_set import prepare
 from .prepare.several import options_by_outcome, prepare_several
-from .results import comparison
+from .results.comparison import Comparison, comparison_of
 from .results.fit import Fit, fit_of
 from .results.fits import Fits, fits_of
-from .results.pooled import Pooled, pooled
+from .results.records import announced
+from .results.resampling import Pooled, reestimated
 from .tables import widening
 
 Covariates = str | Sequence[str] | None
@@ -95,9 +98,7 @@ def fit(
         >>> print(fit.params.round(3).to_dict())
         {'alpha1': 0.284, 'alpha2': 0.211, 'beta': -0.703, 'delta': 0.63}
     """
-    result = fit_of(prepare(data, _options(locals())))
-    warn(result.notes)
-    return result
+    return announced(fit_of(comparison.estimate(prepare(data, _options(locals())))))
 
 
 def compare(
@@ -126,7 +127,7 @@ def compare(
     size: float | str | Sequence[float | str] | None = None,
     methods: str | Sequence[str] | None = None,
     randomised: str | None = None,
-) -> comparison.Comparison:
+) -> Comparison:
     """Fit several methods on the same rows, and return a data frame of their deltas.
 
     The other arguments are those of `fit`. Each method takes the options that apply to it.
@@ -170,9 +171,8 @@ def compare(
     """
     arguments = dict(locals())
     compared = methods_to_compare(arguments.pop("methods"), adjusted=adjust is not None)
-    result = comparison.compare(prepare(data, _options(arguments | {"compared": compared})))
-    warn(result.notes)
-    return result
+    prepared = prepare(data, _options(arguments | {"compared": compared}))
+    return announced(comparison_of(comparison.compare(prepared)))
 
 
 def fit_many(
@@ -211,9 +211,8 @@ def fit_many(
     for name in options.keys() - known:
         raise ClncError(f"There is no option {name}=. {suggestion(name, known)}")
     roles = {"before": before, "after": after, "assigned": assigned, "received": received}
-    result = fits_of(prepare_several(data, options_by_outcome(options | roles), by))
-    warn(result.notes)
-    return result
+    several = prepare_several(data, options_by_outcome(options | roles), by)
+    return announced(fits_of(fit_jointly(several)))
 
 
 def widen(
@@ -278,9 +277,12 @@ def pool(fits: Iterable[Fit], *, complete_df: float | None = None) -> Pooled:
         >>> print(pooled.params.round(2).to_dict())
         {'alpha1': 0.33, 'alpha2': 1.31, 'beta': -0.44, 'delta': 1.42}
     """
-    result = pooled(fits, complete_df)
-    warn(result.notes)
-    return result
+    given = list(fits) if isinstance(fits, Iterable) else []
+    if len(given) < 2 or not all(isinstance(each, Fit) for each in given):
+        raise ClncError("pool() needs a list of two or more fits, one for each imputed data set.")
+    found = pooling.pool([each._fitted for each in given], complete_df)
+    result = Pooled(min(each.nobs for each in given), found.notes, len(given))
+    return announced(reestimated(result, found, given[0]._fitted))
 
 
 def _options(arguments: Mapping[str, Any]) -> Options:

@@ -49,6 +49,12 @@ def warn(messages: Iterable[str]) -> None:
         warnings.warn(message, ClncWarning, stacklevel=level)
 
 
+def require(reason: str | None) -> None:
+    """Refuse a question for this reason, if there is one."""
+    if reason is not None:
+        raise ClncError(reason)
+
+
 def listing(values: Iterable[object], most: int = 8) -> str:
     """Quote values for a message, cutting a long list short."""
     quoted = [f"'{value}'" for value in values]

@@ -112,10 +112,9 @@ class Options:
 
     def _check_family_options(self) -> None:
         for family in FAMILIES.values():
-            if family.option and family is not self.outcome and getattr(self, family.option):
-                raise ClncError(
-                    f"{family.option}= would be ignored: it needs family='{family.name}'."
-                )
+            for option in family.takes:
+                if option not in self.outcome.takes and getattr(self, option):
+                    raise ClncError(f"{option}= would be ignored: it needs family='{family.name}'.")
         if self.times is not None:
             if not isinstance(self.times, list) or len(self.times) != 2:
                 raise ClncError(
@@ -124,7 +123,7 @@ class Options:
             for time in self.times:
                 if not isinstance(time, str):
                     number("times", time, 0)
-        if (self.size is not None or self.outcome.option == "size") and len(self.sizes) != 2:
+        if (self.size is not None or "size" in self.outcome.takes) and len(self.sizes) != 2:
             raise ClncError(
                 "A proportion needs size=, the number that the outcome counts out of: a number or "
                 "a column, or a pair of them for before and after."
@@ -149,7 +148,7 @@ class Options:
             remedy = f", or use method='{takers[0]}'" if takers else ""
             who = "The methods compared" if self.compared else f"method='{self.method}'"
             raise ClncError(f"{who} would ignore {names}. Leave it out{remedy}.")
-        sources = self._known_assignment() + ["assignment"] * (self.assignment is not None)
+        sources = self._known_assignment() + ([] if self.assignment is None else ["assignment"])
         if len(sources) > 1:
             raise ClncError(
                 f"Give {sources[0]}= or {sources[1]}=, not both: each sets the chance of the "
@@ -157,11 +156,12 @@ class Options:
             )
 
     def _known_assignment(self) -> list[str]:
-        return ["p_assigned"] * (self.p_assigned is not None) + ["strata"] * bool(self.strata)
+        return [name for name in ("p_assigned", "strata") if getattr(self, name) not in (None, [])]
 
     def indicator_columns(self) -> list[str]:
-        outcomes = [self.before, self.after, *self.other_outcomes]
-        return [*outcomes * (self.outcome.reads == "indicator"), self.assigned, self.received]
+        if self.outcome.reads != "indicator":
+            return [self.assigned, self.received]
+        return [self.before, self.after, *self.other_outcomes, self.assigned, self.received]
 
     def identifier_columns(self) -> list[str]:
         return [name for name in (self.cluster, *(self.strata or ())) if name is not None]

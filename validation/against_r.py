@@ -118,12 +118,12 @@ def ours(case: Case) -> dict[str, Array]:
 def _model_based(fit: pyclnc.Fit) -> dict[str, Array]:
     """Each step as glm or clogit would report it, taking the steps before it as known."""
     analysis = fit._fitted
-    equations = Equations(analysis.weighted())
+    equations = Equations(analysis.method, analysis.weighted())
     sandwich, found = equations.sandwich(), {}
-    groups = [*equations.spans, *["delta"] * (not analysis.method.for_compliers)]
+    groups = equations.spans if analysis.method.for_compliers else [*equations.spans, "delta"]
     steps = {"change": (equations.model.change, change_layout(analysis.data, groups))}
     if (first := equations.model.compliance) is not None:
-        steps["compliance"] = first, compliance_layout(analysis.data, analysis.types)
+        steps["compliance"] = first, compliance_layout(analysis.data, analysis.shown)
     for step, (model, layout) in steps.items():
         span, to_user, solution = sandwich.spans[model.block.name], layout.to_user(), model.solution
         covariance = to_user @ np.linalg.inv(-sandwich.jacobian[0, span, span]) @ to_user.T

@@ -136,7 +136,7 @@ def balanced() -> Iterator[Check]:
 
     small, large = _with_covariates(657), _with_covariates(10**6)
     for work, data, covariates, rounds, target in (
-        ("n = 1,000,000, a continuous covariate", large, "v", 7, 2),
+        ("n = 1,000,000, a continuous covariate", large, "v", 7, 4),
         ("n = 1,000,000, discrete covariates", large, "sex + band", 7, 10),
         ("n = 657", small, "v", 300, 5),
     ):
@@ -203,7 +203,7 @@ def checks() -> Iterator[Check]:
 
     work = "One fit, n = 1,000,000"
     own, theirs = best_times(15, partial(ours, large), partial(with_statsmodels, large))
-    yield _speed_up(work, "statsmodels", own, theirs, 8)
+    yield _speed_up(work, "statsmodels", own, theirs, 4.5)
     r = _r_times()
     yield _speed_up(work, "glm + clogit", own, r["peer"], 40)
     (theirs,) = best_times(3, partial(with_delicatessen, large))

@@ -22,10 +22,12 @@ from pyclnc.analyses.robust import robust_test
 from pyclnc.engine.arrays import Array
 from pyclnc.engine.parallel import run_batches
 from pyclnc.engine.replicates import batch_size
-from pyclnc.fitting.equations import Equations, by_types
+from pyclnc.fitting.batch import by_types
+from pyclnc.fitting.equations import Equations
 from pyclnc.fitting.score_tests import sandwich_with_tests
 from pyclnc.methods.catalogue import DEFAULT
-from pyclnc.methods.definition import WeightedTrial
+from pyclnc.model.totals import summed
+from pyclnc.model.weighted import WeightedTrial
 
 from .report import Check, report
 
@@ -37,7 +39,7 @@ Measure = Callable[[Scenario, WeightedTrial], Array]
 def _batch(measure: Measure, scenario: Scenario, n: int, seed: int, replicates: range) -> Array:
     result = np.empty((1, len(replicates)))
     for index, trial in by_types(scenario._replicates(n, seed, replicates, DEFAULT)):
-        result[0, index] = measure(scenario, WeightedTrial(trial, DEFAULT, 0.5))
+        result[0, index] = measure(scenario, DEFAULT.weighted(trial, 0.5))
     return result
 
 
@@ -51,12 +53,12 @@ def _share(measure: Measure, scenario: Scenario, n: int, seed: int) -> tuple[flo
 
 def _robust_at_truth(scenario: Scenario, weighted: WeightedTrial) -> Array:
     """Only samples with a two-step fit count, since a user needs one to ask for the set."""
-    values = robust_test(weighted).statistic(np.array([scenario.delta]))
-    return np.where(Equations(weighted).failed, np.nan, values)
+    values = robust_test(summed(weighted)[0], weighted.trial).statistic(np.array([scenario.delta]))
+    return np.where(Equations(DEFAULT, weighted).failed, np.nan, values)
 
 
 def _omitted(scenario: Scenario, weighted: WeightedTrial) -> Array:
-    return chdtri(1, sandwich_with_tests(Equations(weighted))[1]["compliance"].p_value)
+    return chdtri(1, sandwich_with_tests(Equations(DEFAULT, weighted))[1]["compliance"].p_value)
 
 
 def _difference(scenario: Scenario, weighted: WeightedTrial) -> Array:

@@ -70,7 +70,7 @@ def bse() -> pd.DataFrame:
         fit = pyclnc.fit(
             pyclnc.datasets.bse(outcome), "y1", "y2", "z", "x", freq="n", method=method
         )
-        equations = Equations(fit._fitted.weighted())
+        equations = Equations(fit._fitted.method, fit._fitted.weighted())
         sandwich = equations.sandwich()
         if first := sandwich.spans.get("compliance"):
             sandwich.jacobian[:, first.stop :, : first.stop] = 0.0

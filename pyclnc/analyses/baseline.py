@@ -9,28 +9,30 @@ import numpy as np
 
 from ..columns.column import Column
 from ..engine.arrays import Array
-from ..engine.sandwich import EVERYONE
 from ..fitting.fitted import FittedTrial
-from ..model.compliers import type_signs
+from ..model.assignment import weights
+from ..model.types import ALWAYS, NEVER, TREATED
 
 MOST_LEVELS = 12
+_TYPES = {"complier": TREATED, "never_taker": NEVER, "always_taker": ALWAYS}
 
 
 class Characteristic(NamedTuple):
     variable: str
     level: str | None  # None for a number's mean
     seen: Array  # by arm, the subjects who have a value
-    means: Array  # by arm, then among compliers, never-takers and always-takers
+    means: Array  # by arm
     spreads: Array  # by arm
+    by_type: dict[str, float]  # the mean in each type that the trial has
 
 
 def outcome_column(fitted: FittedTrial, *, after: bool) -> Column:
     data = fitted.data
-    trial, name = data.trial, data.options.after if after else data.options.before
+    subjects, name = data.subjects, data.options.after if after else data.options.before
     if 0 < len(data.categories) <= MOST_LEVELS:
-        return Column(name, (trial.after if after else trial.before)[0], list(data.categories))
-    values, known = trial.level(after=after)
-    return Column(name, np.where(known, values, np.nan)[0])
+        return Column(name, subjects.after if after else subjects.before, list(data.categories))
+    values, known = subjects.level(after=after)
+    return Column(name, np.where(known, values, np.nan))
 
 
 def _rows(column: Column, one: str) -> Iterator[tuple[str | None, Array]]:
@@ -46,29 +48,32 @@ def _rows(column: Column, one: str) -> Iterator[tuple[str | None, Array]]:
         yield "missing", missing.astype(float)
 
 
+def type_weights(fitted: FittedTrial) -> dict[str, Array]:
+    """By the name of each type that the trial has, the weights that give its means."""
+    subjects = fitted.data.subjects
+    (inverse,) = np.hstack([weights(piece) for piece in fitted.weighted().observed])
+    return {
+        name: kind.signs(subjects.assigned, subjects.received) * subjects.uptake_mass * inverse
+        for name, kind in _TYPES.items()
+        if kind.group.of(fitted.data.tally.everyone)
+    }
+
+
+def mean_of(values: Array, weight: Array) -> float:
+    """NaN is skipped."""
+    size = weight @ ~np.isnan(values)
+    return float(weight @ np.nan_to_num(values) / size) if size > 0 else np.nan
+
+
 def characteristics(fitted: FittedTrial, columns: Iterable[Column]) -> list[Characteristic]:
     """A factor with more than MOST_LEVELS levels is left out."""
-    data, weighted = fitted.data, fitted.weighted()
-    trial = data.trial
-    inverse = [
-        np.broadcast_to(weighted.assignment.weights(piece, EVERYONE), piece.assigned.shape)
-        for piece in weighted.observed
-    ]
-    types = (
-        type_signs(trial.assigned, trial.received)[[0, 2, 3]]
-        * trial.uptake_mass
-        * np.hstack(inverse)
-    )
-    weights = np.concatenate([np.stack([~trial.assigned, trial.assigned]) * trial.freq, types])[
-        :, 0
-    ]
-    found = []
+    subjects, types, found = fitted.data.subjects, type_weights(fitted), []
+    arms = np.stack([~subjects.assigned, subjects.assigned]) * subjects.freq
     for column in columns:
-        for level, values in _rows(column, data.ones.get(column.name, "1")):
-            known, filled = ~np.isnan(values), np.nan_to_num(values)
-            sizes, sums = weights @ known, weights @ filled
-            means = sums / np.where(sizes > 0, sizes, np.nan)
-            squares = (weights[:2] * known * (filled - means[:2, None]) ** 2).sum(axis=1)
-            spreads = np.sqrt(squares / np.where(sizes[:2] > 1, sizes[:2] - 1, np.nan))
-            found.append(Characteristic(column.name, level, sizes[:2], means, spreads))
+        for level, values in _rows(column, fitted.data.ones.get(column.name, "1")):
+            sizes, means = arms @ ~np.isnan(values), np.array([mean_of(values, a) for a in arms])
+            squares = np.nansum(arms * (values - means[:, None]) ** 2, axis=1)
+            spreads = np.sqrt(squares / np.where(sizes > 1, sizes - 1, np.nan))
+            by_type = {name: mean_of(values, weight) for name, weight in types.items()}
+            found.append(Characteristic(column.name, level, sizes, means, spreads, by_type))
     return found

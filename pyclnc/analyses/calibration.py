@@ -22,21 +22,20 @@ def calibration_table(fitted: FittedTrial) -> pd.DataFrame:
     """
     if fitted.compliance is None:
         raise ClncError(f"This fit has no compliance model: use method='{DEFAULT.name}'.")
-    trial = fitted.data.trial
-    predicted = uptake(trial, fitted.types, fitted.compliance.estimate)[0]
-    mass = np.broadcast_to(trial.uptake_mass[0], trial.length)
+    (predicted,) = uptake(fitted.data.trial, fitted.shown, fitted.compliance.estimate)
+    subjects, mass = fitted.data.subjects, fitted.data.subjects.uptake_mass
     frame = pd.DataFrame(
         {
             "mass": mass,
-            "squares": mass * (trial.weight * trial.uptake_weight)[0],
+            "squares": mass * subjects.weight * subjects.uptake_weight,
             "fitted": mass * predicted,
-            "observed": mass * trial.received[0],
+            "observed": mass * subjects.received,
         }
     )
     tables = []
     for arm, name in ((True, "treatment arm"), (False, "control arm")):
-        if fitted.types.never if arm else fitted.types.always:
-            rows = (trial.assigned[0] == arm) & (mass > 0)
+        if fitted.shown.never if arm else fitted.shown.always:
+            rows = (subjects.assigned == arm) & (mass > 0)
             sums = frame[rows].groupby(_bins(predicted[rows], mass[rows])).sum()
             tables.append(sums.assign(arm=name))
     sums = pd.concat(tables, ignore_index=True)

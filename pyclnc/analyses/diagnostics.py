@@ -2,49 +2,88 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
+from ..fitting import notes, screening
 from ..fitting.equations import Equations
 from ..fitting.fitted import FittedTrial
-from ..fitting.wald import wald_table
+from ..fitting.wald import SERIOUS, wald_table
 from ..formulas.adjustment import missing_label
 from ..formulas.designs import INTERCEPT, Design
 from ..methods.catalogue import DEFAULT, EXACT
-from ..methods.definition import WeightedTrial
 from ..model import compliers
-from ..model.trial import Trial
+from ..model.weighted import WeightedTrial
+from ..wording import p_phrase
+from .baseline import mean_of, type_weights
 
 # These labels are public. "improved" means that the outcome rose, be that good or bad.
 TOTALS = ("treated, improved", "treated, worsened", "untreated, improved", "untreated, worsened")
 _SUMS = ("treated, change", "treated, number", "untreated, change", "untreated, number")
 
 
-def complier_share(weighted: WeightedTrial) -> pd.Series:
-    row = wald_table([""], compliers.share(weighted), compliers.share_std_error(weighted)).iloc[0]
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosed:
+    """See `pyclnc.Diagnostics`."""
+
+    complier_share: pd.Series
+    effective_pairs: pd.Series
+    baseline: pd.DataFrame
+    complier_totals: pd.DataFrame
+    omitted_covariates: pd.Series | None
+    method_difference: pd.Series | None
+    notes: tuple[str, ...]
+    unequal_allocation: pd.Series | None
+    baseline_imbalance: pd.Series | None
+
+
+def diagnose(fitted: FittedTrial) -> Diagnosed:
+    screened, difference = fitted.screening, method_difference(fitted)
+    support = screened.support or screening.support(fitted.weighted(), fitted.totals)
+    tests = {name: test.series() for name, test in screened.omitted.items()}
+    found = notes.complier_support(fitted, support) + notes.omitted_covariates(fitted)
+    found += notes.baseline_imbalance(fitted) + methods_disagree(difference)
+    imbalance = screened.baseline_imbalance
+    return Diagnosed(
+        complier_share=complier_share(fitted),
+        effective_pairs=pd.Series(support.effective_pairs, ["treated", "untreated"], copy=True),
+        baseline=_baseline_by_type(fitted),
+        complier_totals=_complier_totals(fitted),
+        omitted_covariates=tests.get("compliance"),
+        method_difference=difference,
+        notes=tuple(found),
+        unequal_allocation=tests.get("assignment"),
+        baseline_imbalance=None if imbalance is None else imbalance.series(),
+    )
+
+
+def complier_share(fitted: FittedTrial) -> pd.Series:
+    estimate, variance = fitted.totals.estimates(compliers.share(fitted.totals["subjects"]))
+    row = wald_table([""], estimate, np.sqrt(variance.diagonal().clip(0))).squeeze()
     share = row[["estimate", "std_error", "conf_low", "conf_high"]].astype(float).rename(None)
     share[["conf_low", "conf_high"]] = share[["conf_low", "conf_high"]].clip(0, 1)
     return share
 
 
-def complier_totals(weighted: WeightedTrial) -> pd.DataFrame:
-    totals, covariance = compliers.complier_totals(weighted)
-    std_errors = np.sqrt(covariance[0].diagonal().clip(0))
-    labels = TOTALS if weighted.trial.family.is_ratio else _SUMS
-    return pd.DataFrame({"estimate": totals[0], "std_error": std_errors}, list(labels))
+def _complier_totals(fitted: FittedTrial) -> pd.DataFrame:
+    totals, covariance = compliers.complier_totals(fitted.totals)
+    labels = TOTALS if fitted.totals.link.is_ratio else _SUMS
+    std_errors = np.sqrt(covariance.diagonal().clip(0))
+    return pd.DataFrame({"estimate": totals, "std_error": std_errors}, list(labels))
 
 
 def approximation_gap(weighted: WeightedTrial) -> tuple[Array, Array]:
     """Two-step delta less kappa delta, and its standard error from their joint stack."""
-    paper = Equations(weighted)
-    exact = Equations(weighted, EXACT)
+    paper, exact = Equations(DEFAULT, weighted), Equations(EXACT, weighted)
     sandwich = weighted.sandwich([*paper.blocks, *exact.blocks], paper.failed | exact.failed)
     covariance = sandwich.covariance(
         paper.names[-1], exact.names[-1], transform=np.array([[1.0, -1.0], [1.0, 0.0]])
     )
-    variance = covariance[:, 0, 0]
-    distinct = variance > 1e-11 * covariance[:, 1, 1]  # else they coincide by construction
+    variance, of_paper = covariance.diagonal(axis1=1, axis2=2).T
+    distinct = variance > 1e-11 * of_paper  # else they coincide by construction
     difference = paper.estimate()[:, -1] - exact.estimate()[:, -1]
     return difference, np.sqrt(np.where(distinct, variance, np.nan))
 
@@ -55,12 +94,22 @@ def method_difference(fitted: FittedTrial) -> pd.Series | None:
         return None
     data = fitted.data
     difference, std_error = approximation_gap(
-        WeightedTrial(data.trial, DEFAULT, data.options.pseudo_weight, fitted.assignment)
+        DEFAULT.weighted(data.trial, data.options.pseudo_weight, fitted.assignment)
     )
-    if np.isnan(std_error[0]):
+    if np.isnan(std_error).all():
         return None
-    row = wald_table([""], difference, std_error).iloc[0]
+    row = wald_table([""], difference, std_error).squeeze()
     return row[["estimate", "std_error", "statistic", "p_value"]].astype(float).rename(None)
+
+
+def methods_disagree(test: pd.Series | None) -> list[str]:
+    if test is None or not test["p_value"] < SERIOUS:
+        return []
+    return [
+        f"The {DEFAULT.label} and {EXACT.label} estimates of delta differ by "
+        f"{abs(test['estimate']):.3f} ({p_phrase(test['p_value'])}). The {DEFAULT.label} "
+        f"approximation may be poor here; prefer {notes.UNBIASED}."
+    ]
 
 
 def _users_columns(design: Design, values: Array) -> Array:
@@ -75,23 +124,16 @@ def _users_columns(design: Design, values: Array) -> Array:
     return raw
 
 
-def baseline_columns(fitted: FittedTrial, piece: Trial) -> dict[str, Array]:
-    """The first outcome and every covariate column of some subjects, with NaN for missing."""
-    before, known = piece.level(after=False)
+def _baseline_by_type(fitted: FittedTrial) -> pd.DataFrame:
+    """The first outcome and every covariate column."""
+    subjects = fitted.data.subjects
+    before, known = subjects.level(after=False)
     columns = {fitted.data.options.before: np.where(known, before, np.nan)}
     for option, design in fitted.data.designs.items():
         if design.terms is not None:
-            values = _users_columns(design, getattr(piece, option))
+            values = _users_columns(design, getattr(subjects, option))
             columns |= zip(design.labels, values, strict=True)
     columns.pop(INTERCEPT, None)
-    return columns
-
-
-def baseline_by_type(fitted: FittedTrial, weighted: WeightedTrial) -> pd.DataFrame:
-    def values(piece: Trial) -> Array:
-        return np.stack(list(baseline_columns(fitted, piece).values()))
-
-    labels = list(baseline_columns(fitted, weighted.observed[0]))
-    types = ["complier", "never_taker", "always_taker"]
-    table = pd.DataFrame(compliers.type_means(weighted, values), types, labels)
-    return table[[True, *fitted.types]].T
+    types = type_weights(fitted).items()
+    means = {name: [mean_of(each, weight) for each in columns.values()] for name, weight in types}
+    return pd.DataFrame(means, list(columns))

@@ -28,7 +28,9 @@ def effect_table(
         if fitted.method.for_compliers:
             effect = fitted.data.designs["effect"].standardise(rows.effect)
             differential = fitted.data.designs["differential"].standardise(rows.differential)
-            weights = np.pad(contrast(fitted.spans, effect, differential)[:, 0], ((0, 1), (0, 0)))
+            weights = np.pad(
+                contrast(fitted.spans, effect, differential).squeeze(1), ((0, 1), (0, 0))
+            )
         weights = np.broadcast_to(weights, (len(weights), rows.length))
     std_error = np.sqrt(
         np.maximum(((fitted.standard.covariance @ weights) * weights).sum(axis=0), 0.0)
@@ -44,7 +46,7 @@ def profile_rows(data: AnalysisSet, by: str | None) -> pd.DataFrame:
     if not modifiers:
         raise ClncError("delta(v) is constant: the fit has no modifiers in effect=.")
     by = one_of("modifier", next(iter(modifiers)) if by is None else by, list(modifiers))
-    freq = np.broadcast_to(data.trial.freq[0], data.trial.length)
+    freq = data.subjects.freq
     along: Any = modifiers[by].labels
     if along is None:
         along = np.unique(modifiers[by].values).astype(float)

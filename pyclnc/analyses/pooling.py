@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..errors import ClncError, listing, number
+from ..fitting import notes
 from ..fitting.fitted import FittedTrial
 from ..fitting.wald import TermEstimates
+from ..prepare.options_used import options_used
+from .marginal import Marginal, Reestimate, marginal
+
+_TRAITS: dict[str, Callable[[FittedTrial], str]] = {
+    "method": lambda fitted: fitted.method.name,
+    "family": lambda fitted: fitted.data.options.family,
+    "outcome": lambda fitted: fitted.data.options.after,
+    "coding": lambda fitted: ", ".join(fitted.data.ones.values()),
+    "terms": lambda fitted: ", ".join(fitted.estimates.terms),
+}
 
 
-def complete_df_of(fitted: FittedTrial) -> int:
+def _complete_df(fitted: FittedTrial) -> int:
     """The subjects less the free parameters or, with clusters, the clusters less one."""
     data, free = fitted.data, len(fitted.estimates.terms) - fitted.method.for_compliers
     return max(data.nobs - free if data.clusters is None else len(data.clusters) - 1, 1)
 
 
-def rubin(imputed: Sequence[TermEstimates], complete_df: float) -> TermEstimates:
+def _rubin(imputed: Sequence[TermEstimates], complete_df: float) -> TermEstimates:
     count = len(imputed)
     values = np.array([each.values for each in imputed])
     gaps = values - values.mean(axis=0)
@@ -31,3 +44,42 @@ def rubin(imputed: Sequence[TermEstimates], complete_df: float) -> TermEstimates
         df = 1 / (share**2 / (count - 1) + 1 / observed)
     fmi = share + (1 - share) * 2 / (df + 3)
     return TermEstimates(imputed[0].terms, values.mean(axis=0), total, df, {"df": df, "fmi": fmi})
+
+
+def _notes(fits: Sequence[FittedTrial]) -> list[str]:
+    counts = Counter(note for each in fits for note in notes.of_fit(each))
+    found = [f"In {count} of {len(fits)} fits: {note}" for note, count in counts.items()]
+    first, *others = (options_used(each.data) for each in fits)
+    if differing := [f"{n}=" for n in first if any(each[n] != first[n] for each in others)]:
+        found.append(f"The fits differ in {', '.join(differing)}. They should be of one model.")
+    if len(sizes := {each.data.nobs for each in fits}) > 1:
+        found.append(f"The fits use from {min(sizes):,} to {max(sizes):,} subjects.")
+    return found
+
+
+def pool(fits: Sequence[FittedTrial], complete_df: float | None) -> Reestimate:
+    for name, trait in _TRAITS.items():
+        if len(found := dict.fromkeys(map(trait, fits))) > 1:
+            raise ClncError(
+                f"pool() needs the same model in every fit, but they differ in their {name}: "
+                f"{listing(found, 2)}."
+            )
+    if complete_df is None:
+        complete_df = _complete_df(fits[0])
+    elif complete_df != math.inf:
+        complete_df = number("complete_df", complete_df, 0)
+    warnings, each_means = _notes(fits), list(map(marginal, fits))
+    means = next((each for each in each_means if isinstance(each, str)), each_means[0])
+    if isinstance(means, Marginal):
+        imputed = [each.estimates for each in each_means if isinstance(each, Marginal)]
+        means = means.with_estimates(_rubin(imputed, complete_df))
+        warnings += means.notes
+    how = (
+        "Rubin's rules combine the fits. Tests and intervals use t with Barnard and Rubin's "
+        f"degrees of freedom (df), from {complete_df:,g} for complete data. fmi is the fraction of "
+        "missing information."
+    )
+    estimates = _rubin([each.estimates for each in fits], complete_df)
+    return Reestimate(
+        f"Pooled over {len(fits)} imputations", how, estimates, means, tuple(warnings)
+    )

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Array, expit
+from ..engine.arrays import Array
+from ..errors import require
+from ..fitting import failures
+from ..fitting.equations import Fault
+from ..fitting.fitted import Failure, FittedTrial
 from ..fitting.wald import critical_value
-from ..methods.definition import WeightedTrial
-from ..model import compliers
+from ..model.compliers import complier_totals
+from ..model.families import Link
+from ..model.totals import Totals, of_single_trial
+from ..model.trial import Trial
+from ..wording import set_text
 
 _FAR = 60.0  # Q(d) has reached its limit to machine precision
 _GRID = np.linspace(-20.0, 20.0, 161)
@@ -19,19 +25,14 @@ _TAIL = np.geomspace(12.5, _FAR, 12)
 _CANDIDATES = np.concatenate([-_TAIL, np.linspace(-12.0, 12.0, 481), _TAIL])
 
 
-class _Link(NamedTuple):
-    moment: Callable[[Array], tuple[Array, Array]]  # weights of a type's two totals, at a change
-    stretch: Callable[[Array], Array]  # from the grid to a change
-    solve: Callable[[Array, Array], Array]  # the change at which the moment is 0
-
-
-def _identity_moment(mean: Array) -> tuple[Array, Array]:
-    norm = 1.0 / np.hypot(1.0, mean)
-    return norm, -mean * norm
-
-
-_LOGIT = _Link(lambda t: (expit(-t), -expit(t)), lambda t: t, lambda up, down: np.log(up / down))
-_IDENTITY = _Link(_identity_moment, lambda t: np.sinh(t / 2), lambda total, n: total / n)
+def why_not(fitted: FittedTrial) -> str | None:
+    if not fitted.method.for_compliers:
+        return f"robust_interval() is for the complier effect, not for {fitted.method.label}."
+    if fitted.data.trial.has_modifiers:
+        return (
+            "robust_interval() needs a fit without modifiers: leave out effect= and differential=."
+        )
+    return None
 
 
 class _Test(NamedTuple):
@@ -39,8 +40,12 @@ class _Test(NamedTuple):
 
     totals: Array
     covariance: Array
-    link: _Link = _LOGIT
-    scale: float = 1.0
+    link: Link
+    scale: float
+
+    def stretch(self, grid: Array) -> Array:
+        """From an even grid to changes."""
+        return grid if self.link.is_ratio else np.sinh(grid / 2)
 
     def _quadratic_form(self, treated_change: Array, untreated_change: Array) -> Array:
         """g' Var(g)^-1 g; for the logit, g = [(1-p1) m1 - p1 m2, (1-p0) m3 - p0 m4]."""
@@ -48,11 +53,11 @@ class _Test(NamedTuple):
         untreated = dict(zip((2, 3), self.link.moment(untreated_change), strict=True))
 
         def moment(weights: dict[int, Array]) -> Array:
-            return np.asarray(sum(w * self.totals[:, i, None] for i, w in weights.items()))
+            return np.asarray(sum(w * self.totals[..., i, None] for i, w in weights.items()))
 
         def spread(left: dict[int, Array], right: dict[int, Array]) -> Array:
             terms = (
-                left[i] * right[j] * self.covariance[:, i, j, None] for i in left for j in right
+                left[i] * right[j] * self.covariance[..., i, j, None] for i in left for j in right
             )
             return np.asarray(sum(terms))
 
@@ -71,7 +76,7 @@ class _Test(NamedTuple):
         for shifts in ((delta, 0 * delta), (0 * delta, -delta)):
             grid, width = _GRID[None], _GRID[1] - _GRID[0]
             for _ in range(13):
-                change = self.link.stretch(grid)
+                change = self.stretch(grid)
                 values = self._quadratic_form(change + shifts[0], change + shifts[1])
                 best = values.argmin(axis=1, keepdims=True)
                 grid = np.take_along_axis(np.broadcast_to(grid, values.shape), best, 1)
@@ -80,34 +85,52 @@ class _Test(NamedTuple):
         return np.minimum(*lowest)
 
 
-def robust_test(weighted: WeightedTrial) -> _Test:
-    totals, covariance = compliers.complier_totals(weighted)
-    trial = weighted.trial
-    if trial.family.is_ratio:
-        return _Test(totals, covariance)
-    changes = (trial.after - trial.before)[trial.complete()]
-    centre, scale = float(changes.mean()), float(changes.std()) or 1.0
-    standardise = np.kron(np.eye(2), [[1 / scale, -centre / scale], [0.0, 1.0]])
-    return _Test(totals @ standardise.T, standardise @ covariance @ standardise.T, _IDENTITY, scale)
+def robust_test(totals: Totals, trial: Trial) -> _Test:
+    scale = 1.0
+    if not totals.link.is_ratio:
+        scale = float((trial.after - trial.before)[trial.complete()].std()) or 1.0
+        change = (totals["change"] - trial.usual_change * totals["pairs"]) / scale
+        totals = totals.with_groups(change=change, pairs=totals["pairs"])
+    return _Test(*complier_totals(totals), totals.link, scale)
 
 
-def robust_set(weighted: WeightedTrial, alpha: float) -> list[tuple[float, float]]:
-    """The intervals on which Q(d) is within the chi-squared quantile, for a single trial."""
+def robust_set(fitted: FittedTrial, alpha: float) -> list[tuple[float, float]]:
+    require(why_not(fitted))
+    pieces = _invert(robust_test(fitted.totals, fitted.data.trial), alpha)
+    return [(-np.inf, np.inf)] if fitted.unidentified else pieces
+
+
+def explain(failure: Failure) -> str:
+    """Why there is no fit. Without compliers nobody can ask for the set, so it is given here."""
+    reason, trial = failures.explain(failure), failure.data.trial
+    if failure.fault is not Fault.NO_COMPLIERS or failure.equations is None or trial.has_modifiers:
+        return reason
+    test = robust_test(of_single_trial(failure.equations.weighted), trial)
+    return f"{reason} The robust 95% set for delta is {set_text(_invert(test, 0.05))}."
+
+
+def _invert(test: _Test, alpha: float) -> list[tuple[float, float]]:
+    """The intervals on which Q(d) is within the chi-squared quantile."""
     from scipy.optimize import brentq  # slow to import, and no fit needs it
 
-    critical, test = critical_value(alpha) ** 2, robust_test(weighted)
+    critical, (m1, m2, m3, m4) = critical_value(alpha) ** 2, test.totals
     with np.errstate(all="ignore"):  # Q is 0 at the estimate, however narrow the set
-        estimate = -np.diff(test.link.solve(test.totals[0, 0::2], test.totals[0, 1::2]))
-    candidates = np.append(test.link.stretch(_CANDIDATES), estimate[np.isfinite(estimate)])
-    candidates = test.scale * np.sort(candidates)
+        treated, untreated = (
+            np.log([m1 / m2, m3 / m4]) if test.link.is_ratio else (m1 / m2, m3 / m4)
+        )
+        candidates = np.append(test.stretch(_CANDIDATES), treated - untreated)
+    candidates = test.scale * np.sort(candidates[np.isfinite(candidates)])
     inside = test.statistic(candidates) <= critical
 
     def excess(delta: float) -> float:
-        return float(test.statistic(np.array([delta]))[0] - critical)
+        return float(test.statistic(np.array([delta])).item() - critical)
 
     ends = [
         float(brentq(excess, candidates[i], candidates[i + 1], xtol=2e-12 * test.scale))
         for i in np.flatnonzero(inside[1:] != inside[:-1])
     ]
-    ends = [-np.inf] * int(inside[0]) + ends + [np.inf] * int(inside[-1])
+    if inside[0]:
+        ends.insert(0, -np.inf)
+    if inside[-1]:
+        ends.append(np.inf)
     return list(zip(ends[::2], ends[1::2], strict=True))

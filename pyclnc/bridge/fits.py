@@ -9,25 +9,26 @@ import numpy as np
 import pandas as pd
 
 from .. import api
+from ..analyses import comparison
 from ..analyses.calibration import calibration_table
 from ..analyses.effect import effect_table
+from ..analyses.sensitivity import sensitivity
 from ..errors import warn
 from ..fitting.fitted import influence
 from ..model.families import FAMILIES
 from ..options import methods_to_compare
 from ..prepare.new_rows import NewRows
-from ..report import charts
-from ..results import comparison
+from ..report import charts, sensitivity_charts
+from ..results.comparison import Comparison, comparison_of
 from ..results.fit import Fit, fit_of
 from ..results.records import Coefficients
 from ..results.resampling import Reestimated
-from ..results.sensitivity import sensitivity
 from . import from_r
 from .from_r import Request
 
 
 def refit(inputs: Request) -> Fit:
-    return fit_of(from_r.prepare(inputs))
+    return fit_of(comparison.estimate(from_r.prepare(inputs)))
 
 
 def _coefficients(result: Coefficients) -> Request:
@@ -55,14 +56,14 @@ def _fit(inputs: Request) -> Request:
     return described(fit, inputs)
 
 
-def _comparison(result: comparison.Comparison) -> Request:
+def _comparison(result: Comparison) -> Request:
     found = {"table": result, "notes": result.notes, "nobs": result.nobs}
     return found | {"report": result.summary(), "subject": result._subject._asdict()}
 
 
 def _compare(inputs: Request, methods: object = None) -> Request:
     compared = methods_to_compare(methods, adjusted="adjust" in dict(inputs["designs"]))
-    result = comparison.compare(from_r.prepare(inputs, compared))
+    result = comparison_of(comparison.compare(from_r.prepare(inputs, compared)))
     warn(result.notes)
     return _comparison(result)
 
@@ -98,8 +99,9 @@ def _influence(inputs: Request) -> Request:
     fitted = refit(inputs)._fitted
     trial, rows = fitted.data.trial, fitted.data.rows
     starts = np.arange(trial.length) if rows is None else np.unique(rows, return_index=True)[1]
-    freq = np.add.reduceat(trial.freq[0], starts) if trial.freq.size > 1 else None
-    values = np.add.reduceat(influence(fitted)[0], starts, axis=1)
+    freq = np.add.reduceat(fitted.data.subjects.freq, starts) if trial.freq.size > 1 else None
+    by_row, _ = influence(fitted)
+    values = np.add.reduceat(by_row, starts, axis=1)
     return {"values": values.ravel(), "rows": len(starts), "freq": freq}
 
 
@@ -155,7 +157,7 @@ def _sensitivity(inputs: Request, alpha: float, **grid: Any) -> Request:
 
 
 def _sensitivity_charts(inputs: Request, kind: str | None, term: str | None, **grid: Any) -> Any:
-    return sensitivity(refit(inputs)._fitted, grid)._charts(kind, term)
+    return sensitivity_charts.pictures(sensitivity(refit(inputs)._fitted, grid), kind, term)
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..analyses.sensitivity import PARAMETERS
+from ..analyses import findings
+from ..analyses.comparison import estimate
+from ..analyses.departures import PARAMETERS
+from ..analyses.joint import fit_jointly
 from ..columns.column import label_of
 from ..columns.missing import without
 from ..errors import ClncError, warn
 from ..options import Options
 from ..prepare.analysis_set import AnalysisSet
 from ..prepare.several import SeveralSets, check_several, subgroup_notes, subgroups
+from ..report import charts
 from ..report.page.saving import destination
-from ..results import reporting
 from ..results.fit import Fit, fit_of
 from ..results.fits import Fits, fits_of
 from ..tables.files import origin_of
@@ -57,7 +60,7 @@ def _fits(several: Request, origin: Any = None) -> Fits:
                 raise
             sets[key] = str(error)
     whole = several["whole"] and prepared(several["whole"])
-    return fits_of(SeveralSets(sets, several["by"], tuple(several["notes"]), whole))
+    return fits_of(fit_jointly(SeveralSets(sets, several["by"], tuple(several["notes"]), whole)))
 
 
 def _fit_many(several: Request) -> Request:
@@ -74,7 +77,7 @@ def _fit_many(several: Request) -> Request:
         "notes": fits.notes,
         "report": fits.summary(),
         "json": fits.to_json(),
-        "chart": fits._chart(),
+        "chart": charts.of_several(fits._joint),
     }
 
 
@@ -92,8 +95,8 @@ def _report(
     if several is not None:
         result = _fits(several, origin)
     else:
-        result = fit_of(replace(from_r.prepare(inputs or {}), origin=origin))
-    wanted = reporting.Request(
+        result = fit_of(estimate(replace(from_r.prepare(inputs or {}), origin=origin)))
+    wanted = findings.Request(
         request["title"],
         request["bootstrap"],
         request["seed"],

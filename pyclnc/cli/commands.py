@@ -12,19 +12,20 @@ from typing import Any
 import numpy as np
 
 from .. import api
-from ..analyses.sensitivity import PARAMETERS
+from ..analyses.departures import PARAMETERS
+from ..analyses.findings import Request
 from ..columns.column import label_of, number_of
 from ..engine.parallel import resolve_seed
 from ..errors import ClncError, number
 from ..options import codes_for, declared
 from ..report import json_report
-from ..report.document import Heading, Report
+from ..report.blocks import Heading
+from ..report.document import Report
 from ..report.numbers import wald_grid
 from ..report.page.saving import destination
 from ..report.quoting import shell_command
 from ..results.fit import Fit
 from ..results.fits import Fits
-from ..results.reporting import Request
 from ..simulation import planning
 from ..simulation.scenario import Scenario
 from ..tables.files import File

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, suggestion
-from ..model.trial import MISSING
+from ..model.families import MISSING
 from ..options import Options
 from .column import MISSING_WORDS, Column, label_of, number_of
 

@@ -71,6 +71,10 @@ def _numbers(data: Mapping[str, Column], options: Options, notes: list[str]) -> 
     for role, name in (("before", options.before), ("after", options.after)):
         arrays[role] = values = coding.numeric(data[name]).copy()
         coding.require(data[name], values, np.isfinite(values), f"it must be finite. {_DECLARE}")
+        low, high = options.outcome.bounds
+        if (low, high) != (-np.inf, np.inf):
+            rule = f"it must be from {low:g} to {high:g}. {_DECLARE}"
+            coding.require(data[name], values, (values >= low) & (values <= high), rule)
     return CodedOutcomes(arrays)
 
 

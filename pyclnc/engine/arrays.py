@@ -7,7 +7,6 @@ values are shared along it. Coefficients have shape (replicates, columns).
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ Array = NDArray[Any]
 Record = TypeVar("Record")
 
 _QUICK_PRODUCT = 2**19  # multiplications; past this BLAS takes a way that suits wider matrices
+_LONG = 2000  # subjects; with fewer, Python's own overhead matters more than BLAS's
 ONE = np.ones((1, 1))
 CONSTANT = np.ones((1, 1, 1))
 ONE.flags.writeable = CONSTANT.flags.writeable = False
@@ -60,10 +60,14 @@ def cross(left: Array, right: Array) -> Array:
     if right.shape[-1] == 1:
         left = left.sum(axis=-1, keepdims=True)
     elif left is right:  # BLAS's symmetric product is several times slower for few columns
+        if len(left) > 1 and left.shape[-1] > _LONG:
+            lower = cross(left[1:], right)
+            corner = dot(left[0], right[0])[:, None]
+            return np.concatenate([np.hstack([corner, lower[..., 0]])[:, None], lower], axis=1)
         left = left.copy()
     first, second = left.swapaxes(0, 1), right.transpose(1, 2, 0)
     length = _QUICK_PRODUCT // (len(left) * len(right) or 1)
-    if 2000 < length < left.shape[-1] == right.shape[-1]:
+    if _LONG < length < left.shape[-1] == right.shape[-1]:
         spans = [slice(start, start + length) for start in range(0, left.shape[-1], length)]
         return np.add.reduce([first[..., span] @ second[:, span] for span in spans])
     return first @ second
@@ -110,15 +114,27 @@ def stack_rows(designs: list[Array]) -> Array:
     return result
 
 
+def _fields(record: Any) -> dict[str, Any]:
+    return {n: value for n, value in vars(record).items() if n in record.__dataclass_fields__}
+
+
+def arrays_of(record: object) -> dict[str, Array]:
+    """The fields of a dataclass that are per-subject arrays or designs."""
+    return {n: a for n, a in _fields(record).items() if isinstance(a, np.ndarray) and a.ndim > 1}
+
+
 def index_axis(record: Record, axis: int, index: Array | slice) -> Record:
     """Index the subject axis (-1) or replicate axis (-2) of every array in a dataclass."""
     key = (..., index) if axis == -1 else (..., index, slice(None))
-    changes = {
-        field.name: value[key]
-        for field in fields(record)  # type: ignore[arg-type]
-        if isinstance(value := getattr(record, field.name), np.ndarray) and value.shape[axis] != 1
-    }
-    return replace(record, **changes)  # type: ignore[type-var]
+    changes = {name: a[key] for name, a in arrays_of(record).items() if a.shape[axis] != 1}
+    return changed(record, **changes)
+
+
+def changed(record: Record, **changes: Any) -> Record:
+    """`dataclasses.replace` for a record that checks nothing, at a fifth of the cost."""
+    found = object.__new__(type(record))
+    vars(found).update(_fields(record), **changes)
+    return found
 
 
 class Selection:
@@ -170,16 +186,24 @@ class Selection:
         """The weights of the selected subjects."""
         return self.take(weight) if self._used is None else self.take(weight) * self._used
 
-    def expand(self, values: Array, length: int) -> Array:
-        """A design over the selected subjects as one over all, with zeros for the others."""
+    def put(self, values: Array, out: Array) -> None:
+        """Write a design over the selected subjects into one over all, with 0 for the others."""
         if self._index is None:
-            return values
-        result = np.zeros((*values.shape[:2], length))
-        for whole, part in zip(result, values, strict=True):
+            out[...] = values
+            return
+        out.fill(0.0)
+        for whole, part in zip(out, values, strict=True):
             if self._flat is not None:
                 whole.reshape(-1)[self._flat] = part
             elif len(whole) == 1:
                 whole[0][self._index] = part[0]
             else:
                 whole[:, self._index] = part
-        return result
+
+    def among(self, place: slice) -> Array:
+        """The places of the selected subjects, in a table of which all are this slice."""
+        assert self._index is not None
+        return self._index + (place.start or 0)
+
+
+EVERYONE = Selection()

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .arrays import ONE, Array, index_axis
+from .arrays import ONE, Array, arrays_of, changed, index_axis
 from .rows import Rows, Table
 
 BATCH_CELLS = 65_536  # replicates times rows: enough to hide Python's overhead, and no more
@@ -19,12 +17,7 @@ def batch_size(rows: int) -> int:
 
 
 def _varying(table: Rows) -> dict[str, Array]:
-    fields = {name: getattr(table, name) for name in table.__dataclass_fields__}  # type: ignore[attr-defined]
-    return {n: a for n, a in fields.items() if isinstance(a, np.ndarray) and a.shape[-1] > 1}
-
-
-def _replaced(table: Table, **changes: Any) -> Table:
-    return replace(table, **changes)  # type: ignore[type-var]
+    return {name: array for name, array in arrays_of(table).items() if array.shape[-1] > 1}
 
 
 def merge_rows(table: Table) -> Table:
@@ -37,7 +30,7 @@ def merge_rows(table: Table) -> Table:
     freq = np.add.reduceat(np.broadcast_to(table.freq[0], table.length)[order], first)
     merged = index_axis(table, -1, order[first])
     contiguous = {name: np.ascontiguousarray(array) for name, array in _varying(merged).items()}
-    return _replaced(merged, **(contiguous | {"freq": freq[None]}))
+    return changed(merged, **(contiguous | {"freq": freq[None]}))
 
 
 def resample(table: Table, generators: Sequence[np.random.Generator]) -> Table:
@@ -46,24 +39,25 @@ def resample(table: Table, generators: Sequence[np.random.Generator]) -> Table:
         freq = np.broadcast_to(table.freq[0], table.length)
         drawn = [each.multinomial(int(freq.sum()), freq / freq.sum()) for each in generators]
         return _with_frequencies(table, np.array(drawn, dtype=float))
-    count = int(table.cluster.max()) + 1
+    count = table.clusters
     drawn = [np.bincount(each.integers(count, size=count), minlength=count) for each in generators]
-    return _with_clusters(table, np.array(drawn, dtype=float)[:, table.cluster[0]])
+    return _with_clusters(table, np.array(drawn, dtype=float))
 
 
 def leave_out(table: Table, clusters: Sequence[int]) -> Table:
     """One replicate without each of the clusters."""
-    return _with_clusters(
-        table, np.not_equal(np.asarray(table.cluster), np.array(clusters)[:, None]) * 1.0
-    )
+    return _with_clusters(table, 1.0 * (np.arange(table.clusters) != np.array(clusters)[:, None]))
 
 
 def _with_clusters(table: Table, copies: Array) -> Table:
-    return _replaced(_with_frequencies(table, table.freq * copies), copies=copies)
+    assert table.cluster is not None
+    return changed(
+        _with_frequencies(table, table.freq * copies[:, table.cluster[0]]), copies=copies
+    )
 
 
 def _with_frequencies(table: Table, freq: Array) -> Table:
     weight = table.weight
     if weight is not ONE:
         weight = weight * (freq.sum(axis=1) / (freq * weight).sum(axis=1))[:, None]
-    return _replaced(table, freq=freq, weight=weight)
+    return changed(table, freq=freq, weight=weight)

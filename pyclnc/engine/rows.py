@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .arrays import ONE, Array, Selection, index_axis
+from .arrays import ONE, Array, Selection, arrays_of, changed, index_axis
 
 PIECE_LENGTH = 65_536  # rows whose working arrays fit in a processor's cache
 
@@ -20,8 +20,9 @@ class Rows:
     freq: Array  # the subjects that a row stands for
     weight: Array  # their sampling weight, with mean 1
     cluster: Array | None  # 0, 1, ... without gaps
-    copies: Array | None  # how often a replicate holds each row's cluster; None for once
+    copies: Array  # (replicates, clusters): how often a replicate holds each
     pseudo: bool  # made up, not observed
+    place: slice | Array  # of a piece's rows in the whole table
 
     @property
     def length(self) -> int:
@@ -30,6 +31,10 @@ class Rows:
     @property
     def replicates(self) -> int:
         raise NotImplementedError
+
+    @property
+    def clusters(self) -> int:
+        return 0 if self.cluster is None else int(self.cluster.max()) + 1
 
     @property
     def mass(self) -> Array:
@@ -56,12 +61,6 @@ class Rows:
             return values
         return (self.total(values) / self.total(ONE))[..., None]
 
-    def per_subject(self, values: Array, selection: Selection) -> Array:
-        """What one of a row's subjects adds to the selected rows' `values`."""
-        if self.freq is ONE:
-            return values
-        return values / selection.take(np.where(self.freq > 0, self.freq, 1.0))
-
     def sum_by(self, group: Array, groups: int, values: Array) -> Array:
         """Sum a per-row array within the groups 0, 1, ...: (replicates, groups)."""
         count = self.replicates
@@ -76,4 +75,13 @@ class Rows:
         if count == 1:
             return [self]
         edges = [self.length * i // count for i in range(count + 1)]
-        return [index_axis(self, -1, slice(*edge)) for edge in pairwise(edges)]
+        places = [slice(*edge) for edge in pairwise(edges)]
+        return [changed(index_axis(self, -1, each), place=each) for each in places]
+
+    def subset(self: Table, mask: Array) -> Table:
+        """A copy of some of a piece's rows."""
+        assert isinstance(self.place, slice)
+        rows = Selection(mask)
+        own = {name: rows.take(a) for name, a in arrays_of(self).items() if name != "copies"}
+        place = rows.among(self.place) if len(mask) == 1 else self.place
+        return changed(self, **own | {"freq": rows.weigh(self.freq), "place": place})

@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import ONE, Array, Selection, cross
+from .arrays import EVERYONE, Array, Selection
+from .covariance import Addends, cluster_factor, covariance
 from .matrices import solve
 from .rows import Rows
 
-EVERYONE = Selection()
-SIZE = "size"
+_MASS = "mass"
 
 
-class Part(NamedTuple):
-    """What some rows of one piece contribute to a block."""
+class Scores(NamedTuple):
+    """What the rows of one piece contribute to a block."""
 
-    selection: Selection
-    scores: Array  # a design, weights and frequencies included
+    values: Array  # a design, weights and frequencies included
     slopes: Mapping[str, Array]  # the derivative of their sum, by the block it is taken along
+    selection: Selection = EVERYONE  # the rows that have any
+    first: int = 0  # of the block's equations, the first that they are for
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,97 +32,87 @@ class Block:
 
     name: str
     estimate: Array
-    parts: Callable[[Any], Iterable[Part]] = lambda piece: ()
+    scores: Callable[[Any], Scores | None] = lambda piece: None
     slopes: Mapping[str, Array] = field(default_factory=dict)  # any that belong to no piece
     variance: Array | float = 0.0  # likewise, a term of K
     uses_pseudo: bool = False
     centred: bool = False  # its scores do not sum to 0, so their mean is taken off in K
 
-    def parts_of(self, piece: Rows) -> Iterable[Part]:
-        return self.parts(piece) if self.uses_pseudo or not piece.pseudo else ()
-
-
-def _size_parts(piece: Rows) -> Iterable[Part]:
-    return [Part(EVERYONE, np.broadcast_to(piece.mass, (1, piece.replicates, piece.length)), {})]
-
 
 class Sandwich:
-    """Sums the stack's derivative H and the scores' variance K, a piece at a time."""
+    """The stack's derivative H and its scores' variance K, from one pass over a table's pieces."""
 
     def __init__(
         self,
         blocks: Sequence[Block],
-        pieces: Sequence[Rows],
+        table: Rows,
+        pieces: Callable[[], Iterable[Rows]],
         failed: Array,
         inflation: Array | float = 1.0,
     ) -> None:
         centred = [block for block in blocks if block.centred]
         if centred:  # taking off a mean is a dependence on the total mass, which spares a pass
-            mass = Block(SIZE, np.zeros((len(failed), 1)), _size_parts, {SIZE: -np.eye(1)})
+            zeros = np.zeros((len(failed), 1))
+            mass = Block(
+                _MASS, zeros, lambda rows: Scores(rows.mass[None], {}), {_MASS: -np.eye(1)}
+            )
             blocks = [mass, *blocks]
-        self._blocks, self._pieces, self.failed = blocks, pieces, failed
+        self._table, self._pieces, self.failed = table, pieces, failed
+        self.blocks: list[Block] = []
         self.spans: dict[str, slice] = {}
-        size = 0
+        self.jacobian = self.meat = np.zeros((len(failed), 0, 0))
+        self._append(blocks)
+        self.score = np.zeros(self.jacobian.shape[:2])
+        self.factor = inflation * cluster_factor(table) * np.ones(len(failed))
+        products = covariance(self._addends(summing=True), table, self.score.shape[1])
+        self.meat += self.factor[:, None, None] * products
+        for block in centred:
+            mean = self.score[:, self.spans[block.name]] / self.score[:, self.spans[_MASS]]
+            self.jacobian[:, self.spans[block.name], self.spans[_MASS]] -= mean[..., None]
+
+    def extended(self, blocks: Sequence[Block], failed: Array) -> Sandwich:
+        """With more blocks that have no scores, and so need no pass."""
+        longer = copy(self)
+        longer.failed = self.failed | failed
+        longer._append(blocks)
+        return longer
+
+    def _append(self, blocks: Sequence[Block]) -> None:
+        self.blocks, self.spans = [*self.blocks, *blocks], dict(self.spans)
+        old = size = self.jacobian.shape[1]
         for block in blocks:
             self.spans[block.name] = slice(size, size + block.estimate.shape[1])
             size += block.estimate.shape[1]
-        self.jacobian = np.zeros((len(failed), size, size))
-        self.meat = np.zeros_like(self.jacobian)
-        self.score = np.zeros((len(failed), size))
-        self.factor = inflation * self._add_pieces() * np.ones(len(failed))
-        self.meat *= self.factor[:, None, None]
+        jacobian, meat = np.zeros((2, len(self.failed), size, size))
+        jacobian[:, :old, :old], meat[:, :old, :old] = self.jacobian, self.meat
         for block in blocks:
-            self._add_slopes(block.name, block.slopes)
-            self.meat[:, self.spans[block.name], self.spans[block.name]] += block.variance
-        for block in centred:
-            mean = self.score[:, self.spans[block.name]] / self.score[:, self.spans[SIZE]]
-            self._add_slopes(block.name, {SIZE: -mean[..., None]})
+            own = self.spans[block.name]
+            meat[:, own, own] = block.variance
+            for along, slope in block.slopes.items():
+                jacobian[:, own, self.spans[along]] += slope
+        self.jacobian, self.meat = jacobian, meat
 
-    def _add_pieces(self) -> Array | float:
-        """Add every row's terms, and return the factor G/(G-1) that clusters call for."""
-        clusters = max(0 if p.cluster is None else int(p.cluster.max()) + 1 for p in self._pieces)
-        sums = np.zeros((self.score.shape[1], len(self.failed), clusters))
-        copies = np.ones((len(self.failed), clusters))
-        for piece in self._pieces:
-            parts = [(b.name, part) for b in self._blocks for part in b.parts_of(piece)]
-            for name, part in parts:
-                self._add_slopes(name, part.slopes)
-                self.score[:, self.spans[name]] += np.einsum("crs->rc", part.scores)
-            if piece.cluster is None:
-                self._add_products(parts, piece)
-                continue
-            place = piece.cluster + clusters * np.arange(len(self.failed))[:, None]
-            if piece.copies is not None:
-                copies.reshape(-1)[place] = piece.copies
-            for name, part in parts:
-                selected = part.selection.take(place).ravel()
-                for total, score in zip(sums[self.spans[name]], part.scores, strict=True):
-                    np.add.at(total.reshape(-1), selected, score.ravel())
-        if not clusters:
-            return 1.0
-        # A cluster that was drawn twice is two clusters, each with half of the sum.
-        self.meat += cross(sums / np.maximum(copies, 1.0), sums)
-        count = copies.sum(axis=1)
-        return count / np.maximum(count - 1, 1)
-
-    def _add_products(self, parts: Sequence[tuple[str, Part]], piece: Rows) -> None:
-        """Add the products of each two parts' scores, over the rows that both select."""
-        for i, (name, part) in enumerate(parts):
-            # A repeated row enters once per subject, not squared.
-            scores = piece.per_subject(part.scores, part.selection)
-            aligned = {part.selection: scores}
-            for other_name, other in parts[i:]:
-                if other.selection not in aligned:
-                    everyone = part.selection.expand(scores, piece.length)
-                    aligned[other.selection] = other.selection.take(everyone)
-                product = cross(aligned[other.selection], other.scores)
-                self.meat[:, self.spans[name], self.spans[other_name]] += product
-                if other is not part:
-                    self.meat[:, self.spans[other_name], self.spans[name]] += product.swapaxes(1, 2)
-
-    def _add_slopes(self, name: str, slopes: Mapping[str, Array]) -> None:
-        for along, slope in slopes.items():
-            self.jacobian[:, self.spans[name], self.spans[along]] += slope
+    def _addends(self, *, summing: bool = False) -> Iterator[Addends]:
+        """Each piece's scores as one matrix. The first pass also sums them, and their slopes."""
+        for piece in self._pieces():
+            found: list[Scores] = []
+            equations: list[int] = []
+            for block in self.blocks:
+                if (block.uses_pseudo or not piece.pseudo) and (scores := block.scores(piece)):
+                    start = self.spans[block.name].start + scores.first
+                    own = slice(start, start + len(scores.values))
+                    found.append(scores)
+                    equations += range(own.start, own.stop)
+                    for along, slope in scores.slopes.items() if summing else ():
+                        self.jacobian[:, own, self.spans[along]] += slope
+            matrix, start = np.empty((len(equations), len(self.failed), piece.length)), 0
+            for scores in found:
+                scores.selection.put(scores.values, matrix[start : start + len(scores.values)])
+                start += len(scores.values)
+            sums = np.array(equations, dtype=np.intp)
+            if summing:
+                self.score[:, sums] += np.einsum("crs->rc", matrix)
+            yield Addends(piece, sums, matrix)
 
     def _bread(self, names: Sequence[str], transform: Array | None) -> Array:
         """The transform goes in before the solve, which keeps its precision."""
@@ -134,18 +126,14 @@ class Sandwich:
     def covariance(self, *names: str, transform: Array | None = None) -> Array:
         """The covariance of `transform @ estimates` of the named blocks; NaN where a fit failed."""
         bread = self._bread(names, transform)
-        covariance = bread.swapaxes(1, 2) @ self.meat @ bread
-        symmetric = (covariance + covariance.swapaxes(1, 2)) / 2
-        return np.where(self.failed[:, None, None], np.nan, symmetric)
+        found = bread.swapaxes(1, 2) @ self.meat @ bread
+        return np.where(self.failed[:, None, None], np.nan, (found + found.swapaxes(1, 2)) / 2)
 
     def influence(self, *names: str, transform: Array | None = None) -> Array:
         """What each observed row of a single trial adds to those estimates: (estimates, rows)."""
-        bread, found = self._bread(names, transform)[0], []
-        for piece in self._pieces:
-            if not piece.pseudo:
-                found.append(np.zeros((bread.shape[1], 1, piece.length)))
-                for block in self._blocks:
-                    for part in block.parts_of(piece):
-                        own = np.tensordot(bread[self.spans[block.name]].T, part.scores, 1)
-                        found[-1] += part.selection.expand(own, piece.length)
-        return np.concatenate(found, axis=-1)[:, 0] * np.where(self.failed[0], np.nan, ONE)
+        (bread,) = self._bread(names, transform)
+        found = np.full((bread.shape[1], self._table.length), np.nan)
+        for piece, sums, values in self._addends():
+            if not (piece.pseudo or self.failed.any()):
+                found[:, piece.place] = bread[sums].T @ values[:, 0]
+        return found

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from enum import Enum, auto
 
 import numpy as np
 
-from ..engine.arrays import Array, index_axis, some
+from ..engine.arrays import Array, some
+from ..engine.derivatives import value_of
 from ..engine.sandwich import Block, Sandwich
 from ..engine.solver import CONVERGED, LIMITING
-from ..methods.definition import Method, WeightedTrial
+from ..methods.definition import Method
 from ..methods.delta import MeanEffect, mean_effect
 from ..model import compliers
-from ..model.trial import UNSEEN, Trial
+from ..model.totals import Totals, without_covariance
+from ..model.trial import Trial
+from ..model.types import ALWAYS, COMPLIERS
+from ..model.weighted import WeightedTrial
 
 
 class Fault(Enum):
@@ -38,15 +42,15 @@ UNIDENTIFIED = (Fault.CONSTANT_BEFORE, Fault.CONSTANT_AFTER)
 
 def design_faults(trial: Trial) -> dict[Fault, Array | bool]:
     """What makes a sample no trial at all."""
-    tally = trial.tally
-    followed = some(tally[..., :UNSEEN], 3)
-    if followed[:, 0, 0].all() and followed[:, 1, 1].all():  # as in nearly every trial
+    everyone, complete = trial.tally.everyone, trial.tally.complete
+    if all(kind.group.of(complete).all() for kind in COMPLIERS):  # as in nearly every trial
         return {}
+    untreated, treated = some(everyone, -2).T
     return {
-        Fault.ONE_ARM: some(~some(tally, (2, 3)), 1),
-        Fault.NOBODY_TREATED: ~some(tally[:, :, 1], (1, 2)),
-        Fault.EVERYBODY_TREATED: ~some(tally[:, :, 0], (1, 2)),
-        Fault.NO_FOLLOW_UP: some(~some(followed, 2), 1),
+        Fault.ONE_ARM: some(~some(everyone, -1), -1),
+        Fault.NOBODY_TREATED: ~treated,
+        Fault.EVERYBODY_TREATED: ~untreated,
+        Fault.NO_FOLLOW_UP: some(~some(complete, -1), -1),
     }
 
 
@@ -57,23 +61,18 @@ def first_fault(faults: Mapping[Fault, Array | bool]) -> Fault | None:
 
 
 class Equations:
-    """A weighted trial's method, or another with the same weights, solved on every replicate."""
+    """A method, solved on every replicate of a weighted trial."""
 
-    def __init__(self, weighted: WeightedTrial, method: Method | None = None) -> None:
-        trial, method = weighted.trial, method or weighted.method
-        self.weighted = weighted
+    def __init__(self, method: Method, weighted: WeightedTrial) -> None:
+        trial, self.method, self.weighted = weighted.trial, method, weighted
         self.model = model = method.build(weighted)
         self.faults = design_faults(trial) | {
             Fault.CONSTANT_BEFORE: trial.constant_outcome(after=False),
             Fault.CONSTANT_AFTER: trial.constant_outcome(after=True),
             Fault.EMPTY_CELL: some(weighted.empty, (1, 2, 3)) & (weighted.pseudo_weight == 0),
             Fault.CHANGE: model.change.solution.status != CONVERGED,
+            Fault.ASSIGNMENT: weighted.assignment.failed,
         }
-        self._weighs = method.for_compliers or (
-            trial.describes_assignment and "assignment" in method.options
-        )
-        if self._weighs:
-            self.faults[Fault.ASSIGNMENT] = weighted.assignment.failed
         if model.compliance is not None:
             status = model.compliance.solution.status
             self.faults[Fault.COMPLIANCE] = (status != CONVERGED) & (status != LIMITING)
@@ -82,13 +81,23 @@ class Equations:
         if method.for_compliers:
             self.mean_effect = mean_effect(weighted, model.change.block)
             self.reported.append(self.mean_effect.block)
-            self.spans = weighted.spans()
+            self.spans = weighted.spans
             self.faults[Fault.NO_COMPLIERS] = self.mean_effect.no_compliers
-            if trial.tally[:, 0, 1].any():
-                self.faults[Fault.NO_COMPLIERS] |= ~(compliers.share(weighted) > 1e-12)
+            if ALWAYS.group.of(trial.tally.everyone).any():
+                self.faults[Fault.NO_COMPLIERS] |= ~(self._share() > 1e-12)
         self.failed = np.zeros(trial.replicates, dtype=bool)
         for hit in self.faults.values():
             self.failed |= hit
+
+    def _share(self) -> Array:
+        if self.model.totals is not None:
+            return value_of(compliers.share(self.model.totals["subjects"]))
+        known = self.weighted.by_group(lambda piece: 1.0 * (piece.uptake_weight > 0)[None])
+        return compliers.share(known.squeeze(-1))
+
+    def totals(self) -> Totals:
+        """They have a covariance only if the method needed one."""
+        return self.model.totals or without_covariance(self.weighted)
 
     @property
     def blocks(self) -> list[Block]:
@@ -106,55 +115,13 @@ class Equations:
         return np.where(self.failed[:, None], np.nan, estimate)
 
     def sandwich(self, *extra: Block) -> Sandwich:
-        if self._weighs:
-            return self.weighted.sandwich([*self.blocks, *extra], self.failed)
-        return Sandwich([*self.blocks, *extra], self.weighted.pieces, self.failed)
+        if self.model.stack is not None:
+            return self.model.stack.extended(self.blocks, self.failed)
+        return self.weighted.sandwich([*self.blocks, *extra], self.failed)
 
     def adjusted(self) -> Array:
         """Whether pseudo-observations stood in for an empty or negative total."""
         weighted, smoothing = self.weighted, self.model.smoothing
         if smoothing is None:
             return some(weighted.empty, (1, 2, 3)) & (weighted.pseudo_weight > 0)
-        present = np.array([True, True, *weighted.types])
-        return some(smoothing.totals[:, present] <= 0, (1, 2))
-
-
-def by_types(trial: Trial) -> Iterator[tuple[Array, Trial]]:
-    """Split a batch by the compliance types seen, since they choose the model."""
-    never, always = trial.types_seen()
-    kind = never + 2 * always
-    for value in np.unique(kind):
-        index = np.flatnonzero(kind == value)
-        yield index, trial if len(index) == len(kind) else index_axis(trial, -2, index)
-
-
-def fit_batch(
-    trial: Trial,
-    method: Method,
-    pseudo_weight: float,
-    spans: Mapping[str, slice],
-    *,
-    std_errors: bool,
-) -> Array:
-    """Estimates, standard errors if asked, and use of pseudo-observations: (3, replicates, terms).
-
-    Each replicate is fitted as it would be alone. The terms are laid out as `spans`, then delta.
-    A term that a replicate lacks is NaN.
-    """
-    size = max((span.stop for span in spans.values()), default=0) + 1
-    result = np.full((3, trial.replicates, size), np.nan)
-    for index, group in by_types(trial):
-        equations = Equations(WeightedTrial(group, method, pseudo_weight))
-        estimate = equations.estimate()
-        found = np.full((3, *estimate.shape), np.nan)
-        found[0], found[2] = estimate, equations.adjusted()[:, None]
-        if std_errors:
-            covariance = equations.sandwich().covariance(*equations.names)
-            found[1] = np.sqrt(np.maximum(covariance.diagonal(axis1=1, axis2=2), 0.0))
-        result[:, index, -1] = found[..., -1]
-        shared = spans.keys() & equations.spans.keys()
-        if "beta" in spans and "beta" not in shared:
-            shared.discard("alpha1")  # without never-takers it has absorbed beta
-        for name in shared:
-            result[:, index, spans[name]] = found[..., equations.spans[name]]
-    return result
+        return some(np.array(list(smoothing.totals.values())) <= 0, (0, 1))

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..engine.arrays import ONE, Array
+from ..engine.arrays import Array
 from ..engine.sandwich import Sandwich
 from ..engine.solver import LIMITING, Solution
 from ..methods import step_one
-from ..methods.definition import Method, WeightedTrial
-from ..model import assignment
-from ..model.trial import Types
+from ..methods.definition import Method
+from ..model.totals import Totals, of_single_trial
+from ..model.types import NonCompliers
+from ..model.weighted import WeightedTrial
 from ..prepare.analysis_set import AnalysisSet
+from .batch import Refit
 from .equations import UNIDENTIFIED, Equations, Fault, design_faults, first_fault
 from .layout import change_layout, compliance_layout
 from .score_tests import sandwich_with_tests
@@ -32,11 +35,11 @@ class Failure:
     equations: Equations | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class FittedTrial:
     data: AnalysisSet
     method: Method
-    types: Types
+    shown: NonCompliers
     spans: Mapping[str, slice]
     standard: TermEstimates  # in the solver's coordinates
     to_user: Array
@@ -46,63 +49,75 @@ class FittedTrial:
     compliance: Solution | None
     screening: Screening
     unidentified: Fault | None  # why the estimates are all missing
+    summed: Totals | None  # if the method needed them
 
     @property
     def step_one_nobs(self) -> int:
         """With one kind of non-complier, step one uses only the arm that reveals it."""
         trial = self.data.trial
-        arm = True if all(self.types) else trial.assigned == self.types.never
-        if trial.uptake_weight is not ONE:
-            arm = arm & (trial.uptake_weight > 0)
-        if trial.freq is ONE:
-            return trial.length if arm is True else int(np.count_nonzero(arm))
-        return int((trial.freq * arm).sum())
+        used = trial.assigned == self.shown.never
+        if all(self.shown):
+            used[...] = True
+        if trial.uptake_weight.size > 1:
+            used &= trial.uptake_weight > 0
+        return int((trial.freq * used).sum() if trial.freq.size > 1 else np.count_nonzero(used))
 
     def weighted(self) -> WeightedTrial:
         """Made anew, since its working arrays are several times the size of the trial."""
         data = self.data
-        return WeightedTrial(data.trial, self.method, data.options.pseudo_weight, self.assignment)
+        return self.method.weighted(data.trial, data.options.pseudo_weight, self.assignment)
+
+    @cached_property
+    def totals(self) -> Totals:
+        return self.summed or of_single_trial(self.weighted())
+
+    @property
+    def refit(self) -> Refit:
+        return Refit(self.method.name, self.data.options.pseudo_weight, self.spans)
+
+    def in_users_terms(self, standard: Array) -> Array:
+        """The transform never mixes groups of terms, so a missing group spoils only itself."""
+        return np.where(np.isnan(standard), np.nan, np.nan_to_num(standard) @ self.to_user.T)
 
 
 def analyse(data: AnalysisSet, method: Method) -> FittedTrial | Failure:
     if fault := first_fault(design_faults(data.trial)):
         return Failure(data, method, fault)
-    weighted = WeightedTrial(data.trial, method, data.options.pseudo_weight)
-    equations = Equations(weighted)
+    weighted = method.weighted(data.trial, data.options.pseudo_weight)
+    equations = Equations(method, weighted)
     fault = first_fault(equations.faults)
     if fault is not None and fault not in UNIDENTIFIED:
         return Failure(data, method, fault, equations)
     sandwich, omitted = sandwich_with_tests(equations)
     layout = change_layout(data, [*equations.spans, "delta"])
     terms, to_user = tuple(layout.names()), layout.to_user()
-    standard = TermEstimates(
-        terms, equations.estimate()[0], sandwich.covariance(*equations.names)[0]
-    )
+    (values,), (covariance,) = equations.estimate(), sandwich.covariance(*equations.names)
     first = equations.model.compliance
     if first is not None and np.any(equations.faults[Fault.COMPLIANCE]):
         first = None
     # A constant outcome spoils neither step one nor the weights.
     earlier = sandwich if fault is None else weighted.sandwich([first.block] if first else [])
     return FittedTrial(
-        data,
-        method,
-        weighted.types,
-        equations.spans,
-        standard,
-        to_user,
-        TermEstimates(terms, to_user @ standard.values, to_user @ standard.covariance @ to_user.T),
-        step_one=first and _step_one(data, weighted.types, first.solution, earlier),
-        assignment=weighted.assignment.solution if assignment.NAME in sandwich.spans else None,
+        data=data,
+        method=method,
+        shown=weighted.shown,
+        spans=equations.spans,
+        standard=TermEstimates(terms, values, covariance),
+        to_user=to_user,
+        estimates=TermEstimates(terms, to_user @ values, to_user @ covariance @ to_user.T),
+        step_one=first and _step_one(data, weighted.shown, first.solution, earlier),
+        assignment=weighted.assignment.solution,
         compliance=first and first.solution,
         screening=screen(equations, earlier, omitted),
         unidentified=fault,
+        summed=equations.model.totals and equations.model.totals.single(),
     )
 
 
 def _step_one(
-    data: AnalysisSet, types: Types, solution: Solution, sandwich: Sandwich
+    data: AnalysisSet, shown: NonCompliers, solution: Solution, sandwich: Sandwich
 ) -> TermEstimates:
-    layout = compliance_layout(data, types)
+    layout = compliance_layout(data, shown)
     to_user = layout.to_user()
     covariance = sandwich.covariance(step_one.NAME, transform=to_user)[0]
     if solution.status[0] == LIMITING:
@@ -113,7 +128,7 @@ def _step_one(
 
 def influence(fitted: FittedTrial) -> tuple[Array, float]:
     """What each row adds to each estimate, and the small-sample factor of their variance."""
-    equations = Equations(fitted.weighted())
+    equations = Equations(fitted.method, fitted.weighted())
     sandwich = equations.sandwich()
     values = sandwich.influence(*equations.names, transform=fitted.to_user)
     return values, float(sandwich.factor[0])

@@ -14,7 +14,7 @@ from ..formulas.adjustment import missing_label
 from ..formulas.designs import Design
 from ..methods.balanced import baseline_width, intercept_width
 from ..methods.definition import Method
-from ..model.trial import Types
+from ..model.types import NonCompliers
 from ..prepare.analysis_set import AnalysisSet
 
 
@@ -75,8 +75,8 @@ def change_layout(data: AnalysisSet, groups: Iterable[str]) -> Layout:
     return Layout(tuple((name, designs.get(name) or Design()) for name in groups))
 
 
-def compliance_layout(data: AnalysisSet, types: Types) -> Layout:
-    groups = ("complier", "always_taker") if all(types) else ("",)
+def compliance_layout(data: AnalysisSet, shown: NonCompliers) -> Layout:
+    groups = ("complier", "always_taker") if all(shown) else ("",)
     return Layout(tuple((name, data.designs["compliance"]) for name in groups), True)
 
 

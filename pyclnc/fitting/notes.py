@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
-from ..analyses.marginal import MEANS, Marginal
 from ..engine.solver import LIMITING
 from ..errors import listing, plural
+from ..formulas.designs import INTERCEPT
 from ..methods.catalogue import DEFAULT, EXACT, RECOMMENDED
-from ..model.trial import BOTH, DOWN, UNSEEN, UP
-from ..report.numbers import figure, p_phrase
+from ..model.types import ALWAYS, NEVER, TYPES
+from ..wording import p_phrase
 from .failures import contradicted_allocation, direction_name, group_name, why_unidentified
 from .fitted import FittedTrial
 from .layout import assignment_layout, change_layout, compliance_layout
@@ -23,10 +22,11 @@ from .wald import SERIOUS
 FEW_CLUSTERS = 20  # in either arm
 _UNITS_PER_COLUMN = 20
 _HUGE_ERROR = 2.0  # more than four cells of one pair each would give, so it comes of subtracting
-_INFORMED_BY = {(1, 0): "alpha1", (1, 1): "alpha2", (0, 0): "beta", (0, 1): "gamma"}
-_TYPES = ("treated compliers", "untreated compliers", "never-takers", "always-takers")
-_WHO = ("the control arm", "the treatment arm", "untreated compliers", "treated compliers")
-_UNBIASED = f"method='{EXACT.name}' or method='{RECOMMENDED.name}'"
+UNBIASED = f"method='{EXACT.name}' or method='{RECOMMENDED.name}'"
+
+
+def of_fit(fitted: FittedTrial) -> tuple[str, ...]:
+    return (*fitted.data.notes, *of_method(fitted))
 
 
 def of_method(fitted: FittedTrial) -> list[str]:
@@ -48,7 +48,7 @@ def _pseudo_observations(fitted: FittedTrial) -> list[str]:
     for assigned, received in np.argwhere(empty.any(axis=-1)):
         group = group_name(data, fitted.method, assigned, received)
         if empty[assigned, received].all():
-            term = _INFORMED_BY[assigned, received]
+            term = next(kind.terms[-1] for kind in TYPES if kind.group == (assigned, received))
             own = f"{term} rests" if term in fitted.spans else "its change rests"
             notes.append(
                 f"The group {group} has no usable pair, so {own} on pseudo-observations alone "
@@ -67,19 +67,18 @@ def _smoothing(fitted: FittedTrial) -> list[str]:
     totals, shift = fitted.screening.smoothed, fitted.screening.smoothing_shift
     if totals is None:
         return []
-    notes, tally = [], fitted.data.trial.tally[0]
-    groups = (1, 1), (0, 0), (1, 0), (0, 1)
-    for kind in np.flatnonzero([True, True, *fitted.types]):
-        lacking = [("rose", "fell")[fell] for fell in np.flatnonzero(totals[kind] <= 0)]
-        if not tally[groups[kind]][[UP, DOWN, BOTH]].any():
-            group = group_name(fitted.data, fitted.method, *groups[kind])
+    notes, tally = [], fitted.data.tally
+    for kind, pair in totals.items():
+        lacking = [way for way, total in zip(("rose", "fell"), pair, strict=True) if total <= 0]
+        if not kind.group.of(tally.up + tally.down):
+            group = group_name(fitted.data, fitted.method, *kind.group)
             notes.append(
-                f"The group {group} has no usable pair, so {_INFORMED_BY[groups[kind]]} rests on "
+                f"The group {group} has no usable pair, so {kind.terms[-1]} rests on "
                 "pseudo-observations alone. Do not rely on delta."
             )
         elif lacking:
             notes.append(
-                f"The implied total of {_TYPES[kind]} who {' or '.join(lacking)} is not positive. "
+                f"The implied total of {kind.name} who {' or '.join(lacking)} is not positive. "
                 "Smoothing raised it with a pseudo-observation; see robust_interval()."
             )
     if (left_open := fitted.screening.smoothed_alone) is not None and not notes:
@@ -103,26 +102,25 @@ def _smoothing(fitted: FittedTrial) -> list[str]:
 
 def _one_way(fitted: FittedTrial) -> list[str]:
     data = fitted.data
-    moved = data.trial.tally[0].sum(axis=(0, 1))
     return [
         f"The whole trial has no {direction_name(data, fell)}, so delta rests on "
         "pseudo-observations. Do not rely on it; marginal() compares the follow-up outcomes."
-        for fell, cell in enumerate((UP, DOWN))
-        if data.trial.family.is_ratio and not moved[[cell, BOTH]].any()
+        for fell, moved in enumerate((data.tally.up, data.tally.down))
+        if data.trial.family.is_ratio and not moved.any()
     ]
 
 
 def _sides(fitted: FittedTrial) -> list[str]:
     if not fitted.method.for_compliers:
         return []
-    (never, always), data, notes = fitted.types, fitted.data, []
-    trial, tally = data.trial, data.trial.tally[0]
-    for group, kind in (((1, 0), "never-takers"), ((0, 1), "always-takers")):
-        if not (trial.family.is_ratio or tally[group][:UNSEEN].any()) and tally[group].any():
+    (never, always), data, notes = fitted.shown, fitted.data, []
+    trial, tally = data.trial, data.tally
+    for kind in (NEVER, ALWAYS):
+        if kind.group.of(tally.everyone) and kind not in fitted.shown.types:
             notes.append(
-                f"Nobody in the group {group_name(data, fitted.method, *group)} has both "
-                f"outcomes. The fit must assume that the other arm lost its {kind} too, and has "
-                "no term for them. Do not rely on delta."
+                f"Nobody in the group {group_name(data, fitted.method, *kind.group)} has both "
+                f"outcomes. The fit must assume that the other arm lost its {kind.name} too, and "
+                "has no term for them. Do not rely on delta."
             )
     if always:
         crossed = (trial.freq * (trial.received & ~trial.assigned)).sum()
@@ -130,7 +128,7 @@ def _sides(fitted: FittedTrial) -> list[str]:
         notes.append(
             f"{plural(crossed, 'subject')} in the control arm received the treatment, so {model}."
         )
-    if not tally[1, 0].any():
+    if not NEVER.group.of(tally.everyone):
         outcome = "" if always else ", and delta is the intention-to-treat (ITT) contrast"
         notes.append(
             f"Nobody refused the treatment, so alpha1 and beta cannot be told apart: alpha1 is "
@@ -146,7 +144,7 @@ def _limiting_fit(fitted: FittedTrial) -> list[str]:
     solution = fitted.compliance
     if solution is None or solution.status[0] != LIMITING:
         return []
-    terms = listing(compliance_layout(fitted.data, fitted.types).culprits(solution))
+    terms = listing(compliance_layout(fitted.data, fitted.shown).culprits(solution))
     return [
         f"In compliance=, {terms} predicts some subjects' type perfectly, or rules a type out. The "
         "limiting fit is used: such probabilities are 0 or 1, and those terms have no standard "
@@ -158,8 +156,8 @@ def _weights(fitted: FittedTrial) -> list[str]:
     data, solution, screening, notes = fitted.data, fitted.assignment, fitted.screening, []
     if solution is None:
         return []
-    given = [f"{name}=" for name in ("assignment", "adjust") if data.designs[name].terms]
-    given = given if fitted.method.balances else given[:1] * bool(data.designs["assignment"].terms)
+    taken = [name for name in ("assignment", "adjust") if name in fitted.method.options]
+    given = [f"{name}=" for name in taken if data.designs[name].terms]
     columns = int(np.max(solution.rank))
     if given and columns * _UNITS_PER_COLUMN > data.nobs:
         notes.append(
@@ -169,14 +167,15 @@ def _weights(fitted: FittedTrial) -> list[str]:
             "strata=, or use fewer terms."
         )
     if solution.status[0] == LIMITING:
-        terms = listing(assignment_layout(data, fitted.method).culprits(solution))
+        culprits = assignment_layout(data, fitted.method).culprits(solution)
+        terms = listing([name for name in culprits if name != INTERCEPT] or culprits)
         notes.append(
             f"{terms} predicts the arm perfectly for "
             f"{plural(screening.certain_of_arm, 'subject')}. The limiting fit is used, which "
             "cannot balance them: nobody in the other arm is like them. If they are more than a "
             "few, leave them out or merge levels."
         )
-    if fitted.method.balances and data.trial.only_changers()[0]:
+    if fitted.method.balances and data.only_changers:
         notes.append(
             f"Nobody stayed the same from '{data.options.before}' to '{data.options.after}', so "
             "the table seems to hold outcomes only for those who changed. The baseline is not "
@@ -193,7 +192,7 @@ def _weights(fitted: FittedTrial) -> list[str]:
 
 
 def _unlike_arms(fitted: FittedTrial) -> list[str]:
-    notes, mixed = [], any(fitted.types)
+    notes, mixed = [], any(fitted.shown)
     for (option, occasion), p_value in fitted.screening.unlike_arms.items():
         if not p_value < SERIOUS:
             continue
@@ -221,11 +220,11 @@ def _unlike_arms(fitted: FittedTrial) -> list[str]:
 
 def baseline_imbalance(fitted: FittedTrial) -> list[str]:
     test = fitted.screening.baseline_imbalance
-    if test is None or not test.p_value[0] < SERIOUS:
+    if test is None or not test.is_serious:
         return []
     return [
         f"The baseline '{fitted.data.options.before}' predicts the arm "
-        f"({p_phrase(test.p_value[0])}). That is fine if assignment depended on it. It is a bias "
+        f"({p_phrase(test.p_value)}). That is fine if assignment depended on it. It is a bias "
         "if rows or baselines were removed for something that happened after randomisation."
     ]
 
@@ -233,10 +232,10 @@ def baseline_imbalance(fitted: FittedTrial) -> list[str]:
 def confounded_others(fitted: FittedTrial) -> list[str]:
     """For a balanced fit that is compared with methods which do not take adjust=."""
     test = fitted.screening.adjust_imbalance
-    if test is None or not test.p_value[0] < SERIOUS:
+    if test is None or not test.is_serious:
         return []
     return [
-        f"The covariates in adjust= predict the arm ({p_phrase(test.p_value[0])}), and only this "
+        f"The covariates in adjust= predict the arm ({p_phrase(test.p_value)}), and only this "
         "method allows for them. If allocation depended on them, give them in strata= or "
         "assignment=, or the other methods are confounded."
     ]
@@ -247,14 +246,13 @@ def few_clusters(fitted: FittedTrial) -> list[str]:
     if clusters is None:
         return []
     if min(clusters) >= FEW_CLUSTERS:
-        overfitted = fitted.assignment is not None and round(columns) * _UNITS_PER_COLUMN > sum(
-            clusters
-        )
+        if round(columns) * _UNITS_PER_COLUMN <= sum(clusters):
+            return []
         return [
             f"Whole clusters were assigned, and the model for the arm has about {columns:.0f} "
             f"cluster-level columns for {sum(clusters):,} clusters. With more than one per "
             f"{_UNITS_PER_COLUMN}, the standard errors are too small. Use jackknife()."
-        ] * overfitted
+        ]
     remedy = "Use jackknife()."
     if min(clusters) == 1:
         remedy = (
@@ -268,7 +266,7 @@ def few_clusters(fitted: FittedTrial) -> list[str]:
 
 
 def _robust_remedy(fitted: FittedTrial) -> str:
-    simpler = " on a fit without modifiers" * fitted.data.trial.has_modifiers
+    simpler = " on a fit without modifiers" if fitted.data.trial.has_modifiers else ""
     return f"The Wald interval is unreliable; use robust_interval(){simpler}."
 
 
@@ -276,7 +274,7 @@ def complier_support(fitted: FittedTrial, support: Support) -> list[str]:
     treated, untreated = support.effective_pairs
     notes = []
     if min(treated, untreated) < FEW_PAIRS:
-        pairs = "pairs that changed" if fitted.data.trial.family.is_ratio else "subjects"
+        pairs = fitted.data.trial.family.link.informative
         notes.append(
             f"Few compliers inform delta: effectively {treated:.1f} treated and {untreated:.1f} "
             f"untreated {pairs}. {_robust_remedy(fitted)}"
@@ -293,7 +291,9 @@ def complier_support(fitted: FittedTrial, support: Support) -> list[str]:
 
 def _no_spread(fitted: FittedTrial) -> list[str]:
     estimates = fitted.estimates
-    if estimates.std_errors[-1] > 1e-12 * np.abs(estimates.values).max():
+    sizes = dict(zip(estimates.terms, np.abs(estimates.values), strict=True))
+    between = max(sizes.get(term, 0.0) for term in ("beta", "gamma", "delta"))
+    if estimates.std_errors[-1] > max(1e-12 * max(sizes.values()), 1e-6 * between):  # rounding
         return []
     return ["The change does not vary within the groups, so delta has no standard error or test."]
 
@@ -302,7 +302,7 @@ def _nearly_infinite(fitted: FittedTrial) -> list[str]:
     error = fitted.screening.typical_error
     if error <= _HUGE_ERROR:
         return []
-    where = " for some values of the modifiers" * fitted.data.trial.has_modifiers
+    where = " for some values of the modifiers" if fitted.data.trial.has_modifiers else ""
     return [
         f"The {fitted.method.label} root is nearly infinite{where}: an implied total of "
         f"compliers is close to 0, and the standard error is about {error:.1f}. "
@@ -330,67 +330,16 @@ def allocation_source(fitted: FittedTrial) -> str:
 def omitted_covariates(fitted: FittedTrial) -> list[str]:
     notes = []
     for option, test in fitted.screening.omitted.items():
-        if not test.p_value[0] < SERIOUS:
+        if not test.is_serious:
             continue
-        predicts = f"predicts the before-after change ({p_phrase(test.p_value[0])})"
+        predicts = f"predicts the before-after change ({p_phrase(test.p_value)})"
         notes.append(
             f"A covariate in compliance= but not in effect= ({_left_out(fitted, option)}) "
             f"{predicts}. The {DEFAULT.label} method mistakes that for beta, which biases delta. "
-            f"Add it to effect=, or use {_UNBIASED}."
+            f"Add it to effect=, or use {UNBIASED}."
             if option == "compliance"
             else f"What sets the chance of each arm, {allocation_source(fitted)}, also "
             f"{predicts}. The {DEFAULT.label} method does not weight the changes, so unequal "
-            f"allocation confounds delta. Add it to effect=, or use {_UNBIASED}."
-        )
-    return notes
-
-
-def methods_disagree(test: pd.Series | None) -> list[str]:
-    if test is None or not test["p_value"] < SERIOUS:
-        return []
-    return [
-        f"The {DEFAULT.label} and {EXACT.label} estimates of delta differ by "
-        f"{abs(test['estimate']):.3f} ({p_phrase(test['p_value'])}). The {DEFAULT.label} "
-        f"approximation may be poor here; prefer {_UNBIASED}."
-    ]
-
-
-def of_marginal(found: Marginal) -> list[str]:
-    values = dict(zip(found.estimates.terms, found.estimates.values, strict=True))
-    (low, high), notes = found.bounds, []
-    spoilt = [term for term in ("ratio", "odds_ratio") if np.isnan(values.get(term, 0.0))]
-    so = f" The marginal {' and '.join(spoilt).replace('_', ' ')} cannot be given." * bool(spoilt)
-    for term, who in zip(MEANS, _WHO, strict=True):
-        mean = values[term]
-        if np.isnan(mean):
-            notes.append(
-                f"The implied number of {who} with a follow-up is not positive, so they have no "
-                "mean."
-            )
-        elif not low <= mean <= high:
-            notes.append(
-                f"The mean of {who}, {figure(mean)}, is outside its possible range. Compliers are "
-                f"few, or the assumptions fail.{so}"
-            )
-        elif mean in (low, high) and term in MEANS[2:]:
-            notes.append(
-                f"The mean of {who} is {mean:g}, the end of its range, so its interval is too "
-                f"narrow.{so}"
-            )
-    return notes
-
-
-def of_bootstrap(estimates: pd.DataFrame) -> list[str]:
-    reps, failed = len(estimates), int(estimates["delta"].isna().sum())
-    notes = []
-    if failed:
-        notes.append(
-            f"{failed:,} of {reps:,} replicates have no estimate and are left out. They are the "
-            "extreme ones, so the interval may be too narrow; see robust_interval()."
-        )
-    if partial := int(estimates.isna().any(axis=1).sum()) - failed:
-        notes.append(
-            f"{partial:,} of {reps:,} replicates lack a type of non-complier. They count "
-            "for delta, but not for that type's terms."
+            f"allocation confounds delta. Add it to effect=, or use {UNBIASED}."
         )
     return notes

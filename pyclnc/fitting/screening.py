@@ -9,16 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.arrays import ONE, Array, cross
-from ..engine.sandwich import EVERYONE, Sandwich
+from ..engine.sandwich import Sandwich
 from ..engine.solver import CONVERGED, LIMITING
 from ..methods.balanced import baseline_width, intercept_width
-from ..methods.definition import WeightedTrial
+from ..methods.definition import Method
 from ..methods.delta import contrast
 from ..model import assignment, compliers
+from ..model.totals import Totals, of_single_trial
 from ..model.trial import Trial, whole_clusters_assigned
+from ..model.types import Type
+from ..model.weighted import WeightedTrial
 from . import unlike_arms
 from .equations import Equations
-from .wald import ChiSquared, chi_squared
+from .wald import ChiSquared, Test, chi_squared
 
 FEW_PAIRS = 5
 
@@ -34,27 +37,27 @@ class Support:
 @dataclass(frozen=True, eq=False)
 class Screening:
     empty: Array  # by (arm, treatment, up or down), the cells that the rule of thumb filled
-    omitted: Mapping[str, ChiSquared]
+    omitted: Mapping[str, Test]
     support: Support | None
     clusters: tuple[int, int] | None  # in the control arm and in the treatment arm
     typical_error: float  # the root mean square, over subjects, of delta(v)'s standard error
-    smoothed: Array | None  # the totals by (type, up or down), before smoothing
+    smoothed: Mapping[Type, Array] | None  # the totals of up and down, before smoothing
     smoothing_shift: float  # what that did to delta; infinite if there is none without it
     smoothed_alone: Array | None  # the projection on other directions that only smoothing fixes
-    baseline_imbalance: ChiSquared | None
-    adjust_imbalance: ChiSquared | None
+    baseline_imbalance: Test | None
+    adjust_imbalance: Test | None
     allocation_score: float  # z of the arms' sizes against a p_assigned that the method trusts
     cluster_level_columns: float  # of the model for the arm, if whole clusters were assigned
     certain_of_arm: int  # subjects whose arm a limiting assignment model predicts perfectly
     unlike_arms: Mapping[tuple[str, str], float]  # p-values, by option and occasion
 
 
-def support(weighted: WeightedTrial) -> Support:
+def support(weighted: WeightedTrial, totals: Totals | None) -> Support:
     effective, any_negative = compliers.pair_support(weighted)
     scores = np.zeros(4)
     if any_negative[0]:
-        totals, covariance = compliers.complier_totals(weighted)
-        scores = totals[0] / np.sqrt(covariance[0].diagonal())
+        values, covariance = compliers.complier_totals(totals or of_single_trial(weighted))
+        scores = values / np.sqrt(covariance.diagonal())
     return Support(effective[0], scores)
 
 
@@ -62,24 +65,26 @@ def screen(
     equations: Equations, sandwich: Sandwich, omitted: Mapping[str, ChiSquared]
 ) -> Screening:
     weighted, smoothing = equations.weighted, equations.model.smoothing
-    method = weighted.method
-    imbalance = _imbalance(weighted, sandwich) if method.balances else (None, None)
+    method, totals = equations.method, equations.model.totals
+    of_baseline, of_adjust = _imbalance(weighted, sandwich) if method.balances else (None, None)
     shift, left_open = _without_smoothing(equations)
     return Screening(
         empty=weighted.empty[0],
-        omitted=omitted,
-        support=support(weighted) if method.for_compliers else None,
+        omitted={name: test.single() for name, test in omitted.items()},
+        support=support(weighted, totals and totals.single()) if method.for_compliers else None,
         clusters=_clusters_by_arm(weighted.trial),
         typical_error=_typical_error(equations, sandwich),
-        smoothed=None if smoothing is None else smoothing.totals[0],
+        smoothed=smoothing and {kind: pair[:, 0] for kind, pair in smoothing.totals.items()},
         smoothing_shift=shift,
         smoothed_alone=left_open,
-        baseline_imbalance=imbalance[0],
-        adjust_imbalance=imbalance[1],
-        allocation_score=allocation_score(weighted),
-        cluster_level_columns=_cluster_level_columns(weighted),
+        baseline_imbalance=of_baseline,
+        adjust_imbalance=of_adjust,
+        allocation_score=allocation_score(weighted.trial, method),
+        cluster_level_columns=_cluster_level_columns(weighted.trial, method),
         certain_of_arm=_certain_of_arm(weighted) if method.balances else 0,
-        unlike_arms=unlike_arms.p_values(weighted) if method.for_compliers else {},
+        unlike_arms=unlike_arms.p_values(weighted, balanced=method.balances)
+        if method.for_compliers
+        else {},
     )
 
 
@@ -96,7 +101,7 @@ def _typical_error(equations: Equations, sandwich: Sandwich) -> float:
     """The mean can hide a level of a modifier in which the root is nearly infinite."""
     weighted = equations.weighted
     bounded = equations.model.smoothing is not None and not weighted.trial.has_modifiers
-    subtracts = weighted.method.subtracts and weighted.trial.family.is_ratio
+    subtracts = equations.method.subtracts and weighted.trial.family.is_ratio
     if equations.failed[0] or bounded or not subtracts:
         return 0.0
     covariance = sandwich.covariance(equations.model.change.block.name)[0]
@@ -113,12 +118,6 @@ def _without_smoothing(equations: Equations) -> tuple[float, Array | None]:
     smoothing, mean_effect = equations.model.smoothing, equations.mean_effect
     if smoothing is None or mean_effect is None or equations.failed[0]:
         return 0.0, None
-    if not equations.weighted.trial.has_modifiers:  # each type's log odds is that of its totals
-        totals = smoothing.totals[0, [True, True, *equations.weighted.types]]
-        if not (totals > 0).all():
-            return math.inf, None
-        treated, untreated = np.log(totals[:2, 0] / totals[:2, 1])
-        return float(mean_effect.block.estimate[0, 0] - treated + untreated), None
     plain, row = smoothing.unsmoothed(), mean_effect.contrast[0]
     left_open = (np.zeros_like(plain.curvature) + plain.redundant)[0]
     if plain.status[0] != CONVERGED or np.abs(row @ left_open).max() > 1e-8:
@@ -127,7 +126,7 @@ def _without_smoothing(equations: Equations) -> tuple[float, Array | None]:
     return float(shift), left_open if left_open.any() else None
 
 
-def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[ChiSquared, ChiSquared | None]:
+def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[Test, Test | None]:
     """Wald tests that W's terms for the baseline outcome are 0, and that those for adjust= are."""
     solution, trial = weighted.assignment.solution, weighted.trial
     assert solution is not None
@@ -136,38 +135,33 @@ def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[ChiSquared,
     values = solution.estimate @ terms.T
     covariance = sandwich.covariance(assignment.NAME, transform=terms)
 
-    def test(span: slice) -> ChiSquared:
-        return chi_squared(values[:, span], covariance[:, span, span], 1 / trial.subjects)
+    def test(span: slice) -> Test:
+        return chi_squared(values[:, span], covariance[:, span, span], 1 / trial.subjects).single()
 
     adjusted = len(trial.adjust) - intercept_width(trial.adjust)
-    return test(slice(1, 1 + baseline_width(trial))), test(
-        slice(-adjusted, None)
-    ) if adjusted else None
+    of_adjust = test(slice(-adjusted, None)) if adjusted else None
+    return test(slice(1, 1 + baseline_width(trial))), of_adjust
 
 
-def allocation_score(weighted: WeightedTrial) -> float:
+def allocation_score(trial: Trial, method: Method) -> float:
     """It errs towards 0: it takes p at its mean, and each cluster as assigned whole."""
-    trial, method = weighted.trial, weighted.method
     if trial.p_assigned is None or method.balances or "p_assigned" not in method.options:
         return 0.0
     arms = trial.total(np.stack([~trial.assigned, trial.assigned]))[:, 0]
     p = float(trial.total(trial.p_assigned)[0] / arms.sum())
     squares = arms.sum() if trial.weight is ONE else trial.total(trial.weight)[0]
     if trial.cluster is not None:
-        squares = float(
-            (trial.sum_by(trial.cluster, trial.cluster.max() + 1, trial.mass) ** 2).sum()
-        )
+        squares = float((trial.sum_by(trial.cluster, trial.clusters, trial.mass) ** 2).sum())
     return float((arms[1] - p * arms.sum()) / math.sqrt(p * (1 - p) * squares))
 
 
-def _cluster_level_columns(weighted: WeightedTrial) -> float:
+def _cluster_level_columns(trial: Trial, method: Method) -> float:
     """Each covariate column counts by the share of its variance that lies between clusters."""
-    trial, columns = weighted.trial, 0.0
+    columns, count = 0.0, trial.clusters
     if trial.cluster is None or not whole_clusters_assigned(trial.cluster, trial.assigned):
         return columns
-    count = int(trial.cluster.max()) + 1
     sizes = trial.sum_by(trial.cluster, count, trial.mass)
-    for design in (trial.assignment, trial.adjust)[: 1 + weighted.method.balances]:
+    for design in (getattr(trial, n) for n in ("assignment", "adjust") if n in method.options):
         for column in design[intercept_width(design) :]:
             centred = column - trial.mean(column)
             sums = trial.sum_by(trial.cluster, count, centred * trial.mass)
@@ -181,6 +175,6 @@ def _certain_of_arm(weighted: WeightedTrial) -> int:
         return 0
     certain = 0.0
     for piece in weighted.observed:
-        p = weighted.assignment.probability(piece, EVERYONE)
+        p = piece.chance
         certain += float((piece.freq * (p * (1 - p) < 1e-7)).sum())
     return round(certain)

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..engine.arrays import ONE, Array
-from ..engine.sandwich import EVERYONE
-from ..methods.definition import WeightedTrial
-from ..model.assignment import as_designed
+from ..model.assignment import as_designed, weights
 from ..model.families import seen
 from ..model.trial import Trial
+from ..model.weighted import WeightedTrial
 
 
 def _quantities(trial: Trial) -> dict[tuple[str, str], tuple[Array, Array]]:
@@ -27,9 +26,9 @@ def _quantities(trial: Trial) -> dict[tuple[str, str], tuple[Array, Array]]:
     return found
 
 
-def p_values(weighted: WeightedTrial) -> dict[tuple[str, str], float]:
+def p_values(weighted: WeightedTrial, *, balanced: bool) -> dict[tuple[str, str], float]:
     """For each quantity that varies, a test that its mean logarithm is the same in both arms."""
-    trial, pieces, gaps = weighted.trial, weighted.observed, {}
+    trial, gaps = weighted.trial, {}
     for key, (values, known) in _quantities(trial).items():
         if known.any() and np.ptp(logs := np.log(values[known])) > 1e-9:
             gaps[key] = np.zeros(known.shape)
@@ -38,9 +37,8 @@ def p_values(weighted: WeightedTrial) -> dict[tuple[str, str], float]:
     if not gaps:
         return {}
     # Weights that balance the baseline would hide a difference in its time or size.
-    balances = weighted.method.balances
-    assignment = as_designed(trial, pieces, None) if balances else weighted.assignment
-    inverse = np.hstack([assignment.weights(piece, EVERYONE) for piece in pieces])
+    pieces = as_designed(trial).pieces if balanced else weighted.observed
+    inverse = np.hstack([weights(piece) for piece in pieces])
     signed = np.where(trial.assigned, inverse, -inverse)
     return {key: _p_value(trial, signed * each) for key, each in gaps.items()}
 
@@ -49,5 +47,5 @@ def _p_value(trial: Trial, terms: Array) -> float:
     totals = trial.freq * terms
     squares = totals * terms
     if trial.cluster is not None:
-        squares = trial.sum_by(trial.cluster, trial.cluster.max() + 1, totals) ** 2
+        squares = trial.sum_by(trial.cluster, trial.clusters, totals) ** 2
     return float(2 * ndtr(-abs(totals.sum()) / np.sqrt(max(squares.sum(), 1e-300))))

@@ -24,9 +24,23 @@ class ChiSquared(NamedTuple):
     df: Array
     p_value: Array
 
+    def single(self) -> Test:
+        return Test(*(float(each.item()) for each in self))
+
+
+class Test(NamedTuple):
+    """That of a single trial."""
+
+    statistic: float
+    df: float
+    p_value: float
+
+    @property
+    def is_serious(self) -> bool:
+        return self.p_value < SERIOUS
+
     def series(self) -> pd.Series:
-        """That of a single trial."""
-        return pd.Series(np.concatenate(self), self._fields)
+        return pd.Series(self, self._fields)
 
 
 def chi_squared(values: Array, covariance: Array, scale: Array) -> ChiSquared:

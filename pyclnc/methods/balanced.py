@@ -2,35 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, ONE, Array, cross, finite, stack_rows
+from ..engine.arrays import CONSTANT, Array, changed, cross, expit, finite, predictor, stack_rows
+from ..engine.derivatives import gradient_of, value_of
 from ..engine.matrices import solve
 from ..engine.regression import Regression
-from ..engine.solver import Solution, maximise
-from ..model import compliers
-from ..model.assignment import EstimatedAssignment
+from ..engine.sandwich import Block
+from ..engine.solver import CONVERGED, SINGULAR, STALLED, Solution, maximise
+from ..model import assignment, totals
 from ..model.families import seen
-from ..model.rule_of_thumb import pseudo_observations
-from ..model.trial import Pairs, Trial
-from .definition import (
-    ASSIGNMENT_OPTIONS,
-    MODIFIER_OPTIONS,
-    Method,
-    Model,
-    Smoothing,
-    Step,
-    WeightedTrial,
-)
-from .kappa import TypeRegression, as_complier, as_non_complier
+from ..model.totals import Totals
+from ..model.trial import Trial
+from ..model.types import Type
+from ..model.weighted import WeightedTrial
+from .definition import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Smoothing, Step
+from .kappa import TypeRegression
 
 _NAME = "balanced"
-# The (arm, treatment, up or down) pseudo-pair that stands for each of `compliers.TYPES` in turn.
-_CELLS = [6, 7, 0, 1, 4, 5, 2, 3]
 
 
 def baseline_width(trial: Trial) -> int:
@@ -43,12 +36,11 @@ def intercept_width(design: Array) -> int:
     return int((design[0] == 1).all())
 
 
-def _balance(trial: Trial, pieces: Sequence[Trial], known: Solution | None) -> EstimatedAssignment:
+def _balance(trial: Trial, known: Solution | None) -> assignment.Assignment:
     """A logit of the arm on W = [1, y1, y1 is missing, assignment=, adjust=]."""
 
     def baseline(piece: Trial) -> tuple[Array, Array]:
-        given = seen(piece.before)
-        return np.where(given, piece.before / piece.size_before, 0.0), given
+        return changed(piece, scores=()).level(after=False)  # an ordinal outcome's rank
 
     # y1 is standardised, which moves no fitted value.
     values, given = baseline(trial)
@@ -66,7 +58,7 @@ def _balance(trial: Trial, pieces: Sequence[Trial], known: Solution | None) -> E
         own = [((values - centre) * scale * given)[None], (wanted & ~given)[None]][:width]
         return stack_rows([CONSTANT, *own, piece.assignment[skip[0] :], piece.adjust[skip[1] :]])
 
-    return EstimatedAssignment(trial, pieces, design, balancing=True, solution=known)
+    return assignment.estimated(trial, design, known, balancing=True)
 
 
 def smooth(totals: Array, variances: Array, pseudo_weight: float) -> Array:
@@ -78,52 +70,107 @@ def smooth(totals: Array, variances: Array, pseudo_weight: float) -> Array:
         )
 
 
-def _pseudo_pairs(weighted: WeightedTrial) -> tuple[Array, Array]:
-    """The design and the outcome of a pair that rose and one that fell, for each type."""
-    pairs = Pairs(pseudo_observations(weighted.trial, np.ones(8)))
-    complies = pairs.assigned == pairs.received
-    design = np.where(complies, as_complier(weighted, pairs), as_non_complier(weighted, pairs))
-    return design[..., _CELLS], pairs.successes[..., _CELLS]
+class Smoothed(NamedTuple):
+    """A type's two totals, each with the axis of nudges last."""
+
+    raw: Array
+    added: Array  # M - m, which counts as a constant
+    floor: Array
+
+    @classmethod
+    def of(cls, found: Totals, kind: Type, pseudo_weight: float) -> Smoothed:
+        raw, floor = found.pair(kind), found.floor(kind, pseudo_weight)
+        m = raw[..., :1].real
+        if not (found.link.is_ratio and pseudo_weight > 0):
+            return cls(raw, np.zeros(m.shape), floor)
+        variance = finite(found.variance(raw)).clip(0) + floor
+        return cls(raw, smooth(m, variance, pseudo_weight) - m, floor)
+
+    @property
+    def totals(self) -> Array:
+        return self.raw + self.added
+
+    def floor_variance(self) -> Array:
+        """What the floor adds to the variance of log(M1/M2)."""
+        smoothed = value_of(self.totals)
+        return (self.floor[..., 0] / np.where(smoothed > 0, smoothed, 1.0) ** 2).sum(axis=0)
 
 
-def _start(weighted: WeightedTrial, design: Array, totals: Array) -> Array:
-    """Without modifiers each type's log odds is that of its totals, which the solver confirms."""
-    present = np.array([True, True, *weighted.types])
-    if weighted.trial.has_modifiers or np.count_nonzero(present) != len(design):
-        return np.zeros((len(totals), len(design)))
-    up, down = totals[:, 0::2][:, present], totals[:, 1::2][:, present]
-    usable = ((up > 0) & (down > 0)).all(axis=1, keepdims=True)
-    odds = np.log(np.where(usable, up, 1.0) / np.where(usable, down, 1.0))
-    return solve(design[None, :, 0, 0::2][..., present].swapaxes(1, 2), odds.T[None])[0].T
+def _type_rows(weighted: WeightedTrial) -> Array:
+    """The design with a row for each type, at the mean of each column."""
+    trial, spans, kinds = weighted.trial, weighted.spans, weighted.shown.types
+    effect, differential = trial.mean(trial.effect), trial.mean(trial.differential)
+    means = {"alpha1": effect, "alpha2": effect, "beta": differential, "gamma": differential}
+    rows = np.zeros((max(span.stop for span in spans.values()), trial.replicates, len(kinds)))
+    for j, kind in enumerate(kinds):
+        for term in spans.keys() & kind.terms:
+            rows[spans[term], :, j] = means[term][..., 0]
+    return rows
 
 
-def _build(weighted: WeightedTrial) -> Model:
+def _from_changes(weighted: WeightedTrial, rows: Array, changes: Array) -> Solution:
+    """The terms that give each type its change. A type that has none leaves a direction open."""
+    known, design = ~np.isnan(changes), rows.transpose(1, 2, 0)
+    estimate = solve(design, finite(changes)[..., None])[..., 0]
+    status = np.where(known.all(axis=1), CONVERGED, STALLED)
+    if not known.all():
+        tally = weighted.trial.tally
+        usable = tally.up + tally.down if weighted.trial.family.is_ratio else tally.complete
+        for kind in weighted.shown.types:
+            status[(status != CONVERGED) & (kind.group.of(usable) == 0)] = SINGULAR
+    return Solution(estimate, status, cross(rows * known, rows), np.ones(len(status)))
+
+
+def _without_modifiers(weighted: WeightedTrial) -> Model:
+    """Each type's change is log(M1/M2) or, with the identity link, its mean."""
+    found, stack = totals.summed(weighted)
+    change, kinds, rows = found.link.change, weighted.shown.types, _type_rows(weighted)
+    types = [Smoothed.of(found, kind, weighted.pseudo_weight) for kind in kinds]
+    changes = np.stack([change(*each.totals) for each in types], axis=1)
+    solution = _from_changes(weighted, rows, value_of(changes))
+    slopes = {totals.NAME: finite(gradient_of(changes)), _NAME: -rows.transpose(1, 2, 0)}
+    floors = np.stack([each.floor_variance() for each in types], axis=1)
+    variance = floors[..., None] * np.eye(len(kinds))
+    step = Step((), solution, Block(_NAME, solution.estimate, slopes=slopes, variance=variance))
+    smoothing = None
+    if found.link.is_ratio and weighted.pseudo_weight > 0:
+        raw = np.stack([value_of(each.raw) for each in types], axis=-1)
+        unsmoothed = partial(_from_changes, weighted, rows, change(*raw))
+        smoothing = Smoothing(dict(zip(kinds, np.moveaxis(raw, -1, 0), strict=True)), unsmoothed)
+    return Model(step, smoothing=smoothing, totals=found, stack=stack)
+
+
+def _with_modifiers(weighted: WeightedTrial) -> Model:
+    """Kappa's regression, with M - m as a pseudo-pair of each type and the floor as its K."""
     regression = TypeRegression.of(weighted)
     if not (weighted.trial.family.is_ratio and weighted.pseudo_weight > 0):
         solution = weighted.solve(regression.rows)
         return Model(Step(regression.rows, solution, regression.block(_NAME, solution.estimate)))
 
-    totals, covariance = compliers.type_totals(weighted)
-    floor = compliers.variance_floor(weighted, weighted.pseudo_weight)
-    variances = finite(covariance.diagonal(axis1=1, axis2=2)).clip(0) + floor
-    added = smooth(totals, variances, weighted.pseudo_weight) - totals
-    design, rose = _pseudo_pairs(weighted)
-    pseudo = Regression(design, added * rose, added)
-    rows = [*regression.rows, pseudo]
-    solution = maximise(rows, _start(weighted, design, totals + added))
+    found, rows = totals.summed(weighted)[0], _type_rows(weighted)
+    types = {k: Smoothed.of(found, k, weighted.pseudo_weight) for k in weighted.shown.types}
+    up, down = np.concatenate([each.added for each in types.values()], axis=-1)
+    pseudo = Regression(rows, up, up + down)
+    solution = weighted.solve([*regression.rows, pseudo])
 
-    unit_scores = Regression(design, rose, ONE + 0 * rose).scores(solution.estimate)[0]
+    p = expit(predictor(solution.estimate, rows))
+    floor_up, floor_down = np.concatenate([each.floor for each in types.values()], axis=-1)
     block = replace(
         regression.block(_NAME, solution.estimate),
         slopes={_NAME: -pseudo.derivatives(solution.estimate)[1]},
-        variance=cross(unit_scores * floor, unit_scores),
+        variance=cross(rows * (floor_up * (1 - p) ** 2 + floor_down * p**2), rows),
         centred=True,
     )
     smoothing = Smoothing(
-        totals.reshape(-1, 4, 2),
+        {kind: value_of(each.raw) for kind, each in types.items()},
         partial(maximise, regression.rows, solution.estimate, allow_redundant=True),
     )
-    return Model(Step(rows, solution, block), smoothing=smoothing)
+    step = Step([*regression.rows, pseudo], solution, block)
+    return Model(step, smoothing=smoothing, totals=found)
+
+
+def _build(weighted: WeightedTrial) -> Model:
+    return (_with_modifiers if weighted.trial.has_modifiers else _without_modifiers)(weighted)
 
 
 BALANCED = Method(
@@ -137,6 +184,7 @@ BALANCED = Method(
     build=_build,
     options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS, "adjust"),
     subtracts=True,
-    groups=None,
+    balances=True,
+    smooths=True,
     weigh=_balance,
 )

@@ -2,51 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from operator import attrgetter
 
 import numpy as np
 
 from ..engine.arrays import CONSTANT, ONE, Array, stack_products
-from ..engine.sandwich import Block, Part
+from ..engine.sandwich import Block, Scores
+from ..model.assignment import by_arm_sizes, weighted_scores, weights
 from ..model.trial import Pairs, Trial
-from .definition import ASSIGNMENT_OPTIONS, Method, Model, Step, WeightedTrial
+from ..model.weighted import WeightedTrial
+from .definition import ASSIGNMENT_OPTIONS, Method, Model, Step
+
+_NAME = "contrast"
 
 
 def _build(
-    weighted: WeightedTrial,
-    group: Callable[[Pairs], Array],
-    included: Callable[[Pairs], Array] | None = None,
+    weighted: WeightedTrial, by_arm: bool, included: Callable[[Pairs], Array] | None = None
 ) -> Model:
-    """Regress the change on (1, group), with weights 1/P(z|v) if the trial describes them."""
-    name = weighted.method.name
-    weighs = weighted.trial.describes_assignment and "assignment" in weighted.method.options
+    """Regress the change on (1, z) with weights 1/P(z|v), or on (1, x) without."""
     tables = {}
     for piece, pairs in weighted.pairs.items():
-        weight = weighted.assignment.weights(piece, pairs.selection) if weighs else ONE
-        design = stack_products([(CONSTANT, ONE), (CONSTANT, group(pairs))])
+        weight = weights(piece, pairs.selection) if by_arm else ONE
+        group = pairs.assigned if by_arm else pairs.received
+        design = stack_products([(CONSTANT, ONE), (CONSTANT, group)])
         tables[piece] = pairs.regression(design, weight * included(pairs) if included else weight)
     rows = list(tables.values())
     solution = weighted.solve(rows)
 
-    def parts(piece: Trial) -> Iterator[Part]:
+    def scores(piece: Trial) -> Scores:
         selection = weighted.pairs[piece].selection
-        scores, information = tables[piece].scores(solution.estimate)
-        slopes = weighted.assignment.slopes(piece, selection, scores) if weighs else {}
-        yield Part(selection, scores, {name: -information, **slopes})
+        values, information = tables[piece].scores(solution.estimate)
+        if by_arm:
+            return weighted_scores(piece, values, {_NAME: -information}, selection)
+        return Scores(values, {_NAME: -information}, selection)
 
-    return Model(Step(rows, solution, Block(name, solution.estimate, parts, uses_pseudo=True)))
+    return Model(Step(rows, solution, Block(_NAME, solution.estimate, scores, uses_pseudo=True)))
 
 
 def _complied(pairs: Pairs) -> Array:
     return pairs.assigned == pairs.received
 
 
-def _groups(tally: Array, pooled_axis: int | None = None) -> Array:
-    """A tally whose two groups stand at (z, x) = (0, 0) and (1, 1)."""
-    pooled = tally if pooled_axis is None else tally.sum(axis=pooled_axis)[:, :, None]
-    return pooled * np.eye(2)[:, :, None]
+def _groups(counts: Array, pooled_axis: int | None = None) -> Array:
+    """Counts whose two groups stand at (z, x) = (0, 0) and (1, 1)."""
+    pooled = counts if pooled_axis is None else counts.sum(axis=pooled_axis, keepdims=True)
+    return pooled * np.eye(2)
 
 
 ITT = Method(
@@ -58,7 +59,8 @@ ITT = Method(
     "(Bartolucci 2007).",
     population="Everybody who was randomised.",
     handling="A treatment-policy strategy: it is ignored, and dilutes the effect.",
-    build=partial(_build, group=attrgetter("assigned")),
+    build=partial(_build, by_arm=True),
+    for_compliers=False,
     options=ASSIGNMENT_OPTIONS,
     terms={
         "intercept": "the change in the control arm",
@@ -78,7 +80,9 @@ AS_TREATED = Method(
     "change (Bartolucci 2007).",
     population="Everybody, grouped by the treatment that they took.",
     handling="The arm is ignored, so randomisation does not protect this comparison.",
-    build=partial(_build, group=attrgetter("received")),
+    build=partial(_build, by_arm=False),
+    for_compliers=False,
+    weigh=by_arm_sizes,
     options=(),
     terms={
         "intercept": "the change in the untreated",
@@ -97,7 +101,8 @@ PER_PROTOCOL = Method(
     "before-after change (Bartolucci 2007).",
     population="Those who were seen to do as they were assigned.",
     handling="The others are left out, so randomisation does not protect this comparison.",
-    build=partial(_build, group=attrgetter("assigned"), included=_complied),
+    build=partial(_build, by_arm=True, included=_complied),
+    for_compliers=False,
     options=ASSIGNMENT_OPTIONS,
     terms={
         "intercept": "the change in untreated controls",

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.arrays import CONSTANT, Array, Selection, common_shape, cross, predictor
-from ..engine.sandwich import Block, Part
+from ..engine.sandwich import Block, Scores
+from ..model.assignment import weighted_scores, weights
 from ..model.trial import Trial
-from .definition import WeightedTrial
+from ..model.weighted import WeightedTrial
 
 
 class MeanEffect(NamedTuple):
@@ -31,7 +32,7 @@ def contrast(spans: Mapping[str, slice], effect: Array, differential: Array) -> 
 
 def mean_effect(weighted: WeightedTrial, change: Block) -> MeanEffect:
     """The root of sum x s (delta(v) - delta) = 0, where s = z/p - (1-z)/(1-p)."""
-    name, spans, theta = f"{change.name} delta", weighted.spans(), change.estimate
+    name, spans, theta = f"{change.name} delta", weighted.spans, change.estimate
     if not weighted.trial.has_modifiers:
         row = contrast(spans, CONSTANT, CONSTANT)[:, 0].T
         return MeanEffect(
@@ -41,9 +42,7 @@ def mean_effect(weighted: WeightedTrial, change: Block) -> MeanEffect:
     def table(piece: Trial) -> tuple[Selection, Array, Array]:
         treated = Selection(piece.received)
         sign = (2.0 * treated.take(piece.assigned) - 1.0) * treated.take(piece.received)
-        weight = (
-            treated.weigh(piece.uptake_mass) * sign * weighted.assignment.weights(piece, treated)
-        )
+        weight = treated.weigh(piece.uptake_mass) * sign * weights(piece, treated)
         design = contrast(spans, treated.take(piece.effect), treated.take(piece.differential))
         return treated, weight, design
 
@@ -57,10 +56,10 @@ def mean_effect(weighted: WeightedTrial, change: Block) -> MeanEffect:
     row = sums / total[:, None]
     mean = (row * theta).sum(axis=1, keepdims=True)
 
-    def parts(piece: Trial) -> Iterator[Part]:
+    def scores(piece: Trial) -> Scores:
         treated, weight, design = table(piece)
-        scores = (weight * (predictor(theta, design) - mean))[None]
-        yield Part(treated, scores, weighted.assignment.slopes(piece, treated, scores))
+        values = (weight * (predictor(theta, design) - mean))[None]
+        return weighted_scores(piece, values, {}, treated)
 
     slopes = {change.name: sums[:, None, :], name: -total[:, None, None]}
-    return MeanEffect(Block(name, mean, parts, slopes), row, no_compliers)
+    return MeanEffect(Block(name, mean, scores, slopes), row, no_compliers)

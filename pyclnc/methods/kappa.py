@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..engine.arrays import Array, stack_products
 from ..engine.regression import Regression
-from ..engine.sandwich import Block, Part
+from ..engine.sandwich import Block, Scores
+from ..model.assignment import weighted_scores
 from ..model.compliers import complier_weights
 from ..model.trial import Pairs, Trial
-from .definition import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Step, WeightedTrial
+from ..model.weighted import WeightedTrial
+from .definition import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Step
 
 
-def as_complier(weighted: WeightedTrial, pairs: Pairs) -> Array:
+def _as_complier(weighted: WeightedTrial, pairs: Pairs) -> Array:
     """[A, 0, B, 0] if untreated, and [0, A, 0, 0] if treated."""
     return stack_products(weighted.change_factors(pairs, ~pairs.received, pairs.received & False))
 
 
-def as_non_complier(weighted: WeightedTrial, pairs: Pairs) -> Array:
+def _as_non_complier(weighted: WeightedTrial, pairs: Pairs) -> Array:
     """A never-taker's [A, 0, 0, 0] if untreated, and an always-taker's [0, A, 0, B] if treated."""
     return stack_products(weighted.change_factors(pairs, pairs.received & False, pairs.received))
 
@@ -34,10 +35,10 @@ class TypeRegression:
     def of(cls, weighted: WeightedTrial) -> TypeRegression:
         tables = {}
         for piece, pairs in weighted.pairs.items():
-            weight = complier_weights(weighted, pairs)
+            weight = complier_weights(pairs)
             tables[piece] = [
-                pairs.regression(as_complier(weighted, pairs), weight),
-                pairs.regression(as_non_complier(weighted, pairs), -weight * (weight < 0)),
+                pairs.regression(_as_complier(weighted, pairs), weight),
+                pairs.regression(_as_non_complier(weighted, pairs), -weight * (weight < 0)),
             ]
         return cls(weighted, tables)
 
@@ -46,14 +47,12 @@ class TypeRegression:
         return [rows for table in self.tables.values() for rows in table]
 
     def block(self, name: str, estimate: Array) -> Block:
-        def parts(piece: Trial) -> Iterator[Part]:
+        def scores(piece: Trial) -> Scores:
+            (own, information), (other, more) = (t.scores(estimate) for t in self.tables[piece])
             selection = self.weighted.pairs[piece].selection
-            first, second = (rows.scores(estimate) for rows in self.tables[piece])
-            scores, information = first[0] + second[0], first[1] + second[1]
-            slopes = self.weighted.assignment.slopes(piece, selection, scores)
-            yield Part(selection, scores, {name: -information, **slopes})
+            return weighted_scores(piece, own + other, {name: -information - more}, selection)
 
-        return Block(name, estimate, parts, uses_pseudo=True)
+        return Block(name, estimate, scores, uses_pseudo=True)
 
 
 def _build(weighted: WeightedTrial) -> Model:

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from ..engine.arrays import Array, Selection, cross, expit, predictor, softplus, stack_products
+from ..engine.arrays import (
+    EVERYONE,
+    Array,
+    Selection,
+    cross,
+    expit,
+    predictor,
+    softplus,
+    stack_products,
+)
 from ..engine.regression import Regression
-from ..engine.sandwich import EVERYONE, Block, Part
+from ..engine.sandwich import Block, Scores
 from ..engine.solver import maximise
-from ..model.trial import Trial, Types
-from .definition import Step, WeightedTrial
+from ..model.assignment import weighted_scores, weights
+from ..model.trial import Trial
+from ..model.types import NonCompliers
+from ..model.weighted import WeightedTrial
+from .definition import Step
 
 NAME = "compliance"
 
@@ -85,13 +96,13 @@ class ThreeTypes:
 
 def _table(weighted: WeightedTrial, piece: Trial) -> tuple[Selection, Regression | ThreeTypes]:
     """With one kind of non-complier, a logistic regression in the arm that reveals it."""
-    types, assignment = weighted.types, weighted.assignment
-    if all(types):
-        weight = piece.uptake_mass * assignment.weights(piece, EVERYONE)
+    shown = weighted.shown
+    if all(shown):
+        weight = piece.uptake_mass * weights(piece)
         return EVERYONE, ThreeTypes(piece.compliance, piece.assigned, piece.received, weight)
-    arm = Selection(piece.assigned if types.never else ~piece.assigned)
-    p = assignment.probability(piece, arm)
-    weight = arm.weigh(piece.uptake_mass) / (p if types.never else 1.0 - p)
+    arm = Selection(piece.assigned if shown.never else ~piece.assigned)
+    p = arm.take(piece.chance)
+    weight = arm.weigh(piece.uptake_mass) / (p if shown.never else 1.0 - p)
     successes = weight * arm.take(piece.received == piece.assigned)
     trials = np.broadcast_to(weight, successes.shape)
     return arm, Regression(arm.take(piece.compliance), successes, trials)
@@ -100,36 +111,35 @@ def _table(weighted: WeightedTrial, piece: Trial) -> tuple[Selection, Regression
 def solve(weighted: WeightedTrial) -> Step:
     tables = {piece: _table(weighted, piece) for piece in weighted.observed}
     rows = [rows for _, rows in tables.values()]
-    size = len(weighted.trial.compliance) * sum(weighted.types)
+    size = len(weighted.trial.compliance) * sum(weighted.shown)
     solution = maximise(rows, np.zeros((weighted.trial.replicates, size)))
 
-    def parts(piece: Trial) -> Iterator[Part]:
+    def scores(piece: Trial) -> Scores:
         selection, rows = tables[piece]
-        scores, information = rows.scores(solution.estimate)
-        slopes = weighted.assignment.slopes(piece, selection, scores)
-        yield Part(selection, scores, {NAME: -information, **slopes})
+        values, information = rows.scores(solution.estimate)
+        return weighted_scores(piece, values, {NAME: -information}, selection)
 
-    return Step(rows, solution, Block(NAME, solution.estimate, parts, {NAME: -solution.pinning}))
+    return Step(rows, solution, Block(NAME, solution.estimate, scores, {NAME: -solution.pinning}))
 
 
-def odds_maps(types: Types, width: int) -> dict[str, Array]:
+def odds_maps(shown: NonCompliers, width: int) -> dict[str, Array]:
     """Maps from step one's coefficients to those of two log odds.
 
     "beta" has a complier against a never-taker, and "gamma" an always-taker against a complier.
     """
     identity = np.eye(width)
-    if all(types):
+    if all(shown):
         return {
             "beta": np.hstack([identity, 0 * identity]),
             "gamma": np.hstack([-identity, identity]),
         }
-    return {"beta": identity} if types.never else {"gamma": -identity} if types.always else {}
+    return {"beta": identity} if shown.never else {"gamma": -identity} if shown.always else {}
 
 
-def uptake(trial: Trial, types: Types, coefficients: Array) -> Array:
+def uptake(trial: Trial, shown: NonCompliers, coefficients: Array) -> Array:
     """The fitted probability that each subject takes the treatment, given their arm."""
-    if all(types):
+    if all(shown):
         rows = ThreeTypes(trial.compliance, trial.assigned, trial.received, trial.mass)
         return expit(rows.logit(coefficients))
     complier = expit(predictor(coefficients, trial.compliance))
-    return complier * trial.assigned if types.never else 1.0 - complier * ~trial.assigned
+    return complier * trial.assigned if shown.never else 1.0 - complier * ~trial.assigned

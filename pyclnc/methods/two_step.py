@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.arrays import ONE, Array, cross, expit, predictor, stack_products
 from ..engine.regression import Regression
-from ..engine.sandwich import Block, Part
+from ..engine.sandwich import Block, Scores
 from ..engine.solver import Solution
 from ..model.trial import Pairs, Trial
+from ..model.weighted import WeightedTrial
 from . import step_one
-from .definition import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Step, WeightedTrial
+from .definition import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Step
 
 _NAME = "two_step"
 
@@ -38,8 +39,8 @@ class _StepTwo:
     """Regresses the change on [(1-x) A, x A, (1-x) h_c B, x h_a B]."""
 
     def __init__(self, weighted: WeightedTrial, first: Step | None) -> None:
-        self._spans = weighted.spans()
-        self._odds = step_one.odds_maps(weighted.types, len(weighted.trial.compliance))
+        self._spans = weighted.spans
+        self._odds = step_one.odds_maps(weighted.shown, len(weighted.trial.compliance))
         self._tables = {
             p: self._table(weighted, first, pairs) for p, pairs in weighted.pairs.items()
         }
@@ -60,9 +61,9 @@ class _StepTwo:
         factors = weighted.change_factors(pairs, shares.get("beta", ONE), always)
         return _Table(pairs, pairs.regression(stack_products(factors)), covariates, shares)
 
-    def parts(self, piece: Trial) -> Iterator[Part]:
+    def scores(self, piece: Trial) -> Scores:
         table = self._tables[piece]
-        yield self._part(table, table.rows.design, own=True)
+        return self._scores(table, table.rows.design, own=True)
 
     def _at_solution(self, table: _Table) -> tuple[Array, Array, dict[str, Array]]:
         """Residuals, variances and the shares' gradients, kept for the piece in hand."""
@@ -71,7 +72,7 @@ class _StepTwo:
             self._latest = table, (*table.rows.residuals(self.solution.estimate), slopes)
         return self._latest[1]
 
-    def _part(self, table: _Table, columns: Array, *, own: bool) -> Part:
+    def _scores(self, table: _Table, columns: Array, *, own: bool) -> Scores:
         """The scores `columns * residual` and their derivatives along both steps.
 
         Step one moves the predictor of every row and, if the columns are step two's `own`, the
@@ -88,7 +89,7 @@ class _StepTwo:
             if own:
                 slope[:, span] += cross(differential * residual, share_slope)
             slopes[step_one.NAME] = slopes.get(step_one.NAME, 0.0) + slope @ self._odds[name]
-        return Part(table.pairs.selection, columns * residual, slopes)
+        return Scores(columns * residual, slopes, table.pairs.selection)
 
     def omitted(self, name: str, size: int, values: Callable[[Pairs], Array]) -> Block:
         """The scores for adding columns to A(v), at coefficients of 0.
@@ -96,20 +97,20 @@ class _StepTwo:
         Their sum is what a score test needs, so the block is its own derivative.
         """
 
-        def parts(piece: Trial) -> Iterator[Part]:
+        def scores(piece: Trial) -> Scores:
             table = self._tables[piece]
             extra, received = values(table.pairs), table.pairs.received
             columns = stack_products([(extra, ~received), (extra, received)])
-            yield self._part(table, columns, own=False)
+            return self._scores(table, columns, own=False)
 
         zeros = np.zeros((len(self.solution.estimate), 2 * size))
-        return Block(name, zeros, parts, {name: -np.eye(2 * size)}, uses_pseudo=True)
+        return Block(name, zeros, scores, {name: -np.eye(2 * size)}, uses_pseudo=True)
 
 
 def _build(weighted: WeightedTrial) -> Model:
-    first = step_one.solve(weighted) if any(weighted.types) else None
+    first = step_one.solve(weighted) if any(weighted.shown) else None
     second = _StepTwo(weighted, first)
-    block = Block(_NAME, second.solution.estimate, second.parts, uses_pseudo=True)
+    block = Block(_NAME, second.solution.estimate, second.scores, uses_pseudo=True)
     return Model(Step(second.rows, second.solution, block), first, second.omitted)
 
 

@@ -2,111 +2,130 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.arrays import Array, Selection, cross, expit, predictor
+from ..engine.arrays import (
+    CONSTANT,
+    EVERYONE,
+    ONE,
+    Array,
+    Selection,
+    changed,
+    cross,
+    expit,
+    predictor,
+)
 from ..engine.regression import Regression
-from ..engine.sandwich import EVERYONE, Block, Part
+from ..engine.sandwich import Block, Scores
 from ..engine.solver import CONVERGED, LIMITING, Solution, maximise
 from .trial import Trial
 
 NAME = "assignment"
 
 
-class KnownAssignment:
-    """p(v) as the trial's design states it."""
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """A trial's pieces, each with its `chance` of the treatment arm."""
 
-    solution: Solution | None = None
+    pieces: list[Trial]
+    with_chance: Callable[[Trial], Trial]  # does the same for other rows
+    solution: Solution | None = None  # None where p is known
     failed: Array | bool = False
     inflation: Array | float = 1.0  # of every variance
 
     @property
     def blocks(self) -> list[Block]:
-        return []
-
-    def probability(self, piece: Trial, selection: Selection) -> Array:
-        assert piece.p_assigned is not None
-        return selection.take(piece.p_assigned)
-
-    def weights(self, piece: Trial, selection: Selection) -> Array:
-        """One over the probability of the arm that each selected subject is in."""
-        signed = self.probability(piece, selection) - ~selection.take(piece.assigned)
-        return np.divide(1.0, np.abs(signed, out=signed), out=signed)
-
-    def slopes(self, piece: Trial, selection: Selection, scores: Array) -> dict[str, Array]:
-        """The derivative, along this model, of scores that are proportional to `weights`."""
-        return {}
+        if self.solution is None:
+            return []
+        return [Block(NAME, self.solution.estimate, _scores, {NAME: -self.solution.pinning})]
 
 
-class EstimatedAssignment(KnownAssignment):
+def _scores(piece: Trial) -> Scores:
+    design, p = piece.chance_design, piece.chance
+    assert design is not None
+    if design.shape[-1] == p.shape[-1] == 1:
+        information = (design[0] * p * (1.0 - p) * piece.total(ONE)[:, None])[..., None]
+    else:
+        information = cross(design * (piece.mass * p * (1.0 - p)), design)
+    return Scores(design * (piece.mass * (piece.assigned - p)), {NAME: -information})
+
+
+def weights(piece: Trial, selection: Selection = EVERYONE) -> Array:
+    """One over the probability of the arm that each selected subject is in."""
+    signed = selection.take(piece.chance) - ~selection.take(piece.assigned)
+    return np.divide(1.0, np.abs(signed, out=signed), out=signed)
+
+
+def weighted_scores(
+    piece: Trial, values: Array, slopes: Mapping[str, Array], selection: Selection = EVERYONE
+) -> Scores:
+    """Scores that are proportional to `weights`. Then d log(1/P(z|v)) = -(z - p) g(v)."""
+    if piece.chance_design is None:
+        return Scores(values, slopes, selection)
+    residual = selection.take(piece.assigned) - selection.take(piece.chance)
+    slope = -cross(values, selection.take(piece.chance_design) * residual)
+    return Scores(values, {**slopes, NAME: slope}, selection)
+
+
+def _offset(piece: Trial) -> Array | None:
+    p = piece.p_assigned
+    return None if p is None else np.log(p / (1.0 - p))
+
+
+def estimated(
+    trial: Trial, design: Callable[[Trial], Array], known: Solution | None, *, balancing: bool
+) -> Assignment:
     """A logit of the arm on a design, with the offset logit p where p is known."""
+    pieces = [changed(piece, chance_design=design(piece)) for piece in trial.pieces()]
+    solution = known or _solve(trial, pieces, balancing)
 
-    solution: Solution
+    def fitted(piece: Trial) -> Trial:
+        own = design(piece) if piece.chance_design is None else piece.chance_design
+        logit, offset = predictor(solution.estimate, own), _offset(piece)
+        p = expit(logit if offset is None else logit + offset)
+        # The limits keep a weight finite.
+        return changed(piece, chance=p.clip(1e-15, 1 - 1e-15, out=p), chance_design=own)
 
-    def __init__(
-        self,
-        trial: Trial,
-        pieces: Sequence[Trial],
-        design: Callable[[Trial], Array],
-        *,
-        balancing: bool = False,
-        solution: Solution | None = None,
-    ) -> None:
-        self._design = design
-        self._tables = {piece: self._regression(piece) for piece in pieces}
-        self._fitted: dict[Trial, Array] = {}
-        if solution is None:
-            tables = list(self._tables.values())
-            start = np.zeros((trial.replicates, len(tables[0].design)))
-            if trial.p_assigned is None and (balancing or trial.assignment.shape[-1] == 1):
-                arms = trial.tally.sum(axis=(2, 3))
-                both = arms.all(axis=1)
-                start[both, 0] = np.log(arms[both, 1] / arms[both, 0])
-            solution = maximise(tables, start, allow_redundant=balancing)
-        self.solution = solution
-        self.failed = solution.status != CONVERGED
-        if balancing:
-            spare = trial.subjects - solution.rank
-            self.failed = (self.failed & (solution.status != LIMITING)) | (spare <= 0)
-            self.inflation = trial.subjects / np.maximum(spare, 1)
+    failed, inflation = solution.status != CONVERGED, np.ones(1)
+    if balancing:
+        spare = trial.subjects - solution.rank
+        failed = (failed & (solution.status != LIMITING)) | (spare <= 0)
+        inflation = trial.subjects / np.maximum(spare, 1)
+    return Assignment(list(map(fitted, pieces)), fitted, solution, failed, inflation)
 
-    def _regression(self, piece: Trial) -> Regression:
-        successes, p = piece.mass * piece.assigned, piece.p_assigned
+
+def _solve(trial: Trial, pieces: list[Trial], balancing: bool) -> Solution:
+    tables = []
+    for piece in pieces:
+        assert piece.chance_design is not None
+        successes = piece.mass * piece.assigned
         trials = np.broadcast_to(piece.mass, successes.shape)
-        offset = None if p is None else np.log(p / (1.0 - p))
-        return Regression(self._design(piece), successes, trials, offset)
-
-    def _table(self, piece: Trial) -> Regression:
-        return self._tables.get(piece) or self._regression(piece)
-
-    @property
-    def blocks(self) -> list[Block]:
-        return [Block(NAME, self.solution.estimate, self._parts, {NAME: -self.solution.pinning})]
-
-    def _parts(self, piece: Trial) -> Iterator[Part]:
-        table, p = self._table(piece), self.probability(piece, EVERYONE)
-        expected = table.trials * p
-        scores = table.design * (table.successes - expected)
-        yield Part(EVERYONE, scores, {NAME: -table.information(expected * (1.0 - p))})
-
-    def probability(self, piece: Trial, selection: Selection) -> Array:
-        if piece not in self._fitted:
-            table = self._table(piece)
-            logit = predictor(self.solution.estimate, table.design)
-            fitted = expit(logit if table.offset is None else logit + table.offset)
-            self._fitted[piece] = fitted.clip(1e-15, 1 - 1e-15)  # never divide by zero
-        return selection.take(self._fitted[piece])
-
-    def slopes(self, piece: Trial, selection: Selection, scores: Array) -> dict[str, Array]:
-        """d log(1/P(z|v)) = -(z - p) g(v), whatever else the scores hold."""
-        residual = selection.take(piece.assigned) - self.probability(piece, selection)
-        return {NAME: -cross(scores * residual, selection.take(self._table(piece).design))}
+        tables.append(Regression(piece.chance_design, successes, trials, _offset(piece)))
+    design = tables[0].design
+    start = np.zeros((trial.replicates, len(design)))
+    if trial.p_assigned is None and (balancing or design.size == 1):
+        treatment, everyone = trial.total(trial.assigned), trial.total(ONE)
+        odds = treatment / np.maximum(everyone - treatment, 1e-300)
+        start[:, 0] = np.log(np.where((odds > 1e-12) & (odds < 1e12), odds, 1.0))
+        if design.size == 1:  # one row then says it all
+            tables = [Regression(design, treatment[:, None], everyone[:, None])]
+    return maximise(tables, start, allow_redundant=balancing)
 
 
-def as_designed(trial: Trial, pieces: Sequence[Trial], known: Solution | None) -> KnownAssignment:
+def as_designed(trial: Trial, known: Solution | None = None) -> Assignment:
     """p(v) as given or, failing that, from the logit in `assignment=`."""
-    if trial.p_assigned is not None:
-        return KnownAssignment()
-    return EstimatedAssignment(trial, pieces, lambda piece: piece.assignment, solution=known)
+    if trial.p_assigned is None:
+        return estimated(trial, lambda piece: piece.assignment, known, balancing=False)
+
+    def given(piece: Trial) -> Trial:
+        return changed(piece, chance=piece.p_assigned)
+
+    return Assignment(list(map(given, trial.pieces())), given)
+
+
+def by_arm_sizes(trial: Trial, known: Solution | None = None) -> Assignment:
+    """A constant p, whatever is said of the design."""
+    return as_designed(changed(trial, p_assigned=None, assignment=CONSTANT), known)

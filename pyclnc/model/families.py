@@ -13,7 +13,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..engine.arrays import Array, expit
+from ..engine.derivatives import log_ratio, ratio
 from ..engine.regression import LeastSquares, Regression
 
 MISSING = -1  # in an array of integers; an array of floats has NaN
@@ -52,64 +53,125 @@ def _discordant_items(y: Outcomes) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
+class Link:
+    """How a group's change follows from its subjects' ups and downs."""
+
+    is_ratio: bool  # a change is a logarithm. Empty cells then need pseudo-observations
+    regression: type[Regression]
+    totals: tuple[str, str]  # the names of the two that a change needs
+    addends: Callable[[Array, Array, Array], tuple[Array, Array]]  # from up, down and complete
+    change: Callable[[Array, Array], Array]  # from those totals; NaN where they give none
+    moment: Callable[[Array], tuple[Array, Array]]  # their weights in a sum that is 0 at a change
+    informative: str  # who tells anything about a change
+    reading: str  # of an effect, in a sentence
+
+
+def _ups_and_downs(up: Array, down: Array, complete: Array) -> tuple[Array, Array]:
+    return up, down
+
+
+def _change_and_pairs(up: Array, down: Array, complete: Array) -> tuple[Array, Array]:
+    return up - down, complete
+
+
+def _logit_moment(change: Array) -> tuple[Array, Array]:
+    return expit(-change), -expit(change)
+
+
+def _identity_moment(mean: Array) -> tuple[Array, Array]:
+    norm = 1.0 / np.hypot(1.0, mean)
+    return norm, -mean * norm
+
+
+LOGIT = Link(
+    is_ratio=True,
+    regression=Regression,
+    totals=("up", "down"),
+    addends=_ups_and_downs,
+    change=log_ratio,
+    moment=_logit_moment,
+    informative="pairs that changed",
+    reading="The ratio is subject-specific: it compares a person with themselves.",
+)
+IDENTITY = Link(
+    is_ratio=False,
+    regression=LeastSquares,
+    totals=("change", "pairs"),
+    addends=_change_and_pairs,
+    change=ratio,
+    moment=_identity_moment,
+    informative="subjects",
+    reading="It compares changes from baseline.",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Family:
+    """An analysis that needs what a record does not declare refuses that family."""
+
     name: str
     reads: Literal["indicator", "count", "category", "number"]
     changes: Callable[[Outcomes], tuple[Array, Array]]  # up and down; unseen pairs are masked
+    link: Link = LOGIT
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # of an outcome's level, and so of a mean
+    has_ceiling: bool = False  # one who starts at the highest value cannot rise
+    contrasts: tuple[str, ...] = ()  # of two means, beyond their difference
+    takes: tuple[str, ...] = ()  # the options that other families refuse
+    departs_by: Literal["odds", "shift"] | None = None  # in a sensitivity analysis
     effect: str  # what exp(delta) is called or, with the identity link, delta itself
     scale: str  # what a change is measured on
-    model: str
     mean: str  # what a group's mean outcome is called
     rise: str  # what the absence of an up is the absence of
     fall: str
     described: str  # for a methods section
-    bounds: tuple[float, float] = (-math.inf, math.inf)  # of a mean
-    contrasts: tuple[str, ...] = ()  # of two means, beyond their difference
-    option: str | None = None  # the one that only this family takes
-    regression: type[Regression] = Regression
+    model: str = "conditional logistic"
 
     @property
     def is_ratio(self) -> bool:
-        """Whether delta is a logarithm, from a binomial regression."""
-        return self.regression is Regression
+        return self.link.is_ratio
+
+    @property
+    def difference(self) -> str:
+        """What the difference of two means is called."""
+        return f"difference in {self.mean}s" if "mean" in self.mean else f"{self.mean} difference"
 
 
 BINARY = Family(
-    "binary",
+    name="binary",
     reads="indicator",
     changes=_flips,
+    bounds=(0, 1),
+    has_ceiling=True,
+    contrasts=("ratio", "odds_ratio", "nnt"),
+    departs_by="odds",
     effect="odds ratio",
     scale="log odds",
-    model="conditional logistic",
     mean="risk",
     rise="rise (0 to 1)",
     fall="fall (1 to 0)",
     described="Conditioning on the sum of a subject's two outcomes removes their own level.",
-    bounds=(0, 1),
-    contrasts=("ratio", "odds_ratio", "nnt"),
 )
 _COUNT = Family(
-    "count",
+    name="count",
     reads="count",
     changes=_counts,
+    bounds=(0, math.inf),
+    contrasts=("ratio",),
+    takes=("times",),
     effect="rate ratio",
     scale="log rate",
-    model="conditional logistic",
     mean="rate",
     rise="event after",
     fall="event before",
     described="Conditioning on the sum of a subject's two counts removes their own rate.",
-    bounds=(0, math.inf),
-    contrasts=("ratio",),
-    option="times",
 )
 _ORDINAL = Family(
-    "ordinal",
+    name="ordinal",
     reads="category",
     changes=_steps,
+    has_ceiling=True,
     effect="common odds ratio",
     scale="log odds of a higher category",
-    model="conditional logistic",
     mean="mean score",
     rise="step up",
     fall="step down",
@@ -117,31 +179,32 @@ _ORDINAL = Family(
     "(Baetschmann, Staub & Winkelmann 2015).",
 )
 _PROPORTION = Family(
-    "proportion",
+    name="proportion",
     reads="count",
     changes=_discordant_items,
+    bounds=(0, 1),
+    has_ceiling=True,
+    contrasts=("ratio", "odds_ratio"),
+    takes=("size",),
     effect="odds ratio",
     scale="log odds",
-    model="conditional logistic",
     mean="mean proportion",
     rise="success after with a failure before",
     fall="failure after with a success before",
     described="Each subject's two proportions were one stratum of a Mantel-Haenszel odds ratio.",
-    bounds=(0, 1),
-    contrasts=("ratio", "odds_ratio"),
-    option="size",
 )
-_CONTINUOUS = Family(
-    "continuous",
+CONTINUOUS = Family(
+    name="continuous",
     reads="number",
     changes=_steps,
+    link=IDENTITY,
+    departs_by="shift",
     effect="mean difference",
     scale="value",
-    model="change-score",
     mean="mean",
     rise="rise",
     fall="fall",
     described="The outcome is continuous, so the change was regressed with the identity link.",
-    regression=LeastSquares,
+    model="change-score",
 )
-FAMILIES = {each.name: each for each in (BINARY, _COUNT, _ORDINAL, _PROPORTION, _CONTINUOUS)}
+FAMILIES = {each.name: each for each in (BINARY, _COUNT, _ORDINAL, _PROPORTION, CONTINUOUS)}

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..engine.arrays import Array
-from .trial import BOTH, DOWN, UP, Trial
+from .trial import Tally, Trial
 
 _ASSIGNED, _RECEIVED, _FELL = np.indices((2, 2, 2)).reshape(3, 1, 8).astype(bool)
 _AT_THEIR_MEANS = ("offset", "p_assigned", "assignment", "compliance", "effect", "differential")
 
 
-def empty_cells(tally: Array) -> Array:
+def empty_cells(tally: Tally, groups: Callable[[Array], Array]) -> Array:
     """Which (replicate, arm, treatment, up or down) cells are empty, in groups that exist."""
-    informative = tally[..., [UP, DOWN]] + tally[..., [BOTH]]
-    return (informative == 0) & tally.any(axis=-1, keepdims=True)
+    exists = groups(tally.everyone) > 0
+    return np.stack([exists & (groups(way) == 0) for way in (tally.up, tally.down)], axis=-1)
 
 
 def pseudo_observations(trial: Trial, weights: Array) -> Trial:

@@ -2,39 +2,50 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, ONE, Array, Selection, some
+from ..engine.arrays import CONSTANT, ONE, Array, Selection, arrays_of, changed, index_axis, some
 from ..engine.regression import Regression
 from ..engine.rows import Rows
 from .families import BINARY, MISSING, Family, Outcomes, seen
-
-__all__ = [
-    "BOTH",
-    "DOWN",
-    "FLAT",
-    "MISSING",
-    "UNSEEN",
-    "UP",
-    "Pairs",
-    "Trial",
-    "Types",
-    "whole_clusters_assigned",
-]
-
-# The last axis of a tally. Counts can inform both directions, binary pairs only one.
-FLAT, UP, DOWN, BOTH, UNSEEN = range(5)
+from .types import ALWAYS, NEVER
 
 
-class Types(NamedTuple):
-    """Which kinds of non-complier a trial shows."""
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Weighted numbers of subjects, each by (..., arm, treatment)."""
 
-    never: bool
-    always: bool
+    same: Array
+    only_up: Array
+    only_down: Array
+    up_and_down: Array  # a count informs both directions, a binary pair only one
+    unseen: Array  # they lack one of the two outcomes
+
+    @property
+    def up(self) -> Array:
+        return self.only_up + self.up_and_down
+
+    @property
+    def down(self) -> Array:
+        return self.only_down + self.up_and_down
+
+    @cached_property
+    def complete(self) -> Array:
+        return self.same + self.only_up + self.down
+
+    @cached_property
+    def everyone(self) -> Array:
+        return self.complete + self.unseen
+
+    def single(self) -> Tally:
+        return Tally(**{name: counts[0] for name, counts in arrays_of(self).items()})
+
+
+def anybody(by_group: Array) -> Array:
+    return some(by_group, (-2, -1))
 
 
 def whole_clusters_assigned(cluster: Array, assigned: Array) -> bool:
@@ -66,12 +77,21 @@ class Trial(Rows):
     size_after: Array = field(default_factory=lambda: ONE)
     exposure: Array = field(default_factory=lambda: ONE)  # the time after; 0 where it is unknown
     scores: tuple[float, ...] = ()  # the number of each ordered category
-    copies: Array | None = None
+    copies: Array = field(default_factory=lambda: ONE)
     pseudo: bool = False
     timed: Array | None = None  # whether the baseline count has a time; None if all do
     # 0 for a dropout whose uptake is unknown. The others stand in for them within their arm.
     uptake_weight: Array = field(default_factory=lambda: ONE)
     thinning: Array = field(default_factory=lambda: ONE)  # the part of `weight` that is ours
+    has_means: bool = True  # at follow-up; replicates that need only delta are quicker without
+    # A typical outcome and change. Measuring from them keeps the digits of a variance.
+    origin: float = 0.0
+    usual_change: float = 0.0
+    # A piece of a weighted trial also has:
+    place: slice | Array = field(default_factory=lambda: slice(None))
+    chance: Array = field(default_factory=lambda: ONE)  # p(v)
+    chance_design: Array | None = None  # of the logit that estimated it
+    arm: int = -1  # if it holds one arm alone
 
     @property
     def length(self) -> int:
@@ -84,6 +104,11 @@ class Trial(Rows):
     @property
     def has_modifiers(self) -> bool:
         return self.effect.shape[-1] > 1 or self.differential.shape[-1] > 1
+
+    @property
+    def group(self) -> Array:
+        """2 z + x."""
+        return 2 * self.assigned.view(np.int8) + self.received.view(np.int8)
 
     @property
     def describes_assignment(self) -> bool:
@@ -100,6 +125,15 @@ class Trial(Rows):
         """`mass`, for an equation that needs to know who was treated."""
         return self.mass if self.uptake_weight is ONE else self.mass * self.uptake_weight
 
+    def single(self) -> Trial:
+        """Without the axis of replicates, for describing one trial's subjects."""
+        own = {name: a[..., 0, :] for name, a in arrays_of(self).items()}
+        every = {name: np.broadcast_to(own[name], self.length) for name in ("freq", "weight")}
+        return changed(self, **own | every)
+
+    def first_row(self) -> Trial:
+        return index_axis(self, -1, slice(0, 1))
+
     def complete(self) -> Array:
         """Whether both outcomes were seen, and can be compared."""
         if self.before.dtype.kind == "f":
@@ -110,14 +144,34 @@ class Trial(Rows):
     def for_change_alone(self) -> Trial:
         """Without what only the means at follow-up use, so that more rows are equal."""
         after = self.after if self.timed is None else np.where(self.timed, self.after, MISSING)
-        return replace(self, after=after, exposure=ONE, timed=None)
+        return changed(self, after=after, exposure=ONE, timed=None, has_means=False)
 
-    def changes(self) -> tuple[Array, Array]:
-        """Each subject's up and down, which are 0 unless both outcomes were seen."""
-        outcomes = Outcomes(self.before, self.after, self.size_before, self.size_after)
+    def changes(self) -> tuple[Array, Array, Array]:
+        """Each subject's up and down, which are 0 without both outcomes; and `complete`."""
         complete = self.complete()
-        up, down = self.family.changes(outcomes)
-        return up * complete, down * complete
+        up, down = self.family.changes(
+            Outcomes(self.before, self.after, self.size_before, self.size_after)
+        )
+        if up.dtype.kind == "f":  # NaN times 0 is NaN
+            return np.where(complete, up, 0.0), np.where(complete, down, 0.0), complete
+        return up * complete, down * complete, complete
+
+    def change_quantities(self) -> dict[str, Array]:
+        """What each subject adds to the link's two totals. Times are in them, not an offset."""
+        link, (up, down, complete) = self.family.link, self.changes()
+        if self.offset is not None:
+            up, down = up * np.exp(-self.offset / 2), down * np.exp(self.offset / 2)
+        first, second = link.addends(up, down, complete)
+        if self.usual_change:
+            first = first - self.usual_change * second
+        return dict(zip(link.totals, (first, second), strict=True))
+
+    def centred(self, level: Array, counted: Array) -> Array:
+        return (level - self.origin if self.origin else level) * counted
+
+    def origins(self) -> dict[str, tuple[float, str]]:
+        """By quantity, what was taken off it, and per what."""
+        return {"change": (self.usual_change, "pairs"), "outcome": (self.origin, "exposure")}
 
     def level(self, *, after: bool) -> tuple[Array, Array]:
         """One occasion's outcome on the scale of its mean, or 0; and whether it was seen."""
@@ -125,51 +179,47 @@ class Trial(Rows):
         known = seen(values)
         if self.scores:
             values = np.array(self.scores)[values]
-        return np.where(known, values / size, 0.0), known
+        if values.dtype.kind == "f":
+            return np.where(known, values, 0.0), known
+        return values * known if size is ONE else values * known / size, known
 
     @cached_property
-    def tally(self) -> Array:
-        """Weighted totals by replicate, arm, treatment and FLAT ... UNSEEN."""
-        return reduce(np.add, (piece._tally_piece() for piece in self.pieces()))
+    def tally(self) -> Tally:
+        counts = reduce(np.add, (piece._tally_piece() for piece in self.pieces()))
+        return Tally(*counts.reshape(-1, 2, 2, 5).transpose(3, 0, 1, 2))
 
     def _tally_piece(self) -> Array:
-        up, down = (part.astype(bool, copy=False).view(np.int8) for part in self.changes())
-        unseen = (~self.complete()).view(np.int8)
-        group = 2 * self.assigned.view(np.int8) + self.received.view(np.int8)
-        cell = 5 * group + UP * up + DOWN * down + UNSEEN * unseen
-        return self.sum_by(
-            cell,
-            20,
-            self.mass if self.uptake_weight is ONE else self.mass * (self.uptake_weight > 0),
-        ).reshape(-1, 2, 2, 5)
+        up, down, complete = (part.astype(bool, copy=False) for part in self.changes())
+        field = up.view(np.int8) + 2 * down.view(np.int8) + 4 * (~complete).view(np.int8)
+        mass = self.mass if self.uptake_weight is ONE else self.mass * (self.uptake_weight > 0)
+        return self.sum_by(5 * self.group + field, 20, mass)
 
     def types_seen(self) -> tuple[Array, Array]:
         """Whether each replicate has never-takers, and whether it has always-takers.
 
         Without pseudo-observations to stand in for them, a type counts only if it has outcomes.
         """
-        tally = self.tally if self.family.is_ratio else self.tally[..., :UNSEEN]
-        return some(tally[:, 1, 0], 1), some(tally[:, 0, 1], 1)
+        counted = self.tally.everyone if self.family.is_ratio else self.tally.complete
+        return NEVER.group.of(counted) > 0, ALWAYS.group.of(counted) > 0
+
+    def _two_valued(self) -> bool:
+        return self.family.has_ceiling and max(self.before.max(), self.after.max()) <= 1
 
     def only_changers(self) -> Array:
         """Whether a two-valued outcome stayed the same in nobody, as in a table of changes."""
-        moved = some(self.tally, (1, 2)).T
-        lacking = ~(moved[FLAT] | moved[BOTH])
-        if not (self.family.is_ratio and self.family.option != "times" and lacking.any()):
-            return lacking & False
-        return lacking & (max(self.before.max(), self.after.max()) <= 1)
+        nobody = ~anybody(self.tally.same + self.tally.up_and_down)
+        return nobody & (nobody.any() and self._two_valued())
 
     def hardly_anybody_stayed(self) -> bool:
         """Whether far fewer kept a two-valued outcome than if the occasions were unrelated."""
-        flat, up, down, both, _ = self.tally[0].sum(axis=(0, 1))
-        few = 0 < flat + both < max(np.sqrt(up * down) / 2, (up + down) / 50)
-        two_valued = self.family.is_ratio and self.family.option != "times"
-        return bool(few and two_valued and max(self.before.max(), self.after.max()) <= 1)
+        tally = self.tally
+        up, down = tally.only_up.sum(), tally.only_down.sum()
+        stayed = (tally.same + tally.up_and_down).sum()
+        return 0 < stayed < max(np.sqrt(up * down) / 2, (up + down) / 50) and self._two_valued()
 
     def constant_outcome(self, *, after: bool) -> Array:
         """Whether one occasion's outcome is so uniform that it fixes the direction of change."""
-        moved = some(self.tally, (1, 2)).T
-        suspect = ~(moved[UP] & moved[DOWN] | moved[BOTH]) | bool(self.scores)
+        suspect = ~(anybody(self.tally.up) & anybody(self.tally.down)) | bool(self.scores)
         if not (self.family.is_ratio and suspect.any()):
             return suspect & False
         values, used = self.level(after=after)[0], self.complete() & (self.mass > 0)
@@ -181,12 +231,10 @@ class Pairs:
     """The subjects of one piece who inform the regression of the change."""
 
     def __init__(self, piece: Trial, *, absorb_offset: bool = False) -> None:
-        up, down = piece.changes()
+        up, down, complete = piece.changes()
         ratio = piece.family.is_ratio
         self.piece = piece
-        self.selection = selection = Selection(
-            np.logical_or(up, down) if ratio else piece.complete()
-        )
+        self.selection = selection = Selection(np.logical_or(up, down) if ratio else complete)
         self.assigned = selection.keep(piece.assigned)
         self.received = selection.take(piece.received)
         self.offset = None if piece.offset is None else selection.take(piece.offset)
@@ -201,7 +249,7 @@ class Pairs:
             self.successes, self.trials = up - down, np.broadcast_to(self.mass, up.shape)
 
     def regression(self, design: Array, weight: Array | None = None) -> Regression:
-        kind = self.piece.family.regression
+        kind = self.piece.family.link.regression
         if weight is None:
             return kind(design, self.successes, self.trials, self.offset)
         return kind(design, weight * self.successes, weight * self.trials, self.offset)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from ..engine.arrays import Array
 from ..errors import ClncError, plural
 from ..formulas import adjustment
 from ..formulas.designs import Design, make_design
-from ..model.trial import Trial
+from ..model.families import seen
+from ..model.trial import Tally, Trial
 from ..options import DESIGNS, Options
 from .accounting import Dropped
 from .allocation import CLUSTERS, SUBJECTS, Allocation, check_clusters, stratum_shares
@@ -45,6 +47,18 @@ class AnalysisSet:
     subset: str | None = None  # in words, if these are only some of the trial's subjects
     subgroup: tuple[str, Any] | None = None  # the column and its level, if they are a subgroup
 
+    @cached_property
+    def subjects(self) -> Trial:
+        return self.trial.single()
+
+    @cached_property
+    def tally(self) -> Tally:
+        return self.trial.tally.single()
+
+    @cached_property
+    def only_changers(self) -> bool:
+        return bool(self.trial.only_changers().item())
+
 
 def prepare(data: Any, options: Options) -> AnalysisSet:
     return analysis_set(load(data, options), options)
@@ -72,6 +86,9 @@ def analysis_set(
             )
     fields: dict[str, Any] = {n: each[None] for n, each in _per_row(arrays, kept, options).items()}
     fields |= {name: design.values for name, design in designs.items()}
+    if not options.outcome.is_ratio:
+        fields["origin"] = _typical(arrays["after"])
+        fields["usual_change"] = _typical(arrays["after"] - arrays["before"])
     trial = Trial(family=options.outcome, scores=tuple(categories.values()), **fields)
     return AnalysisSet(
         trial,
@@ -79,7 +96,7 @@ def analysis_set(
         designs,
         kept.dropped,
         notes=(*kept.notes, *kept.dropped.notes()),
-        nobs=int(trial.subjects[0]),
+        nobs=int(trial.subjects.item()),
         ones=kept.roles.ones,
         categories=categories,
         strata=int(strata),
@@ -89,6 +106,12 @@ def analysis_set(
         origin=loaded.origin,
         baseline=baseline,
     )
+
+
+def _typical(values: Array) -> float:
+    """Any value in the bulk will do, so a large trial gives only a sample."""
+    known = values[seen(values)]
+    return float(np.median(known[:: 1 + len(known) // 1000])) if len(known) else 0.0
 
 
 def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str | None:

@@ -29,6 +29,14 @@ class SeveralSets:
     notes: tuple[str, ...] = ()
     whole: AnalysisSet | None = None  # all of the subgroups together
 
+    def differences(self) -> dict[str, Any]:
+        """The arguments in which the fits differ."""
+        if self.by is not None:
+            return {"by": self.by}
+        options = [data.options for data in self.sets.values() if not isinstance(data, str)]
+        given = {n: [getattr(o, n) for o in options] for n in ("before", "after", "times", "size")}
+        return {name: each for name, each in given.items() if each.count(each[0]) < len(each)}
+
 
 def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -88,7 +96,7 @@ def check_several(by: object, options: list[Options], covariates: Iterable[str] 
 
 def subgroup_notes(column: Column, freq: Array | None) -> tuple[str, ...]:
     lost = column.missing().sum() if freq is None else freq[column.missing()].sum()
-    left_out = [f"Left out {plural(lost, 'subject')} with missing '{column.name}'."] * bool(lost)
+    left_out = [f"Left out {plural(lost, 'subject')} with missing '{column.name}'."] if lost else []
     return (*lost_levels(column), *look_alikes(column), *left_out)
 
 

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..analyses.joint import JointFits
+from ..columns.column import label_of
 from ..engine.arrays import Array
 from ..errors import listing
 from ..methods.catalogue import METHODS
@@ -183,10 +185,10 @@ def of_methods(table: pd.DataFrame, family: Family, subject: Subject) -> Interva
     return forest(table, labels, family, subject, filled=filled)
 
 
-def of_several(
-    table: pd.DataFrame, average: pd.DataFrame, sets: Sequence[AnalysisSet], by: str | None
-) -> Intervals:
+def of_several(joint: JointFits) -> Intervals:
     """Visits, which share a baseline, are joined by a line. All else is a forest."""
+    table, average, by = joint.table().rename(label_of), joint.average().table(), joint.sets.by
+    sets = [fitted.data for fitted in joint.found]
     family, subject = sets[0].trial.family, Subject.of(sets[0])
     if by is not None:
         subject = subject._replace(nobs=sum(data.nobs for data in sets))
@@ -197,7 +199,7 @@ def of_several(
     names = listing(table.index, 4)
     events = {data.ones.get(data.options.after, "") for data in sets}
     more = "a higher outcome" if events == {""} else "the event"
-    event = f" (event: {', '.join(map(repr, sorted(events)))})" * (events != {""})
+    event = f" (event: {', '.join(map(repr, sorted(events)))})" if events != {""} else ""
     subject = Subject(names + event, max(data.nobs for data in sets), more)
     if len({data.options.before for data in sets}) > 1:
         return forest(table, list(map(_short, table.index)), family, subject)
@@ -220,7 +222,7 @@ def of_effect(rows: pd.DataFrame, table: pd.DataFrame, data: AnalysisSet) -> Int
         family.effect,
         family.is_ratio,
         subject,
-        title=subject.title("Complier effect on", f"at {held}" * bool(held)),
+        title=subject.title("Complier effect on", f"at {held}" if held else ""),
         across=str(along.name),
         **fields,
     )

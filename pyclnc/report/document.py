@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from .blocks import Bullets, Element, Grid, Heading
+from .blocks import Bullets, Element, Heading
 from .writers import html, latex, markdown, text
-
-__all__ = ["Bullets", "Element", "Grid", "Heading", "Report", "notes_section"]
 
 
 def notes_section(notes: Sequence[str]) -> list[Element]:

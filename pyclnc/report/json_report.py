@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from ..analyses.marginal import marginal
-from ..fitting.failures import why_no_marginal
+from ..analyses.joint import JointFits
+from ..analyses.marginal import Marginal
+from ..columns.column import label_of
 from ..fitting.fitted import FittedTrial
 from ..options import ROLES
 from ..prepare.accounting import account
 from ..prepare.analysis_set import AnalysisSet
+from ..prepare.options_used import options_used
 from ..version import __version__
-from .specification import options_used
 
 FORMAT = 1
 
 
 def by_term(table: pd.DataFrame) -> dict[Any, Any]:
     return dict(zip(table["term"], table.drop(columns="term").to_dict("records"), strict=True))
+
+
+def of_means(means: Marginal | str) -> dict[str, Any] | None:
+    return None if isinstance(means, str) else by_term(means.table())
 
 
 def of_data(data: AnalysisSet) -> dict[str, Any]:
@@ -36,20 +41,32 @@ def of_data(data: AnalysisSet) -> dict[str, Any]:
     }
 
 
-def of_fit(fitted: FittedTrial, notes: Sequence[str]) -> dict[str, Any]:
+def of_fit(fitted: FittedTrial, means: Marginal | str, notes: Sequence[str]) -> dict[str, Any]:
     data, first = fitted.data, fitted.step_one
-    means = None if why_no_marginal(fitted) else marginal(fitted.weighted()).table(0.05)
     return {
         "nobs": data.nobs,
         "method": fitted.method.name,
         **of_data(data),
         "terms": by_term(fitted.estimates.table()),
         "covariance": fitted.estimates.covariance.tolist(),
-        "marginal": None if means is None else by_term(means),
+        "marginal": of_means(means),
         "compliance": first and {"nobs": fitted.step_one_nobs, "terms": by_term(first.table())},
         "subjects": account(data.trial, data.dropped),
         "dropped": data.dropped.by_reason,
         "notes": notes,
+    }
+
+
+def of_several(found: JointFits, fits: Mapping[str, Any]) -> dict[str, Any]:
+    test = found.homogeneity()
+    return {
+        "by": found.sets.by,
+        "effects": found.table().rename(label_of).drop(columns="term").to_dict("index"),
+        "covariance": found.deltas.covariance.tolist(),
+        "average": by_term(found.average().table())["average"],
+        "homogeneity": None if test is None else test.to_dict(),
+        "fits": fits,
+        "notes": found.notes,
     }
 
 
@@ -62,7 +79,11 @@ def of_record(record: object, *left_out: str) -> dict[str, Any]:
         return value.to_dict() if isinstance(value, pd.Series) else value
 
     fields = vars(record).items()
-    return {name: plain(value) for name, value in fields if name[0] != "_" and name not in left_out}
+    return {
+        name: plain(value)
+        for name, value in fields
+        if not name.startswith("_") and name not in left_out
+    }
 
 
 def _finite(value: Any) -> Any:

@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import pandas as pd
 
+from ..analyses.bootstrap import Resampled, percentile_table
+from ..analyses.diagnostics import Diagnosed
+from ..analyses.joint import JointFits
+from ..analyses.marginal import Reestimate
 from ..columns.column import label_of
-from ..fitting.fitted import FittedTrial
 from ..methods.catalogue import DEFAULT, EXACT, METHODS
 from ..model.families import Family
 from ..prepare.analysis_set import AnalysisSet
-from .document import Bullets, Element, Grid, Heading, Report, notes_section
-from .numbers import (
-    effect_text,
-    figure,
-    frame_grid,
-    interval_text,
-    p_figure,
-    p_phrase,
-    share_text,
-    wald_grid,
-)
+from ..wording import figure, interval_text, p_figure, p_phrase
+from .blocks import Bullets, Element, Grid, Heading
+from .document import Report, notes_section
+from .numbers import effect_text, frame_grid, share_text, wald_grid
 from .specification import design_lines, outcome_line
 from .summary import contrasts_section, title
 
@@ -31,20 +26,13 @@ BASELINE = "baseline mean"
 
 def effects_grid(corner: str, labels: Sequence[str], table: pd.DataFrame, family: Family) -> Grid:
     """Several deltas, each also on the family's own scale."""
-    header = [
-        corner,
-        "delta",
-        "std. error",
-        "p",
-        *[family.effect] * family.is_ratio,
-        "95% interval",
-    ]
-    rows = []
+    rows = [[corner, "delta", "std. error", "p", family.effect, "95% interval"]]
     for label, (_, row) in zip(labels, table.iterrows(), strict=True):
-        effect, interval = effect_text(family, row["estimate"], row["conf_low"], row["conf_high"])
         wald = figure(row["estimate"]), figure(row["std_error"]), p_figure(row["p_value"])
-        rows.append([label, *wald, *[effect] * family.is_ratio, interval])
-    return Grid(header, rows)
+        effect = effect_text(family, row["estimate"], row["conf_low"], row["conf_high"])
+        rows.append([label, *wald, *effect])
+    header, *body = rows if family.is_ratio else [[*row[:-2], row[-1]] for row in rows]
+    return Grid(header, body)
 
 
 def what_is_compared(data: AnalysisSet) -> list[str]:
@@ -81,15 +69,9 @@ def comparison(
     )
 
 
-def several(
-    found: Sequence[FittedTrial],
-    by: str | None,
-    table: pd.DataFrame,
-    average: pd.DataFrame,
-    homogeneity: pd.Series | None,
-    notes: Sequence[str],
-) -> Report:
-    """Visits, outcomes or subgroups. `found` holds the fits that exist."""
+def several(joint: JointFits) -> Report:
+    """Visits, outcomes or subgroups."""
+    found, by, table, average = joint.found, joint.sets.by, joint.table(), joint.average().table()
     first = found[0]
     labels = [*map(label_of, table.index), "average"]
     grid = effects_grid(by or "after", labels, pd.concat([table, average]), first.data.trial.family)
@@ -109,16 +91,16 @@ def several(
             Bullets(list(dict.fromkeys(described))),
             Grid(rows[0], rows[1:]),
             "The average gives each the same weight. "
-            + test_line("Test of equal effects", homogeneity),
-            *notes_section(notes),
+            + test_line("Test of equal effects", joint.homogeneity()),
+            *notes_section(joint.notes),
         ]
     )
 
 
-def bootstrap(result: Any) -> Report:
+def bootstrap(result: Resampled) -> Report:
     rows = [
         [term, figure(estimate), figure(std_error), interval_text(low, high)]
-        for term, estimate, std_error, low, high in result.tidy().itertuples(index=False)
+        for term, estimate, std_error, low, high in percentile_table(result).itertuples()
     ]
     return Report(
         [
@@ -131,26 +113,19 @@ def bootstrap(result: Any) -> Report:
     )
 
 
-def reestimated(
-    heading: str,
-    how: str,
-    family: Family,
-    terms: pd.DataFrame,
-    means: pd.DataFrame | None,
-    notes: Sequence[str],
-) -> Report:
-    """A fit's terms and marginal effects, with another variance than the sandwich."""
+def reestimated(found: Reestimate, family: Family) -> Report:
+    terms = found.estimates.table()
     delta = terms.iloc[-1]
     effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
-    elements: list[Element] = [Heading(heading), how]
+    elements: list[Element] = [Heading(found.title), found.how]
     if not pd.isna(delta["std_error"]):
         elements.append(
             f"{family.effect.capitalize()} {effect} (95% interval {interval}; "
             f"{p_phrase(delta['p_value'])})."
         )
-    if means is not None:
-        elements += contrasts_section(means, family)
-    return Report([*elements, wald_grid(terms, "t"), *notes_section(notes)])
+    if not isinstance(found.means, str):
+        elements += contrasts_section(found.means.table(), family)
+    return Report([*elements, wald_grid(terms, "t"), *notes_section(found.notes)])
 
 
 def test_line(what: str, test: pd.Series | None) -> str:
@@ -162,14 +137,15 @@ def test_line(what: str, test: pd.Series | None) -> str:
     )
 
 
-def diagnostics(result: Any) -> Report:
+def diagnostics(result: Diagnosed) -> Report:
     pairs, gap = result.effective_pairs, result.method_difference
     lines = [test_line("Covariates in compliance= but not in effect=", result.omitted_covariates)]
     for what, test in (
         ("What sets the chance of each arm, and is not in effect=", result.unequal_allocation),
         ("The baseline outcome as a predictor of the arm", result.baseline_imbalance),
     ):
-        lines += [test_line(what, test)] * (test is not None)
+        if test is not None:
+            lines.append(test_line(what, test))
     name = f"{DEFAULT.label.capitalize()} less {EXACT.label}"
     if result.baseline_imbalance is not None:
         del lines[0]  # the checks of the paper's approximation do not bear on a balanced fit

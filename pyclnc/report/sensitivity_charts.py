@@ -8,11 +8,14 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ..analyses.sensitivity import PARAMETERS, TERMS, Departures
+from ..analyses.departures import PARAMETERS, TERMS, Departures
+from ..analyses.sensitivity import Departed
+from ..analyses.tipping import term_names
 from ..engine.arrays import Array
+from ..errors import ClncError, one_of
+from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
 from .charts import Contours, Intervals, Subject, intervals, round_ticks
-from .tipping import term_names
 
 
 def _span(model: Departures, stated: Array, tipping: Array, count: int) -> Array:
@@ -38,10 +41,12 @@ def _table(model: Departures, points: Array, term: str) -> pd.DataFrame:
 
 
 def _unit(fitted: FittedTrial) -> str:
-    return "log odds ratio" if fitted.data.trial.family.is_ratio else "shift in the change"
+    return (
+        "log odds ratio" if fitted.data.trial.family.departs_by == "odds" else "shift in the change"
+    )
 
 
-def curve(
+def _curve(
     fitted: FittedTrial, model: Departures, term: str, stated: Array, tipping: Array
 ) -> Intervals:
     values = _span(model, stated, tipping, 121)
@@ -50,7 +55,8 @@ def curve(
     crossed = np.flatnonzero(np.diff(margin > 0))
     steps = margin[crossed] / (margin[crossed] - margin[crossed + 1])
     edges = [*values[:1][margin[:1] > 0], *(values[crossed] + steps * np.diff(values)[crossed])]
-    edges += [values[-1]] * (len(edges) % 2)
+    if len(edges) % 2:
+        edges.append(values[-1])
     subject = Subject.of(fitted.data)
     return intervals(
         "band",
@@ -71,7 +77,7 @@ def _region(changes: bool) -> str:
     return "the 95% interval's verdict on no effect is the same throughout"
 
 
-def contour_map(
+def _contour_map(
     fitted: FittedTrial, model: Departures, term: str, stated: Array, tipping: Array
 ) -> Contours:
     """`stated` has a column for each arm."""
@@ -102,3 +108,22 @@ def contour_map(
         margin.reshape(len(y), -1).tolist(),
         levels,
     )
+
+
+def pictures(
+    found: Departed, kind: str | None = None, term: str | None = None
+) -> list[Intervals | Contours]:
+    """By default, each kind that the grid varies."""
+    fitted, model = found.fitted, found.model
+    term = one_of("term", term or ("delta" if model.has_delta else "difference"), TERMS)
+    if term == "delta" and not model.has_delta:
+        raise ClncError(why_unidentified(fitted))
+    direct, dropout = np.split(found.points, [1], axis=1)
+    varied = {"direct": direct.any() or not found.models_dropout, "dropout": found.models_dropout}
+    kinds = [k for k in varied if varied[k]] if kind is None else [one_of("kind", kind, varied)]
+    rows, charts = found.tipping_points[found.tipping_points["term"] == term], []
+    for each in kinds:
+        values = rows["value"][rows["parameter"].str.startswith(each)].to_numpy()
+        draw, stated = (_curve, direct.ravel()) if each == "direct" else (_contour_map, dropout)
+        charts.append(draw(fitted, model, term, stated * found.stated, values))
+    return charts

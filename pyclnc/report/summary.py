@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
-from ..analyses import diagnostics
-from ..analyses.marginal import marginal
-from ..fitting import notes as wording
-from ..fitting.failures import why_no_marginal, why_unidentified
+from ..analyses.findings import Overview
+from ..analyses.marginal import MEANS
+from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
 from ..model.families import Family
-from .document import Bullets, Element, Grid, Heading, Report, notes_section
-from .numbers import effect_text, figure, interval_text, p_figure, p_phrase, share_text, wald_grid
+from ..model.types import ALWAYS, NEVER
+from ..wording import figure, interval_text, p_figure, p_phrase
+from .blocks import Bullets, Element, Grid, Heading
+from .document import Report, notes_section
+from .numbers import effect_text, share_text, wald_grid
 from .specification import design_lines, outcome_line, subjects_table
 
 _MEANINGS = {
@@ -40,27 +40,22 @@ def title(fitted: FittedTrial) -> str:
     return fitted.method.title.format(model=fitted.data.trial.family.model)
 
 
-def summarise(fitted: FittedTrial, notes: Sequence[str]) -> Report:
-    data, weighted = fitted.data, fitted.weighted()
-    table, notes = fitted.estimates.table(), list(notes)
+def summarise(found: Overview) -> Report:
+    fitted, share, means, notes = found
+    data, table = fitted.data, fitted.estimates.table()
     by_arm: list[Element] = [*subjects_table(data)]
     effects: list[Element] = [headline(fitted, table.iloc[-1])]
-    if fitted.method.for_compliers:
-        share, tally = diagnostics.complier_share(weighted), data.trial.tally[0]
-        sides = bool(tally[1, 0].any()), bool(tally[0, 1].any())
+    if share is not None:
+        never, always = (bool(kind.group.of(data.tally.everyone)) for kind in (NEVER, ALWAYS))
         by_arm.append(
             "Compliers take the treatment if, and only if, they are assigned to it. They are "
-            f"{share_text(share)} of the subjects. Non-compliance is {_SIDES[sides]}."
+            f"{share_text(share)} of the subjects. Non-compliance is {_SIDES[never, always]}."
         )
-        notes += wording.methods_disagree(diagnostics.method_difference(fitted))
-    if reason := why_no_marginal(fitted):
-        effects.append(f"There are no absolute effects. {reason}")
+    if isinstance(means, str):
+        effects.append(f"There are no absolute effects. {means}")
     else:
-        found = marginal(weighted)
-        means = found.table(0.05)
-        by_arm.append(means_grid(means, data.trial.family))
-        effects += contrasts_section(means, data.trial.family)
-        notes += wording.of_marginal(found)
+        by_arm.append(means_grid(means.table(), data.trial.family))
+        effects += contrasts_section(means.table(), data.trial.family)
     return Report(
         [
             Heading(title(fitted)),
@@ -78,14 +73,14 @@ def summarise(fitted: FittedTrial, notes: Sequence[str]) -> Report:
 def _method_lines(fitted: FittedTrial) -> list[str]:
     if not fitted.method.balances:
         return []
-    trial, lines = fitted.data.trial, []
-    if not trial.only_changers()[0]:
+    lines = []
+    if not fitted.data.only_changers:
         lines.append(f"The arms are weighted to be alike in '{fitted.data.options.before}'.")
     if fitted.screening.smoothed is not None:
         lines.append(
             "The totals who rose and fell are smoothed, as by a pseudo-observation in each."
         )
-    return [" ".join(lines)] * bool(lines)
+    return [" ".join(lines)] if lines else []
 
 
 def headline(fitted: FittedTrial, delta: pd.Series) -> str:
@@ -93,22 +88,16 @@ def headline(fitted: FittedTrial, delta: pd.Series) -> str:
         return why_unidentified(fitted)
     family = fitted.data.trial.family
     effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
-    reading = (
-        "The ratio is subject-specific: it compares a person with themselves."
-        if family.is_ratio
-        else "It compares changes from baseline."
-    )
     return (
         f"{family.effect.capitalize()} {effect} (95% interval {interval}; "
         f"{p_phrase(delta['p_value'])}) for the effect on '{fitted.data.options.after}' of "
-        f"{fitted.method.cause}. {reading}"
+        f"{fitted.method.cause}. {family.link.reading}"
     )
 
 
 def marginal_labels(family: Family) -> dict[str, str]:
     """What each term of `marginal` is called."""
-    mean = family.mean
-    difference = f"difference in {mean}s" if "mean" in mean else f"{mean} difference"
+    mean, difference = family.mean, family.difference
     ratio = f"ratio of {mean}s" if " " in mean else f"{mean} ratio"
     return {
         "control_arm": "control arm",
@@ -128,7 +117,7 @@ def means_grid(table: pd.DataFrame, family: Family) -> Grid:
     rows = [
         [labels[term], figure(row["estimate"]), interval_text(row["conf_low"], row["conf_high"])]
         for term, row in table.iterrows()
-        if term in ("control_arm", "treatment_arm", "untreated", "treated")
+        if term in MEANS
     ]
     return Grid(["at follow-up", family.mean, "95% interval"], rows)
 
@@ -137,11 +126,6 @@ def _nnt_interval(low: float, high: float) -> str:
     if low > high:
         return f"{figure(low, 1)} or more; {figure(high, 1)} or less"
     return interval_text(low, high, 1)
-
-
-def difference_name(family: Family) -> str:
-    """Such as "risk difference", without saying among whom."""
-    return marginal_labels(family)["difference"].split(",")[0]
 
 
 def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
@@ -163,7 +147,7 @@ def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
 
 def _parameters(fitted: FittedTrial, table: pd.DataFrame) -> list[Element]:
     meanings = fitted.method.terms or (
-        _MEANINGS | ({} if fitted.types.never else _WITHOUT_NEVER_TAKERS)
+        _MEANINGS | ({} if fitted.shown.never else _WITHOUT_NEVER_TAKERS)
     )
     lines = [f"{name}: {meanings[name]}." for name in (*fitted.spans, "delta")]
     if fitted.data.trial.has_modifiers:

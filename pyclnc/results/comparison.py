@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
-from ..errors import ClncError
-from ..fitting import failures, notes
-from ..fitting.fitted import Failure, FittedTrial, analyse
-from ..fitting.wald import wald_table
-from ..methods.catalogue import METHODS
+from ..analyses.comparison import Compared
 from ..model.families import FAMILIES
-from ..options import methods_to_compare
-from ..prepare.analysis_set import AnalysisSet
-from ..report import charts, json_report, plots
-from ..report import later_summaries as analyses
+from ..report import charts, json_report, later_summaries, plots
 from ..report.document import Report
 
 if TYPE_CHECKING:
@@ -63,7 +54,7 @@ class Comparison(pd.DataFrame):
             Methods compared on 4,834 subjects
         """
         family = FAMILIES[self._specification["family"]]
-        return analyses.comparison(self, family, self.nobs, self._lines, self.notes)
+        return later_summaries.comparison(self, family, self.nobs, self._lines, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
         """Draw a forest plot.
@@ -150,36 +141,10 @@ class Comparison(pd.DataFrame):
         return self._render("to_latex", args, kwargs)
 
 
-def compare(data: AnalysisSet) -> Comparison:
-    """Each of the compared methods on the same rows. One with no estimate gets NaN and a note."""
-    names = data.options.compared
-    found = [analyse(data, METHODS[name]) for name in names]
-    failed = [each for each in found if isinstance(each, Failure)]
-    if len(failed) == len(found):
-        raise ClncError(failures.explain(failed[0]))
-    figures = np.full((2, len(names)), np.nan)
-    methods_by_note: dict[str, list[str]] = {}
-    for i, (name, each) in enumerate(zip(names, found, strict=True)):
-        if isinstance(each, FittedTrial):
-            figures[:, i] = each.estimates.values[-1], each.estimates.std_errors[-1]
-            own = notes.of_method(each) + notes.confounded_others(each) * (len(names) > 1)
-        else:
-            own = [failures.explain(each)]
-        for note in own:
-            methods_by_note.setdefault(note, []).append(name)
-    table = wald_table(["delta"] * len(names), figures[0], figures[1])
-    comparison = Comparison(table.set_axis(pd.Index(names, name="method")))
-    labelled = (f"{', '.join(methods)}: {note}" for note, methods in methods_by_note.items())
-    comparison.notes, comparison.nobs = (*data.notes, *labelled), data.nobs
-    comparison._specification = json_report.of_data(data)
-    comparison._lines = analyses.what_is_compared(data)
-    comparison._subject = charts.Subject.of(data)
+def comparison_of(found: Compared) -> Comparison:
+    comparison = Comparison(found.table)
+    comparison.notes, comparison.nobs = found.notes, found.data.nobs
+    comparison._specification = json_report.of_data(found.data)
+    comparison._lines = later_summaries.what_is_compared(found.data)
+    comparison._subject = charts.Subject.of(found.data)
     return comparison
-
-
-def around(fitted: FittedTrial) -> Comparison:
-    """The usual methods, and a fit's own, on its data."""
-    usual = methods_to_compare(None, adjusted=False)
-    names = tuple(name for name in METHODS if name in (*usual, fitted.method.name))
-    options = replace(fitted.data.options, compared=names)
-    return compare(replace(fitted.data, options=options))

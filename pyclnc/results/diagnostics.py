@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import pandas as pd
-
-from ..analyses import diagnostics
-from ..fitting import notes, screening
-from ..fitting.fitted import FittedTrial
-from ..report import later_summaries as analyses
+from ..analyses.diagnostics import Diagnosed
+from ..report import later_summaries
 from ..report.document import Report
 from .records import Summarised
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics(Summarised):
+class Diagnostics(Diagnosed, Summarised):
     """Who the compliers are, how much they tell, and whether the assumptions look sound.
 
     A test has a statistic, df and p_value, and is None where it does not apply.
@@ -41,16 +37,6 @@ class Diagnostics(Summarised):
         {'treated': 325.0, 'untreated': 116.0}
     """
 
-    complier_share: pd.Series
-    effective_pairs: pd.Series
-    baseline: pd.DataFrame
-    complier_totals: pd.DataFrame
-    omitted_covariates: pd.Series | None
-    method_difference: pd.Series | None
-    notes: tuple[str, ...]
-    unequal_allocation: pd.Series | None
-    baseline_imbalance: pd.Series | None
-
     def summary(self) -> Report:
         """The figures and the tests, in words.
 
@@ -63,25 +49,4 @@ class Diagnostics(Summarised):
             >>> print(str(fit.diagnostics().summary()).splitlines()[0])
             Diagnostics
         """
-        return analyses.diagnostics(self)
-
-
-def diagnose(fitted: FittedTrial) -> Diagnostics:
-    weighted, screened = fitted.weighted(), fitted.screening
-    support = screened.support or screening.support(weighted)
-    difference = diagnostics.method_difference(fitted)
-    tests = {name: test.series() for name, test in screened.omitted.items()}
-    found = notes.complier_support(fitted, support) + notes.omitted_covariates(fitted)
-    found += notes.baseline_imbalance(fitted) + notes.methods_disagree(difference)
-    imbalance = screened.baseline_imbalance
-    return Diagnostics(
-        complier_share=diagnostics.complier_share(weighted),
-        effective_pairs=pd.Series(support.effective_pairs, ["treated", "untreated"], copy=True),
-        baseline=diagnostics.baseline_by_type(fitted, weighted),
-        complier_totals=diagnostics.complier_totals(weighted),
-        omitted_covariates=tests.get("compliance"),
-        method_difference=difference,
-        notes=tuple(found),
-        unequal_allocation=tests.get("assignment"),
-        baseline_imbalance=None if imbalance is None else imbalance.series(),
-    )
+        return later_summaries.diagnostics(self)

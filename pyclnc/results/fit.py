@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,22 +10,29 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..analyses import comparison
+from ..analyses.bootstrap import bootstrap
 from ..analyses.calibration import calibration_table
+from ..analyses.departures import PARAMETERS
+from ..analyses.diagnostics import diagnose
 from ..analyses.effect import effect_table, profile_rows
+from ..analyses.findings import Request, findings, overview
+from ..analyses.jackknife import jackknife
 from ..analyses.marginal import marginal
 from ..analyses.robust import robust_set
-from ..analyses.sensitivity import PARAMETERS
+from ..analyses.sensitivity import sensitivity
 from ..errors import ClncError, one_of, warn
-from ..fitting import failures, notes
-from ..fitting.fitted import Failure, FittedTrial, analyse
-from ..prepare.analysis_set import AnalysisSet
+from ..fitting import notes
+from ..fitting.fitted import FittedTrial
 from ..prepare.new_rows import new_rows
 from ..report import charts, json_report, plots, summary
 from ..report.document import Report
-from . import comparison, reporting, resampling
-from .diagnostics import Diagnostics, diagnose
-from .records import Coefficients, RobustSet, attach, check_exponentiate
-from .sensitivity import Sensitivity, sensitivity
+from ..report.page.saving import destination, save
+from .comparison import Comparison, comparison_of
+from .diagnostics import Diagnostics
+from .records import Coefficients, RobustSet, announced, attach, check_exponentiate, means_table
+from .resampling import Bootstrap, Jackknife, reestimated
+from .sensitivity import Sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,10 +107,9 @@ class Fit(Coefficients):
             >>> print(fit.marginal().loc["difference", "estimate"].round(3))
             0.086
         """
-        failures.require(failures.why_no_marginal(self._fitted))
-        found = marginal(self._fitted.weighted())
-        table = found.table(alpha)
-        warn(notes.of_marginal(found))
+        means = marginal(self._fitted)
+        table = means_table(means, alpha)
+        warn(getattr(means, "notes", ()))
         return table
 
     def robust_interval(self, alpha: float = 0.05) -> list[tuple[float, float]]:
@@ -124,13 +129,11 @@ class Fit(Coefficients):
             >>> print(fit.robust_interval())
             0.1118 to 1.0002
         """
-        failures.require(failures.why_no_robust_set(self._fitted))
-        pieces = robust_set(self._fitted.weighted(), alpha)
-        return RobustSet([(-math.inf, math.inf)] if self._fitted.unidentified else pieces)
+        return RobustSet(robust_set(self._fitted, alpha))
 
     def bootstrap(
         self, reps: int = 2000, seed: int | None = None, n_jobs: int | None = None
-    ) -> resampling.Bootstrap:
+    ) -> Bootstrap:
         """Resample subjects, or clusters, and refit every step.
 
         Args:
@@ -147,11 +150,9 @@ class Fit(Coefficients):
             >>> print(fit.bootstrap(500, seed=1).bse["delta"].round(2))
             0.27
         """
-        result = resampling.bootstrap(self._fitted, reps, seed, n_jobs)
-        warn(result.notes)
-        return result
+        return announced(Bootstrap(**vars(bootstrap(self._fitted, reps, seed, n_jobs))))
 
-    def jackknife(self) -> resampling.Jackknife:
+    def jackknife(self) -> Jackknife:
         """Leave out each cluster in turn and refit every step, for a trial with few clusters.
 
         The chance of each arm in `strata=` counts as known, and stays that of the whole trial.
@@ -167,9 +168,9 @@ class Fit(Coefficients):
             >>> print(fit.jackknife().bse["delta"].round(2))
             0.29
         """
-        result = resampling.jackknife(self._fitted)
-        warn(result.notes)
-        return result
+        found, clusters = jackknife(self._fitted), self._fitted.data.trial.clusters
+        result = Jackknife(self.nobs, found.notes, clusters, int(found.estimates.df))
+        return announced(reestimated(result, found, self._fitted))
 
     def sensitivity(
         self, direct: Grid = None, dropout_control: Grid = None, dropout_treatment: Grid = None
@@ -195,9 +196,8 @@ class Fit(Coefficients):
             [0.63, 0.079, 0.458, 0.059]
         """
         stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
-        result = sensitivity(self._fitted, stated)
-        warn(result.notes)
-        return result
+        found = sensitivity(self._fitted, stated)
+        return announced(attach(Sensitivity(found.tipping_points, found.notes), _found=found))
 
     def diagnostics(self) -> Diagnostics:
         """Who the compliers are, how much they tell, and tests of the assumptions.
@@ -211,9 +211,7 @@ class Fit(Coefficients):
             >>> print(fit.diagnostics().complier_share["estimate"].round(2))
             0.56
         """
-        result = diagnose(self._fitted)
-        warn(result.notes)
-        return result
+        return announced(Diagnostics(**vars(diagnose(self._fitted))))
 
     def summary(self) -> Report:
         """What was analysed, the results by arm, the effects and the warnings.
@@ -227,7 +225,7 @@ class Fit(Coefficients):
             >>> print(str(fit.summary()).splitlines()[0])
             Complier effect: two-step conditional logistic estimator
         """
-        return summary.summarise(self._fitted, self.notes)
+        return summary.summarise(overview(self._fitted, self.notes))
 
     def plot(self, kind: str = "forest", by: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw with matplotlib, and return the axes.
@@ -259,8 +257,8 @@ class Fit(Coefficients):
         rows = profile_rows(self._fitted.data, by)
         return plots.draw([charts.of_effect(rows, self.effect(rows), self._fitted.data)], ax)
 
-    def _beside_others(self) -> comparison.Comparison:
-        methods = comparison.around(self._fitted)
+    def _beside_others(self) -> Comparison:
+        methods = comparison_of(comparison.beside(self._fitted))
         warn(note for note in methods.notes if not note.endswith(self.notes))
         return methods
 
@@ -299,13 +297,16 @@ class Fit(Coefficients):
             'report.html'
         """
         stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
-        return self._report(path, reporting.Request(title, bootstrap, seed, stated))
+        return self._report(path, Request(title, bootstrap, seed, stated))
 
-    def _report(self, path: object, request: reporting.Request) -> Path:
-        return reporting.write_report(path, self._fitted, self.notes, request)
+    def _report(self, path: object, request: Request) -> Path:
+        file, found = destination(path), findings(self._fitted, self.notes, request)
+        save(file, found)
+        warn(note for note in found.notes if note not in self.notes)
+        return file
 
     def _facts(self) -> dict[str, Any]:
-        return json_report.of_fit(self._fitted, self.notes)
+        return json_report.of_fit(self._fitted, marginal(self._fitted), self.notes)
 
     def to_json(self) -> str:
         """The fit as a JSON report with a format version.
@@ -323,13 +324,10 @@ class Fit(Coefficients):
         return json_report.dumps(self._facts())
 
 
-def fit_of(data: AnalysisSet) -> Fit:
-    fitted = analyse(data, data.options.estimator)
-    if isinstance(fitted, Failure):
-        raise ClncError(failures.explain(fitted))
+def fit_of(fitted: FittedTrial) -> Fit:
     first = None
     if fitted.step_one is not None:
-        odds = "each type against never-takers" if all(fitted.types) else "being a complier"
+        odds = "each type against never-takers" if all(fitted.shown) else "being a complier"
         first = attach(
             Coefficients(fitted.step_one_nobs),
             _estimates=fitted.step_one,
@@ -337,8 +335,8 @@ def fit_of(data: AnalysisSet) -> Fit:
             _title=f"Step one: log odds of {odds}",
         )
     return attach(
-        Fit(data.nobs, fitted.method.name, first, (*data.notes, *notes.of_method(fitted))),
+        Fit(fitted.data.nobs, fitted.method.name, first, notes.of_fit(fitted)),
         _estimates=fitted.estimates,
-        _family=data.trial.family,
+        _family=fitted.data.trial.family,
         _fitted=fitted,
     )

@@ -7,12 +7,15 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ..errors import ClncError, flag
+from ..analyses.marginal import Marginal
+from ..errors import ClncError, flag, warn
 from ..fitting.wald import TermEstimates, index_of
 from ..model.families import Family
 from ..report import json_report
-from ..report.document import Heading, Report
-from ..report.numbers import set_text, wald_grid
+from ..report.blocks import Heading
+from ..report.document import Report
+from ..report.numbers import wald_grid
+from ..wording import set_text
 
 Record = TypeVar("Record")
 
@@ -27,6 +30,18 @@ def check_exponentiate(exponentiate: object, family: Family | None) -> bool:
     if flag("exponentiate", exponentiate) and family is not None and not family.is_ratio:
         raise ClncError(f"exponentiate= is for logarithms. Here delta is a {family.effect}.")
     return bool(exponentiate)
+
+
+def means_table(means: Marginal | str, alpha: float) -> pd.DataFrame:
+    if isinstance(means, str):
+        raise ClncError(means)
+    return means.table(alpha)
+
+
+def announced(result: Record) -> Record:
+    """A result, once its notes have been given as warnings."""
+    warn(result.notes)  # type: ignore[attr-defined]
+    return result
 
 
 class Summarised:

@@ -16,8 +16,11 @@ from ..fitting.screening import FEW_PAIRS
 from ..fitting.wald import critical_value
 from ..methods.catalogue import DEFAULT, EXACT, METHODS, RECOMMENDED
 from ..model import compliers
+from ..model.totals import of_single_trial
+from ..model.types import COMPLIERS
 from ..report import plots
-from ..report.document import Element, Heading, Report, notes_section
+from ..report.blocks import Element, Heading
+from ..report.document import Report, notes_section
 from ..results.records import Summarised
 from .population import POPULATION
 from .scenario import Scenario
@@ -118,18 +121,23 @@ class _LargeSample:
     def __init__(self, scenario: Scenario, method: str) -> None:
         check_scenario(scenario)
         solved = scenario._large_sample(METHODS[one_of("method", method, METHODS)])
-        if solved.failed[0]:
+        if solved.failed.any():
             raise ClncError("In this scenario too few compliers change for delta to be estimated.")
         self.scenario, self.method = scenario, method
-        self.limit = float(solved.estimate()[0, -1])
-        self.spread = math.sqrt(POPULATION * solved.sandwich().covariance(*solved.names)[0, -1, -1])
-        self.pairs = float(compliers.pair_support(solved.weighted)[0].min()) / POPULATION
+        self.limit = float(solved.estimate()[..., -1].item())
+        self.spread = math.sqrt(
+            POPULATION * solved.sandwich().covariance(*solved.names)[..., -1, -1].item()
+        )
+        effective, _ = compliers.pair_support(solved.weighted)
+        self.pairs = float(effective.min()) / POPULATION
         smoothing = solved.model.smoothing
-        self.rarest = np.inf if smoothing is None else smoothing.totals[0, :2].min() / POPULATION
+        self.rarest = np.inf
+        if smoothing is not None:
+            self.rarest = min(smoothing.totals[kind].min() for kind in COMPLIERS) / POPULATION
         self.margins = np.full(1, np.inf)  # of the complier totals above 0, in standard errors
         if METHODS[method].subtracts and smoothing is None:
-            totals, covariance = compliers.complier_totals(solved.weighted)
-            self.margins = totals[0] / np.sqrt(POPULATION * covariance[0].diagonal())
+            totals, covariance = compliers.complier_totals(of_single_trial(solved.weighted))
+            self.margins = totals / np.sqrt(POPULATION * covariance.diagonal())
 
     def plan(
         self, n: int, alpha: float, reps: int | None, seed: int | None, n_jobs: int | None

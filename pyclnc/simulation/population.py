@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.arrays import Array, expit
-from ..model.trial import MISSING, Trial
+from ..model.families import MISSING
+from ..model.trial import Trial
 
 # The trapezoid rule converges geometrically for a smooth function times a normal density.
 NODES = np.linspace(-7.5, 7.5, 201)

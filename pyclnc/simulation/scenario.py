@@ -14,7 +14,7 @@ from ..errors import ClncError, flag, number, whole_number
 from ..fitting.equations import Equations
 from ..methods.catalogue import DEFAULT, EXACT
 from ..methods.contrasts import AS_TREATED, ITT
-from ..methods.definition import Method, WeightedTrial
+from ..methods.definition import Method
 from ..model.trial import Trial
 from .population import NODE_WEIGHTS, NODES, Logit, Population, Responding
 
@@ -140,15 +140,15 @@ class Scenario:
     def _sample(self, n: int, seed: int, replicate: int) -> pd.DataFrame:
         import pandas as pd
 
-        trial, v = self._population.draw(n, [generator(seed, replicate)])
-        complete = self._population.responding is None
+        drawn, (v,) = self._population.draw(n, [generator(seed, replicate)])
+        trial, complete = drawn.single(), self._population.responding is None
         y1, y2 = (
-            y[0].astype(np.int64) if complete else np.where(y[0] < 0, np.nan, y[0])
+            y.astype(np.int64) if complete else np.where(y < 0, np.nan, y)
             for y in (trial.before, trial.after)
         )
-        z, x = trial.assigned[0].astype(np.int64), trial.received[0].astype(np.int64)
-        p = self._population.assigned.probability(v[0])
-        return pd.DataFrame({"y1": y1, "y2": y2, "z": z, "x": x, "v": v[0], "p": p})
+        z, x = trial.assigned.astype(np.int64), trial.received.astype(np.int64)
+        p = self._population.assigned.probability(v)
+        return pd.DataFrame({"y1": y1, "y2": y2, "z": z, "x": x, "v": v, "p": p})
 
     def limits(self) -> pd.Series:
         """The value to which each estimator of delta tends, by quadrature.
@@ -170,7 +170,7 @@ class Scenario:
             f"{DEFAULT.name}_cov": _solve(_as_in_the_paper(trial, v, DEFAULT), DEFAULT),
             **{m.name: _solve(_as_in_the_paper(trial, v, m), m) for m in (ITT, AS_TREATED, EXACT)},
         }
-        return pd.Series({name: each.estimate()[0, -1] for name, each in solved.items()})
+        return pd.Series({name: each.estimate()[..., -1].item() for name, each in solved.items()})
 
     def _as_analysed(self, trial: Trial, v: Array, method: Method) -> Trial:
         """A general scenario is fitted with `pyclnc.fit`'s defaults."""
@@ -274,7 +274,7 @@ def _as_in_the_paper(trial: Trial, v: Array, method: Method) -> Trial:
 
 
 def _solve(trial: Trial, method: Method) -> Equations:
-    return Equations(WeightedTrial(trial, method, 0.0))
+    return Equations(method, method.weighted(trial, 0.0))
 
 
 def _moments(intercept: float, spread: float) -> tuple[float, float]:

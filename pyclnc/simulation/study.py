@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,7 +12,7 @@ from ..engine.arrays import Array
 from ..engine.parallel import resolve_seed, run_batches
 from ..engine.replicates import batch_size
 from ..errors import ClncError, number, one_of, warn, whole_number
-from ..fitting.equations import fit_batch
+from ..fitting.batch import Refit
 from ..fitting.wald import critical_value
 from ..methods.catalogue import DEFAULT, METHODS
 from .scenario import Scenario
@@ -130,17 +129,9 @@ def _truth(scenario: Scenario, method: str) -> pd.Series:
     return pd.Series(truth | {"delta": scenario.delta}, dtype=float)
 
 
-def _batch(
-    scenario: Scenario,
-    n: int,
-    method: str,
-    pseudo_weight: float,
-    spans: Mapping[str, slice],
-    seed: int,
-    replicates: range,
-) -> Array:
-    trial = scenario._replicates(n, seed, replicates, METHODS[method])
-    return fit_batch(trial, METHODS[method], pseudo_weight, spans, std_errors=True)
+def _batch(scenario: Scenario, n: int, refit: Refit, seed: int, replicates: range) -> Array:
+    trial = scenario._replicates(n, seed, replicates, METHODS[refit.method])
+    return refit.fit(trial.for_change_alone(), std_errors=True)
 
 
 def simulate(
@@ -178,10 +169,10 @@ def simulate(
     number("pseudo_weight", pseudo_weight, 0, ends="[)")
     truth = _truth(scenario, one_of("method", method, METHODS))
     spans = {term: slice(i, i + 1) for i, term in enumerate(truth.index[:-1])}
-    work = partial(_batch, scenario, n, method, pseudo_weight, spans, seed)
+    work = partial(_batch, scenario, n, Refit(method, pseudo_weight, spans), seed)
     estimates, std_errors, padded = run_batches(work, reps, batch_size(n), n_jobs, "simulation")
     failed = int(np.isnan(estimates[:, -1]).sum())
-    notes = (f"{failed:,} of {reps:,} replicates have no estimate.",) * bool(failed)
+    notes = (f"{failed:,} of {reps:,} replicates have no estimate.",) if failed else ()
     warn(notes)
     first, second = (pd.DataFrame(each, columns=truth.index) for each in (estimates, std_errors))
     return Study(scenario, n, method, first, second, truth, int(padded[:, -1].sum()), seed, notes)

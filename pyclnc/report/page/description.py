@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import re
 
+from ...analyses.findings import Findings
 from ...errors import listing, plural
 from ...fitting.fitted import FittedTrial
 from ...prepare.analysis_set import AnalysisSet
 from ...version import __version__
 from ..blocks import Block, Bullets, Definitions, Heading
-from ..summary import difference_name
-from .findings import Findings
 
 _REFERENCES = {
     "Abadie 2003": "Abadie A. Semiparametric instrumental variable estimation of treatment "
@@ -43,7 +42,7 @@ def _event(data: AnalysisSet) -> str:
     options, ones = data.options, data.ones
     if options.after in ones:
         before, after = ones[options.before], ones[options.after]
-        same = f" (at baseline, '{before}')" * (before != after)
+        same = "" if before == after else f" (at baseline, '{before}')"
         return f"'{options.after}' = '{after}'{same}."
     if data.categories:
         return f"A higher category. From low to high they are {listing(data.categories, 12)}."
@@ -54,7 +53,9 @@ def _event(data: AnalysisSet) -> str:
     if sizes or times:
         return f"Each one counted, {f'out of {sizes}' if sizes else f'over the times {times}'}."
     return (
-        "Each one counted." if data.trial.family.is_ratio else "None: the outcome is a measurement."
+        "Each one counted."
+        if data.trial.family.reads == "count"
+        else "None: the outcome is a measurement."
     )
 
 
@@ -64,14 +65,13 @@ def estimand(found: Findings) -> Definitions:
     options, family = data.options, data.trial.family
     population, handling = method.population, method.handling
     if method.for_compliers:
-        population += (
-            f" They are about {found.share['estimate']:.0%} of the {data.nobs:,} analysed."
-        )
+        share = found.diagnostics.complier_share["estimate"]
+        population += f" They are about {share:.0%} of the {data.nobs:,} analysed."
     if left_out := data.dropped.total:
         population += f" The analysis leaves out {plural(left_out, 'subject')}; section 2 says why."
     if data.subset:
         population += f" The analysis is of the subset {data.subset} alone."
-    absolute = difference_name(family)
+    absolute = "" if isinstance(found.means, str) else f"; and the {family.difference} at follow-up"
     own = (
         f"The {family.effect} within a subject, which compares a person with themselves"
         if family.is_ratio
@@ -91,9 +91,7 @@ def estimand(found: Findings) -> Definitions:
             f"({family.name}).",
             "Event": _event(data),
             "Non-compliance": handling,
-            "Measure": own
-            + f"; and the {absolute} at follow-up." * (not isinstance(found.means, str))
-            + "." * isinstance(found.means, str),
+            "Measure": f"{own}{absolute}.",
         }
     )
 
@@ -101,8 +99,9 @@ def estimand(found: Findings) -> Definitions:
 def balanced_on(fitted: FittedTrial) -> str:
     """What the weights balance between the arms, if anything."""
     data = fitted.data
-    named = [f"the baseline outcome '{data.options.before}'"] * (not data.trial.only_changers()[0])
-    named += [f"the covariates {_variables(data, 'adjust')}"] * bool(data.designs["adjust"].terms)
+    named = [] if data.only_changers else [f"the baseline outcome '{data.options.before}'"]
+    if data.designs["adjust"].terms:
+        named.append(f"the covariates {_variables(data, 'adjust')}")
     return " and ".join(named) if fitted.method.balances else ""
 
 
@@ -111,11 +110,11 @@ def weighted_for(fitted: FittedTrial) -> str:
     data = fitted.data
     options, balanced = data.options, balanced_on(fitted)
     varies = options.strata or isinstance(options.p_assigned, str)
-    reasons = [f"adjusted for {balanced}"] * bool(balanced)
-    reasons += ["weighted by the chance of each arm"] * bool(
-        varies or data.designs["assignment"].terms
-    )
-    reasons += [f"weighted by '{options.weights}'"] * (options.weights is not None)
+    reasons = [f"adjusted for {balanced}"] if balanced else []
+    if varies or data.designs["assignment"].terms:
+        reasons.append("weighted by the chance of each arm")
+    if options.weights is not None:
+        reasons.append(f"weighted by '{options.weights}'")
     return ", and ".join(reasons)
 
 
@@ -162,7 +161,7 @@ def _model(fitted: FittedTrial) -> list[str]:
         said.append(
             f"The compliance model had {f'the covariates {given}' if given else 'no covariates'}."
         )
-    if method.for_compliers and fitted.types.always:
+    if method.for_compliers and fitted.shown.always:
         said.append("Some controls took the treatment, so the model had always-takers.")
     if data.designs["effect"].terms:
         said.append(
@@ -189,10 +188,10 @@ def _model(fitted: FittedTrial) -> list[str]:
 def _inference(found: Findings) -> list[str]:
     data, several = found.fitted.data, found.several
     clusters = 0 if data.clusters is None else len(data.clusters)
+    among = f", allowing for {clusters:,} clusters of '{data.options.cluster}'" if clusters else ""
     said = [
-        "Standard errors are from a sandwich estimator over all estimated steps"
-        + f", allowing for {clusters:,} clusters of '{data.options.cluster}'" * bool(clusters)
-        + ". Intervals are 95% Wald intervals, and tests are two-sided."
+        f"Standard errors are from a sandwich estimator over all estimated steps{among}. Intervals "
+        "are 95% Wald intervals, and tests are two-sided."
     ]
     if found.jackknife is not None:
         said.append(
@@ -210,9 +209,9 @@ def _inference(found: Findings) -> list[str]:
             "(Frangakis & Rubin 1999)."
         )
     if several is not None:
-        what = f"subgroups of '{several.by}'" if several.by else "outcome columns"
+        what = f"subgroups of '{several.sets.by}'" if several.sets.by else "outcome columns"
         said.append(
-            f"The {len(several.table)} {what} were fitted apart. Their joint covariance gave a "
+            f"The {len(several.fits)} {what} were fitted apart. Their joint covariance gave a "
             "Wald test of equal effects, and their p-values were adjusted by Holm's method."
         )
     if not isinstance(found.sensitivity, str):

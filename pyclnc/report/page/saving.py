@@ -9,7 +9,10 @@ import shutil
 import uuid
 from pathlib import Path
 
+from ...analyses.findings import Findings
 from ...errors import ClncError
+from ..writers.html import page
+from .sections import document
 
 
 def destination(path: object) -> Path:
@@ -23,6 +26,11 @@ def destination(path: object) -> Path:
             f"Name it '{file.stem}.html'. A browser can print that page to PDF."
         )
     return file
+
+
+def save(file: Path, found: Findings) -> None:
+    """What goes wrong with the pictures joins the findings' notes."""
+    write(file, page(document(found), found.notes))
 
 
 def write(file: Path, text: str) -> None:

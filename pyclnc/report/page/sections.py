@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import metadata
 from typing import Any
@@ -10,23 +11,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...analyses.bootstrap import percentile_table
+from ...analyses.findings import Findings
+from ...analyses.joint import JointFits
 from ...columns.column import label_of
 from ...errors import plural
 from ...model.families import Family
 from ...options import ROLES, declared
 from ...prepare.analysis_set import AnalysisSet
+from ...prepare.options_used import options_used
 from ...version import __version__
-from .. import charts, summary
-from .. import later_summaries as analyses
+from ...wording import figure, interval_text, p_figure, p_phrase, set_text
+from .. import charts, later_summaries, sensitivity, sensitivity_charts, summary
 from ..blocks import Block, Bullets, Code, Definitions, Document, Grid, Heading, Key, Picture
 from ..document import Report
-from ..numbers import effect_text, figure, interval_text, p_figure, p_phrase, set_text
+from ..numbers import effect_text
 from ..quoting import python_literal
-from ..specification import options_used, subjects_table
-from ..writers.html import page
-from . import description as methods
-from . import subjects
-from .findings import Findings, SeveralFits
+from ..specification import subjects_table
+from . import description, subjects
 
 _COMPLIERS = {"treated": "with treatment", "untreated": "without"}
 _ARMS = {"treatment_arm": "in the treatment arm", "control_arm": "in the control arm"}
@@ -59,7 +61,7 @@ def _stated(row: pd.Series, family: Family | None = None) -> str:
 def _headline(found: Findings) -> list[Block]:
     fitted, means = found.fitted, found.means
     family = fitted.data.trial.family
-    name = summary.difference_name(family)
+    name = family.difference
     sentences = [summary.headline(fitted, fitted.estimates.table().iloc[-1])]
     if not isinstance(means, str):
         for who, term, sides in (
@@ -72,28 +74,29 @@ def _headline(found: Findings) -> list[Block]:
                     f"{who}, the {family.mean} at follow-up is {' and '.join(both)}: a {name} of "
                     f"{_stated(means.loc[term])}."
                 )
-        if weighted := methods.weighted_for(fitted):
+        if weighted := description.weighted_for(fitted):
             sentences.append(f"These estimates are {weighted}. Section 3 has the plain counts.")
     if found.jackknife is not None:
-        terms, absolute = found.jackknife
+        terms, absolute = found.jackknife.estimates.table(), found.jackknife.means
         stated = [f"the {family.effect} is {_stated(terms.iloc[-1], family)}"]
-        stated += [] if absolute is None else [f"the {name} {_stated(absolute.loc['difference'])}"]
+        if not isinstance(absolute, str):
+            stated.append(f"the {name} {_stated(absolute.table().loc['difference'])}")
         sentences.append(
             "The clusters are few, so those intervals are too narrow. By the jackknife, "
             f"{', and '.join(stated)}."
         )
-    if found.several is not None and found.several.by is None:
+    if found.several is not None and found.several.sets.by is None:
         sentences.append("This is the first of the outcome columns. Section 3 gives them all.")
     if found.notes:
         sentences.append(f"Section 4 has {plural(len(found.notes), 'warning')} on this analysis.")
-    return [Key(sentences), Heading("What was estimated"), methods.estimand(found)]
+    return [Key(sentences), Heading("What was estimated"), description.estimand(found)]
 
 
-def _several(found: SeveralFits, family: Family) -> list[Block]:
+def _several(found: JointFits, each_means: Sequence[Any], family: Family) -> list[Block]:
     def cell(row: pd.Series, scale: Family | None) -> str:
         return "-" if np.isnan(row["estimate"]) else "{} ({})".format(*_figures(row, scale))
 
-    name = summary.difference_name(family)
+    name = family.difference
     rows = [
         [
             label_of(key),
@@ -103,18 +106,24 @@ def _several(found: SeveralFits, family: Family) -> list[Block]:
             p_figure(row["p_holm"]),
             "-" if means is None else cell(means.loc["difference"], None),
         ]
-        for (key, row), means in zip(found.table.iterrows(), found.means, strict=True)
+        for (key, row), means in zip(found.table().iterrows(), each_means, strict=True)
     ]
-    average = found.average.iloc[0]
+    average = found.average().table().iloc[-1]
     rows.append(["average", "", cell(average, family), p_figure(average["p_value"]), "", ""])
-    header = [found.by or "outcome", "subjects", f"{family.effect} (95% interval)", "p", "p (Holm)"]
-    what = f"subgroup of '{found.by}'" if found.by else "visit or outcome"
+    header = [
+        found.sets.by or "outcome",
+        "subjects",
+        f"{family.effect} (95% interval)",
+        "p",
+        "p (Holm)",
+    ]
+    what = f"subgroup of '{found.sets.by}'" if found.sets.by else "visit or outcome"
     return [
         Heading(f"By {what}"),
         Grid([*header, f"compliers' {name}"], rows),
         "The average gives each the same weight. "
-        + analyses.test_line("Test of equal effects", found.homogeneity),
-        _picture(found.chart, f"The {family.effect} by {what}."),
+        + later_summaries.test_line("Test of equal effects", found.homogeneity()),
+        _picture(charts.of_several(found), f"The {family.effect} by {what}."),
     ]
 
 
@@ -137,30 +146,35 @@ def _results(found: Findings) -> list[Block]:
     if isinstance(found.methods, str):
         blocks.append(f"The comparison is left out. {found.methods}")
     else:
-        chart = charts.of_methods(found.methods, family, charts.Subject.of(data))
+        table, known = found.methods.table, tuple(found.notes)
+        notes = [note for note in found.methods.notes if not note.endswith(known)]
+        scale = f"logarithm of the {family.effect}" if family.is_ratio else family.effect
+        chart = charts.of_methods(table, family, charts.Subject.of(data))
         caption = (
             "Every method on the same subjects. Filled squares estimate the effect on compliers, "
             "and two-step is the method of Bartolucci (2007). Open circles answer other questions."
         )
         blocks += [
             _picture(chart, caption),
-            analyses.effects_grid("method", chart.labels, found.methods, family),
-            f"Delta is the {'logarithm of the ' * family.is_ratio}{family.effect}. Only the "
+            later_summaries.effects_grid("method", chart.labels, table, family),
+            f"Delta is the {scale}. Only the "
             "balanced method corrects for a chance difference between the arms in the baseline "
             "outcome. Where there is one, the other rows carry it, intention to treat included, "
             "and can lie well to either side.",
-            Bullets([*analyses.purposes(data, found.methods.index), *found.methods_notes]),
+            Bullets([*later_summaries.purposes(data, table.index), *notes]),
         ]
     if found.several is None:
         return [*blocks, "Visits and subgroups are left out: none were given."]
-    return [*blocks, *_several(found.several, family)]
+    return [*blocks, *_several(found.several, found.several_means, family)]
 
 
 def _checks(found: Findings) -> list[Block]:
     family = found.fitted.data.trial.family
     blocks: list[Block] = [Heading("Warnings"), Bullets(found.notes) if found.notes else "None."]
     blocks += [Heading("Diagnostics")]
-    blocks += [b for b in _body(found.diagnostics) if not _is_baseline(b)]
+    blocks += [
+        b for b in _body(later_summaries.diagnostics(found.diagnostics)) if not _is_baseline(b)
+    ]
     if isinstance(found.robust_set, str):
         blocks.append(f"The set that holds with few compliers is left out: {found.robust_set}")
     else:
@@ -170,8 +184,8 @@ def _checks(found: Findings) -> list[Block]:
             f"are is {pieces}."
         )
     if found.bootstrap is not None:
-        counts, terms = _body(found.bootstrap.summary)[0], found.bootstrap.table
-        interval = _figures(terms.iloc[-1], family)[1]
+        counts, *_ = _body(later_summaries.bootstrap(found.bootstrap))
+        _, interval = _figures(percentile_table(found.bootstrap).iloc[-1], family)
         stated = f"The 95% percentile interval of the {family.effect} is {interval}."
         blocks += [Heading("Bootstrap"), f"{counts} {stated}"]
     blocks.append(Heading("Sensitivity to the untestable assumptions"))
@@ -181,15 +195,16 @@ def _checks(found: Findings) -> list[Block]:
         charts.Intervals: "If assignment acted by itself, and not only through the treatment.",
         charts.Contours: "If each arm's dropouts differed from like subjects who stayed.",
     }
-    text, *table = _body(found.sensitivity.summary)
-    pictures = [_picture(chart, captions[type(chart)]) for chart in found.sensitivity.charts]
+    text, *table = _body(sensitivity.summarise(found.sensitivity))
+    drawn = sensitivity_charts.pictures(found.sensitivity)
+    pictures = [_picture(chart, captions[type(chart)]) for chart in drawn]
     if found.fitted.data.trial.level(after=True)[1].all():
         table.append("Informative dropout is left out: everybody was seen at follow-up.")
     return [*blocks, text, *pictures, *table]
 
 
 def _is_baseline(block: Block) -> bool:
-    return isinstance(block, Grid) and block.header[0] == analyses.BASELINE
+    return isinstance(block, Grid) and block.header[0] == later_summaries.BASELINE
 
 
 def _about(by_column: Any, data: AnalysisSet) -> Any:
@@ -237,13 +252,19 @@ def _reproduction(found: Findings) -> list[Block]:
         "Input file": "None: the table was given in memory, so there is no SHA-256.",
     }
     asked = [f"bootstrap={found.bootstrap.reps}"] if found.bootstrap else []
-    asked += [f"{n}={np.ravel(v).tolist()}" for n, v in found.asked.items() if v is not None]
+    asked += [
+        f"{n}={np.ravel(v).tolist()}" for n, v in found.request.departures.items() if v is not None
+    ]
     if asked:
         facts["Report options"] = ", ".join(asked)
     if origin:
-        later = ", as it was read. The table may have been changed since." * ("through" in origin)
-        facts |= {"Input file": origin["file"] + later, "SHA-256": origin["sha256"]}
-    return [Code(found.call), Definitions(facts)]
+        facts |= {"Input file": origin["file"], "SHA-256": origin["sha256"]}
+        if "through" in origin:
+            facts["Input file"] += ", as it was read. The table may have been changed since."
+    call, data = found.request.call, found.fitted.data
+    if call is None and found.several is not None:
+        call = python_call(data, "fit_many", **found.several.sets.differences())
+    return [Code(call or python_call(data)), Definitions(facts)]
 
 
 def document(found: Findings) -> Document:
@@ -253,14 +274,11 @@ def document(found: Findings) -> Document:
         "Subjects": subjects.section(found),
         "Results": _results(found),
         "Warnings, diagnostics and sensitivity": _checks(found),
-        "Methods": methods.section(found),
+        "Methods": description.section(found),
         "How to reproduce this": _reproduction(found),
     }
     title = (
-        found.title or f"Effect of '{options.received}' on '{options.after}' in a randomised trial"
+        found.request.title
+        or f"Effect of '{options.received}' on '{options.after}' in a randomised trial"
     )
     return Document(title, sections)
-
-
-def html(found: Findings, notes: list[str]) -> str:
-    return page(document(found), notes)

@@ -7,17 +7,19 @@ from collections import Counter
 import numpy as np
 
 from ...analyses.baseline import MOST_LEVELS, Characteristic
+from ...analyses.findings import Findings
 from ...errors import listing
 from ...methods.definition import Method
 from ...model.families import seen
 from ...prepare.accounting import FATES, account
 from ...prepare.analysis_set import AnalysisSet
+from ...wording import figure
 from ..blocks import Block, Flow, Grid, Heading
-from ..numbers import decimals_for, figure, share_text
+from ..numbers import decimals_for, share_text
 from .description import weighted_for
-from .findings import Findings
 
 _FEWEST = 3
+_TYPES = {"complier": "compliers", "never_taker": "never-takers", "always_taker": "always-takers"}
 
 
 def _lines(counts: dict[str, int], *, zeros: bool = False) -> list[str]:
@@ -85,7 +87,7 @@ def _flow(data: AnalysisSet, method: Method) -> Flow:
     )
 
 
-def _row(each: Characteristic, types: list[int]) -> list[str]:
+def _row(each: Characteristic, types: list[str]) -> list[str]:
     if each.level is None:
         label = f"{each.variable}, mean (SD)"
         if each.seen.min() < _FEWEST:  # a mean of so few would give their values away
@@ -94,10 +96,11 @@ def _row(each: Characteristic, types: list[int]) -> list[str]:
         arms = [
             f"{figure(each.means[i], digits)} ({figure(each.spreads[i], digits)})" for i in (1, 0)
         ]
-        return [label, *arms, *(figure(each.means[i], digits) for i in types)]
-    shares = ["-" if np.isnan(mean) else f"{mean:.1%}" for mean in each.means]
+        return [label, *arms, *(figure(each.by_type[kind], digits) for kind in types)]
+    means = [*each.means, *(each.by_type[kind] for kind in types)]
+    shares = ["-" if np.isnan(mean) else f"{mean:.1%}" for mean in means]
     arms = [f"{each.seen[i] * np.nan_to_num(each.means[i]):,.0f} ({shares[i]})" for i in (1, 0)]
-    return [f"{each.variable}: {each.level}", *arms, *(shares[i] for i in types)]
+    return [f"{each.variable}: {each.level}", *arms, *shares[len(arms) :]]
 
 
 def as_observed(found: Findings) -> list[Block]:
@@ -113,15 +116,13 @@ def as_observed(found: Findings) -> list[Block]:
 
 def section(found: Findings) -> list[Block]:
     data = found.fitted.data
-    tally = data.trial.tally[0]
-    types = [2, *[3] * bool(tally[1, 0].any()), *[4] * bool(tally[0, 1].any())]
-    names = ["compliers", "never-takers", "always-takers"]
-    header = ["at baseline", "treatment arm", "control arm", *(names[i - 2] for i in types)]
+    types = list(found.diagnostics.baseline)
+    header = ["at baseline", "treatment arm", "control arm", *(_TYPES[kind] for kind in types)]
     legend = (
         "The arms are as counted among those analysed, and shares are of those with a value. "
         "Nobody's type is seen in both arms, so the types' figures are implied by randomisation. "
         "Never-takers refuse the treatment in either arm"
-        + (", and always-takers take it in either." if 4 in types else ".")
+        + (", and always-takers take it in either." if "always_taker" in types else ".")
     )
     if weighted := weighted_for(found.fitted):
         legend += f" The types' figures are {weighted}; the arms' are not."
@@ -131,10 +132,10 @@ def section(found: Findings) -> list[Block]:
     blocks: list[Block] = [
         _flow(data, found.fitted.method),
         "The flow starts from the table's rows. A subject who lacks an outcome stays in the "
-        f"analysis, and informs all that does not need it. Compliers are {share_text(found.share)} "
-        "of the subjects.",
+        "analysis, and informs all that does not need it. Compliers are "
+        f"{share_text(found.diagnostics.complier_share)} of the subjects.",
         Heading("Baseline characteristics"),
     ]
-    if data.trial.only_changers()[0]:
+    if data.only_changers:
         legend += f" '{data.options.before}' is known only for those who changed."
     return [*blocks, Grid(header, [_row(each, types) for each in found.baseline]), legend]

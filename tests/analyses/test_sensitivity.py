@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, logit
 
 import pyclnc
-from pyclnc.analyses.sensitivity import departures
+from pyclnc.analyses.departures import departures
 from tests.helpers import fit, quiet_fit
 from validation.synthetic import rich_trial
 

@@ -9,7 +9,6 @@ from scipy.special import expit
 from statsmodels.tools.numdiff import approx_fprime
 
 from pyclnc.fitting.equations import Equations
-from pyclnc.methods.definition import WeightedTrial
 from tests.helpers import quiet_fit
 from validation.synthetic import rich_trial
 
@@ -59,8 +58,8 @@ def case(request):
     fit = quiet_fit(data, **options)
     raw = np.array([np.ones(len(data)), data["v"]])[:, None]
     designs = dict.fromkeys(("assignment", "compliance", "effect", "differential"), raw)
-    weighted = WeightedTrial(replace(fit._fitted.data.trial, **designs), fit._fitted.method, 0)
-    stack = Equations(weighted)
+    weighted = fit._fitted.method.weighted(replace(fit._fitted.data.trial, **designs), 0)
+    stack = Equations(fit._fitted.method, weighted)
     blocks = [*weighted.assignment.blocks, *stack.blocks]
     root = np.concatenate([block.estimate[0] for block in blocks])
     return data, fit, stack, root, lambda values: subject_scores(data, method, two_sided, values)

@@ -6,6 +6,7 @@ from matplotlib import pyplot
 from statsmodels.stats.proportion import proportion_confint
 
 import pyclnc
+from pyclnc.report.sensitivity_charts import pictures
 from tests.helpers import COLUMNS, counts, fit, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -120,7 +121,7 @@ def test_the_hatched_regions_start_at_the_tipping_points():
     found = fit(pyclnc.datasets.illinois(), freq="n", method="balanced").sensitivity()
     tipping = found.tipping_points.set_index(["parameter", "term"])["value"]
     assert len(found.plot().figure.axes) == 2
-    curve, contours = found._charts(term="difference")
+    curve, contours = pictures(found._found, term="difference")
     assert curve.shaded[0][0] == pytest.approx(tipping["direct", "difference"], abs=1e-4)
     along_control = np.array(contours.margin)[contours.y.index(0)] > 0
     assert list(along_control) == [x > tipping["dropout_control", "difference"] for x in contours.x]

@@ -48,7 +48,7 @@ def test_imbalance_is_a_wald_test_of_the_arms_regression():
     model = smf.logit("z ~ C(g) + I(y1 / n1)", data).fit(disp=False, cov_type="HC0")
     for test, rows in ((screening.adjust_imbalance, [1, 2]), (screening.baseline_imbalance, [3])):
         expected = model.wald_test(np.eye(4)[rows], scalar=True).statistic * (900 - 4) / 900
-        assert [test.statistic[0], test.df[0]] == pytest.approx([expected, len(rows)])
+        assert [test.statistic, test.df] == pytest.approx([expected, len(rows)])
 
 
 def test_only_always_takers_are_weighed_by_the_chance_of_control():

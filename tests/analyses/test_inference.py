@@ -9,7 +9,6 @@ import pytest
 import pyclnc
 from pyclnc.engine.parallel import generator
 from pyclnc.engine.replicates import resample
-from pyclnc.fitting.equations import fit_batch
 from tests.helpers import counts, expand, fit, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -76,7 +75,7 @@ def test_a_replicate_is_the_fit_of_its_resample(options):
     result = quiet_fit(data, **options)
     analysis = result._fitted
     batch = resample(analysis.data.trial, [generator(1, i) for i in range(4)])
-    found = fit_batch(batch, analysis.method, 0.5, analysis.spans, std_errors=False)[0]
+    found = analysis.refit.fit(batch, std_errors=False)[0]
     found = found @ analysis.to_user.T
     expected = [quiet_fit(data.assign(n=n), freq="n", **options).params for n in batch.freq]
     np.testing.assert_allclose(found, expected, atol=1e-9)

@@ -1,0 +1,237 @@
+"""The balanced delta and the complier difference, under stated departures from two assumptions.
+
+`direct` is an effect of assignment in those whose treatment it does not change. A dropout
+parameter says how an arm's dropouts differ from those who stayed. A family departs by log odds
+ratios or by shifts of its mean. Either way a departure changes the totals by arm and treatment,
+and the estimates follow from those as they do in a fit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..engine.arrays import Array
+from ..engine.derivatives import ratio
+from ..fitting.fitted import FittedTrial
+from ..fitting.wald import critical_value, wald_table
+from ..methods.balanced import Smoothed
+from ..methods.catalogue import RECOMMENDED
+from ..model.families import seen
+from ..model.totals import Quantities, Totals, of_single_trial
+from ..model.trial import Trial
+from ..model.types import COMPLIERS
+
+DROPOUTS = ("dropout_control", "dropout_treatment")
+PARAMETERS = ("direct", *DROPOUTS)
+TERMS = ("delta", "difference")
+_DIRECT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # its share in each (z, x) cell's correction
+_REACH = np.concatenate([np.linspace(0, 3, 61), np.geomspace(3.2, 12, 20)])  # in `unit`s
+_CHUNK = 256
+_BASELINES = ("0", "1", "unseen")
+
+
+class _Departure(NamedTuple):
+    """Each by (point, 1, arm, treatment)."""
+
+    direct: Array
+    dropout: Array
+    modelled: Array  # if not, dropouts are left as the fit treats them
+
+
+def _dropouts(piece: Trial, **quantities: Array) -> dict[str, Array]:
+    """Quantities of the dropouts, apart for those whose uptake is unknown."""
+    known = piece.uptake_weight > 0
+    unknown = {f"{name}_unknown": each * ~known for name, each in quantities.items()}
+    return {name: each * known for name, each in quantities.items()} | unknown
+
+
+def _lost(totals: Totals, name: str, subjects: Array) -> Array:
+    """Those whose uptake is unknown are taken to be treated as often as like subjects."""
+    unknown = totals[f"{name}_unknown"].sum(axis=-1, keepdims=True)
+    return totals[name] + unknown * ratio(subjects, subjects.sum(axis=-1, keepdims=True), 0.5)
+
+
+def _odds_quantities(piece: Trial) -> dict[str, Array]:
+    found: dict[str, Array] = {}
+    event, followed = piece.level(after=True)
+    baselines = piece.before == 0, piece.before == 1, ~seen(piece.before)
+    for name, own in zip(_BASELINES, baselines, strict=True):
+        found |= {f"followed_{name}": own & followed, f"events_{name}": own * event}
+        found |= _dropouts(piece, **{f"lost_{name}": own & ~followed})
+    return found
+
+
+def _dropouts_events(totals: Totals, baseline: str, departure: Array) -> tuple[Array, Array]:
+    """In the cells with one baseline, the dropouts and how many of them have the event."""
+    followed, events = totals[f"followed_{baseline}"], totals[f"events_{baseline}"]
+    lost = _lost(totals, f"lost_{baseline}", followed + totals[f"lost_{baseline}"])
+    half = totals.mean_weight / 2
+    odds = np.exp(departure) * (events + half) / (followed - events + half)
+    return lost, lost * odds / (1 + odds)
+
+
+def _by_odds(totals: Totals, departure: _Departure) -> Totals:
+    subjects, events = {}, {}
+    for name in _BASELINES:
+        lost, lost_events = _dropouts_events(totals, name, departure.dropout)
+        subjects[name] = totals[f"followed_{name}"] + lost * departure.modelled
+        yes = totals[f"events_{name}"] + lost_events * departure.modelled
+        tilted = yes * np.exp(departure.direct)
+        events[name] = subjects[name] * ratio(tilted, tilted + subjects[name] - yes, 0.0)
+    return totals.with_groups(
+        up=events["0"],
+        down=subjects["1"] - events["1"],
+        outcome=sum(events.values()),  # type: ignore[arg-type]
+        exposure=sum(subjects.values()),  # type: ignore[arg-type]
+    )
+
+
+def _shift_quantities(piece: Trial) -> dict[str, Array]:
+    (y1, first), (y2, followed) = piece.level(after=False), piece.level(after=True)
+    both, lost = first & followed, first & ~followed
+    return {
+        "change": (y2 - y1 - piece.usual_change) * both,
+        "pairs": both,
+        "outcome": piece.centred(y2, followed),
+        "exposure": followed,
+        **_dropouts(
+            piece, lost=lost, lost_before=piece.centred(y1, lost), absent=~first & ~followed
+        ),
+    }
+
+
+def _by_shifts(totals: Totals, departure: _Departure, origin: float) -> Totals:
+    """A dropout's outcome is their baseline plus their cell's mean change, and the departure."""
+    cell = totals.groups
+    lost, lost_before, absent = (
+        _lost(totals, name, cell.exposure + cell.lost + cell.absent) * departure.modelled
+        for name in ("lost", "lost_before", "absent")
+    )
+    unknown = np.where((cell.pairs.real == 0) & ((lost + absent).real > 0), np.nan, 0.0)
+    lost_change = lost * (ratio(cell.change, cell.pairs, 0.0) + departure.dropout) + unknown
+    absent_outcome = absent * (ratio(cell.outcome, cell.exposure, 0.0) + departure.dropout)
+    outcome = cell.outcome + lost_before + origin * lost + lost_change + absent_outcome
+    pairs, exposure = cell.pairs + lost, cell.exposure + lost + absent
+    return totals.with_groups(
+        change=cell.change + lost_change + departure.direct * pairs,
+        pairs=pairs,
+        outcome=outcome + departure.direct * exposure,
+        exposure=exposure,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Departures:
+    """A trial's weighted table, which is all that any departure needs."""
+
+    totals: Totals
+    by_odds: bool
+    origin: float
+    pseudo_weight: float
+    has_delta: bool
+    unit: float  # of the parameters: 1 for log odds, else the change's standard deviation
+    affected: dict[str, int]  # by parameter, the subjects on whom it acts
+
+    def estimates(self, points: Array) -> tuple[Array, Array]:
+        """(points, TERMS) estimates and standard errors, at rows of PARAMETERS."""
+        chunks = [self._estimates(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)]
+        estimate, variance = np.concatenate(chunks, axis=1)
+        return estimate, np.sqrt(variance.clip(0))
+
+    def _estimates(self, points: Array) -> Array:
+        direct, dropout = points[:, :1, None, None], points[:, None, 1:, None]
+        departure = _Departure(direct * _DIRECT, np.nan_to_num(dropout), ~np.isnan(dropout))
+        with np.errstate(all="ignore"):
+            if self.by_odds:
+                totals = _by_odds(self.totals, departure)
+            else:
+                totals = _by_shifts(self.totals, departure, self.origin)
+            treated, untreated = (
+                ratio(each.outcome, each.exposure) for each in (totals.treated, totals.untreated)
+            )
+            delta, floor = np.full_like(treated, np.nan), 0.0
+            if self.has_delta:
+                first, second = (
+                    Smoothed.of(totals, kind, self.pseudo_weight) for kind in COMPLIERS
+                )
+                delta = totals.link.change(*first.totals) - totals.link.change(*second.totals)
+                floor = first.floor_variance() + second.floor_variance()  # type: ignore[assignment]
+            values, covariance = totals.estimates(delta, treated - untreated)
+        variances = covariance.diagonal(axis1=1, axis2=2).copy()
+        variances[:, TERMS.index("delta")] += floor
+        return np.stack([values, variances])
+
+    def table(self, points: Array, alpha: float = 0.05) -> pd.DataFrame:
+        """The parameters, then the columns of `tidy`, for each point and each of TERMS."""
+        estimate, std_error = self.estimates(points)
+        table = wald_table(TERMS * len(points), estimate.ravel(), std_error.ravel(), alpha)
+        stated = pd.DataFrame(points.repeat(len(TERMS), axis=0), columns=list(PARAMETERS))
+        return pd.concat([stated, table], axis=1)
+
+    def dropouts_risk(self, arm: int, departure: float) -> float:
+        """The share of an arm's dropouts who are taken to have the event."""
+        cells = [_dropouts_events(self.totals, name, np.array(departure)) for name in _BASELINES]
+        lost, events = np.sum(cells, axis=0).real[:, :, arm].sum(axis=(1, 2))
+        return float(events / lost)
+
+    def along(self, parameter: str, values: Array) -> Array:
+        """Points at which one parameter departs. A direct effect goes with no dropout model."""
+        points = np.zeros((len(values), 3))
+        points[:, 1:] = np.nan if parameter == "direct" else 0.0
+        points[:, PARAMETERS.index(parameter)] = values
+        return points
+
+    def tipping_point(self, parameter: str, term: str) -> float:
+        """The smallest departure at which an end of the 95% interval crosses 0; NaN if none."""
+        from scipy.optimize import brentq  # slow to import, and no fit needs it
+
+        def end(values: Array, side: float) -> Array:
+            estimate, std_error = self.estimates(self.along(parameter, values))
+            return (estimate + side * critical_value(0.05) * std_error)[:, TERMS.index(term)]
+
+        roots = []
+        for direction, side in product((-1.0, 1.0), repeat=2):
+            values = direction * self.unit * _REACH
+            start, *ends = end(values, side)
+            for i in np.flatnonzero(np.array(ends) * start < 0)[:1]:
+                if np.isfinite([start, *ends][i]):
+                    bracket, tolerance = values[i : i + 2], 1e-13 * self.unit
+                    roots.append(
+                        brentq(
+                            lambda v, s: end(np.array([v]), s).item(), *bracket, (side,), tolerance
+                        )
+                    )
+        return float(min(roots, key=abs, default=np.nan))
+
+
+def departures(fitted: FittedTrial) -> Departures:
+    """The table has the balanced weights, whichever method the fit used."""
+    trial, subjects = fitted.data.trial, fitted.data.subjects
+    pseudo_weight = fitted.data.options.pseudo_weight
+    own = fitted.method.balances
+    weighted = fitted.weighted() if own else RECOMMENDED.weighted(trial, pseudo_weight)
+    by_odds, unit = trial.family.departs_by == "odds", 1.0
+    quantities: Quantities = _odds_quantities if by_odds else _shift_quantities
+    (before, _), (after, followed) = subjects.level(after=False), subjects.level(after=True)
+    if not by_odds:
+        used = subjects.complete()
+        unit = float(np.sqrt(np.cov((after - before)[used], aweights=subjects.mass[used], ddof=0)))
+    touched = {
+        "direct": (subjects.assigned != subjects.received) & (subjects.uptake_weight > 0),
+        "dropout_control": ~subjects.assigned & ~followed,
+        "dropout_treatment": subjects.assigned & ~followed,
+    }
+    return Departures(
+        totals=of_single_trial(weighted, quantities),
+        by_odds=by_odds,
+        origin=trial.origin,
+        pseudo_weight=pseudo_weight,
+        has_delta=fitted.unidentified is None,
+        unit=unit or 1.0,
+        affected={name: int(subjects.freq @ rows) for name, rows in touched.items()},
+    )

@@ -1,0 +1,92 @@
+"""The jackknife, which refits every step without each cluster in turn."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..engine.derivatives import value_of
+from ..engine.parallel import run_batches
+from ..engine.replicates import leave_out, merge_rows
+from ..errors import listing, require, warn
+from ..fitting.batch import Refit
+from ..fitting.failures import why_unidentified
+from ..fitting.fitted import FittedTrial
+from ..fitting.notes import few_clusters
+from ..fitting.wald import TermEstimates
+from ..model.trial import Trial
+from .marginal import Reestimate, formulas, marginal
+
+_MANY_CLUSTERS = 500
+
+
+def why_not(fitted: FittedTrial) -> str | None:
+    by_arm = fitted.screening.clusters
+    if by_arm is None:
+        return (
+            "jackknife() leaves out one cluster at a time, so it needs a fit with cluster=. "
+            "For independent subjects use bootstrap()."
+        )
+    if fitted.data.trial.clusters < 3 or min(by_arm) < 2:
+        return (
+            f"jackknife() needs three clusters of '{fitted.data.options.cluster}', and two in each "
+            "arm. With one, an arm's effect cannot be told from that cluster's."
+        )
+    return None
+
+
+def is_needed(fitted: FittedTrial) -> bool:
+    return bool(few_clusters(fitted)) and not why_not(fitted)
+
+
+def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
+    """The terms, then those of `marginal`: (1, replicates, terms)."""
+    rows: dict[int, Array] = {}
+    for index, equations in refit.solved(leave_out(trial, clusters)):
+        means = value_of(np.stack(list(formulas(equations.totals(), trial).values()), axis=1))
+        means[np.broadcast_to(equations.weighted.assignment.failed, len(means))] = np.nan
+        terms = refit.laid_out(equations, equations.estimate())
+        rows.update(zip(index, np.hstack([terms, means]), strict=True))
+    return np.array([[rows[i] for i in range(len(clusters))]])
+
+
+def jackknife(fitted: FittedTrial) -> Reestimate:
+    """(G-1)/G times the sum of squares about the full estimate, with t on G - 2 df."""
+    require(why_not(fitted))
+    refit, trial = fitted.refit, merge_rows(fitted.data.trial)
+    clusters = trial.clusters
+    if clusters > _MANY_CLUSTERS and not is_needed(fitted):
+        slow = f"The jackknife refits the trial {clusters:,} times, which is slow."
+        warn(
+            [f"{slow} With so many clusters it is not needed: the fit's own standard errors hold."]
+        )
+    work = partial(_left_out, refit, trial)
+    (found,) = run_batches(work, clusters, refit.batch_size(trial), None, "jackknife")
+    lost: list[str] = []
+
+    def spread(full: TermEstimates, replicates: Array) -> TermEstimates:
+        gaps = replicates - full.values
+        own = replace(full, covariance=gaps.T @ gaps * (1 - 1 / clusters), df=clusters - 2)
+        lost.extend(np.array(own.terms)[np.isnan(own.std_errors) & ~np.isnan(own.values)])
+        return own
+
+    estimates = spread(fitted.estimates, fitted.in_users_terms(found[:, : refit.size]))
+    means, notes = marginal(fitted), []
+    if not isinstance(means, str):
+        means = means.with_estimates(spread(means.estimates, found[:, refit.size :]))
+    if fitted.unidentified:
+        notes.append(why_unidentified(fitted))
+    if lost:
+        notes.append(
+            f"Without one of the clusters there is no estimate of {listing(lost)}, so the "
+            "jackknife gives no standard error there."
+        )
+    how = (
+        f"Each of {clusters:,} clusters of '{fitted.data.options.cluster}' was left out in turn. "
+        f"Tests and intervals use t on {clusters - 2:,} degrees of freedom."
+    )
+    notes += [] if isinstance(means, str) else means.notes
+    return Reestimate("Jackknife", how, estimates, means, tuple(notes))

@@ -1,0 +1,190 @@
+"""Totals weighted by 1/P(z|v), by arm and treatment, with their covariance from one pass.
+
+Without modifiers, the balanced delta, the means at follow-up, the robust set and the sensitivity
+analysis are formulas in such totals. Each total carries its derivatives (see `engine.derivatives`),
+so a formula is written as it is printed and its variance follows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import SimpleNamespace
+
+import numpy as np
+
+from ..engine.arrays import CONSTANT, ONE, Array, changed, dot, some, stack_rows
+from ..engine.derivatives import gradient_of, nudged, value_of
+from ..engine.sandwich import Block, Sandwich, Scores
+from .assignment import weighted_scores, weights
+from .families import Link
+from .trial import Trial
+from .types import ALWAYS, NEVER, TREATED, UNTREATED, Type
+from .weighted import WeightedTrial
+
+NAME = "totals"
+Quantities = Callable[[Trial], Mapping[str, Array]]  # per-row arrays, by name
+_UNUSED = dict.fromkeys(("assignment", "compliance", "effect", "differential", "adjust"), CONSTANT)
+_LONGEST_OFFSET = np.log(12)
+
+
+def usual_quantities(piece: Trial) -> dict[str, Array]:
+    """The link's two; who has a known uptake; and the outcome at follow-up, with its exposure."""
+    found = piece.change_quantities() | {"subjects": piece.uptake_weight > 0}
+    if piece.has_means:
+        outcome, followed = piece.level(after=True)
+        found["exposure"] = followed if piece.exposure is ONE else followed * piece.exposure
+        found["outcome"] = piece.centred(outcome, found["exposure"] > 0)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Read as `totals.treated.up`. Any leading axes are replicates, or a grid of assumptions."""
+
+    names: tuple[str, ...]
+    cells: Array  # (quantity, ..., nudge, arm, treatment)
+    covariance: Array  # of what the nudges move
+    link: Link
+    mean_weight: Array  # (..., 1, arm, 1), of a subject
+    unit_floor: Array  # as `cells`, for up and down: the squared weight of one subject
+
+    def single(self) -> Totals:
+        """Those of a single trial, without the axis of replicates."""
+        (covariance,), (mean_weight,) = self.covariance, self.mean_weight
+        cells, floor = self.cells[:, 0], self.unit_floor[:, 0]
+        return Totals(self.names, cells, covariance, self.link, mean_weight, floor)
+
+    def __getitem__(self, name: str) -> Array:
+        """One quantity, by arm and treatment."""
+        return self.cells[self.names.index(name)]
+
+    def _named(self, values: Array) -> SimpleNamespace:
+        return SimpleNamespace(**dict(zip(self.names, values, strict=True)))
+
+    def with_groups(self, **cells: Array) -> Totals:
+        """Other totals by group, derived from these. They may have gained the axis of a grid."""
+        stacked = np.stack(np.broadcast_arrays(*cells.values()))
+        floor = self.unit_floor if stacked.ndim == self.cells.ndim else self.unit_floor[:, None]
+        return replace(self, names=tuple(cells), cells=stacked, unit_floor=floor)
+
+    @property
+    def groups(self) -> SimpleNamespace:
+        return self._named(self.cells)
+
+    def arm(self, assigned: int) -> SimpleNamespace:
+        return self._named(self.cells[..., assigned, :].sum(axis=-1))
+
+    @cached_property
+    def treated(self) -> SimpleNamespace:
+        return self._named(TREATED.total(self.cells))
+
+    @cached_property
+    def untreated(self) -> SimpleNamespace:
+        return self._named(UNTREATED.total(self.cells))
+
+    def pair(self, kind: Type) -> Array:
+        """The two totals from which the link gives a type's change."""
+        return kind.total(self.cells[[self.names.index(name) for name in self.link.totals]])
+
+    def floor(self, kind: Type, subjects: float = 0.5) -> Array:
+        """What is added to the variances of `pair`, which an empty cell claims are 0.
+
+        Each arm that feeds a total adds its mean squared weight, for half of one subject.
+        """
+        subtracted = 0.0 if kind.less is None else kind.less.of(self.unit_floor)
+        return subjects * (kind.group.of(self.unit_floor) + subtracted)
+
+    def variance(self, result: Array) -> Array:
+        """Of a formula in the totals. It keeps the last axis, with length 1."""
+        gradient = gradient_of(result)[..., None, :]
+        return ((gradient @ self.covariance) * gradient).sum(axis=-1)
+
+    def estimates(self, *results: Array) -> tuple[Array, Array]:
+        """The values of formulas in the totals, and their covariance."""
+        stacked = np.stack(results, axis=-2)
+        gradient = gradient_of(stacked)
+        return value_of(stacked), gradient @ self.covariance @ gradient.swapaxes(-1, -2)
+
+
+def _by_arm(weighted: WeightedTrial) -> Iterator[Trial]:
+    """A subject adds to one arm's totals alone, so each arm's matrix of scores is half as wide."""
+    for piece in weighted.observed:
+        slim = changed(piece, **_UNUSED)
+        for arm, members in enumerate((~piece.assigned, piece.assigned)):
+            if members.any():
+                yield changed(slim.subset(members), arm=arm)
+
+
+def summed(
+    weighted: WeightedTrial, quantities: Quantities = usual_quantities
+) -> tuple[Totals, Sandwich]:
+    """The totals, and the stack that ends in them."""
+    trial = weighted.trial
+    names = tuple(quantities(trial.first_row()))
+    size, any_treated = 4 * len(names), some(trial.tally.everyone[..., 1], 0)
+    moments = np.zeros((3, trial.replicates, 2))  # by arm, the sums of 1, weight and its square
+
+    def scores(piece: Trial) -> Scores:
+        inverse = weights(piece)
+        mass = inverse if piece.mass is ONE else inverse * piece.mass
+        whole = inverse if piece.weight is ONE else inverse * piece.weight
+        moments[:, :, piece.arm] += np.broadcast_arrays(
+            piece.subjects, mass.sum(axis=-1), dot(mass, whole)
+        )
+        treated = mass * piece.received
+        shares = [mass - treated, treated] if any_treated[piece.arm] else [mass]
+        values = np.empty((len(shares), len(names), *mass.shape))
+        for j, quantity in enumerate(quantities(piece).values()):
+            for received, share in enumerate(shares):
+                np.multiply(quantity, share, out=values[received, j])
+        found = weighted_scores(piece, values.reshape(-1, *mass.shape), {})
+        return found._replace(first=2 * len(names) * piece.arm)
+
+    zeros = np.zeros((trial.replicates, size))
+    block = Block(NAME, zeros, scores, {NAME: -np.eye(size)}, centred=True)
+    sandwich = weighted.sandwich([block], pieces=lambda: _by_arm(weighted))
+    count, mass, squares = moments[..., None, :, None]
+    count = np.where(count > 0, count, 1.0)
+    cells = _cells(sandwich.score[:, sandwich.spans[NAME]], names, trial)
+    floor = _unit_floor(weighted, squares / count)
+    covariance, link = sandwich.covariance(NAME), trial.family.link
+    return Totals(names, cells, covariance, link, mass / count, floor), sandwich
+
+
+def of_single_trial(weighted: WeightedTrial, quantities: Quantities = usual_quantities) -> Totals:
+    totals, _ = summed(weighted, quantities)
+    return totals.single()
+
+
+def without_covariance(weighted: WeightedTrial) -> Totals:
+    """The usual totals, for replicates that need only estimates."""
+    trial = weighted.trial
+    names = tuple(usual_quantities(trial.first_row()))
+    sums = weighted.by_group(
+        lambda piece: stack_rows([q[None] for q in usual_quantities(piece).values()])
+    )
+    cells = _cells(sums.reshape(trial.replicates, -1), names, trial)
+    unknown = np.full((), np.nan)
+    return Totals(names, cells, unknown, trial.family.link, unknown, unknown)
+
+
+def _cells(sums: Array, names: tuple[str, ...], trial: Trial) -> Array:
+    """From the stack's order, and with what `Trial.centred` took off put back."""
+    cells = nudged(sums).reshape(len(sums), 2, 2, len(names), -1).transpose(3, 0, 4, 1, 2)
+    for name, (origin, per) in trial.origins().items():
+        if name in names:
+            cells[names.index(name)] += origin * cells[names.index(per)]
+    return cells
+
+
+def _unit_floor(weighted: WeightedTrial, mean_square: Array) -> Array:
+    trial = weighted.trial
+    shown = np.ones((2, 2)) * trial.family.link.is_ratio
+    shown[NEVER.group] *= weighted.shown.never
+    shown[ALWAYS.group] *= weighted.shown.always
+    # Times scale the events. Up to a twelvefold difference that is left out of the floor.
+    typical = ONE * 0 if trial.offset is None else trial.mean(trial.offset)
+    excess = (typical - typical.clip(-_LONGEST_OFFSET, _LONGEST_OFFSET))[..., None, None]
+    return np.stack([np.exp(-excess), np.exp(excess)]) * mean_square * shown

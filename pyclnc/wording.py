@@ -1,0 +1,55 @@
+"""Numbers, intervals and sets, as text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A number for a table: fixed point, unless that would hide it or sprawl."""
+    if math.isnan(value):
+        return "-"
+    if abs(value) >= 1e6 or 1e-12 < abs(value) < 10.0**-digits:
+        return f"{value:.1e}"
+    if digits > 2 and 1e-12 < abs(value) < 10.0 ** (1 - digits):  # a small rate needs two figures
+        digits += 1
+    return f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def p_figure(value: float) -> str:
+    return "-" if math.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def p_phrase(value: float) -> str:
+    return "p < 0.0001" if value < 1e-4 else f"p = {p_figure(value)}"
+
+
+def interval_text(low: float, high: float, digits: int = 4) -> str:
+    return "-" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
+
+
+def set_text(pieces: Sequence[tuple[float, float]], *, as_ratios: bool = False) -> str:
+    """A confidence set for delta, in words."""
+
+    def end(value: float) -> str:
+        return figure(math.exp(value), 2) if as_ratios else figure(value)
+
+    if not pieces:
+        return "empty: no value of delta fits the data, which contradicts the assumptions"
+    if list(pieces) == [(-math.inf, math.inf)]:
+        return "every value: the data say nothing about delta (unbounded)"
+    parts = [
+        f"{end(high)} or less"
+        if low == -math.inf
+        else f"{end(low)} or more"
+        if high == math.inf
+        else f"{end(low)} to {end(high)}"
+        for low, high in pieces
+    ]
+    remarks = []
+    if math.isinf(pieces[0][0]) or math.isinf(pieces[-1][1]):
+        remarks.append("unbounded")
+    if len(pieces) > 1:
+        remarks.append(f"in {len(pieces)} pieces")
+    return "; or ".join(parts) + (f" ({', '.join(remarks)})" if remarks else "")
