@@ -23,7 +23,7 @@ from . import fits, from_r, several, studies
 
 _ACTIONS = {**from_r.ACTIONS, **fits.ACTIONS, **several.ACTIONS, **studies.ACTIONS}
 _ANALYSES = re.compile(
-    r"(?<![\w'])(robust_interval|jackknife|marginal|bootstrap|sensitivity|pool|fit_many)\(\)"
+    r"(?<![\w'])(robust\\?_interval|jackknife|marginal|bootstrap|sensitivity|pool|fit\\?_many)\(\)"
 )
 
 

@@ -187,3 +187,17 @@ def test_a_jackknife_of_many_clusters_says_first_that_it_is_slow(trial):
     many = fit(trial.assign(cluster=trial.index % 501), cluster="cluster")
     with pytest.raises(pyclnc.ClncWarning, match=r"501 times.*not needed"):
         many.jackknife()
+
+
+def test_sensitivity_shares_out_dropouts_of_unknown_uptake():
+    """Half of the 200 would have been treated. Raising them all by 1 raises their arm by 0.2."""
+    found = quiet_fit(table(IDENTICAL_ARMS), freq="n", family="continuous", method="balanced")
+    estimates = found.sensitivity(dropout_treatment=[0, 1]).tidy()["estimate"]
+    assert list(estimates) == pytest.approx([0, 0, 0.2 / 0.5, 0.2 / 0.5], abs=1e-9)
+
+
+def test_means_of_a_table_of_changers_and_one_more_draw_a_warning():
+    data = pd.concat([pyclnc.datasets.bse("quality"), table([(0, 0, 0, 0, 1)])])
+    with pytest.warns(pyclnc.ClncWarning) as caught:
+        quiet_fit(data, freq="n", method="kappa").marginal()
+    assert any("Hardly anybody" in str(each.message) for each in caught)

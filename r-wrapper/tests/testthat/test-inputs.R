@@ -231,3 +231,11 @@ test_that("inside an expression, codes for missing are missing and value labels 
   stratified <- update(clnc(model, trial, strata = w), strata = ~ . + site)
   expect_same_fit(stratified, clnc(model, trial, strata = c(w, site)))
 })
+
+test_that("randomised= names a cluster that has both arms", {
+  trial$school <- paste(trial$z, trial$family %% 25)
+  fit <- clnc(model, trial, cluster = school, randomised = "clusters")
+  expect_python_result(fit, from_shell(trial, "--cluster=school", "--randomised=clusters"))
+  trial$school[trial$z == 1][1] <- "0 7"
+  expect_refusal(clnc(model, trial, cluster = school, randomised = "clusters"), "'0 7' has")
+})
