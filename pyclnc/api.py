@@ -10,7 +10,7 @@ import pandas as pd
 from .analyses import comparison, pooling
 from .analyses.joint import fit_jointly
 from .errors import ClncError, suggestion, warn
-from .options import Options, declared, methods_to_compare
+from .options import AT_RANDOM, Options, declared, methods_to_compare
 from .prepare.analysis_set import prepare
 from .prepare.several import options_by_outcome, prepare_several
 from .results.comparison import Comparison, comparison_of
@@ -50,6 +50,8 @@ def fit(
     strata: Columns = None,
     size: float | str | Sequence[float | str] | None = None,
     randomised: str | None = None,
+    dropout: str = "by_type",
+    earlier: Columns = None,
 ) -> Fit:
     """Estimate the effect of treatment on compliers from an outcome seen before and after.
 
@@ -84,6 +86,10 @@ def fit(
         strata: The randomisation strata or blocks: a column, or several that are crossed.
         size: What a proportion is out of: a number or a column, or a pair for before and after.
         randomised: What was randomised, "subjects" or "clusters". By default it is inferred.
+        dropout: What leaving may depend on. With "by_type", only on the compliance type and the
+            treatment. With "at_random", on anything seen before: the balanced method then fills in
+            each missing follow-up with its expected value.
+        earlier: For "at_random", the outcome's columns at earlier follow-ups, in order of time.
 
     Returns:
         The fitted model.
@@ -127,6 +133,8 @@ def compare(
     size: float | str | Sequence[float | str] | None = None,
     methods: str | Sequence[str] | None = None,
     randomised: str | None = None,
+    dropout: str = "by_type",
+    earlier: Columns = None,
 ) -> Comparison:
     """Fit several methods on the same rows, and return a data frame of their deltas.
 
@@ -156,8 +164,10 @@ def compare(
         strata: As in `fit`.
         size: As in `fit`.
         methods: A list of methods, or "all". By default two-step, kappa, intention to treat and as
-            treated, with balanced if `adjust` is given.
+            treated, with balanced if an option needs it.
         randomised: As in `fit`.
+        dropout: As in `fit`.
+        earlier: As in `fit`.
 
     Returns:
         A row for each method. One with no estimate gets NaN and a note.
@@ -170,7 +180,9 @@ def compare(
         {'two_step': 0.71, 'kappa': 0.54, 'itt': 0.39, 'as_treated': 0.2}
     """
     arguments = dict(locals())
-    compared = methods_to_compare(arguments.pop("methods"), adjusted=adjust is not None)
+    compared = methods_to_compare(
+        arguments.pop("methods"), adjusted=adjust is not None or dropout == AT_RANDOM
+    )
     prepared = prepare(data, _options(arguments | {"compared": compared}))
     return announced(comparison_of(comparison.compare(prepared)))
 
@@ -195,7 +207,8 @@ def fit_many(
         received: The column that is 1 for those who took the treatment.
         by: A baseline column whose levels are the subgroups.
         **options: Those of `fit`. `times` and `size` may also be lists with a pair for each of
-            `after`.
+            `after`. With `dropout="at_random"` and one `before`, each follow-up has those listed
+            before it as `earlier`.
 
     Returns:
         The fits, with their table, average and test of equal effects.

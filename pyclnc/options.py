@@ -8,12 +8,13 @@ from typing import Any
 
 from .errors import ClncError, listing, number, one_of, whole_number
 from .methods.catalogue import COMPARED, DEFAULT, METHODS
-from .methods.definition import Method
+from .methods.definition import MODIFIER_OPTIONS, Method
 from .model.families import BINARY, FAMILIES, Family
 
 DESIGNS = ("compliance", "effect", "differential", "assignment", "adjust")
 ROLES = ("before", "after", "assigned", "received")
 _PSEUDO_WEIGHT = 0.5
+BY_TYPE, AT_RANDOM = "by_type", "at_random"
 
 
 def _option(kind: str, meaning: str, default: Any = None) -> Any:
@@ -48,6 +49,8 @@ class Options:
     strata: Sequence[str] | None = _option("columns", "randomisation strata or blocks")
     size: Any = _option("values", "what a proportion is out of: always, or before and after")
     randomised: str | None = _option("name", "what was randomised: subjects or clusters")
+    dropout: str = _option("name", "what leaving may depend on: by_type or at_random", BY_TYPE)
+    earlier: Sequence[str] | None = _option("columns", "earlier follow-ups, in order of time")
     # These are not a user's options. A comparison has several methods, each of which takes what
     # applies to it, and several fits that share a table read each other's columns with their own.
     compared: tuple[str, ...] = ()
@@ -55,11 +58,11 @@ class Options:
     other_columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in (*DESIGNS, "times", "size", "strata", "blank_is_no"):
+        for name in (*DESIGNS, "times", "size", "strata", "blank_is_no", "earlier"):
             value = getattr(self, name)
             if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)):
                 object.__setattr__(self, name, list(value))
-            elif isinstance(value, str) and name in ("strata", "blank_is_no"):
+            elif isinstance(value, str) and name in ("strata", "blank_is_no", "earlier"):
                 object.__setattr__(self, name, [value])
         for method in (self.method, *self.compared):
             one_of("method", method, METHODS)
@@ -75,6 +78,7 @@ class Options:
         if self.levels is not None and not isinstance(self.levels, Mapping):
             raise ClncError("levels= must map a column's name to the value that means 1.")
         self._check_family_options()
+        self._check_dropout()
 
     @property
     def estimator(self) -> Method:
@@ -83,6 +87,15 @@ class Options:
     @property
     def outcome(self) -> Family:
         return FAMILIES[self.family]
+
+    @property
+    def at_random(self) -> bool:
+        return self.dropout == AT_RANDOM
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The outcome's columns at every occasion, those of the other fits included."""
+        return [self.before, self.after, *(self.earlier or ()), *self.other_outcomes]
 
     @property
     def sizes(self) -> list[float | str]:
@@ -137,9 +150,32 @@ class Options:
                 "pseudo-observations."
             )
 
+    def _check_dropout(self) -> None:
+        one_of("dropout=", self.dropout, (BY_TYPE, AT_RANDOM))
+        if self.at_random and self.outcome.expected_changes is None:
+            raise ClncError(f"The family '{self.family}' lacks a way to fill in dropouts.")
+        earlier = [] if self.earlier is None else self.earlier
+        if not isinstance(earlier, list) or not all(isinstance(name, str) for name in earlier):
+            raise ClncError("earlier= must be a column's name, or a list of them.")
+        if earlier and not self.at_random:
+            raise ClncError(f"earlier= would be ignored: it needs dropout='{AT_RANDOM}'.")
+        taken = [getattr(self, role) for role in ROLES]
+        if twice := [name for i, name in enumerate(earlier) if name in (*taken, *earlier[:i])]:
+            raise ClncError(
+                f"earlier= names {listing(twice)}, which is already in use. Give each follow-up "
+                "between before= and after= once."
+            )
+
     def refuse_ignored(self, given: Iterable[str]) -> None:
         """Refuse what would have no effect. `given` names the designs that are not constants."""
         present = [*given, *self._known_assignment()]
+        if self.at_random:
+            present.append("dropout")
+            if modifiers := [f"{name}=" for name in MODIFIER_OPTIONS if name in present]:
+                raise ClncError(
+                    f"dropout='{AT_RANDOM}' needs a fit without modifiers. Leave out "
+                    f"{' and '.join(modifiers)}, or fit subgroups with by=."
+                )
         methods = self.compared or (self.method,)
         taken = {option for method in methods for option in METHODS[method].options}
         if ignored := [option for option in present if option not in taken]:
@@ -161,7 +197,7 @@ class Options:
     def indicator_columns(self) -> list[str]:
         if self.outcome.reads != "indicator":
             return [self.assigned, self.received]
-        return [self.before, self.after, *self.other_outcomes, self.assigned, self.received]
+        return [*self.outcomes, self.assigned, self.received]
 
     def identifier_columns(self) -> list[str]:
         return [name for name in (self.cluster, *(self.strata or ())) if name is not None]
@@ -169,7 +205,7 @@ class Options:
     def columns(self) -> list[str]:
         """Every column named, covariates apart."""
         named = [self.before, self.after, self.assigned, self.received, self.freq, self.weights]
-        named += [*self.identifier_columns(), *self.other_columns]
+        named += [*self.identifier_columns(), *(self.earlier or ()), *self.other_columns]
         values = (self.p_assigned, *(self.times or ()), *self.sizes)
         return [name for name in (*named, *values) if isinstance(name, str)]
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+ARMS = ("control", "treatment")
+
 
 def figure(value: float, digits: int = 4) -> str:
     """A number for a table: fixed point, unless that would hide it or sprawl."""

@@ -9,6 +9,7 @@ and the estimates follow from those as they do in a fit.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -21,8 +22,9 @@ from ..fitting.fitted import FittedTrial
 from ..fitting.wald import critical_value, wald_table
 from ..methods.balanced import Smoothed
 from ..methods.catalogue import RECOMMENDED
+from ..model.dropout import Quantities
 from ..model.families import seen
-from ..model.totals import Quantities, Totals, of_single_trial
+from ..model.totals import Totals, of_single_trial
 from ..model.trial import Trial
 from ..model.types import COMPLIERS
 
@@ -43,8 +45,14 @@ class _Departure(NamedTuple):
     modelled: Array  # if not, dropouts are left as the fit treats them
 
 
+def _stayed(piece: Trial) -> Array:
+    return piece.followed() if piece.filled is None else np.zeros((1, 1), dtype=bool)
+
+
 def _dropouts(piece: Trial, **quantities: Array) -> dict[str, Array]:
     """Quantities of the dropouts, apart for those whose uptake is unknown."""
+    if piece.at_random:  # their uptake was filled in too
+        return quantities
     known = piece.uptake_weight > 0
     unknown = {f"{name}_unknown": each * ~known for name, each in quantities.items()}
     return {name: each * known for name, each in quantities.items()} | unknown
@@ -52,17 +60,21 @@ def _dropouts(piece: Trial, **quantities: Array) -> dict[str, Array]:
 
 def _lost(totals: Totals, name: str, subjects: Array) -> Array:
     """Those whose uptake is unknown are taken to be treated as often as like subjects."""
+    if f"{name}_unknown" not in totals.names:
+        return totals[name]
     unknown = totals[f"{name}_unknown"].sum(axis=-1, keepdims=True)
     return totals[name] + unknown * ratio(subjects, subjects.sum(axis=-1, keepdims=True), 0.5)
 
 
 def _odds_quantities(piece: Trial) -> dict[str, Array]:
     found: dict[str, Array] = {}
-    event, followed = piece.level(after=True)
+    (event, _), followed = piece.level(after=True), _stayed(piece)
     baselines = piece.before == 0, piece.before == 1, ~seen(piece.before)
     for name, own in zip(_BASELINES, baselines, strict=True):
-        found |= {f"followed_{name}": own & followed, f"events_{name}": own * event}
+        found |= {f"followed_{name}": own & followed, f"events_{name}": (own & followed) * event}
         found |= _dropouts(piece, **{f"lost_{name}": own & ~followed})
+        if piece.at_random:
+            found[f"filled_{name}"] = (own & ~followed) * event
     return found
 
 
@@ -70,9 +82,15 @@ def _dropouts_events(totals: Totals, baseline: str, departure: Array) -> tuple[A
     """In the cells with one baseline, the dropouts and how many of them have the event."""
     followed, events = totals[f"followed_{baseline}"], totals[f"events_{baseline}"]
     lost = _lost(totals, f"lost_{baseline}", followed + totals[f"lost_{baseline}"])
-    half = totals.mean_weight / 2
-    odds = np.exp(departure) * (events + half) / (followed - events + half)
-    return lost, lost * odds / (1 + odds)
+    if f"filled_{baseline}" in totals.names:
+        filled = totals[f"filled_{baseline}"]
+        risk = ratio(filled, lost, 0.5)
+        risk = np.where(risk.real < 0.01, 0.01, np.where(risk.real > 0.99, 0.99, risk))
+    else:
+        risk = (events + totals.mean_weight / 2) / (followed + totals.mean_weight)
+        filled = lost * risk
+    odds = np.exp(departure) * risk / (1 - risk)
+    return lost, filled + lost * (odds / (1 + odds) - risk)
 
 
 def _by_odds(totals: Totals, departure: _Departure) -> Totals:
@@ -91,36 +109,48 @@ def _by_odds(totals: Totals, departure: _Departure) -> Totals:
     )
 
 
-def _shift_quantities(piece: Trial) -> dict[str, Array]:
-    (y1, first), (y2, followed) = piece.level(after=False), piece.level(after=True)
-    both, lost = first & followed, first & ~followed
+def _shift_quantities(piece: Trial, time: Array) -> dict[str, Array]:
+    """Levels are for each unit of time, of which a dropout has the mean."""
+    (y1, first), (y2, _) = piece.baseline_rate(), piece.level(after=True)
+    stayed = _stayed(piece)
+    counted = stayed | (piece.filled is not None)
+    exposure, lost = counted * piece.exposure, ~stayed * time
     return {
-        "change": (y2 - y1 - piece.usual_change) * both,
-        "pairs": both,
-        "outcome": piece.centred(y2, followed),
-        "exposure": followed,
+        "change": (y2 - y1 * piece.exposure - piece.usual_change) * (first & counted),
+        "pairs": first * exposure,
+        "outcome": piece.centred(y2, counted),
+        "exposure": exposure,
         **_dropouts(
-            piece, lost=lost, lost_before=piece.centred(y1, lost), absent=~first & ~followed
+            piece,
+            lost=first * lost,
+            lost_before=piece.centred(y1, first * lost),
+            absent=~first * lost,
         ),
     }
 
 
-def _by_shifts(totals: Totals, departure: _Departure, origin: float) -> Totals:
-    """A dropout's outcome is their baseline plus their cell's mean change, and the departure."""
+def _by_shifts(totals: Totals, departure: _Departure, origin: float, *, filled: bool) -> Totals:
     cell = totals.groups
     lost, lost_before, absent = (
         _lost(totals, name, cell.exposure + cell.lost + cell.absent) * departure.modelled
         for name in ("lost", "lost_before", "absent")
     )
-    unknown = np.where((cell.pairs.real == 0) & ((lost + absent).real > 0), np.nan, 0.0)
-    lost_change = lost * (ratio(cell.change, cell.pairs, 0.0) + departure.dropout) + unknown
-    absent_outcome = absent * (ratio(cell.outcome, cell.exposure, 0.0) + departure.dropout)
-    outcome = cell.outcome + lost_before + origin * lost + lost_change + absent_outcome
-    pairs, exposure = cell.pairs + lost, cell.exposure + lost + absent
+    change, pairs, outcome, exposure = cell.change, cell.pairs, cell.outcome, cell.exposure
+    if not filled:  # a dropout then gets their baseline plus their cell's mean change
+        unknown = np.where((pairs.real == 0) & ((lost + absent).real > 0), np.nan, 0.0)
+        lost_change = lost * ratio(change, pairs, 0.0) + unknown
+        outcome = (
+            outcome
+            + lost_before
+            + origin * lost
+            + lost_change
+            + absent * ratio(outcome, exposure, 0.0)
+        )
+        change, pairs, exposure = change + lost_change, pairs + lost, exposure + lost + absent
     return totals.with_groups(
-        change=cell.change + lost_change + departure.direct * pairs,
+        change=change + departure.dropout * lost + departure.direct * pairs,
         pairs=pairs,
-        outcome=outcome + departure.direct * exposure,
+        outcome=outcome + departure.dropout * (lost + absent) + departure.direct * exposure,
         exposure=exposure,
     )
 
@@ -130,7 +160,9 @@ class Departures:
     """A trial's weighted table, which is all that any departure needs."""
 
     totals: Totals
+    terms: tuple[str, ...]
     by_odds: bool
+    filled: bool  # the fit filled in its dropouts, so that no departure is the fit itself
     origin: float
     pseudo_weight: float
     has_delta: bool
@@ -138,19 +170,22 @@ class Departures:
     affected: dict[str, int]  # by parameter, the subjects on whom it acts
 
     def estimates(self, points: Array) -> tuple[Array, Array]:
-        """(points, TERMS) estimates and standard errors, at rows of PARAMETERS."""
+        """(points, terms) estimates and standard errors, at rows of PARAMETERS."""
         chunks = [self._estimates(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)]
         estimate, variance = np.concatenate(chunks, axis=1)
-        return estimate, np.sqrt(variance.clip(0))
+        wanted = [TERMS.index(term) for term in self.terms]
+        return estimate[:, wanted], np.sqrt(variance[:, wanted].clip(0))
 
     def _estimates(self, points: Array) -> Array:
         direct, dropout = points[:, :1, None, None], points[:, None, 1:, None]
-        departure = _Departure(direct * _DIRECT, np.nan_to_num(dropout), ~np.isnan(dropout))
+        departure = _Departure(
+            direct * _DIRECT, np.nan_to_num(dropout), ~np.isnan(dropout) | self.filled
+        )
         with np.errstate(all="ignore"):
             if self.by_odds:
                 totals = _by_odds(self.totals, departure)
             else:
-                totals = _by_shifts(self.totals, departure, self.origin)
+                totals = _by_shifts(self.totals, departure, self.origin, filled=self.filled)
             treated, untreated = (
                 ratio(each.outcome, each.exposure) for each in (totals.treated, totals.untreated)
             )
@@ -167,10 +202,10 @@ class Departures:
         return np.stack([values, variances])
 
     def table(self, points: Array, alpha: float = 0.05) -> pd.DataFrame:
-        """The parameters, then the columns of `tidy`, for each point and each of TERMS."""
+        """The parameters, then the columns of `tidy`, for each point and each term."""
         estimate, std_error = self.estimates(points)
-        table = wald_table(TERMS * len(points), estimate.ravel(), std_error.ravel(), alpha)
-        stated = pd.DataFrame(points.repeat(len(TERMS), axis=0), columns=list(PARAMETERS))
+        table = wald_table(self.terms * len(points), estimate.ravel(), std_error.ravel(), alpha)
+        stated = pd.DataFrame(points.repeat(len(self.terms), axis=0), columns=list(PARAMETERS))
         return pd.concat([stated, table], axis=1)
 
     def dropouts_risk(self, arm: int, departure: float) -> float:
@@ -192,7 +227,7 @@ class Departures:
 
         def end(values: Array, side: float) -> Array:
             estimate, std_error = self.estimates(self.along(parameter, values))
-            return (estimate + side * critical_value(0.05) * std_error)[:, TERMS.index(term)]
+            return (estimate + side * critical_value(0.05) * std_error)[:, self.terms.index(term)]
 
         roots = []
         for direction, side in product((-1.0, 1.0), repeat=2):
@@ -216,11 +251,15 @@ def departures(fitted: FittedTrial) -> Departures:
     own = fitted.method.balances
     weighted = fitted.weighted() if own else RECOMMENDED.weighted(trial, pseudo_weight)
     by_odds, unit = trial.family.departs_by == "odds", 1.0
-    quantities: Quantities = _odds_quantities if by_odds else _shift_quantities
-    (before, _), (after, followed) = subjects.level(after=False), subjects.level(after=True)
+    has_delta = by_odds or not trial.family.is_ratio  # a shift in a mean says nothing of a ratio
+    quantities: Quantities = _odds_quantities
+    followed = subjects.followed()
     if not by_odds:
-        used = subjects.complete()
-        unit = float(np.sqrt(np.cov((after - before)[used], aweights=subjects.mass[used], ddof=0)))
+        quantities = partial(_shift_quantities, time=trial.mean_of_followed(trial.exposure))
+        (before, known), (after, _) = subjects.baseline_rate(), subjects.level(after=True)
+        used = known & followed
+        changes = (after / np.where(followed, subjects.exposure, 1.0) - before)[used]
+        unit = float(np.sqrt(np.cov(changes, aweights=subjects.mass[used], ddof=0)))
     touched = {
         "direct": (subjects.assigned != subjects.received) & (subjects.uptake_weight > 0),
         "dropout_control": ~subjects.assigned & ~followed,
@@ -228,10 +267,12 @@ def departures(fitted: FittedTrial) -> Departures:
     }
     return Departures(
         totals=of_single_trial(weighted, quantities),
+        terms=TERMS if has_delta else ("difference",),
         by_odds=by_odds,
+        filled=trial.at_random,
         origin=trial.origin,
         pseudo_weight=pseudo_weight,
-        has_delta=fitted.unidentified is None,
+        has_delta=has_delta and fitted.unidentified is None,
         unit=unit or 1.0,
         affected={name: int(subjects.freq @ rows) for name, rows in touched.items()},
     )

@@ -38,6 +38,7 @@ class Diagnosed:
     notes: tuple[str, ...]
     unequal_allocation: pd.Series | None
     baseline_imbalance: pd.Series | None
+    dropout_check: pd.Series | None
 
 
 def diagnose(fitted: FittedTrial) -> Diagnosed:
@@ -46,6 +47,7 @@ def diagnose(fitted: FittedTrial) -> Diagnosed:
     tests = {name: test.series() for name, test in screened.omitted.items()}
     found = notes.complier_support(fitted, support) + notes.omitted_covariates(fitted)
     found += notes.baseline_imbalance(fitted) + methods_disagree(difference)
+    found += notes.dropout_check(fitted)
     imbalance = screened.baseline_imbalance
     return Diagnosed(
         complier_share=complier_share(fitted),
@@ -57,6 +59,7 @@ def diagnose(fitted: FittedTrial) -> Diagnosed:
         notes=tuple(found),
         unequal_allocation=tests.get("assignment"),
         baseline_imbalance=None if imbalance is None else imbalance.series(),
+        dropout_check=None if fitted.dropout_check is None else fitted.dropout_check.series(),
     )
 
 
@@ -80,7 +83,10 @@ def approximation_gap(weighted: WeightedTrial) -> tuple[Array, Array]:
     paper, exact = Equations(DEFAULT, weighted), Equations(EXACT, weighted)
     sandwich = weighted.sandwich([*paper.blocks, *exact.blocks], paper.failed | exact.failed)
     covariance = sandwich.covariance(
-        paper.names[-1], exact.names[-1], transform=np.array([[1.0, -1.0], [1.0, 0.0]])
+        paper.names[-1],
+        exact.names[-1],
+        transform=np.array([[1.0, -1.0], [1.0, 0.0]]),
+        within_strata=False,
     )
     variance, of_paper = covariance.diagonal(axis1=1, axis2=2).T
     distinct = variance > 1e-11 * of_paper  # else they coincide by construction

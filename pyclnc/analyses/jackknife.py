@@ -54,10 +54,10 @@ def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
 
 
 def jackknife(fitted: FittedTrial) -> Reestimate:
-    """(G-1)/G times the sum of squares about the full estimate, with t on G - 2 df."""
+    """Each cluster's estimate less that without it stands for its influence, times (G-1)/G."""
     require(why_not(fitted))
-    refit, trial = fitted.refit, merge_rows(fitted.data.trial)
-    clusters = trial.clusters
+    refit, trial = fitted.refit, merge_rows(fitted.data.trial.without_strata())
+    clusters, strata = trial.clusters, fitted.data.trial.strata
     if clusters > _MANY_CLUSTERS and not is_needed(fitted):
         slow = f"The jackknife refits the trial {clusters:,} times, which is slow."
         warn(
@@ -67,16 +67,23 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
     (found,) = run_batches(work, clusters, refit.batch_size(trial), None, "jackknife")
     lost: list[str] = []
 
-    def spread(full: TermEstimates, replicates: Array) -> TermEstimates:
-        gaps = replicates - full.values
-        own = replace(full, covariance=gaps.T @ gaps * (1 - 1 / clusters), df=clusters - 2)
+    def spread(full: TermEstimates, replicates: Array, within: bool) -> TermEstimates:
+        gaps = (full.values - replicates).T
+        products, df = (
+            (strata.covariance(gaps), strata.df)
+            if strata and within
+            else (gaps @ gaps.T, clusters - 2)
+        )
+        own = replace(full, covariance=products * (1 - 1 / clusters), df=df)
         lost.extend(np.array(own.terms)[np.isnan(own.std_errors) & ~np.isnan(own.values)])
         return own
 
-    estimates = spread(fitted.estimates, fitted.in_users_terms(found[:, : refit.size]))
+    estimates = spread(
+        fitted.estimates, fitted.in_users_terms(found[:, : refit.size]), fitted.method.within_strata
+    )
     means, notes = marginal(fitted), []
     if not isinstance(means, str):
-        means = means.with_estimates(spread(means.estimates, found[:, refit.size :]))
+        means = means.with_estimates(spread(means.estimates, found[:, refit.size :], True))
     if fitted.unidentified:
         notes.append(why_unidentified(fitted))
     if lost:
@@ -86,7 +93,9 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
         )
     how = (
         f"Each of {clusters:,} clusters of '{fitted.data.options.cluster}' was left out in turn. "
-        f"Tests and intervals use t on {clusters - 2:,} degrees of freedom."
+        f"Tests and intervals use t on {estimates.df:,} degrees of freedom."
     )
+    if strata and not fitted.method.within_strata:
+        how += f" The means at follow-up allow for the strata, and have {strata.df:,}."
     notes += [] if isinstance(means, str) else means.notes
     return Reestimate("Jackknife", how, estimates, means, tuple(notes))

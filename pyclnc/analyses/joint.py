@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..columns.column import label_of
 from ..engine.arrays import Array
+from ..engine.covariance import independent_parts
 from ..errors import ClncError, listing
 from ..fitting import notes
 from ..fitting.fitted import FittedTrial, influence
@@ -20,13 +21,17 @@ from .comparison import estimate
 
 
 def _independent_parts(fitted: FittedTrial) -> tuple[Array, Array]:
-    """The table's clusters or rows, and delta's influence from each, scaled for products."""
-    values, factor = influence(fitted)
-    data, delta = fitted.data, values[-1] * np.sqrt(factor)
-    if data.subjects.cluster is not None and data.clusters is not None:
-        return data.clusters, np.bincount(data.subjects.cluster, delta)
-    rows = np.arange(len(delta)) if data.rows is None else data.rows
-    return rows, delta / np.sqrt(data.subjects.freq)
+    """Places that all fits share, and delta's part at each. Those of strata are odd."""
+    data, within = fitted.data, fitted.method.within_strata
+    by_member, by_stratum = independent_parts(
+        influence(fitted)[-1], data.trial, within_strata=within
+    )
+    members = next(
+        each for each in (data.clusters, data.rows, np.arange(len(by_member))) if each is not None
+    )
+    (small,) = by_stratum.nonzero()
+    parts = np.append(by_member, by_stratum[small]) * np.sqrt(fitted.inflation)
+    return np.append(2 * members, 2 * small + 1), parts
 
 
 def _joint_deltas(labels: Sequence[str], analyses: Sequence[FittedTrial | None]) -> TermEstimates:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..engine.arrays import Array
 from ..engine.derivatives import log_ratio, ratio
 from ..fitting.fitted import FittedTrial
+from ..fitting.notes import dropout_check
 from ..fitting.wald import TermEstimates, as_table
 from ..model.totals import Totals
 from ..model.trial import Trial
@@ -115,7 +116,7 @@ def marginal(fitted: FittedTrial) -> Marginal | str:
     """The means and their contrasts, or why there are none."""
     if reason := why_not(fitted):
         return reason
-    trial, doubts = fitted.data.trial, []
+    trial, doubts = fitted.data.trial, dropout_check(fitted)
     terms = formulas(fitted.totals, trial)
     estimates = TermEstimates(tuple(terms), *fitted.totals.estimates(*terms.values()))
     if not fitted.method.balances and trial.hardly_anybody_stayed():  # balanced has said so

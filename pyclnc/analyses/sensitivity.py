@@ -16,9 +16,8 @@ from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
 from ..fitting.notes import few_clusters
 from ..methods.catalogue import RECOMMENDED
-from ..model.families import FAMILIES
 from . import marginal, tipping
-from .departures import DROPOUTS, PARAMETERS, TERMS, Departures, departures
+from .departures import DROPOUTS, PARAMETERS, Departures, departures
 
 _DIRECT = np.array([-0.5, -0.25, 0.0, 0.25, 0.5])
 _DROPOUT = np.array([-1.0, 0.0, 1.0])
@@ -47,9 +46,8 @@ def why_not(fitted: FittedTrial) -> str | None:
     if not fitted.method.for_compliers:
         return f"sensitivity() is for the complier effect, not for {fitted.method.label}."
     if trial.family.departs_by is None:
-        known = " and ".join(name for name, each in FAMILIES.items() if each.departs_by)
         return (
-            f"sensitivity() is for {known} outcomes. The family '{trial.family.name}' lacks a "
+            f"sensitivity() is not for this outcome. The family '{trial.family.name}' lacks a "
             "scale on which to state a departure."
         )
     if trial.has_modifiers:
@@ -105,7 +103,7 @@ def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> Departed:
         )
     points, rows = _points(model, grids), []
     models_dropout = not np.isnan(points[:, 1:]).all()
-    for name, term in product(PARAMETERS if models_dropout else ["direct"], TERMS):
+    for name, term in product(PARAMETERS if models_dropout else ["direct"], model.terms):
         value = model.tipping_point(name, term) if model.affected[name] else np.nan
         rows.append((name, term, value, tipping.sentence(fitted, model, name, term, value)))
     table = pd.DataFrame(rows, columns=["parameter", "term", "value", "sentence"])

@@ -11,7 +11,7 @@ from ..fitting.fitted import FittedTrial
 from ..fitting.notes import few_clusters
 from ..methods.catalogue import RECOMMENDED
 from ..wording import figure
-from .departures import DROPOUTS, TERMS, Departures
+from .departures import DROPOUTS, Departures
 
 
 def term_names(fitted: FittedTrial) -> dict[str, str]:
@@ -29,6 +29,8 @@ def _percent(risk: float) -> str:
 
 
 def at_random_given(fitted: FittedTrial) -> str:
+    if fitted.fills:
+        return "what was seen before"
     by_odds = fitted.data.trial.family.departs_by == "odds"
     return "baseline, arm and treatment" if by_odds else "arm and treatment"
 
@@ -51,7 +53,8 @@ def _departure(fitted: FittedTrial, model: Departures, parameter: str, value: fl
     who = f"the {('control', 'treatment')[arm]} arm's {plural(subjects, 'dropout')}"
     if not binary:
         side = "above" if value > 0 else "below"
-        return f"the change in {outcome} of {who} were {size} {side} that of those who stayed"
+        like = "like subjects" if model.filled else "those"
+        return f"the change in {outcome} of {who} were {size} {side} that of {like} who stayed"
     weighs = data.trial.describes_assignment or data.options.weights is not None
     weighted = ", after weighting" if weighs else ""
     return (
@@ -72,12 +75,12 @@ def sentence(
             "everybody did as assigned" if parameter == "direct" else "nobody there dropped out"
         )
         return f"No {cause} can be stated for the {name}: {nobody}."
-    start = model.table(model.along(parameter, np.zeros(1))).iloc[TERMS.index(term)]
+    start = model.table(model.along(parameter, np.zeros(1))).iloc[model.terms.index(term)]
     if np.isnan(start["estimate"]):
         return f"The {name} has no estimate, and so no tipping point for a {cause}."
     clear = start["conf_low"] > 0 or start["conf_high"] < 0
     at_random = f"With dropout at random given {at_random_given(fitted)}, the"
-    given = "The" if parameter == "direct" else at_random
+    given = "The" if parameter == "direct" or model.filled else at_random
     own = "sandwich " if few_clusters(fitted) else ""
     name = name if fitted.method.balances else f"{RECOMMENDED.label} method's {name}"
     verdict = (

@@ -16,7 +16,7 @@ from ..analyses.sensitivity import sensitivity
 from ..errors import warn
 from ..fitting.fitted import influence
 from ..model.families import FAMILIES
-from ..options import methods_to_compare
+from ..options import AT_RANDOM, methods_to_compare
 from ..prepare.new_rows import NewRows
 from ..report import charts, sensitivity_charts
 from ..results.comparison import Comparison, comparison_of
@@ -62,7 +62,8 @@ def _comparison(result: Comparison) -> Request:
 
 
 def _compare(inputs: Request, methods: object = None) -> Request:
-    compared = methods_to_compare(methods, adjusted="adjust" in dict(inputs["designs"]))
+    adjusted = "adjust" in dict(inputs["designs"]) or inputs["options"].get("dropout") == AT_RANDOM
+    compared = methods_to_compare(methods, adjusted=adjusted)
     result = comparison_of(comparison.compare(from_r.prepare(inputs, compared)))
     warn(result.notes)
     return _comparison(result)
@@ -100,8 +101,7 @@ def _influence(inputs: Request) -> Request:
     trial, rows = fitted.data.trial, fitted.data.rows
     starts = np.arange(trial.length) if rows is None else np.unique(rows, return_index=True)[1]
     freq = np.add.reduceat(fitted.data.subjects.freq, starts) if trial.freq.size > 1 else None
-    by_row, _ = influence(fitted)
-    values = np.add.reduceat(by_row, starts, axis=1)
+    values = np.add.reduceat(influence(fitted), starts, axis=1)
     return {"values": values.ravel(), "rows": len(starts), "freq": freq}
 
 

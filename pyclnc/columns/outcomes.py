@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -25,12 +25,17 @@ class CodedOutcomes:
     ones: dict[str, str] = field(default_factory=dict)  # by column, the label that is 1
     categories: Categories = field(default_factory=dict)
     voided: dict[str, Array] = field(default_factory=dict)  # unusable outcomes, by the reason
+    earlier: list[Array] = field(default_factory=list)  # as numbers, with NaN
 
 
 def code_outcomes(
     data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
 ) -> CodedOutcomes:
     coded = _READERS[options.outcome.reads](data, options, notes)
+    if options.earlier:
+        coded.earlier.extend(
+            _earlier(name, data, coded, options, notes) for name in options.earlier
+        )
     lacking = [(why, rows, "that outcome") for why, rows in coded.voided.items()]
     if "timed" in coded.arrays:
         lacking.append(("The baseline count has no time", ~coded.arrays["timed"], "a change"))
@@ -38,6 +43,42 @@ def code_outcomes(
         if count := rows.sum() if freq is None else freq[rows].sum():
             notes.append(f"{why} in {plural(count, 'subject')}, treated as lacking {what}.")
     return coded
+
+
+def _earlier(
+    name: str, data: Mapping[str, Column], coded: CodedOutcomes, options: Options, notes: list[str]
+) -> Array:
+    """An earlier follow-up is only a regressor, so a count may also be a rate or a share."""
+    reads, levels = options.outcome.reads, dict(options.levels or {})
+    if reads == "indicator" and options.after in levels and options.before not in levels:
+        levels[options.before] = levels[options.after]
+    own = replace(options, after=name, earlier=None, levels=levels)
+    if reads in ("count", "number"):
+        values = coding.numeric(data[name])
+        valid = np.isfinite(values) & ((values >= 0) | (reads == "number"))
+        coding.require(data[name], values, valid, f"that is no outcome. {_DECLARE}")
+        return values
+    said: list[str] = []
+    found = _READERS[reads](data, own, said)
+    notes += [note for note in said if note not in notes]
+    scores = _scores_like(found.categories, coded.categories) if reads == "category" else [0, 1]
+    return np.append(scores, np.nan)[found.arrays["after"]]
+
+
+def _scores_like(own: Categories, final: Categories) -> Array:
+    """Its own numbers or else its ranks at follow-up, with any other category in between."""
+    if None not in own.values():
+        return np.array(list(own.values()))
+    ranks = {label.casefold(): rank for rank, label in enumerate(final)}
+    shared = {
+        i: ranks[label.casefold()] for i, label in enumerate(own) if label.casefold() in ranks
+    }
+    places = np.arange(len(own))
+    return (
+        places + np.interp(places, list(shared), [rank - i for i, rank in shared.items()])
+        if shared
+        else places
+    )
 
 
 def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
@@ -140,6 +181,7 @@ def _add_times(
             rule = "observation times must be positive and finite where both counts were seen."
             coding.require(data[time], paired, (paired > 0) & (paired < np.inf), rule)
         offset += sign * np.log(paired)
+        arrays.setdefault("time_before", np.where((values > 0) & (values < np.inf), values, np.nan))
     untimed = np.isnan(offset)
     if untimed.all():
         raise ClncError("No row has both of the observation times in times=.")

@@ -24,6 +24,7 @@ class Roles:
     unusable: dict[str, Array]  # the rows to drop, by reason
     ones: dict[str, str]  # by 0/1 column, the label that was taken as 1
     categories: Categories
+    earlier: list[Array]
     followed: Array  # the rows that have the outcome at follow-up
     cluster_name: str | None
     ungrouped: str | None  # whose blank cluster means that they had none
@@ -65,7 +66,16 @@ def code_roles(
     if options.strata:
         arrays["stratum"] = _crossed([groups[name] for name in options.strata])
     ones = outcomes.ones | {options.assigned: assigned.one, options.received: received.one}
-    return Roles(arrays, unusable, ones, outcomes.categories, followed, options.cluster, ungrouped)
+    return Roles(
+        arrays,
+        unusable,
+        ones,
+        outcomes.categories,
+        outcomes.earlier,
+        followed,
+        options.cluster,
+        ungrouped,
+    )
 
 
 def _ungrouped(blank: Array, assigned: Array, received: Array, followed: Array) -> str | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,29 +19,6 @@ class Addends(NamedTuple):
     values: Array  # a design, with a column for each of those
 
 
-class Independent(NamedTuple):
-    """Addends that are independent: those of subjects, or of whole clusters."""
-
-    sums: Array
-    values: Array
-    copies: Array  # the like subjects or clusters among whom each value is shared
-
-
-def independent(addends: Iterable[Addends], table: Rows, size: int) -> Iterator[Independent]:
-    """Sum within the table's clusters, if it has any."""
-    clusters, replicates = table.clusters, table.replicates
-    totals = np.zeros((size, replicates, clusters))
-    for rows, sums, values in addends:
-        if rows.cluster is None:
-            yield Independent(sums, values, rows.freq)
-            continue
-        place = (rows.cluster + clusters * np.arange(replicates)[:, None]).ravel()
-        for which, column in zip(sums, values, strict=True):
-            np.add.at(totals[which].reshape(-1), place, column.ravel())
-    if clusters:
-        yield Independent(np.arange(size), totals, table.copies)
-
-
 def cluster_factor(table: Rows) -> Array | float:
     """G/(G-1)."""
     if table.cluster is None:
@@ -50,11 +27,57 @@ def cluster_factor(table: Rows) -> Array | float:
     return count / np.maximum(count - 1, 1)
 
 
-def covariance(addends: Iterable[Addends], table: Rows, size: int) -> Array:
-    """The sum of the independent addends' products, without `cluster_factor`."""
-    found = np.zeros((table.replicates, size, size))
-    for sums, values, copies in independent(addends, table, size):
-        # A repeated row enters once per subject, not squared.
-        each = values if copies is ONE else values / np.where(copies > 0, copies, 1.0)
-        found[:, sums[:, None], sums] += cross(each, values)
-    return found
+def _products(values: Array, copies: Array, factor: Array = ONE) -> Array:
+    """A row that stands for like subjects or clusters enters once for each, not squared."""
+    if copies is not ONE:
+        factor = factor / np.where(copies > 0, copies, 1.0)
+    return cross(values if factor is ONE else values * factor, values)
+
+
+def _add_by(totals: Array, sums: Array, place: Array, values: Array) -> None:
+    for which, column in zip(sums, values, strict=True):
+        np.add.at(totals[which].reshape(-1), place.ravel(), column.ravel())
+
+
+def covariances(addends: Iterable[Addends], table: Rows, size: int) -> tuple[Array, Array]:
+    """With subjects or clusters as independent; and within the table's strata, if it has any."""
+    clusters, replicates, strata = table.clusters, table.replicates, table.strata
+    plain, within = np.zeros((2, replicates, size, size))
+    by_cluster = np.zeros((size, replicates, clusters))
+    by_cell = np.zeros((size, 0 if strata is None else len(strata.within)))
+    for rows, sums, values in addends:
+        if rows.cluster is not None:
+            _add_by(
+                by_cluster, sums, rows.cluster + clusters * np.arange(replicates)[:, None], values
+            )
+            continue
+        own = (slice(None), sums[:, None], sums)
+        plain[own] += (products := _products(values, rows.freq))
+        if strata is not None and rows.pseudo:
+            within[own] += products
+        elif strata is not None:
+            cell = strata.cell[rows.place]
+            within[own] += _products(values, rows.freq, strata.within[cell])
+            _add_by(by_cell, sums, cell, values)
+    if clusters:
+        plain += _products(by_cluster, table.copies)
+        plain *= np.reshape(cluster_factor(table), (-1, 1, 1))
+    if strata is None:
+        return plain, plain
+    if clusters:
+        return plain, within + strata.covariance(by_cluster[:, 0])
+    return plain, strata.from_sums(within, by_cell)
+
+
+def independent_parts(values: Array, table: Rows, *, within_strata: bool) -> tuple[Array, Array]:
+    """From what a single table's rows add to a sum, parts whose squares add up to its variance.
+
+    They are by cluster or, with none, by row; and then by stratum.
+    """
+    if table.cluster is not None:
+        values = np.bincount(table.cluster.ravel(), values)
+    if within_strata and table.strata is not None:
+        (by_member,), (by_stratum,) = table.strata.parts(values[None])
+        return by_member, by_stratum
+    copies = table.freq.ravel() if table.cluster is None else 1.0
+    return values * np.sqrt(cluster_factor(table) / copies), np.zeros(0)

@@ -42,3 +42,13 @@ def least_eigenvalue(matrices: Array) -> Array:
         if fault == 0:
             return values[:1]
     return np.linalg.eigvalsh(matrices)[:, 0]
+
+
+def independent_columns(gram: Array) -> Array:
+    """By replicate, which of a design's columns add something to those before them."""
+    left, kept = gram.copy(), np.zeros(gram.shape[:2], dtype=bool)
+    for j in range(gram.shape[1]):
+        kept[:, j] = left[:, j, j] > 1e-10 * gram[:, j, j]
+        pivot = np.where(kept[:, j], left[:, j, j], np.inf)
+        left -= left[:, :, j, None] * (left[:, None, j] / pivot[:, None, None])
+    return kept

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from .arrays import ONE, Array, Selection, arrays_of, changed, index_axis
+from .strata import Strata
 
 PIECE_LENGTH = 65_536  # rows whose working arrays fit in a processor's cache
 
@@ -21,6 +22,7 @@ class Rows:
     weight: Array  # their sampling weight, with mean 1
     cluster: Array | None  # 0, 1, ... without gaps
     copies: Array  # (replicates, clusters): how often a replicate holds each
+    strata: Strata | None  # of a single table, if its variance is to be within them
     pseudo: bool  # made up, not observed
     place: slice | Array  # of a piece's rows in the whole table
 

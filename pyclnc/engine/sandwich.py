@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import EVERYONE, Array, Selection
-from .covariance import Addends, cluster_factor, covariance
+from .covariance import Addends, covariances
 from .matrices import solve
 from .rows import Rows
 
@@ -60,12 +60,12 @@ class Sandwich:
         self._table, self._pieces, self.failed = table, pieces, failed
         self.blocks: list[Block] = []
         self.spans: dict[str, slice] = {}
-        self.jacobian = self.meat = np.zeros((len(failed), 0, 0))
+        self.jacobian = self.meat = self._within_strata = np.zeros((len(failed), 0, 0))
         self._append(blocks)
         self.score = np.zeros(self.jacobian.shape[:2])
-        self.factor = inflation * cluster_factor(table) * np.ones(len(failed))
-        products = covariance(self._addends(summing=True), table, self.score.shape[1])
-        self.meat += self.factor[:, None, None] * products
+        plain, within = covariances(self._addends(summing=True), table, self.score.shape[1])
+        self.meat += np.reshape(inflation, (-1, 1, 1)) * plain
+        self._within_strata += np.reshape(inflation, (-1, 1, 1)) * within
         for block in centred:
             mean = self.score[:, self.spans[block.name]] / self.score[:, self.spans[_MASS]]
             self.jacobian[:, self.spans[block.name], self.spans[_MASS]] -= mean[..., None]
@@ -83,14 +83,14 @@ class Sandwich:
         for block in blocks:
             self.spans[block.name] = slice(size, size + block.estimate.shape[1])
             size += block.estimate.shape[1]
-        jacobian, meat = np.zeros((2, len(self.failed), size, size))
-        jacobian[:, :old, :old], meat[:, :old, :old] = self.jacobian, self.meat
+        grown = np.zeros((3, len(self.failed), size, size))
+        grown[..., :old, :old] = self.jacobian, self.meat, self._within_strata
+        self.jacobian, self.meat, self._within_strata = grown
         for block in blocks:
             own = self.spans[block.name]
-            meat[:, own, own] = block.variance
+            self.meat[:, own, own] = self._within_strata[:, own, own] = block.variance
             for along, slope in block.slopes.items():
-                jacobian[:, own, self.spans[along]] += slope
-        self.jacobian, self.meat = jacobian, meat
+                self.jacobian[:, own, self.spans[along]] += slope
 
     def _addends(self, *, summing: bool = False) -> Iterator[Addends]:
         """Each piece's scores as one matrix. The first pass also sums them, and their slopes."""
@@ -123,10 +123,12 @@ class Sandwich:
         transposed = np.where(self.failed[:, None, None], identity, self.jacobian.swapaxes(1, 2))
         return solve(transposed, -wanted.T[None])
 
-    def covariance(self, *names: str, transform: Array | None = None) -> Array:
+    def covariance(
+        self, *names: str, transform: Array | None = None, within_strata: bool = True
+    ) -> Array:
         """The covariance of `transform @ estimates` of the named blocks; NaN where a fit failed."""
         bread = self._bread(names, transform)
-        found = bread.swapaxes(1, 2) @ self.meat @ bread
+        found = bread.swapaxes(1, 2) @ (self._within_strata if within_strata else self.meat) @ bread
         return np.where(self.failed[:, None, None], np.nan, (found + found.swapaxes(1, 2)) / 2)
 
     def influence(self, *names: str, transform: Array | None = None) -> Array:

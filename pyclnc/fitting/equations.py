@@ -119,6 +119,9 @@ class Equations:
             return self.model.stack.extended(self.blocks, self.failed)
         return self.weighted.sandwich([*self.blocks, *extra], self.failed)
 
+    def covariance(self, sandwich: Sandwich) -> Array:
+        return sandwich.covariance(*self.names, within_strata=self.method.within_strata)
+
     def adjusted(self) -> Array:
         """Whether pseudo-observations stood in for an empty or negative total."""
         weighted, smoothing = self.weighted, self.model.smoothing

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..engine.arrays import Array
+from ..engine.derivatives import ratio
 from ..engine.sandwich import Sandwich
 from ..engine.solver import LIMITING, Solution
 from ..methods import step_one
@@ -22,7 +23,7 @@ from .equations import UNIDENTIFIED, Equations, Fault, design_faults, first_faul
 from .layout import change_layout, compliance_layout
 from .score_tests import sandwich_with_tests
 from .screening import Screening, screen
-from .wald import TermEstimates
+from .wald import TermEstimates, Test, chi_squared
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,13 @@ class FittedTrial:
             used &= trial.uptake_weight > 0
         return int((trial.freq * used).sum() if trial.freq.size > 1 else np.count_nonzero(used))
 
+    @property
+    def inflation(self) -> float:
+        """The factor n/(n-k) of every variance."""
+        if not self.method.balances or self.assignment is None:
+            return 1.0
+        return self.data.nobs / (self.data.nobs - self.assignment.rank.item())
+
     def weighted(self) -> WeightedTrial:
         """Made anew, since its working arrays are several times the size of the trial."""
         data = self.data
@@ -70,6 +78,25 @@ class FittedTrial:
     @cached_property
     def totals(self) -> Totals:
         return self.summed or of_single_trial(self.weighted())
+
+    @property
+    def fills(self) -> bool:
+        """Whether it assumes dropout at random."""
+        return self.data.trial.at_random and "dropout" in self.method.options
+
+    @cached_property
+    def dropout_check(self) -> Test | None:
+        """The compliers' difference at baseline, among those followed up. By type it is 0."""
+        if self.fills or not self.data.trial.has_dropouts or self.data.only_changers:
+            return None
+        groups = self.totals.treated, self.totals.untreated
+        treated, untreated = (ratio(each.baseline, each.baseline_exposure) for each in groups)
+        gap, variance = self.totals.estimates(treated - untreated)
+        level, known = self.data.subjects.baseline_rate()
+        if not np.ptp(level[known]):
+            return None
+        scale = np.var(level[known], keepdims=True) / self.data.nobs
+        return chi_squared(gap[None], variance[None], scale).single()
 
     @property
     def refit(self) -> Refit:
@@ -91,7 +118,7 @@ def analyse(data: AnalysisSet, method: Method) -> FittedTrial | Failure:
     sandwich, omitted = sandwich_with_tests(equations)
     layout = change_layout(data, [*equations.spans, "delta"])
     terms, to_user = tuple(layout.names()), layout.to_user()
-    (values,), (covariance,) = equations.estimate(), sandwich.covariance(*equations.names)
+    (values,), (covariance,) = equations.estimate(), equations.covariance(sandwich)
     first = equations.model.compliance
     if first is not None and np.any(equations.faults[Fault.COMPLIANCE]):
         first = None
@@ -119,16 +146,14 @@ def _step_one(
 ) -> TermEstimates:
     layout = compliance_layout(data, shown)
     to_user = layout.to_user()
-    covariance = sandwich.covariance(step_one.NAME, transform=to_user)[0]
+    covariance = sandwich.covariance(step_one.NAME, transform=to_user, within_strata=False)[0]
     if solution.status[0] == LIMITING:
         infinite = layout.undetermined(solution)
         covariance[infinite, :] = covariance[:, infinite] = np.nan
     return TermEstimates(tuple(layout.names()), to_user @ solution.estimate[0], covariance)
 
 
-def influence(fitted: FittedTrial) -> tuple[Array, float]:
-    """What each row adds to each estimate, and the small-sample factor of their variance."""
+def influence(fitted: FittedTrial) -> Array:
+    """What each row adds to each estimate."""
     equations = Equations(fitted.method, fitted.weighted())
-    sandwich = equations.sandwich()
-    values = sandwich.influence(*equations.names, transform=fitted.to_user)
-    return values, float(sandwich.factor[0])
+    return equations.sandwich().influence(*equations.names, transform=fitted.to_user)

@@ -12,15 +12,18 @@ from ..errors import listing, plural
 from ..formulas.designs import INTERCEPT
 from ..methods.catalogue import DEFAULT, EXACT, RECOMMENDED
 from ..model.types import ALWAYS, NEVER, TYPES
-from ..wording import p_phrase
+from ..prepare.analysis_set import AnalysisSet
+from ..wording import ARMS, p_phrase
 from .failures import contradicted_allocation, direction_name, group_name, why_unidentified
 from .fitted import FittedTrial
 from .layout import assignment_layout, change_layout, compliance_layout
 from .screening import FEW_PAIRS, Support
 from .wald import SERIOUS
 
-FEW_CLUSTERS = 20  # in either arm
-_UNITS_PER_COLUMN = 20
+FEW_CLUSTERS = 30  # of equal size, in either arm
+_CLUSTERS_PER_COLUMN = 20
+_SUBJECTS_PER_COLUMN = 10
+_DONORS_PER_COLUMN = 3
 _HUGE_ERROR = 2.0  # more than four cells of one pair each would give, so it comes of subtracting
 UNBIASED = f"method='{EXACT.name}' or method='{RECOMMENDED.name}'"
 
@@ -32,6 +35,9 @@ def of_fit(fitted: FittedTrial) -> tuple[str, ...]:
 def of_method(fitted: FittedTrial) -> list[str]:
     """The warnings that depend on the method; the data's own are in the analysis set."""
     notes = _sides(fitted) + _weights(fitted) + _unlike_arms(fitted) + few_clusters(fitted)
+    notes += _unstratified(fitted) + _filling(fitted)
+    if not fitted.data.trial.family.is_ratio:  # an odds ratio within subjects needs no such check
+        notes += dropout_check(fitted)
     notes += contradicted_allocation(fitted.data, fitted.screening.allocation_score)
     if fitted.unidentified:
         return [why_unidentified(fitted), *notes]
@@ -114,20 +120,14 @@ def _sides(fitted: FittedTrial) -> list[str]:
     if not fitted.method.for_compliers:
         return []
     (never, always), data, notes = fitted.shown, fitted.data, []
-    trial, tally = data.trial, data.tally
+    tally = data.tally
     for kind in (NEVER, ALWAYS):
-        if kind.group.of(tally.everyone) and kind not in fitted.shown.types:
+        if kind.group.of(tally.everyone) and kind not in fitted.shown.types and not fitted.fills:
             notes.append(
                 f"Nobody in the group {group_name(data, fitted.method, *kind.group)} has both "
                 f"outcomes. The fit must assume that the other arm lost its {kind.name} too, and "
                 "has no term for them. Do not rely on delta."
             )
-    if always:
-        crossed = (trial.freq * (trial.received & ~trial.assigned)).sum()
-        model = "the two-sided model is used" if never else "the model has always-takers"
-        notes.append(
-            f"{plural(crossed, 'subject')} in the control arm received the treatment, so {model}."
-        )
     if not NEVER.group.of(tally.everyone):
         outcome = "" if always else ", and delta is the intention-to-treat (ITT) contrast"
         notes.append(
@@ -159,12 +159,12 @@ def _weights(fitted: FittedTrial) -> list[str]:
     taken = [name for name in ("assignment", "adjust") if name in fitted.method.options]
     given = [f"{name}=" for name in taken if data.designs[name].terms]
     columns = int(np.max(solution.rank))
-    if given and columns * _UNITS_PER_COLUMN > data.nobs:
+    if given and columns * _SUBJECTS_PER_COLUMN > data.nobs:
+        blocks = "" if data.options.strata else ", and give blocks or small strata as strata="
         notes.append(
             f"The model for the arm, with {' and '.join(given)}, has {columns} columns for "
-            f"{data.nobs:,} subjects. With more than one per {_UNITS_PER_COLUMN} it is "
-            "overfitted, and the standard errors are too small. Give blocks or small strata as "
-            "strata=, or use fewer terms."
+            f"{data.nobs:,} subjects. With more than one per {_SUBJECTS_PER_COLUMN} it is "
+            f"overfitted, and the standard errors may be too small. Use fewer terms{blocks}."
         )
     if solution.status[0] == LIMITING:
         culprits = assignment_layout(data, fitted.method).culprits(solution)
@@ -189,6 +189,53 @@ def _weights(fitted: FittedTrial) -> list[str]:
             f"use method='{EXACT.name}', or give everybody's outcomes."
         )
     return notes + baseline_imbalance(fitted)
+
+
+def _unstratified(fitted: FittedTrial) -> list[str]:
+    if fitted.data.unstratified is None or not fitted.method.within_strata:
+        return []
+    return [
+        f"The standard errors do not allow for the strata, since {fitted.data.unstratified}. They "
+        "may be too large."
+    ]
+
+
+def _filling(fitted: FittedTrial) -> list[str]:
+    notes, data = [], fitted.data
+    for step in fitted.totals.filled if fitted.fills else ():
+        notes += [
+            f"Nobody in the group {group_name(data, fitted.method, step.arm, received)} was "
+            f"followed up, so its '{data.options.after}' is filled in from the rest of its arm. "
+            "That assumes that the two would have fared alike."
+            for received in step.without_donors
+        ]
+        if step.filled and step.donors < _DONORS_PER_COLUMN * step.columns:
+            notes.append(
+                f"In the {ARMS[step.arm]} arm, the regression that fills in "
+                f"{plural(step.filled, 'value')} from {filled_from(data, step.visit)} has "
+                f"{plural(step.columns, 'column')} but only {plural(step.donors, 'subject')} to "
+                "learn from. The standard errors may be too small. Use fewer terms in adjust= or "
+                "earlier=."
+            )
+    return notes
+
+
+def filled_from(data: AnalysisSet, visit: int | None) -> str:
+    return "the baseline" if visit is None else f"'{(data.options.earlier or ())[visit]}'"
+
+
+def dropout_check(fitted: FittedTrial) -> list[str]:
+    test = fitted.dropout_check
+    if test is None or not test.is_serious:
+        return []
+    own = fitted.method.balances and not fitted.data.trial.has_modifiers
+    remedy = "" if own else f"method='{RECOMMENDED.name}' without modifiers, and "
+    return [
+        f"Among those who were followed up, the arms differ in the baseline "
+        f"'{fitted.data.options.before}' ({p_phrase(test.p_value)}). That suggests that dropout "
+        f"depends on the outcome, which biases differences in means. Use {remedy}"
+        "dropout='at_random'."
+    ]
 
 
 def _unlike_arms(fitted: FittedTrial) -> list[str]:
@@ -245,23 +292,27 @@ def few_clusters(fitted: FittedTrial) -> list[str]:
     clusters, columns = fitted.screening.clusters, fitted.screening.cluster_level_columns
     if clusters is None:
         return []
-    if min(clusters) >= FEW_CLUSTERS:
-        if round(columns) * _UNITS_PER_COLUMN <= sum(clusters):
+    effective = fitted.screening.effective_clusters
+    if round(effective) >= FEW_CLUSTERS:
+        if round(columns) * _CLUSTERS_PER_COLUMN <= sum(clusters):
             return []
         return [
             f"Whole clusters were assigned, and the model for the arm has about {columns:.0f} "
             f"cluster-level columns for {sum(clusters):,} clusters. With more than one per "
-            f"{_UNITS_PER_COLUMN}, the standard errors are too small. Use jackknife()."
+            f"{_CLUSTERS_PER_COLUMN}, the standard errors are too small. Use jackknife()."
         ]
     remedy = "Use jackknife()."
     if min(clusters) == 1:
         remedy = (
             "With one, the arm's effect cannot be told from that cluster's, even by jackknife()."
         )
+    worth = ""
+    if min(clusters) >= FEW_CLUSTERS:
+        worth = f" They are so unequal that one arm's are worth {effective:.0f} of equal size."
     return [
         f"Column '{fitted.data.options.cluster}' has only {plural(clusters[0], 'cluster')} in "
-        f"the control arm and {clusters[1]:,} in the treatment arm. With fewer than {FEW_CLUSTERS} "
-        f"in either, the standard errors are too small. {remedy}"
+        f"the control arm and {clusters[1]:,} in the treatment arm.{worth} With fewer than "
+        f"{FEW_CLUSTERS} in either, the standard errors are too small. {remedy}"
     ]
 
 

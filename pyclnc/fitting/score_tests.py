@@ -88,5 +88,7 @@ def sandwich_with_tests(equations: Equations) -> tuple[Sandwich, dict[str, ChiSq
     for block in dict.fromkeys(blocks.values()):
         span = sandwich.spans[block.name]
         scale = np.trace(sandwich.meat[:, span, span], axis1=1, axis2=2)
-        tests[block] = chi_squared(sandwich.score[:, span], sandwich.covariance(block.name), scale)
+        tests[block] = chi_squared(
+            sandwich.score[:, span], sandwich.covariance(block.name, within_strata=False), scale
+        )
     return sandwich, {name: tests[block] for name, block in blocks.items()}

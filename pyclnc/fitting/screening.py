@@ -40,6 +40,7 @@ class Screening:
     omitted: Mapping[str, Test]
     support: Support | None
     clusters: tuple[int, int] | None  # in the control arm and in the treatment arm
+    effective_clusters: float  # as many equal ones, in the arm that has fewer
     typical_error: float  # the root mean square, over subjects, of delta(v)'s standard error
     smoothed: Mapping[Type, Array] | None  # the totals of up and down, before smoothing
     smoothing_shift: float  # what that did to delta; infinite if there is none without it
@@ -68,11 +69,13 @@ def screen(
     method, totals = equations.method, equations.model.totals
     of_baseline, of_adjust = _imbalance(weighted, sandwich) if method.balances else (None, None)
     shift, left_open = _without_smoothing(equations)
+    clusters, effective = _clusters_by_arm(weighted.trial)
     return Screening(
         empty=weighted.empty[0],
         omitted={name: test.single() for name, test in omitted.items()},
         support=support(weighted, totals and totals.single()) if method.for_compliers else None,
-        clusters=_clusters_by_arm(weighted.trial),
+        clusters=clusters,
+        effective_clusters=effective,
         typical_error=_typical_error(equations, sandwich),
         smoothed=smoothing and {kind: pair[:, 0] for kind, pair in smoothing.totals.items()},
         smoothing_shift=shift,
@@ -88,13 +91,14 @@ def screen(
     )
 
 
-def _clusters_by_arm(trial: Trial) -> tuple[int, int] | None:
+def _clusters_by_arm(trial: Trial) -> tuple[tuple[int, int] | None, float]:
+    """Their numbers, and the lesser of Kish's effective numbers."""
     if trial.cluster is None:
-        return None
-    cell = 2 * trial.cluster[0] + trial.assigned[0]
-    sizes = np.bincount(cell, minlength=2 * trial.cluster.max() + 2).reshape(-1, 2)
-    control, treatment = np.count_nonzero(sizes, axis=0)
-    return int(control), int(treatment)
+        return None, math.inf
+    sizes = trial.sum_by(2 * trial.cluster + trial.assigned, 2 * trial.clusters, trial.freq)
+    sizes = sizes.reshape(-1, 2).astype(float)
+    control, treatment = np.count_nonzero(sizes, axis=0).tolist()
+    return (control, treatment), float((sizes.sum(axis=0) ** 2 / (sizes**2).sum(axis=0)).min())
 
 
 def _typical_error(equations: Equations, sandwich: Sandwich) -> float:
@@ -104,7 +108,7 @@ def _typical_error(equations: Equations, sandwich: Sandwich) -> float:
     subtracts = equations.method.subtracts and weighted.trial.family.is_ratio
     if equations.failed[0] or bounded or not subtracts:
         return 0.0
-    covariance = sandwich.covariance(equations.model.change.block.name)[0]
+    covariance = sandwich.covariance(equations.model.change.block.name, within_strata=False)[0]
     total = 0.0
     for piece in weighted.observed:
         design = contrast(equations.spans, piece.effect, piece.differential)
@@ -133,7 +137,7 @@ def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[Test, Test 
     size = solution.estimate.shape[1]
     terms = np.eye(size) - solution.pinning[0] / solution.total_weight[0]  # the finite part
     values = solution.estimate @ terms.T
-    covariance = sandwich.covariance(assignment.NAME, transform=terms)
+    covariance = sandwich.covariance(assignment.NAME, transform=terms, within_strata=False)
 
     def test(span: slice) -> Test:
         return chi_squared(values[:, span], covariance[:, span, span], 1 / trial.subjects).single()

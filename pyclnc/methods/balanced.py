@@ -83,7 +83,7 @@ class Smoothed(NamedTuple):
         m = raw[..., :1].real
         if not (found.link.is_ratio and pseudo_weight > 0):
             return cls(raw, np.zeros(m.shape), floor)
-        variance = finite(found.variance(raw)).clip(0) + floor
+        variance = finite(found.unstratified_variance(raw)).clip(0) + floor
         return cls(raw, smooth(m, variance, pseudo_weight) - m, floor)
 
     @property
@@ -182,7 +182,8 @@ BALANCED = Method(
     "for before-after change (Bartolucci 2007), with weights that subtract the non-compliers "
     "(Abadie 2003).",
     build=_build,
-    options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS, "adjust"),
+    options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS, "adjust", "dropout"),
+    within_strata=True,
     subtracts=True,
     balances=True,
     smooths=True,

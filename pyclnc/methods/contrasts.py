@@ -62,6 +62,7 @@ ITT = Method(
     build=partial(_build, by_arm=True),
     for_compliers=False,
     options=ASSIGNMENT_OPTIONS,
+    within_strata=True,
     terms={
         "intercept": "the change in the control arm",
         "delta": "the extra change in the treatment arm, diluted by those who did not comply",
@@ -104,6 +105,7 @@ PER_PROTOCOL = Method(
     build=partial(_build, by_arm=True, included=_complied),
     for_compliers=False,
     options=ASSIGNMENT_OPTIONS,
+    within_strata=True,
     terms={
         "intercept": "the change in untreated controls",
         "delta": "the extra change in the treatment arm's treated, confounded by who complied",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..engine.arrays import Array, changed
 from ..engine.sandwich import Block, Sandwich
 from ..engine.solver import Likelihood, Solution
 from ..model.assignment import Assignment, as_designed
@@ -74,6 +74,9 @@ class Method:
     as_assigned_only: bool = False  # it leaves out those who did not do as assigned
     subtracts: bool = False  # some of its weights are negative, so it may have no root
     balances: bool = False  # its weights balance the baseline between the arms
+    within_strata: bool = (
+        False  # its changes are weighted by 1/P(z|v), so strata can be allowed for
+    )
     smooths: bool = False  # in place of the rule of thumb
     # The rule of thumb's groups, from counts by arm and treatment.
     groups: Callable[[Array], Array] = np.asarray
@@ -84,6 +87,8 @@ class Method:
         self, trial: Trial, pseudo_weight: float, known: Solution | None = None
     ) -> WeightedTrial:
         """`known` is the solution of the model for the arm, if that was found before."""
+        if trial.at_random and "dropout" not in self.options:  # in a comparison
+            trial = changed(trial, at_random=False)
         empty = None
         if not self.smooths:
             empty = empty_cells(trial.tally, self.groups) & trial.family.is_ratio

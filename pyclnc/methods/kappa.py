@@ -71,4 +71,5 @@ KAPPA = Method(
     build=_build,
     options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS),
     subtracts=True,
+    within_strata=True,
 )

@@ -46,7 +46,7 @@ class Assignment:
 def _scores(piece: Trial) -> Scores:
     design, p = piece.chance_design, piece.chance
     assert design is not None
-    if design.shape[-1] == p.shape[-1] == 1:
+    if design.size == p.shape[-1] == 1:
         information = (design[0] * p * (1.0 - p) * piece.total(ONE)[:, None])[..., None]
     else:
         information = cross(design * (piece.mass * p * (1.0 - p)), design)

@@ -31,6 +31,7 @@ class Outcomes(NamedTuple):
     after: Array
     size_before: Array
     size_after: Array
+    distance: Array | None = None  # |after - before|, where that was filled in too
 
 
 def _flips(y: Outcomes) -> tuple[Array, Array]:
@@ -50,6 +51,16 @@ def _discordant_items(y: Outcomes) -> tuple[Array, Array]:
     scale = 2.0 / (y.size_before + y.size_after)
     up, down = y.after * (y.size_before - y.before), y.before * (y.size_after - y.after)
     return scale * up, scale * down
+
+
+def _expected_flips(y: Outcomes) -> tuple[Array, Array]:
+    return y.after * (1 - y.before), y.before * (1 - y.after)
+
+
+def _expected_steps(y: Outcomes) -> tuple[Array, Array]:
+    """The identity link needs only up less down, and so no distance."""
+    rise, distance = y.after - y.before, 0.0 if y.distance is None else y.distance
+    return (distance + rise) / 2, (distance - rise) / 2
 
 
 @dataclass(frozen=True)
@@ -112,6 +123,8 @@ class Family:
     name: str
     reads: Literal["indicator", "count", "category", "number"]
     changes: Callable[[Outcomes], tuple[Array, Array]]  # up and down; unseen pairs are masked
+    # Their expected values, which are linear in an expected follow-up. It is for filling in.
+    expected_changes: Callable[[Outcomes], tuple[Array, Array]] | None = None
     link: Link = LOGIT
     bounds: tuple[float, float] = (-math.inf, math.inf)  # of an outcome's level, and so of a mean
     has_ceiling: bool = False  # one who starts at the highest value cannot rise
@@ -140,6 +153,7 @@ BINARY = Family(
     name="binary",
     reads="indicator",
     changes=_flips,
+    expected_changes=_expected_flips,
     bounds=(0, 1),
     has_ceiling=True,
     contrasts=("ratio", "odds_ratio", "nnt"),
@@ -155,9 +169,11 @@ _COUNT = Family(
     name="count",
     reads="count",
     changes=_counts,
+    expected_changes=_counts,
     bounds=(0, math.inf),
     contrasts=("ratio",),
     takes=("times",),
+    departs_by="shift",
     effect="rate ratio",
     scale="log rate",
     mean="rate",
@@ -169,7 +185,9 @@ _ORDINAL = Family(
     name="ordinal",
     reads="category",
     changes=_steps,
+    expected_changes=_expected_steps,
     has_ceiling=True,
+    departs_by="shift",
     effect="common odds ratio",
     scale="log odds of a higher category",
     mean="mean score",
@@ -182,10 +200,12 @@ _PROPORTION = Family(
     name="proportion",
     reads="count",
     changes=_discordant_items,
+    expected_changes=_discordant_items,
     bounds=(0, 1),
     has_ceiling=True,
     contrasts=("ratio", "odds_ratio"),
     takes=("size",),
+    departs_by="shift",
     effect="odds ratio",
     scale="log odds",
     mean="mean proportion",
@@ -197,6 +217,7 @@ CONTINUOUS = Family(
     name="continuous",
     reads="number",
     changes=_steps,
+    expected_changes=_expected_steps,
     link=IDENTITY,
     departs_by="shift",
     effect="mean difference",

@@ -7,36 +7,48 @@ so a formula is written as it is printed and its variance follows.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from types import SimpleNamespace
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, ONE, Array, changed, dot, some, stack_rows
+from ..engine.arrays import CONSTANT, ONE, Array, changed, dot, some, stack_products, stack_rows
 from ..engine.derivatives import gradient_of, nudged, value_of
 from ..engine.sandwich import Block, Sandwich, Scores
 from .assignment import weighted_scores, weights
+from .dropout import FilledFrom, Filling, Quantities
 from .families import Link
 from .trial import Trial
 from .types import ALWAYS, NEVER, TREATED, UNTREATED, Type
 from .weighted import WeightedTrial
 
 NAME = "totals"
-Quantities = Callable[[Trial], Mapping[str, Array]]  # per-row arrays, by name
 _UNUSED = dict.fromkeys(("assignment", "compliance", "effect", "differential", "adjust"), CONSTANT)
 _LONGEST_OFFSET = np.log(12)
 
 
-def usual_quantities(piece: Trial) -> dict[str, Array]:
+def _usual_quantities(piece: Trial, *, with_baseline: bool) -> dict[str, Array]:
     """The link's two; who has a known uptake; and the outcome at follow-up, with its exposure."""
     found = piece.change_quantities() | {"subjects": piece.uptake_weight > 0}
     if piece.has_means:
         outcome, followed = piece.level(after=True)
         found["exposure"] = followed if piece.exposure is ONE else followed * piece.exposure
         found["outcome"] = piece.centred(outcome, found["exposure"] > 0)
+    if with_baseline:  # of those who were followed up, for the check of dropout by type
+        level, _ = piece.level(after=False)
+        both = piece.complete()
+        found["baseline"] = piece.centred(level, both)
+        found["baseline_exposure"] = (
+            both if piece.time_before is None else np.where(both, piece.time_before, 0.0)
+        )
     return found
+
+
+def _usual(trial: Trial) -> Quantities:
+    checked = trial.has_means and not trial.at_random and trial.has_dropouts
+    return partial(_usual_quantities, with_baseline=checked)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +58,18 @@ class Totals:
     names: tuple[str, ...]
     cells: Array  # (quantity, ..., nudge, arm, treatment)
     covariance: Array  # of what the nudges move
+    unstratified: Array  # the same, as if there were no strata
     link: Link
     mean_weight: Array  # (..., 1, arm, 1), of a subject
     unit_floor: Array  # as `cells`, for up and down: the squared weight of one subject
+    filled: tuple[FilledFrom, ...] = ()
 
     def single(self) -> Totals:
         """Those of a single trial, without the axis of replicates."""
-        (covariance,), (mean_weight,) = self.covariance, self.mean_weight
-        cells, floor = self.cells[:, 0], self.unit_floor[:, 0]
-        return Totals(self.names, cells, covariance, self.link, mean_weight, floor)
+        own = {
+            name: getattr(self, name)[0] for name in ("covariance", "unstratified", "mean_weight")
+        }
+        return replace(self, cells=self.cells[:, 0], unit_floor=self.unit_floor[:, 0], **own)
 
     def __getitem__(self, name: str) -> Array:
         """One quantity, by arm and treatment."""
@@ -96,10 +111,10 @@ class Totals:
         subtracted = 0.0 if kind.less is None else kind.less.of(self.unit_floor)
         return subjects * (kind.group.of(self.unit_floor) + subtracted)
 
-    def variance(self, result: Array) -> Array:
+    def unstratified_variance(self, result: Array) -> Array:
         """Of a formula in the totals. It keeps the last axis, with length 1."""
         gradient = gradient_of(result)[..., None, :]
-        return ((gradient @ self.covariance) * gradient).sum(axis=-1)
+        return ((gradient @ self.unstratified) * gradient).sum(axis=-1)
 
     def estimates(self, *results: Array) -> tuple[Array, Array]:
         """The values of formulas in the totals, and their covariance."""
@@ -108,22 +123,34 @@ class Totals:
         return value_of(stacked), gradient @ self.covariance @ gradient.swapaxes(-1, -2)
 
 
-def _by_arm(weighted: WeightedTrial) -> Iterator[Trial]:
+def _by_arm(
+    weighted: WeightedTrial, among: Callable[[Trial], Array] | None = None
+) -> Iterator[Trial]:
     """A subject adds to one arm's totals alone, so each arm's matrix of scores is half as wide."""
     for piece in weighted.observed:
-        slim = changed(piece, **_UNUSED)
-        for arm, members in enumerate((~piece.assigned, piece.assigned)):
+        slim, wanted = changed(piece, **_UNUSED), True if among is None else among(piece)
+        for arm, members in enumerate((~piece.assigned & wanted, piece.assigned & wanted)):
             if members.any():
                 yield changed(slim.subset(members), arm=arm)
 
 
+def _filling(weighted: WeightedTrial, *, with_dose: bool) -> Filling | None:
+    if not (weighted.trial.at_random and weighted.trial.has_dropouts):
+        return None
+    stayers = list(_by_arm(weighted, Trial.followed))
+    dropouts = list(_by_arm(weighted, lambda piece: ~piece.followed()))
+    return Filling(weighted.trial, stayers, dropouts, with_dose=with_dose)
+
+
 def summed(
-    weighted: WeightedTrial, quantities: Quantities = usual_quantities
+    weighted: WeightedTrial, quantities: Quantities | None = None
 ) -> tuple[Totals, Sandwich]:
     """The totals, and the stack that ends in them."""
     trial = weighted.trial
-    names = tuple(quantities(trial.first_row()))
+    measure = quantities or _usual(trial)
+    names = tuple(measure(trial.first_row()))
     size, any_treated = 4 * len(names), some(trial.tally.everyone[..., 1], 0)
+    filling = _filling(weighted, with_dose="dose" in names)
     moments = np.zeros((3, trial.replicates, 2))  # by arm, the sums of 1, weight and its square
 
     def scores(piece: Trial) -> Scores:
@@ -133,27 +160,39 @@ def summed(
         moments[:, :, piece.arm] += np.broadcast_arrays(
             piece.subjects, mass.sum(axis=-1), dot(mass, whole)
         )
-        treated = mass * piece.received
-        shares = [mass - treated, treated] if any_treated[piece.arm] else [mass]
-        values = np.empty((len(shares), len(names), *mass.shape))
-        for j, quantity in enumerate(quantities(piece).values()):
-            for received, share in enumerate(shares):
-                np.multiply(quantity, share, out=values[received, j])
-        found = weighted_scores(piece, values.reshape(-1, *mass.shape), {})
-        return found._replace(first=2 * len(names) * piece.arm)
+        if filling and filling.fills(piece):
+            values, slopes = filling.scores(piece, measure, mass)
+        else:
+            treated = mass * piece.received
+            shares = [mass - treated, treated] if any_treated[piece.arm] else [mass]
+            found = list(measure(piece).values())
+            values, slopes = stack_products([(q[None], s) for s in shares for q in found]), {}
+        return weighted_scores(piece, values, slopes)._replace(first=2 * len(names) * piece.arm)
 
-    zeros = np.zeros((trial.replicates, size))
-    block = Block(NAME, zeros, scores, {NAME: -np.eye(size)}, centred=True)
-    sandwich = weighted.sandwich([block], pieces=lambda: _by_arm(weighted))
+    block = Block(
+        NAME, np.zeros((trial.replicates, size)), scores, {NAME: -np.eye(size)}, centred=True
+    )
+    if filling is None:
+        sandwich = weighted.sandwich([block], pieces=lambda: _by_arm(weighted))
+    else:
+        sandwich = weighted.sandwich([*filling.blocks, block], pieces=filling.pieces.__iter__)
     count, mass, squares = moments[..., None, :, None]
     count = np.where(count > 0, count, 1.0)
-    cells = _cells(sandwich.score[:, sandwich.spans[NAME]], names, trial)
-    floor = _unit_floor(weighted, squares / count)
-    covariance, link = sandwich.covariance(NAME), trial.family.link
-    return Totals(names, cells, covariance, link, mass / count, floor), sandwich
+    plain = sandwich.covariance(NAME, within_strata=False)
+    totals = Totals(
+        names=names,
+        cells=_cells(sandwich.score[:, sandwich.spans[NAME]], names, trial),
+        covariance=plain if trial.strata is None else sandwich.covariance(NAME),
+        unstratified=plain,
+        link=trial.family.link,
+        mean_weight=mass / count,
+        unit_floor=_unit_floor(weighted, squares / count),
+        filled=tuple(filling.records if filling else ()),
+    )
+    return totals, sandwich
 
 
-def of_single_trial(weighted: WeightedTrial, quantities: Quantities = usual_quantities) -> Totals:
+def of_single_trial(weighted: WeightedTrial, quantities: Quantities | None = None) -> Totals:
     totals, _ = summed(weighted, quantities)
     return totals.single()
 
@@ -161,13 +200,14 @@ def of_single_trial(weighted: WeightedTrial, quantities: Quantities = usual_quan
 def without_covariance(weighted: WeightedTrial) -> Totals:
     """The usual totals, for replicates that need only estimates."""
     trial = weighted.trial
-    names = tuple(usual_quantities(trial.first_row()))
+    quantities = _usual(trial)
+    names = tuple(quantities(trial.first_row()))
     sums = weighted.by_group(
-        lambda piece: stack_rows([q[None] for q in usual_quantities(piece).values()])
+        lambda piece: stack_rows([q[None] for q in quantities(piece).values()])
     )
     cells = _cells(sums.reshape(trial.replicates, -1), names, trial)
     unknown = np.full((), np.nan)
-    return Totals(names, cells, unknown, trial.family.link, unknown, unknown)
+    return Totals(names, cells, unknown, unknown, trial.family.link, unknown, unknown)
 
 
 def _cells(sums: Array, names: tuple[str, ...], trial: Trial) -> Array:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.arrays import CONSTANT, ONE, Array, Selection, arrays_of, changed, index_axis, some
 from ..engine.regression import Regression
 from ..engine.rows import Rows
+from ..engine.strata import Strata
 from .families import BINARY, MISSING, Family, Outcomes, seen
 from .types import ALWAYS, NEVER
 
@@ -42,6 +44,13 @@ class Tally:
 
     def single(self) -> Tally:
         return Tally(**{name: counts[0] for name, counts in arrays_of(self).items()})
+
+
+class Filled(NamedTuple):
+    """What dropouts were given, beside `after`."""
+
+    level: Array
+    distance: Array | None
 
 
 def anybody(by_group: Array) -> Array:
@@ -83,6 +92,11 @@ class Trial(Rows):
     # 0 for a dropout whose uptake is unknown. The others stand in for them within their arm.
     uptake_weight: Array = field(default_factory=lambda: ONE)
     thinning: Array = field(default_factory=lambda: ONE)  # the part of `weight` that is ours
+    strata: Strata | None = None
+    time_before: Array | None = None  # NaN where it is unknown
+    dose: Array | None = None
+    at_random: bool = False  # dropouts are to be filled in
+    earlier: Array | None = None  # for that, a design of the earlier follow-ups, with NaN
     has_means: bool = True  # at follow-up; replicates that need only delta are quicker without
     # A typical outcome and change. Measuring from them keeps the digits of a variance.
     origin: float = 0.0
@@ -92,6 +106,7 @@ class Trial(Rows):
     chance: Array = field(default_factory=lambda: ONE)  # p(v)
     chance_design: Array | None = None  # of the logit that estimated it
     arm: int = -1  # if it holds one arm alone
+    filled: Filled | None = None  # if it holds dropouts alone, and they were filled in
 
     @property
     def length(self) -> int:
@@ -136,23 +151,55 @@ class Trial(Rows):
 
     def complete(self) -> Array:
         """Whether both outcomes were seen, and can be compared."""
-        if self.before.dtype.kind == "f":
-            return seen(self.before + self.after)
-        both = (self.before | self.after) >= 0
+        if self.filled is not None:
+            both = seen(self.before)
+        elif self.before.dtype.kind == "f":
+            both = seen(self.before + self.after)
+        else:
+            both = (self.before | self.after) >= 0
         return both if self.timed is None else both & self.timed
 
     def for_change_alone(self) -> Trial:
         """Without what only the means at follow-up use, so that more rows are equal."""
+        if self.at_random:
+            return changed(self, has_means=False)
         after = self.after if self.timed is None else np.where(self.timed, self.after, MISSING)
-        return changed(self, after=after, exposure=ONE, timed=None, has_means=False)
+        unused = dict.fromkeys(("timed", "time_before", "dose"))
+        return changed(self, after=after, exposure=ONE, has_means=False, **unused)
+
+    def without_strata(self) -> Trial:
+        return self if self.strata is None else changed(self, strata=None)
+
+    def followed(self) -> Array:
+        """Whether the outcome at follow-up was seen, with its time."""
+        known = seen(self.after)
+        return (
+            known
+            if self.exposure.size == 1 and self.exposure.all()
+            else known & (self.exposure > 0)
+        )
+
+    def mean_of_followed(self, values: Array) -> Array:
+        if values.size == 1:
+            return values
+        followed = self.followed()
+        return (self.total(values * followed) / self.total(followed).clip(1e-300))[:, None]
+
+    @cached_property
+    def has_dropouts(self) -> bool:
+        return not self.followed().all()
 
     def changes(self) -> tuple[Array, Array, Array]:
         """Each subject's up and down, which are 0 without both outcomes; and `complete`."""
         complete = self.complete()
-        up, down = self.family.changes(
-            Outcomes(self.before, self.after, self.size_before, self.size_after)
-        )
-        if up.dtype.kind == "f":  # NaN times 0 is NaN
+        outcomes = Outcomes(self.before, self.after, self.size_before, self.size_after)
+        if self.filled is None or self.family.expected_changes is None:
+            up, down = self.family.changes(outcomes)
+        else:
+            up, down = self.family.expected_changes(
+                outcomes._replace(distance=self.filled.distance)
+            )
+        if up.dtype.kind in "fc":  # NaN times 0 is NaN
             return np.where(complete, up, 0.0), np.where(complete, down, 0.0), complete
         return up * complete, down * complete, complete
 
@@ -175,6 +222,8 @@ class Trial(Rows):
 
     def level(self, *, after: bool) -> tuple[Array, Array]:
         """One occasion's outcome on the scale of its mean, or 0; and whether it was seen."""
+        if after and self.filled is not None:
+            return self.filled.level, np.ones((1, 1), dtype=bool)
         values, size = (self.after, self.size_after) if after else (self.before, self.size_before)
         known = seen(values)
         if self.scores:
@@ -182,6 +231,14 @@ class Trial(Rows):
         if values.dtype.kind == "f":
             return np.where(known, values, 0.0), known
         return values * known if size is ONE else values * known / size, known
+
+    def baseline_rate(self) -> tuple[Array, Array]:
+        """The baseline's level for each unit of time, or 0; and whether it is known."""
+        level, known = self.level(after=False)
+        if self.time_before is None:
+            return level, known
+        known = known & seen(self.time_before)
+        return np.where(known, level / self.time_before, 0.0), known
 
     @cached_property
     def tally(self) -> Tally:
@@ -200,6 +257,8 @@ class Trial(Rows):
         Without pseudo-observations to stand in for them, a type counts only if it has outcomes.
         """
         counted = self.tally.everyone if self.family.is_ratio else self.tally.complete
+        if self.at_random and not self.family.is_ratio and self.uptake_weight.all():
+            counted = self.sum_by(self.group, 4, self.mass * seen(self.before)).reshape(-1, 2, 2)
         return NEVER.group.of(counted) > 0, ALWAYS.group.of(counted) > 0
 
     def _two_valued(self) -> bool:

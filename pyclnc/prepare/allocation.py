@@ -16,7 +16,10 @@ from scipy.special import ndtri
 
 from ..columns.column import Column
 from ..engine.arrays import Array
+from ..engine.strata import Strata
 from ..errors import ClncError, listing
+from ..model.trial import Trial
+from ..options import Options
 
 CLUSTERS, SUBJECTS, WEIGHTS = "clusters", "subjects", "sampling weights"
 _LEVEL = 0.001  # strict, since a false alarm brings that bias back
@@ -116,6 +119,27 @@ def stratum_shares(
             "p_assigned= instead."
         )
     return p, SUBJECTS
+
+
+def variance_strata(
+    stratum: Array, subjects: Trial, by_clusters: bool, options: Options
+) -> Strata | str:
+    """The strata within which a variance is taken, or why it cannot be."""
+    cell, cluster = 2 * stratum + subjects.assigned, subjects.cluster
+    if cluster is None:
+        found = Strata(cell, subjects.freq, np.ones(1))
+    else:
+        own = np.zeros(subjects.clusters, dtype=cell.dtype)
+        own[cluster] = cell
+        if (own[cluster] // 2 != stratum).any():
+            return f"a cluster of '{options.cluster}' spans several strata"
+        if (own[cluster] != cell).any():
+            return f"a cluster of '{options.cluster}' holds both arms"
+        ones = np.ones(len(own))
+        found = Strata(own, ones, ones if by_clusters else np.bincount(cluster, subjects.freq))
+    if found.count == 1 and not found.large.any():
+        return "there is one stratum, and an arm of it has a single unit"
+    return found
 
 
 def _taken(counted: str) -> str:

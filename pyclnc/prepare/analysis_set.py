@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,14 @@ from ..model.families import seen
 from ..model.trial import Tally, Trial
 from ..options import DESIGNS, Options
 from .accounting import Dropped
-from .allocation import CLUSTERS, SUBJECTS, Allocation, check_clusters, stratum_shares
+from .allocation import (
+    CLUSTERS,
+    SUBJECTS,
+    Allocation,
+    check_clusters,
+    stratum_shares,
+    variance_strata,
+)
 from .kept_rows import KeptRows
 from .loading import UsedColumns, load
 
@@ -40,6 +47,7 @@ class AnalysisSet:
     categories: Mapping[str, float]  # of an ordinal outcome, in order, with their scores
     strata: int
     counted_in_strata: str | None  # what a stratum's share in the treatment arm is of
+    unstratified: str | None  # why the variance cannot be within the strata
     clusters: Array | None  # the table's own code for each
     rows: Array | None  # the place in the table of each row; None if all are used, once
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
@@ -76,6 +84,7 @@ def analysis_set(
         designs["differential"] = designs["effect"]
     categories = categories_in_use(arrays, kept.roles.categories)
     strata = np.count_nonzero(np.bincount(arrays["stratum"])) if "stratum" in arrays else 0
+    stratum = arrays.get("stratum")
     counted = _allocate(arrays, kept, options)
     clusters = None
     if kept.cluster is not None:
@@ -89,7 +98,26 @@ def analysis_set(
     if not options.outcome.is_ratio:
         fields["origin"] = _typical(arrays["after"])
         fields["usual_change"] = _typical(arrays["after"] - arrays["before"])
-    trial = Trial(family=options.outcome, scores=tuple(categories.values()), **fields)
+    if kept.roles.earlier:
+        fields["earlier"] = _standardised(np.array([kept.of(each) for each in kept.roles.earlier]))
+    trial = Trial(
+        family=options.outcome,
+        scores=tuple(categories.values()),
+        at_random=options.at_random,
+        **fields,
+    )
+    unstratified = None
+    if stratum is not None:
+        found = variance_strata(stratum, trial.single(), counted == CLUSTERS, options)
+        trial, unstratified = (
+            (trial, found) if isinstance(found, str) else (replace(trial, strata=found), None)
+        )
+    if options.at_random and trial.only_changers().any() and trial.has_dropouts:
+        raise ClncError(
+            f"Nobody stayed the same from '{options.before}' to '{options.after}', so the table "
+            "seems to hold outcomes only for those who changed. dropout='at_random' needs "
+            "everybody's."
+        )
     return AnalysisSet(
         trial,
         options,
@@ -101,6 +129,7 @@ def analysis_set(
         categories=categories,
         strata=int(strata),
         counted_in_strata=counted,
+        unstratified=unstratified,
         clusters=clusters,
         rows=kept.in_table(),
         origin=loaded.origin,
@@ -112,6 +141,13 @@ def _typical(values: Array) -> float:
     """Any value in the bulk will do, so a large trial gives only a sample."""
     known = values[seen(values)]
     return float(np.median(known[:: 1 + len(known) // 1000])) if len(known) else 0.0
+
+
+def _standardised(earlier: Array) -> Array:
+    """As a design. All visits get the same shift and scale, which moves no fitted value."""
+    centre = _typical(earlier.ravel())
+    spread = np.nanmax(np.abs(earlier - centre), initial=0.0)
+    return ((earlier - centre) / (spread or 1.0))[:, None]
 
 
 def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str | None:

@@ -114,6 +114,8 @@ def _frequencies(
 def _refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, table: Table) -> None:
     for option, each in terms.items():
         for name in each.sources if isinstance(each, Prebuilt) else each.variables:
+            if any(table.same_column(name, each) for each in options.earlier or ()):
+                raise ClncError(f"'{name}' is in earlier=, and cannot be a covariate in {option}=.")
             for role in ("before", "after", "assigned", "received"):
                 if table.same_column(name, getattr(options, role)):
                     raise ClncError(

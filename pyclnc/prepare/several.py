@@ -13,7 +13,7 @@ from ..columns.column import Column, number_of
 from ..columns.missing import lost_levels
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, plural
-from ..options import Options
+from ..options import AT_RANDOM, Options
 from .analysis_set import AnalysisSet, analysis_set
 from .loading import load
 
@@ -55,6 +55,12 @@ def options_by_outcome(arguments: Mapping[str, Any]) -> list[Options]:
     for name, values in varying.items():
         if len(values) not in (1, len(afters)):
             raise ClncError(f"Give {name}= once, or once for each of the {len(afters)} in after=.")
+    if arguments.get("dropout") == AT_RANDOM and len(set(map(str, varying["before"]))) == 1:
+        first = [] if arguments.get("earlier") is None else _as_list(arguments["earlier"])
+        if len(set(map(str, afters))) == len(afters):  # a repeat is refused later, by its name
+            varying["earlier"] = [[*first, *afters[:i]] or None for i in range(len(afters))]
+    elif arguments.get("earlier") and len(afters) > 1:
+        raise ClncError("earlier= belongs to one outcome. Fit each outcome's visits apart.")
     return [
         Options(**(dict(arguments) | {n: values[i % len(values)] for n, values in varying.items()}))
         for i in range(len(afters))

@@ -19,7 +19,7 @@ from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section
 from .numbers import effect_text, frame_grid, share_text, wald_grid
 from .specification import design_lines, outcome_line
-from .summary import contrasts_section, title
+from .summary import contrasts_section, filled_line, title
 
 BASELINE = "baseline mean"
 
@@ -46,6 +46,7 @@ def purposes(data: AnalysisSet, methods: Iterable[str]) -> list[str]:
         name
         for name in optional
         if (data.designs[name].terms if name in data.designs else getattr(data.options, name))
+        and (name != "dropout" or data.options.at_random)
     ]
     lines = []
     for method in (METHODS[name] for name in methods):
@@ -85,6 +86,9 @@ def several(joint: JointFits) -> Report:
     ]
     described = [outcome_line(each.data) for each in found]
     described += [line for each in found for line in design_lines(each.data, sizes=by is None)]
+    for key, fitted in joint.fits.items():
+        if not isinstance(fitted, str) and (filled := filled_line(fitted)):
+            described.append(f"'{label_of(key)}': {filled}")
     return Report(
         [
             Heading(f"{title(first)}, by {f'subgroup of {by!r}' if by else 'outcome column'}"),
@@ -143,6 +147,7 @@ def diagnostics(result: Diagnosed) -> Report:
     for what, test in (
         ("What sets the chance of each arm, and is not in effect=", result.unequal_allocation),
         ("The baseline outcome as a predictor of the arm", result.baseline_imbalance),
+        ("Equal baselines in the compliers who were followed up", result.dropout_check),
     ):
         if test is not None:
             lines.append(test_line(what, test))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..analyses.departures import PARAMETERS, TERMS
+from ..analyses.departures import PARAMETERS
 from ..analyses.sensitivity import Departed
 from ..analyses.tipping import at_random_given
 from ..methods.catalogue import RECOMMENDED
@@ -14,37 +14,39 @@ from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section
 from .numbers import effect_text
 
+_COLUMNS = ["term", "estimate", "conf_low", "conf_high", "p_value"]
+
 
 def summarise(found: Departed) -> Report:
     fitted, table, modelled = found.fitted, found.table(), found.models_dropout
     family = fitted.data.trial.family
     shown = PARAMETERS if modelled else PARAMETERS[:1]
 
-    def row(labels: list[str], pair: pd.DataFrame) -> list[str]:
-        delta, difference = (each for _, each in pair.iterrows())
-        effect = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
-        ends = interval_text(difference["conf_low"], difference["conf_high"], 3)
-        return [
-            *labels,
-            *effect,
-            p_figure(delta["p_value"]),
-            figure(difference["estimate"], 3),
-            ends,
-        ]
+    has_delta = "delta" in found.model.terms
+
+    def row(labels: list[str], terms: pd.DataFrame) -> list[str]:
+        cells = {}
+        for term, estimate, low, high, p_value in terms[_COLUMNS].itertuples(index=False):
+            stated = figure(estimate, 3), interval_text(low, high, 3)
+            cells[term] = [
+                *(effect_text(family, estimate, low, high) if term == "delta" else stated),
+                p_figure(p_value),
+            ]
+        return (
+            [*labels, *cells["delta"], *cells["difference"][:-1]]
+            if has_delta
+            else [*labels, *cells["difference"]]
+        )
 
     own = "as fitted" if fitted.method.balances else RECOMMENDED.label
     rows = [row([own, *[""] * (len(shown) - 1)], found.as_fitted())]
-    for _, pair in table.groupby(table.index // len(TERMS)):
+    for _, pair in table.groupby(table.index // len(found.model.terms)):
         stated = pair[list(shown)].drop_duplicates().to_numpy().ravel()
         rows.append(row(["-" if np.isnan(value) else f"{value:.3g}" for value in stated], pair))
     header = ["direct", "control", "treatment"][: len(shown)]
-    header += [
-        family.effect if family.is_ratio else "delta",
-        "95% interval",
-        "p",
-        "difference",
-        "95% interval",
-    ]
+    if has_delta:
+        header += [family.effect if family.is_ratio else "delta", "95% interval", "p"]
+    header += ["difference", "95% interval"] if has_delta else ["difference", "95% interval", "p"]
     unit = "log odds ratios" if found.model.by_odds else "shifts of the mean change"
     legend = (
         f"The departures are {unit}. Direct is the effect of assignment in those whose treatment "
@@ -52,9 +54,12 @@ def summarise(found: Departed) -> Report:
     )
     if modelled:
         given = at_random_given(fitted)
+        whose = (
+            "the fit's own assumption" if fitted.fills else "another assumption than the fit's own"
+        )
         legend += (
             " Control and treatment compare each arm's dropouts with those who stayed. At 0, "
-            f"dropout is at random given {given}, which is another assumption than the fit's own."
+            f"dropout is at random given {given}, which is {whose}."
         )
     sentences = list(found.tipping_points["sentence"])
     elements: list[Element] = [Heading("Sensitivity of the balanced estimates"), Bullets(sentences)]

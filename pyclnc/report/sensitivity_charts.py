@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ..analyses.departures import PARAMETERS, TERMS, Departures
+from ..analyses.departures import PARAMETERS, Departures
 from ..analyses.sensitivity import Departed
 from ..analyses.tipping import term_names
 from ..engine.arrays import Array
@@ -37,7 +37,7 @@ def _margin(table: pd.DataFrame, origin: pd.DataFrame) -> Array:
 
 
 def _table(model: Departures, points: Array, term: str) -> pd.DataFrame:
-    return model.table(points).iloc[TERMS.index(term) :: len(TERMS)]
+    return model.table(points).iloc[model.terms.index(term) :: len(model.terms)]
 
 
 def _unit(fitted: FittedTrial) -> str:
@@ -115,7 +115,7 @@ def pictures(
 ) -> list[Intervals | Contours]:
     """By default, each kind that the grid varies."""
     fitted, model = found.fitted, found.model
-    term = one_of("term", term or ("delta" if model.has_delta else "difference"), TERMS)
+    term = one_of("term", term or ("delta" if model.has_delta else "difference"), model.terms)
     if term == "delta" and not model.has_delta:
         raise ClncError(why_unidentified(fitted))
     direct, dropout = np.split(found.points, [1], axis=1)

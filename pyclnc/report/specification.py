@@ -54,14 +54,34 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
     values = options_used(data)
     for each in declared():
         value = values.get(each.name)
-        said = each.name in (*ROLES, "method", "family") or (each.name, value) == ("effect", "1")
+        said = each.name in (*ROLES, "method", "family", "dropout") or (each.name, value) == (
+            "effect",
+            "1",
+        )
         unused = each.name == "pseudo_weight" and not trial.family.is_ratio
         if value is not None and not (said or unused):
+            if each.name == "earlier" and not sizes:  # each of several visits has its own
+                continue
             meaning, stated = each.metadata["meaning"], _value_text(value)
             if each.name in counts:
                 stated += f", {counts[each.name]}"
             lines.append(f"{meaning[0].upper()}{meaning[1:]} ({each.name}=): {stated}.")
-    return lines
+    return [*lines, dropout_line(data)]
+
+
+def dropout_line(data: AnalysisSet) -> str:
+    if not data.trial.has_dropouts:
+        return f"Nobody lacks '{data.options.after}', so nothing is assumed about dropout."
+    if not data.options.at_random:
+        return (
+            "Dropout is assumed to be by type (dropout='by_type'): it may depend on the compliance "
+            "type and the treatment, but not on a measured value such as the baseline."
+        )
+    who = " by the balanced method" if data.options.compared else ""
+    return (
+        f"Dropout is assumed{who} to be at random (dropout='at_random'): it may depend on anything "
+        "that was seen before."
+    )
 
 
 def subjects_table(data: AnalysisSet) -> list[Element]:

@@ -9,9 +9,10 @@ from ..analyses.findings import Overview
 from ..analyses.marginal import MEANS
 from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
+from ..fitting.notes import filled_from
 from ..model.families import Family
 from ..model.types import ALWAYS, NEVER
-from ..wording import figure, interval_text, p_figure, p_phrase
+from ..wording import ARMS, figure, interval_text, p_figure, p_phrase
 from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section
 from .numbers import effect_text, share_text, wald_grid
@@ -76,11 +77,40 @@ def _method_lines(fitted: FittedTrial) -> list[str]:
     lines = []
     if not fitted.data.only_changers:
         lines.append(f"The arms are weighted to be alike in '{fitted.data.options.before}'.")
+        if fitted.data.trial.has_dropouts and not fitted.fills:
+            lines.append("That holds as they were randomised, not among those followed up.")
     if fitted.screening.smoothed is not None:
         lines.append(
             "The totals who rose and fell are smoothed, as by a pseudo-observation in each."
         )
-    return [" ".join(lines)] if lines else []
+    return [line for line in (filled_line(fitted), " ".join(lines)) if line]
+
+
+def filled_line(fitted: FittedTrial) -> str:
+    """How many values were filled in, by arm, and from what."""
+    steps = [step for step in fitted.totals.filled if step.filled] if fitted.fills else []
+    if not steps:
+        return ""
+    data, by_arm = fitted.data, []
+    for arm, name in enumerate(ARMS):
+        own = [step for step in steps if step.arm == arm]
+        by_arm.append(f"{sum(step.filled for step in own):,} in the {name} arm")
+        if own and data.options.earlier:
+            by_arm[-1] += (
+                f" ({', '.join(f'{s.filled:,} from {filled_from(data, s.visit)}' for s in own)})"
+            )
+    used = ["the baseline", *(["the earlier follow-ups"] if data.options.earlier else [])]
+    if data.designs["adjust"].terms or data.designs["assignment"].terms:
+        used.append("the covariates")
+    uptake = (
+        " and the treatment taken"
+        if data.trial.uptake_weight.all()
+        else ", and the treatment taken where an arm's is known for everybody"
+    )
+    return (
+        f"Missing values of '{data.options.after}' were filled in: {' and '.join(by_arm)}. Each is "
+        f"its expected value, from a regression within its arm on {', '.join(used)}{uptake}."
+    )
 
 
 def headline(fitted: FittedTrial, delta: pd.Series) -> str:
@@ -137,7 +167,7 @@ def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
         rows.append(
             [labels[term], figure(row["estimate"], digits), interval, p_figure(row["p_value"])]
         )
-    legend = "These compare means at follow-up, among those who have a value then."
+    legend = "These compare means at follow-up."
     if "nnt" in table.index and not np.isnan(table.loc["nnt", "estimate"]):
         legend += (
             " The number needed to treat is for one more event or, where it is negative, one fewer."

@@ -29,6 +29,8 @@ class Diagnostics(Diagnosed, Summarised):
         unequal_allocation: The score test for what sets the chance of each arm, if that is not
             in a two-step fit's `effect=`.
         baseline_imbalance: In a balanced fit, the test that the baseline predicts the arm.
+        dropout_check: With dropout by type, the test that the compliers who were followed up had
+            the same baseline in both arms.
 
     Examples:
         >>> import pyclnc

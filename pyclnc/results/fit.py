@@ -155,7 +155,7 @@ class Fit(Coefficients):
     def jackknife(self) -> Jackknife:
         """Leave out each cluster in turn and refit every step, for a trial with few clusters.
 
-        The chance of each arm in `strata=` counts as known, and stays that of the whole trial.
+        With `strata=`, each stratum keeps its chance of each arm, and the spread is within it.
 
         Returns:
             The terms and marginal effects, with t intervals.
@@ -177,9 +177,9 @@ class Fit(Coefficients):
     ) -> Sensitivity:
         """The balanced delta and the complier difference, if two assumptions fail.
 
-        It is for binary and continuous outcomes without modifiers. Each argument is a number or a
-        list, and every combination is used; with none, it picks its own grid. They are log odds
-        ratios for a binary outcome, and shifts of the mean change for a continuous one.
+        It needs a fit without modifiers. Each argument is a number or a list, and every
+        combination is used; with none, it picks its own grid. They are log odds ratios for a binary
+        outcome, and shifts of the mean for any other. Of those, only a continuous one has a delta.
 
         Args:
             direct: The effect of assignment itself, in those whose treatment it does not change.

@@ -157,7 +157,7 @@ class Jackknife(Reestimated):
 
     Attributes:
         clusters: The number of clusters, each of which was left out in turn.
-        df: The degrees of freedom of the t distribution, which is two fewer.
+        df: The degrees of freedom of the t distribution: two fewer, or fewer still with strata.
 
     Examples:
         >>> import pyclnc

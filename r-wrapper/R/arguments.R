@@ -54,13 +54,14 @@ is_listing <- function(x) is.call(x) && deparse1(x[[1]]) %in% c("c", "cbind", "l
 
 # Several columns or numbers: c(a, b), "a", ~ a + b, or a variable that holds any of those.
 column_arguments <- function(expression, data, env, n, option) {
-  if (is_call_to(expression, "+", 2) && option == "strata") expression <- call("~", expression)
+  is_list <- option %in% c("strata", "earlier")
+  if (is_call_to(expression, "+", 2) && is_list) expression <- call("~", expression)
   if (is_listing(expression)) {
     return(lapply(unname(as.list(expression[-1])), column_argument, data, env))
   }
   value <- evaluate(expression, data, env)
   if (inherits(value, "formula")) {
-    parts <- if (option == "strata") summands(value[[2]], ":") else list(value[[2]])
+    parts <- if (is_list) summands(value[[2]], ":") else list(value[[2]])
     return(lapply(parts, column_argument, data, environment(value)))
   }
   is_column <- is.atomic(value) && length(value) == max(n, 1)
@@ -81,7 +82,7 @@ subset_rows <- function(subset, n) {
 }
 
 single_columns <- c("p_assigned", "freq", "weights", "cluster")
-several_columns <- c("times", "size", "strata")
+several_columns <- c("times", "size", "strata", "earlier")
 
 # The columns that are not covariates, and the options that name them.
 gather_columns <- function(formula, quoted, data, masked, env) {

@@ -39,6 +39,11 @@
 #'   `~ site + sex` or `c("site", "sex")`.
 #' @param size What a proportion is out of: a number or a column, or `c(before, after)`.
 #' @param randomised What was randomised, `"subjects"` or `"clusters"`. By default it is inferred.
+#' @param dropout What leaving may depend on. With `"by_type"`, only on the compliance type and the
+#'   treatment. With `"at_random"`, on anything seen before: the balanced method then fills in each
+#'   missing follow-up with its expected value.
+#' @param earlier For `"at_random"`, the outcome at earlier follow-ups, in order of time, such as
+#'   `c(month3, month6)`.
 #' @return A list of class `clnc`, which [saveRDS()] stores whole. `$notes` holds its warnings,
 #'   and `$compliance` step one, with the same [accessors][clnc-methods].
 #' @references Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary
@@ -59,7 +64,7 @@ clnc <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect 
                  family = "binary", times = NULL, freq = NULL, weights = NULL, cluster = NULL,
                  levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL,
                  blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL,
-                 randomised = NULL) {
+                 randomised = NULL, dropout = "by_type", earlier = NULL) {
   built <- inputs_of_call(environment(), parent.frame())
   new_fit(call_core("fit", inputs = built$inputs), built, match.call(), formula, na_values)
 }

@@ -4,7 +4,7 @@
 #'
 #' @inheritParams clnc
 #' @param methods The methods, or `"all"`. By default two-step, kappa, intention to treat and as
-#'   treated, with balanced if `adjust` is given.
+#'   treated, with balanced if an option needs it.
 #' @return A data frame with each method's `delta`, and the columns of [tidy()][clnc-methods].
 #'   It works with `summary()`, `plot()` and [clnc_report()].
 #' @examples
@@ -17,7 +17,8 @@ clnc_compare <- function(formula, data = NULL, subset = NULL, compliance = NULL,
                          family = "binary", times = NULL, freq = NULL, weights = NULL,
                          cluster = NULL, levels = NULL, na_values = NULL, pseudo_weight = 0.5,
                          contrasts = NULL, blank_is_no = NULL, adjust = NULL, strata = NULL,
-                         size = NULL, methods = NULL, randomised = NULL) {
+                         size = NULL, methods = NULL, randomised = NULL, dropout = "by_type",
+                         earlier = NULL) {
   inputs <- inputs_of_call(environment(), parent.frame())$inputs
   as_comparison(call_core("compare", inputs = inputs, methods = methods), family)
 }

@@ -59,7 +59,7 @@ gather_inputs <- function(formula, data, quoted, values, env) {
 }
 
 plain_options <- function(values, not_sent, frames) {
-  plain <- c("method", "family", "pseudo_weight", "randomised")
+  plain <- c("method", "family", "pseudo_weight", "randomised", "dropout")
   options <- Filter(Negate(is.null), values[names(values) %in% plain])
   if (length(values$levels) > 0) options$levels <- as.list(values$levels)
   if (length(values$blank_is_no) > 0) options$blank_is_no <- as.list(values$blank_is_no)

@@ -5,7 +5,8 @@
 #'
 #' @inheritParams clnc
 #' @param formula For visits, `cbind(before, after1, after2) ~ received | assigned`. For several
-#'   outcomes, a list of formulas as in [clnc()]. With `by`, one such formula.
+#'   outcomes, a list of formulas as in [clnc()]. With `by`, one such formula. With
+#'   `dropout = "at_random"`, each visit has those before it as `earlier`.
 #' @param times,size As in [clnc()], or a list with a pair for each fit:
 #'   `list(c(t0, t6), c(t0, t12))`.
 #' @param by A baseline column whose levels are the subgroups.
@@ -28,12 +29,14 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
                           method = "two_step", family = "binary", times = NULL, freq = NULL,
                           weights = NULL, cluster = NULL, levels = NULL, na_values = NULL,
                           pseudo_weight = 0.5, contrasts = NULL, blank_is_no = NULL, adjust = NULL,
-                          strata = NULL, size = NULL, by = NULL, randomised = NULL) {
+                          strata = NULL, size = NULL, by = NULL, randomised = NULL,
+                          dropout = "by_type", earlier = NULL) {
   given <- arguments_of(environment())
   caller <- parent.frame()
   formulas <- formula_for_each(formula)
   groups <- column_argument(given$quoted$by, data, caller, "by")
   parts <- lapply(seq_along(formulas), own_arguments, given, formulas, groups$name)
+  parts <- with_earlier_visits(parts, data, caller)
   gathered <- lapply(parts, function(own) {
     gather_inputs(own$formula, data, own$quoted, own$values, caller)
   })
@@ -104,6 +107,31 @@ own_arguments <- function(i, given, formulas, by) {
   c(given, list(formula = formulas[[i]]))
 }
 
+# With dropout at random, each visit of one outcome has those before it as earlier=.
+with_earlier_visits <- function(parts, data, env) {
+  roles <- lapply(parts, function(own) formula_roles(own$formula))
+  given <- parts[[1]]$quoted$earlier
+  if (length(unique(lapply(roles, `[[`, "before"))) > 1) {
+    if (!is.null(given)) abort("earlier= belongs to one outcome. Fit each outcome's visits apart.")
+  } else if (identical(parts[[1]]$values$dropout, "at_random")) {
+    n <- NROW(evaluate(roles[[1]]$before, data, environment(parts[[1]]$formula)))
+    first <- lapply(column_arguments(given, data, env, n, "earlier"), `[[`, "name")
+    first <- lapply(first, function(x) if (x %in% names(data)) as.name(x) else str2lang(x))
+    for (i in seq_along(parts)[-1]) {
+      visits <- lapply(roles[seq_len(i - 1)], `[[`, "after")
+      parts[[i]]$quoted$earlier <- as.call(c(quote(c), first, visits))
+      kept <- c("levels", "na_values", "blank_is_no")
+      parts[[i]]$values[kept] <- Map(merged, parts[[i]]$values[kept], parts[[i - 1]]$values[kept])
+    }
+  }
+  parts
+}
+
+merged <- function(own, others) {
+  both <- c(own, others)
+  if (is.null(names(both))) unique(both) else both[!duplicated(names(both))]
+}
+
 own_pair <- function(expression, i, count) {
   pairs <- if (is_listing(expression)) as.list(expression)[-1]
   if (length(pairs) == 0 || !all(vapply(pairs, is_listing, NA))) {
@@ -132,6 +160,7 @@ own_call <- function(call, own, subset) {
   call[[1]] <- quote(clnc::clnc)
   call$formula <- own$formula
   for (name in intersect(names(call), c("times", "size"))) call[name] <- own$quoted[name]
+  call$earlier <- own$quoted$earlier
   for (name in intersect(names(call), c("levels", "na_values", "blank_is_no"))) {
     call[name] <- own$values[name]
   }

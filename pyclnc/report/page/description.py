@@ -10,6 +10,8 @@ from ...fitting.fitted import FittedTrial
 from ...prepare.analysis_set import AnalysisSet
 from ...version import __version__
 from ..blocks import Block, Bullets, Definitions, Heading
+from ..specification import dropout_line
+from ..summary import filled_line
 
 _REFERENCES = {
     "Abadie 2003": "Abadie A. Semiparametric instrumental variable estimation of treatment "
@@ -110,7 +112,9 @@ def weighted_for(fitted: FittedTrial) -> str:
     data = fitted.data
     options, balanced = data.options, balanced_on(fitted)
     varies = options.strata or isinstance(options.p_assigned, str)
-    reasons = [f"adjusted for {balanced}"] if balanced else []
+    reasons = (
+        [f"weighted so that the arms as randomised are alike in {balanced}"] if balanced else []
+    )
     if varies or data.designs["assignment"].terms:
         reasons.append("weighted by the chance of each arm")
     if options.weights is not None:
@@ -124,7 +128,7 @@ def _weights(fitted: FittedTrial) -> list[str]:
     if options.strata:
         said.append(
             f"The chance of the treatment arm was its share of the {data.counted_in_strata} in "
-            f"each of {data.strata:,} strata of {listing(options.strata)}, and was taken as known."
+            f"each of {data.strata:,} strata of {listing(options.strata)}."
         )
     elif (p := options.p_assigned) is not None:
         known = f"the column '{p}'" if isinstance(p, str) else f"{p:g}"
@@ -189,6 +193,8 @@ def _inference(found: Findings) -> list[str]:
     data, several = found.fitted.data, found.several
     clusters = 0 if data.clusters is None else len(data.clusters)
     among = f", allowing for {clusters:,} clusters of '{data.options.cluster}'" if clusters else ""
+    if data.trial.strata is not None and found.fitted.method.within_strata:
+        among += ", within the strata"
     said = [
         f"Standard errors are from a sandwich estimator over all estimated steps{among}. Intervals "
         "are 95% Wald intervals, and tests are two-sided."
@@ -196,12 +202,14 @@ def _inference(found: Findings) -> list[str]:
     if found.jackknife is not None:
         said.append(
             "As the clusters are few, a jackknife that leaves out one at a time is also given, "
-            f"with t on {clusters - 2:,} degrees of freedom."
+            f"with t on {found.jackknife.estimates.df:,} degrees of freedom."
         )
     if found.bootstrap is not None:
         unit = "clusters" if clusters else "subjects"
         said.append(f"A bootstrap resampled {unit} {found.bootstrap.reps:,} times.")
-    if not isinstance(found.means, str):
+    if found.fitted.fills:
+        said += [dropout_line(data), filled_line(found.fitted)]
+    elif not isinstance(found.means, str):
         said.append(
             "The compliers' means at follow-up, and their difference (the complier average causal "
             "effect), are instrumental-variable estimates from those seen at follow-up. They "

@@ -1,0 +1,288 @@
+"""Dropout at random: each missing follow-up is filled in with its expected value.
+
+In each arm apart, go through the earlier follow-ups from the latest to the first, and then the
+baseline. Among those seen then, regress the follow-ups that are seen or already filled in on
+[W, x, y_j, m_j], and give the others their fitted values. Each regression is a block of the stack.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.arrays import ONE, Array, changed, cross, predictor, some, stack_products, stack_rows
+from ..engine.derivatives import STEP
+from ..engine.matrices import independent_columns, solve
+from ..engine.sandwich import Block, Scores
+from .assignment import weighted_scores, weights
+from .families import seen
+from .trial import Filled, Trial
+
+Quantities = Callable[[Trial], Mapping[str, Array]]  # per-row arrays, by name
+_UPTAKE = "x"  # as a column to fill in; and before another's name, its product with that
+_NOT_YET = 127
+
+
+class FilledFrom(NamedTuple):
+    """What one regression did in a single trial."""
+
+    arm: int
+    visit: int | None  # among the earlier follow-ups; None for the baseline
+    filled: int
+    donors: int
+    columns: int
+    without_donors: tuple[int, ...]  # the treatments whose group was filled from the other's
+
+
+def _known_columns(piece: Trial, names: Sequence[str]) -> Array:
+    """The columns to fill in, for subjects who were followed up."""
+    level, _ = piece.level(after=True)
+    found = {
+        "": lambda: ONE,
+        "level": lambda: level / piece.exposure - piece.origin,
+        "rank": lambda: piece.after,
+        "distance": lambda: np.abs(piece.after - piece.before),
+        "dose": lambda: piece.dose,
+    }
+    columns = []
+    for name in names:
+        own = found[name.removeprefix(_UPTAKE)]()
+        columns.append((own * piece.received if name.startswith(_UPTAKE) else own)[None])
+    return np.broadcast_to(stack_rows(columns), (len(names), *piece.assigned.shape))
+
+
+class _Step(NamedTuple):
+    name: str
+    visit: int | None
+    coefficients: Array  # (replicates, columns to fill, regressors)
+    kept: Array  # the regressors that are not redundant
+    gram: Array
+
+
+@dataclass(eq=False)
+class _Chain:
+    """One arm's regressions for some columns that have the same donors."""
+
+    arm: int
+    names: Sequence[str]
+    regressors: Sequence[str]  # fields of a trial, after W
+    needs_baseline: bool
+    stayers: Sequence[Trial]
+    dropouts: Sequence[Trial]
+
+    def __post_init__(self) -> None:
+        shapes = {piece: (piece.replicates, piece.length) for piece in self.dropouts}
+        self.values = {p: np.zeros((len(self.names), *shape)) for p, shape in shapes.items()}
+        self.step_of = {p: np.full(shape, _NOT_YET, np.int8) for p, shape in shapes.items()}
+        self.values |= {piece: _known_columns(piece, self.names) for piece in self.stayers}
+        self.steps: list[_Step] = []
+        self.records: list[FilledFrom] = []
+        earlier = self.dropouts[0].earlier
+        for visit in [*reversed(range(0 if earlier is None else len(earlier))), None]:
+            self._regress(visit)
+
+    def _present(self, piece: Trial, visit: int | None) -> Array:
+        present = seen(piece.before) if self.needs_baseline else np.ones((1, piece.length), bool)
+        return (
+            present
+            if visit is None or piece.earlier is None
+            else present & seen(piece.earlier[visit])
+        )
+
+    def design(self, piece: Trial, visit: int | None) -> Array:
+        assert piece.chance_design is not None
+        columns = [piece.chance_design, *(getattr(piece, name)[None] for name in self.regressors)]
+        if visit is not None and piece.earlier is not None:
+            known = seen(piece.earlier[: visit + 1])
+            values = np.where(known, piece.earlier[: visit + 1], 0.0)
+            columns.append(values[-1:])
+            if visit > 0:
+                count = known[:-1].sum(axis=0)
+                columns.append(
+                    np.where(count, values[:-1].sum(axis=0) / count.clip(1), values[-1:])
+                )
+        return stack_rows(columns)
+
+    def _donors(self, piece: Trial, visit: int | None, step: int) -> Array:
+        present = self._present(piece, visit)
+        return present & (self.step_of[piece] < step) if piece in self.step_of else present
+
+    def _regress(self, visit: int | None) -> None:
+        step, pieces = len(self.steps), [*self.stayers, *self.dropouts]
+        waiting = {
+            p: self._present(p, visit) & (self.step_of[p] == _NOT_YET) for p in self.dropouts
+        }
+        if not any(rows.any() for rows in waiting.values()):
+            return
+        gram = moments = donors = np.zeros(())
+        for piece in pieces:
+            design, own = self.design(piece, visit), self._donors(piece, visit, step)
+            weighted = design * (own * (piece.mass * weights(piece)))
+            gram = gram + cross(weighted, design)
+            moments = moments + cross(weighted, self.values[piece])
+            donors = donors + _by_treatment(piece, own)
+        kept = independent_columns(gram)
+        gram = np.where(kept[:, None] & kept[..., None], gram, np.eye(kept.shape[1]))
+        coefficients = solve(gram, moments * kept[..., None]).swapaxes(1, 2)
+
+        may_fill = (
+            donors > 0 if self.regressors else (donors.sum(axis=1, keepdims=True) > 0) | [False] * 2
+        )
+        filled = np.zeros(donors.shape)
+        for piece, rows in waiting.items():
+            if visit is not None:  # a group with no donor waits for the next step
+                rows = rows & np.where(piece.received, may_fill[:, 1:], may_fill[:, :1])
+            fitted = _fitted(coefficients, self.design(piece, visit))
+            self.values[piece] = np.where(rows, fitted, self.values[piece])
+            self.step_of[piece] = np.where(rows, step, self.step_of[piece])
+            filled += _by_treatment(piece, rows)
+        name = f"filling {self.names[0]} in arm {self.arm}, step {step}"
+        self.steps.append(_Step(name, visit, coefficients, kept, gram))
+        lacking = tuple(np.flatnonzero((filled[0] > 0) & ~may_fill[0]).tolist())
+        self.records.append(
+            FilledFrom(
+                self.arm,
+                visit,
+                int(filled[0].sum()),
+                int(donors[0].sum()),
+                int(kept[0].sum()),
+                lacking,
+            )
+        )
+
+    def blocks(self) -> list[Block]:
+        return [
+            Block(
+                step.name,
+                step.coefficients.reshape(len(step.gram), -1),
+                partial(self._scores, number),
+                {step.name: -self._for_each_column(step.gram)},
+            )
+            for number, step in enumerate(self.steps)
+        ]
+
+    def _for_each_column(self, matrices: Array) -> Array:
+        return np.kron(np.eye(len(self.names)), matrices)
+
+    def _scores(self, number: int, piece: Trial) -> Scores | None:
+        if piece not in self.values:
+            return None
+        step = self.steps[number]
+        design = self.design(piece, step.visit)
+        weight = self._donors(piece, step.visit, number) * (piece.mass * weights(piece))
+        residuals = (self.values[piece] - _fitted(step.coefficients, design)) * weight
+        if not step.kept.all():
+            design = design * step.kept.T[..., None]
+        slopes = {}
+        for i, later in enumerate(self.steps[:number] if piece in self.step_of else ()):
+            own = design * (weight * (self.step_of[piece] == i))
+            slopes[later.name] = self._for_each_column(cross(own, self.design(piece, later.visit)))
+        return weighted_scores(
+            piece, stack_products([(design, each) for each in residuals]), slopes
+        )
+
+    def slopes(self, piece: Trial, loadings: Mapping[str, Array]) -> dict[str, Array]:
+        """Of sums that are linear in the filled-in columns, along each regression."""
+        found = {}
+        for i, step in enumerate(self.steps):
+            design = self.design(piece, step.visit) * (self.step_of[piece] == i)
+            found[step.name] = np.concatenate([cross(loadings[n], design) for n in self.names], -1)
+        return found
+
+
+def _fitted(coefficients: Array, design: Array) -> Array:
+    return np.stack([predictor(each, design) for each in coefficients.swapaxes(0, 1)])
+
+
+def _by_treatment(piece: Trial, rows: Array) -> Array:
+    """The subjects in some rows: (replicates, untreated or treated)."""
+    counted = np.broadcast_to(rows * piece.freq, (piece.replicates, piece.length))
+    return np.stack(
+        [(counted * each).sum(axis=-1) for each in (~piece.received, piece.received)], 1
+    )
+
+
+class Filling:
+    """A trial's pieces by arm, with those of dropouts apart, and the regressions that fill them."""
+
+    def __init__(
+        self, trial: Trial, stayers: Sequence[Trial], dropouts: Sequence[Trial], *, with_dose: bool
+    ) -> None:
+        self.pieces = [*stayers, *dropouts]
+        self._time, self._size = (
+            trial.mean_of_followed(trial.exposure),
+            trial.mean_of_followed(trial.size_after),
+        )
+        self._chains: dict[Trial, list[_Chain]] = {}
+        self.blocks: list[Block] = []
+        self.records: list[FilledFrom] = []
+        for arm in sorted({piece.arm for piece in dropouts}):
+            own, lost = ([p for p in each if p.arm == arm] for each in (stayers, dropouts))
+            unknown = any(some(piece.uptake_weight == 0, (0, 1)) for piece in lost)
+            groups = (
+                {False: ["level", "rank"], True: ["distance"]}
+                if trial.scores
+                else {False: ["level"]}
+            )
+            regressors = ["received", "dose"] if with_dose else ["received"]
+            if unknown:  # x is no regressor. It is filled in, with its products
+                groups = {k: [*names, *(_UPTAKE + n for n in names)] for k, names in groups.items()}
+                groups[False] += [_UPTAKE, "dose"] if with_dose else [_UPTAKE]
+                regressors = []
+            chains = [_Chain(arm, n, regressors, needs, own, lost) for needs, n in groups.items()]
+            self._chains |= dict.fromkeys(lost, chains)
+            self.blocks += [block for chain in chains for block in chain.blocks()]
+            self.records += chains[0].records
+
+    def fills(self, piece: Trial) -> bool:
+        return piece in self._chains
+
+    def _completed(self, piece: Trial, columns: Mapping[str, Array]) -> Trial:
+        """Dropouts with a follow-up, and the mean time or size of those seen."""
+        level = columns["level"] + piece.origin
+        count = level * self._time
+        own = {
+            "filled": Filled(count, columns.get("distance")),
+            "after": columns.get("rank", count * self._size),
+            "dose": columns.get("dose", piece.dose),
+        }
+        if piece.time_before is not None:
+            timed = seen(piece.time_before)
+            own |= {
+                "timed": timed,
+                "offset": np.log(self._time / np.where(timed, piece.time_before, 1.0)),
+            }
+        return changed(piece, **own, exposure=self._time, size_after=self._size, uptake_weight=ONE)
+
+    def scores(
+        self, piece: Trial, quantities: Quantities, mass: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """What a piece of dropouts adds to the untreated and the treated totals, and the slopes.
+
+        Each quantity q is linear in the filled-in columns f: q(0) + sum of f dq/df.
+        """
+        chains = self._chains[piece]
+        filled = {
+            n: v for chain in chains for n, v in zip(chain.names, chain.values[piece], strict=True)
+        }
+        own = [name for name in filled if not name.startswith(_UPTAKE)]
+        x = filled.get(_UPTAKE, piece.received)
+        loadings, zero = {}, np.zeros(mass.shape)
+        for name in own:
+            nudged = self._completed(piece, dict.fromkeys(own, zero) | {name: zero + 1j * STEP})
+            found = np.stack([mass * each for each in quantities(nudged).values()])
+            at_zero, slope = found.real, found.imag / STEP
+            if _UPTAKE in filled:
+                loadings[name] = np.concatenate([slope, 0 * slope])
+                loadings[_UPTAKE + name] = np.concatenate([-slope, slope])
+            else:
+                loadings[name] = np.concatenate([slope * (1 - x), slope * x])
+        loadings[_UPTAKE] = np.concatenate([-at_zero, at_zero])
+        values = np.concatenate([at_zero * (1 - x), at_zero * x])
+        for name in (name for name in filled if name != _UPTAKE):
+            values += loadings[name] * filled[name]
+        return values, {k: v for chain in chains for k, v in chain.slopes(piece, loadings).items()}
