@@ -52,6 +52,8 @@ def fit(
     randomised: str | None = None,
     dropout: str = "by_type",
     earlier: Columns = None,
+    order: Sequence[object] | None = None,
+    zero_values: Mapping[str, object] | None = None,
 ) -> Fit:
     """Estimate the effect of treatment on compliers from an outcome seen before and after.
 
@@ -90,6 +92,8 @@ def fit(
             treatment. With "at_random", on anything seen before: the balanced method then fills in
             each missing follow-up with its expected value.
         earlier: For "at_random", the outcome's columns at earlier follow-ups, in order of time.
+        order: An ordinal outcome's categories, lowest first: ["Poor", "Fair", "Good"].
+        zero_values: By 0/1 column, further values that mean 0: {"TRT01A": ["Not Treated"]}.
 
     Returns:
         The fitted model.
@@ -135,6 +139,8 @@ def compare(
     randomised: str | None = None,
     dropout: str = "by_type",
     earlier: Columns = None,
+    order: Sequence[object] | None = None,
+    zero_values: Mapping[str, object] | None = None,
 ) -> Comparison:
     """Fit several methods on the same rows, and return a data frame of their deltas.
 
@@ -168,6 +174,8 @@ def compare(
         randomised: As in `fit`.
         dropout: As in `fit`.
         earlier: As in `fit`.
+        order: As in `fit`.
+        zero_values: As in `fit`.
 
     Returns:
         A row for each method. One with no estimate gets NaN and a note.
@@ -235,6 +243,9 @@ def widen(
     outcome: str | Sequence[str],
     *,
     per_visit: Columns = None,
+    where: Mapping[str, object] | None = None,
+    subjects: Any = None,
+    visits: Sequence[object] | None = None,
 ) -> pd.DataFrame:
     """Turn a table with a row per visit into one with a row per subject.
 
@@ -249,12 +260,19 @@ def widen(
         outcome: The outcome's column. Its values go to columns named by the visits. Those of a
             list of outcomes go to columns such as `pain_week4`.
         per_visit: Other columns that may change between visits. They are named likewise.
+        where: By column, the value or values of the rows to keep: {"PARAMCD": "PHQ9", "DTYPE": ""}.
+            "" is a blank. A column of `subjects` chooses subjects. A warning counts the others.
+        subjects: A table or a file's path with a row for each subject, such as ADaM's ADSL.
+            Everybody in it is kept, with or without records, and so are its columns.
+        visits: The visits to keep, in order; by default all. "baseline" names REDCap's
+            baseline_arm_1 and baseline_arm_2 together.
 
     Returns:
-        A pandas frame, with the subjects in the order of their first rows.
+        A pandas frame, with the subjects in the order of `subjects` or of their first rows.
 
     Raises:
-        ClncError: If a subject has two rows for one visit, or an arm that changes, say.
+        ClncError: If a subject has two outcomes for one visit, an arm that changes, or records
+            but no row in `subjects`.
 
     Examples:
         >>> import pyclnc
@@ -265,7 +283,8 @@ def widen(
         1   2  0.0   1  NaN
     """
     notes: list[str] = []
-    wide = widening.widen(long, subject, visit, outcome, per_visit, notes)
+    columns = {"subject": [subject], "visit": [visit], "outcome": outcome, "per_visit": per_visit}
+    wide = widening.widen(long, columns, where, subjects, visits, notes)
     warn(notes)
     return wide
 

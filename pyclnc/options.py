@@ -51,6 +51,8 @@ class Options:
     randomised: str | None = _option("name", "what was randomised: subjects or clusters")
     dropout: str = _option("name", "what leaving may depend on: by_type or at_random", BY_TYPE)
     earlier: Sequence[str] | None = _option("columns", "earlier follow-ups, in order of time")
+    order: Sequence[object] | None = _option("words", "the outcome's categories, lowest first")
+    zero_values: Mapping[str, object] | None = _option("lists", "further values that mean 0")
     # These are not a user's options. A comparison has several methods, each of which takes what
     # applies to it, and several fits that share a table read each other's columns with their own.
     compared: tuple[str, ...] = ()
@@ -58,7 +60,7 @@ class Options:
     other_columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in (*DESIGNS, "times", "size", "strata", "blank_is_no", "earlier"):
+        for name in (*DESIGNS, "times", "size", "strata", "blank_is_no", "earlier", "order"):
             value = getattr(self, name)
             if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)):
                 object.__setattr__(self, name, list(value))
@@ -77,6 +79,10 @@ class Options:
             number("p_assigned", self.p_assigned, 0, 1)
         if self.levels is not None and not isinstance(self.levels, Mapping):
             raise ClncError("levels= must map a column's name to the value that means 1.")
+        if self.zero_values is not None and not isinstance(self.zero_values, Mapping):
+            raise ClncError("zero_values= must map a column's name to the values that mean 0.")
+        if self.order is not None and self.outcome.reads != "category":
+            raise ClncError("order= would be ignored: it needs family='ordinal'.")
         self._check_family_options()
         self._check_dropout()
 

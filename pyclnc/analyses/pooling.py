@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..errors import ClncError, listing, number
+from ..errors import ClncError, listing, number, plural
 from ..fitting import notes
 from ..fitting.fitted import FittedTrial
 from ..fitting.wald import TermEstimates
+from ..prepare.accounting import account
 from ..prepare.options_used import options_used
 from .marginal import Marginal, Reestimate, marginal
 
@@ -54,7 +55,23 @@ def _notes(fits: Sequence[FittedTrial]) -> list[str]:
         found.append(f"The fits differ in {', '.join(differing)}. They should be of one model.")
     if len(sizes := {each.data.nobs for each in fits}) > 1:
         found.append(f"The fits use from {min(sizes):,} to {max(sizes):,} subjects.")
-    return found
+    return found + _not_imputed(fits)
+
+
+def _not_imputed(fits: Sequence[FittedTrial]) -> list[str]:
+    """SPSS, Stata and mice can all stack the original data with their imputed copies."""
+    lacking = [
+        sum(group["lacked_outcome"] for group in account(each.data.trial, each.data.dropped))
+        for each in fits
+    ]
+    *others, most = sorted(lacking)
+    if most == others[0] or 0 < others[0] < others[-1]:
+        return []
+    return [
+        f"In fit {lacking.index(most) + 1}, outcomes are missing for {plural(most, 'subject')}, "
+        f"but in another for {others[0] or 'none'}. If that copy is the original data, which is "
+        "often stacked as imputation 0, leave it out."
+    ]
 
 
 def pool(fits: Sequence[FittedTrial], complete_df: float | None) -> Reestimate:

@@ -11,6 +11,7 @@ import numpy as np
 from ..columns import missing, value_labels
 from ..columns.coding import numeric
 from ..columns.column import Column, is_word, labelled_column
+from ..columns.far_codes import far_codes
 from ..engine.arrays import Array
 from ..errors import warn
 from ..formulas.covariates import covariate
@@ -21,6 +22,8 @@ from ..prepare import loading
 from ..prepare.analysis_set import AnalysisSet, analysis_set
 from ..prepare.kept_rows import KeptRows
 from ..prepare.loading import UsedColumns
+from ..tables import screening
+from ..tables.table import Table
 from ..tables.widening import plan
 
 Request = dict[str, Any]
@@ -69,7 +72,8 @@ def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
 def load(inputs: Request, options: Options | None = None) -> UsedColumns:
     """The rows stay R's own. Without `options`, no method refuses any of them."""
     data = {name: column(name, sent) for name, sent in inputs["columns"].items()}
-    return loading.load(data, options or _options(inputs, tuple(METHODS)), collapse=False)
+    loaded = loading.load(data, options or _options(inputs, tuple(METHODS)), collapse=False)
+    return replace(loaded, notes=list(dict.fromkeys([*inputs.get("notes", ()), *loaded.notes])))
 
 
 def _members(inputs: Request, loaded: UsedColumns) -> Array | None:
@@ -98,14 +102,27 @@ def _dropped_rows(inputs: Request) -> Array:
     return unused(inputs, KeptRows(loaded, options, _members(inputs, loaded)).in_table())
 
 
-def _widen(columns: Request, **names: Any) -> Request:
+def _table(columns: Request) -> Table:
+    return Table({name: column(name, sent) for name, sent in dict(columns).items()})
+
+
+def _widen(columns: Request, subjects: Request | None, **arguments: Any) -> Request:
     notes: list[str] = []
-    picks = plan({name: column(name, sent) for name, sent in columns.items()}, notes=notes, **names)
+    picks = plan(
+        _table(columns), None if subjects is None else _table(subjects), notes, **arguments
+    )
     warn(notes)
     return {
-        name: {"source": source, "rows": np.where(rows < 0, np.nan, rows + 1)}
-        for name, (source, rows) in picks.items()
+        name: {"from": table, "source": source, "rows": np.where(rows < 0, np.nan, rows + 1)}
+        for name, (table, source, rows) in picks.items()
     }
+
+
+def _screen(unused: Request, covariates: Request, length: float, options: Request) -> list[str]:
+    """Notes on what R keeps to itself: the other columns, and the covariates before any formula."""
+    roles = options["after"], options.get("cluster"), options.get("freq")
+    notes = screening.not_subjects(_table(unused), int(length), *roles)
+    return notes + [n for name, x in dict(covariates).items() for n in far_codes(column(name, x))]
 
 
 def _covariate(
@@ -146,4 +163,6 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "numbers": lambda sent: numeric(column("freq", sent)),
     "dropped_rows": _dropped_rows,
     "widen": _widen,
+    "screened": screening.screened,
+    "screen": _screen,
 }

@@ -26,6 +26,8 @@ _KINDS: dict[str, dict[str, Any]] = {
     "values": {"metavar": "NUMBER|COLUMN", "nargs": "+"},
     "pair": {"metavar": "NUMBER|COLUMN", "nargs": 2},
     "levels": {"metavar": "COLUMN=VALUE", **_SEVERAL},
+    "lists": {"metavar": "COLUMN=VALUE", **_SEVERAL},
+    "words": {"metavar": "VALUE", **_SEVERAL},
     "codes": {"metavar": "[COLUMN=]CODE", **_SEVERAL},
 }
 
@@ -128,7 +130,11 @@ def _model(command: ArgumentParser, method: str | None) -> None:
         "outcome": "holds the outcome",
     }
     _add(group, "COLUMN", long)
+    _add(group, "FILE", {"subjects": "has a row for every subject, with or without records"})
+    _add(group, "VISIT", {"visits": "the planned visits, if there are others"}, **_SEVERAL)
     group = command.add_argument_group("reading the file")
+    text = "keep the rows with these values; COLUMN= keeps the blanks"
+    _add(group, "COLUMN=VALUE", {"where": text}, **_SEVERAL)
     _add(group, "NAME", {"sheet": "a workbook's sheet", "encoding": "a text file's encoding"})
     _add(group, "MARK", {"decimal": "'.' or ',', if the file leaves it open"})
     _add(group, "N", {"skip": "the rows above the header, if the guess is wrong"}, type=int)

@@ -6,10 +6,8 @@ import math
 import os
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any
-
-import numpy as np
 
 from .. import api
 from ..analyses.departures import PARAMETERS
@@ -17,7 +15,7 @@ from ..analyses.findings import Request
 from ..columns.column import label_of, number_of
 from ..engine.parallel import resolve_seed
 from ..errors import ClncError, number
-from ..options import codes_for, declared
+from ..options import declared
 from ..report import json_report
 from ..report.blocks import Heading
 from ..report.document import Report
@@ -29,8 +27,7 @@ from ..results.fits import Fits
 from ..simulation import planning
 from ..simulation.scenario import Scenario
 from ..tables.files import File
-from ..tables.table import Table
-from ..tables.widening import LongTable
+from ..tables.long_table import Layout, laid_out
 from .arguments import READING
 
 Output = tuple[list[Report], dict[str, Any]]
@@ -62,7 +59,10 @@ def _by_column(flag: str, items: Sequence[str]) -> dict[str, list[str]]:
     return values
 
 
-def _option_value(kind: str, given: Any) -> Any:
+def _option_value(option: Field[Any], given: Any) -> Any:
+    kind = option.metadata["kind"]
+    if kind == "lists":
+        return _by_column(f"{option.name}=", given)
     if kind == "value":
         return _number_or_column(given)
     if kind in ("values", "pair"):
@@ -79,29 +79,21 @@ def _option_value(kind: str, given: Any) -> Any:
 
 def _model(arguments: Namespace) -> dict[str, Any]:
     """The data and the options of a fit."""
-    table = Table(file := File(arguments.file, **{n: getattr(arguments, n) for n in READING}))
-    options: dict[str, Any] = {}
-    long = arguments.subject, arguments.visit, arguments.outcome
-    if any(long):
-        if not all(long):
-            raise ClncError("A file with a row per visit needs --subject, --visit and --outcome.")
-        table = LongTable(file, *long, lambda name: codes_for(options.get("na_values"), name))
-    for each in declared():
-        if (given := getattr(arguments, each.name, None)) is not None:
-            options[each.name] = _option_value(each.metadata["kind"], given)
-    if any(long):
-        _share_among_visits(arguments.outcome, options)
-    return {"data": table, **options}
-
-
-def _share_among_visits(outcome: str, options: dict[str, Any]) -> None:
-    """What is said of the outcome's column holds for each visit that is used."""
-    visits = [*np.ravel(options["before"]).tolist(), *np.ravel(options["after"]).tolist()]
-    for name in ("levels", "na_values"):
-        if isinstance(given := options.get(name), dict) and outcome in given:
-            options[name] = dict.fromkeys(visits, given.pop(outcome)) | given
-    if outcome in (given := options.get("blank_is_no", ())):
-        options["blank_is_no"] = [name for name in given if name != outcome] + visits
+    file = File(arguments.file, **{name: getattr(arguments, name) for name in READING})
+    layout = Layout(
+        arguments.subject,
+        arguments.visit,
+        arguments.outcome,
+        where=_by_column("--where", arguments.where or ()),
+        subjects=None if arguments.subjects is None else File(arguments.subjects, like=file),
+        visits=arguments.visits,
+    )
+    options = {
+        each.name: _option_value(each, given)
+        for each in declared()
+        if (given := getattr(arguments, each.name, None)) is not None
+    }
+    return laid_out(file, layout, options)
 
 
 def _fitted(arguments: Namespace) -> Fit | Fits:
@@ -151,9 +143,10 @@ def _fit(arguments: Namespace) -> Output:
 
 
 def _report(arguments: Namespace) -> Output:
-    output, source = (os.path.expanduser(each) for each in (arguments.output, arguments.file))
-    if os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
-        raise ClncError(f"The report would replace the data in '{output}'. Choose another -o.")
+    output = os.path.expanduser(arguments.output)
+    for source in (os.path.expanduser(each) for each in (arguments.file, arguments.subjects or "")):
+        if os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
+            raise ClncError(f"The report would replace the data in '{output}'. Choose another -o.")
     file = destination(arguments.output)
     command, *words = arguments.words
     if arguments.bootstrap is not None and arguments.seed is None:  # the call must repeat the page

@@ -14,6 +14,7 @@ import numpy as np
 from ..engine.arrays import Array
 from ..errors import ClncError, listing
 from .column import EXACT, Column, is_word, label_of, number_of
+from .far_codes import non_answers
 from .missing import lost_levels
 
 
@@ -114,34 +115,39 @@ def look_alikes(column: Column) -> list[str]:
 
 
 def ordered(
-    before: Column, after: Column, notes: list[str]
+    before: Column, after: Column, stated: Sequence[object] | None, notes: list[str]
 ) -> tuple[Array, Array, Sequence[float | None], list[str]]:
     """Both occasions' ranks from 0, with -1 for missing; then each rank's score and label.
 
-    The categories are those seen at either occasion, matched by label.
+    The categories are those seen at either occasion, matched by label. An order that is `stated`
+    outranks the columns' own.
     """
     columns = _share_labels(before, after), _share_labels(after, before)
     used = [column.as_labelled() for column in columns]
     seen = {_key(label): label for column in used[::-1] for label in column.labels or ()}
-    orders = [[key for key in _declared_order(each) if key in seen] for each in columns]
+    if stated is None:
+        orders = [[key for key in _declared_order(each) if key in seen] for each in columns]
+    else:
+        orders = [[key for key in _stated_order(used, stated) if key in seen]]
     names = f"'{before.name}' and '{after.name}'"
-    keys = _merged(orders, list(seen))
+    keys = _merged(orders, list(seen)) if stated is None else orders[0]
     if keys is None and all(orders):
         first, second = (listing(seen[key] for key in order) for order in orders)
         raise ClncError(
-            f"{names} do not give their categories one order: {first} against {second}. Give "
-            "both the same categories in the same order."
+            f"{names} do not give their categories one order: {first} against {second}. List "
+            "them in order=, lowest first."
         )
     if keys is None or {key for order in orders for key in order} != set(seen):
         raise ClncError(
-            f"{names} hold {listing(seen.values())}, whose order is not declared. Make them "
-            "ordered categories, or numbers, and declare codes for missing in na_values=."
+            f"{names} hold {listing(seen.values())}, whose order is not declared. List them in "
+            "order=, lowest first, and declare codes for missing in na_values=."
         )
     rank = {key: i for i, key in enumerate(keys)}
     first_ranks, second_ranks = (
         each.lookup((rank[_key(label)] for label in each.labels or ()), -1) for each in used
     )
     labels = [seen[key] for key in keys]
+    notes += [note for column in used for note in non_answers(column, labels)]
     return first_ranks, second_ranks, _scores(used, keys, names, notes), labels
 
 
@@ -170,6 +176,28 @@ def _declared_order(column: Column) -> list[str]:
         return []
     in_order = [label for _, label in sorted(zip(numbers, labels, strict=True))]
     return list(dict.fromkeys(map(_key, in_order)))
+
+
+def _stated_order(columns: Sequence[Column], stated: Sequence[object]) -> list[str]:
+    """The categories that order= names, by label or by code. It must name all that are seen."""
+    if not isinstance(stated, list) or len(stated) < 2:
+        raise ClncError("order= must be a list of two or more categories, lowest first.")
+    keys: list[str] = []
+    for value in stated:
+        named = {_key(label) for column in columns for label in column.labels_matching(value)}
+        if len(named) > 1:
+            raise ClncError(f"In order=, '{value}' is the code of {listing(named)}. Give labels.")
+        if named & set(keys):
+            raise ClncError(f"order= names '{value}' twice.")
+        keys += named
+    for column in columns:
+        if others := [label for label in column.labels or () if _key(label) not in keys]:
+            raise ClncError(
+                f"Column '{column.name}' holds {listing(others)}, but order= lists only "
+                f"{listing(map(label_of, stated), 12)}. Add to that, or declare codes for missing "
+                f"in na_values=.{column.first_row(column.holding(others))}"
+            )
+    return keys
 
 
 def _merged(orders: list[list[str]], keys: list[str]) -> list[str] | None:

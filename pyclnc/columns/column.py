@@ -130,9 +130,12 @@ class Column:
 
     def first_row(self, rows: Array) -> str:
         """A sentence, to end a message, that says where the first of some rows is."""
-        if self.row_numbers is None or len(self.row_numbers) != len(rows) or not rows.any():
+        if len(rows) != len(self.values) or not rows.any():
             return ""
-        return f" The first is in row {self.row_numbers[int(rows.argmax())]}."
+        return self.at_row(int(rows.argmax()))
+
+    def at_row(self, row: int) -> str:
+        return "" if self.row_numbers is None else f" The first is in row {self.row_numbers[row]}."
 
 
 def labelled_column(name: str, index: Array, distinct: Iterable[object], **traits: Any) -> Column:

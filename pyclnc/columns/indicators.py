@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,12 @@ import numpy as np
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, suggestion
 from ..model.families import MISSING
-from ..options import Options
+from ..options import Options, codes_for
 from .column import MISSING_WORDS, Column, label_of, number_of
+from .remedies import Remedy, for_arm, for_outcome, for_treatment
 
 _WORDS = dict.fromkeys(("yes", "y", "true", "t"), 1) | dict.fromkeys(("no", "n", "false", "f"), 0)
 _TICKS = dict.fromkeys(("x", "checked", "\u2713", "\u2714"), 1)  # obvious only beside blanks
-_SCORE = (
-    "Dichotomise a score or, if it is the outcome, choose family='continuous', 'ordinal', "
-    "'proportion' or 'count'."
-)
 
 
 class Indicator(NamedTuple):
@@ -39,12 +37,14 @@ def arm_and_treatment(
 ) -> tuple[Indicator, Indicator]:
     levels = options.levels or {}
     arm, treatment = data[options.assigned], data[options.received]
-    assigned = _indicator(arm, levels.get(arm.name), options, notes)
+    notes += _absent_zeros([arm], options) + _absent_zeros([treatment], options)
+    assigned = _indicator(arm, levels.get(arm.name), for_arm, options, notes)
     if doubt := _one_value_and_blanks(arm, assigned):
         raise ClncError(f"Only one arm is present. {doubt[0]}")
-    received = _indicator(treatment, levels.get(treatment.name), options, notes)
+    received = _indicator(treatment, levels.get(treatment.name), for_treatment, options, notes)
     if received.values.min() < 0:
-        notes += _one_value_and_blanks(treatment, received)
+        doubt = _one_value_and_blanks(treatment, received)
+        notes += doubt or _blank_for_refusers(treatment, assigned, received)
         control = assigned.values == 0
         if control.any() and (received.values[control] < 0).all():
             notes.append(
@@ -55,22 +55,34 @@ def arm_and_treatment(
     return assigned, received
 
 
+def _blank_for_refusers(column: Column, assigned: Indicator, received: Indicator) -> list[str]:
+    """ADaM leaves the actual treatment blank for those who never started one."""
+    offered = assigned.values == 1
+    if (received.values[offered] == 0).any() or not (column.blanks() & offered).any():
+        return []
+    return [
+        f"In the treatment arm, '{column.name}' is either '{received.one}' or missing. If a blank "
+        "means not treated, name the column in blank_is_no=: leaving them out is per protocol."
+    ]
+
+
 def binary_outcomes(
     before: Column, after: Column, options: Options, notes: list[str]
 ) -> tuple[Indicator, Indicator]:
-    levels = options.levels or {}
+    levels, zeros = options.levels or {}, _zero_values([before, after], options)
+    notes += _absent_zeros([before, after], options)
 
     def code(column: Column, other: Column) -> Indicator:
         """One occasion's level serves the other, by its label, if that uses the same values."""
         level = levels.get(column.name, levels.get(other.name))
         if level is None:
-            return _indicator(column, None, options, notes)
-        own, others = (_folded(each) for each in (column, other))
+            return _indicator(column, None, for_outcome, options, notes, other)
+        own, others = (_folded(_less_zeros(each, zeros)[0]) for each in (column, other))
         if column.name not in levels:
             level = next(iter(other.labels_matching(level)), level)
             if not (own <= others or others <= own):
                 level = None
-        return _indicator(column, level, options, notes, may_lack=own < others)
+        return _indicator(column, level, for_outcome, options, notes, other, own < others)
 
     first, second = code(before, after), code(after, before)
     if before.codes or after.codes:
@@ -121,10 +133,46 @@ def _one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
     ]
 
 
+def _zero_values(columns: Sequence[Column], options: Options) -> list[object]:
+    """Those of one occasion serve the other too."""
+    return [value for each in columns for value in codes_for(options.zero_values or {}, each.name)]
+
+
+def _less_zeros(column: Column, values: Sequence[object]) -> tuple[Column, Array | None]:
+    """The column with its further values for 0 as missing, and the rows that held them."""
+    if not values:
+        return column, None
+    column = column.as_labelled()
+    rows = column.holding(label for value in values for label in column.labels_matching(value))
+    return replace(column, values=np.where(rows, -1, column.values)), rows
+
+
+def _absent_zeros(columns: Sequence[Column], options: Options) -> list[str]:
+    return [
+        f"zero_values= names '{label_of(value)}' for {listing(each.name for each in columns)}, "
+        "where there is no such value. Check it. For a blank, give blank_is_no=."
+        for value in dict.fromkeys(map(label_of, _zero_values(columns, options)))
+        if not any(each.as_labelled().labels_matching(value) for each in columns)
+    ]
+
+
 def _indicator(
-    column: Column, level: object, options: Options, notes: list[str], *, may_lack: bool = False
+    column: Column,
+    level: object,
+    remedy: Remedy,
+    options: Options,
+    notes: list[str],
+    other: Column | None = None,
+    may_lack: bool = False,
 ) -> Indicator:
-    """`level`, if not None, is the value that means 1."""
+    """`level`, if not None, is the value that means 1. `other` is an outcome's other occasion."""
+    zero_values = _zero_values([column, other] if other else [column], options)
+    column, zeros = _less_zeros(column, zero_values)
+    if level is not None and any(
+        set(column.labels_matching(value)) & set(column.labels_matching(level))
+        for value in zero_values
+    ):
+        raise ClncError(f"'{level}' in '{column.name}' is in both levels= and zero_values=.")
     ticked = column.name in blank_is_no(options)
     if ticked and column.missing_words and column.blank is None:
         if codes := [x for x in column.missing_words if x.casefold() not in MISSING_WORDS]:
@@ -138,16 +186,18 @@ def _indicator(
     if values is None:
         used = column.as_labelled()
         if level is None:
-            meanings = _obvious_meanings(used, _WORDS | _TICKS if ticked else _WORDS, notes)
+            meanings = _obvious_meanings(used, _WORDS | _TICKS if ticked else _WORDS, remedy, notes)
             unseen = [x for x in column.codes or column.labels or () if _WORDS.get(x.casefold())]
             unseen += column.labels_matching(1) if 0 in map(used.code_of, used.labels or ()) else []
         else:
             unseen = column.labels_matching(level)
-            meanings = _named_meanings(used, level, may_lack or bool(unseen))
+            meanings = _named_meanings(used, level, remedy, may_lack or bool(unseen))
             unseen.append(label_of(level))
         values = used.lookup(meanings, MISSING).astype(np.int8)
         ones = [label for label, x in zip(used.labels or (), meanings, strict=True) if x]
         one = [*ones, *unseen, one][0]
+    if zeros is not None:
+        values[zeros] = 0
     return Indicator(np.where(column.blanks(), np.int8(0), values) if ticked else values, one)
 
 
@@ -163,7 +213,9 @@ def _plain_zeros_and_ones(column: Column) -> Array | None:
     return None
 
 
-def _obvious_meanings(column: Column, words: Mapping[str, int], notes: list[str]) -> list[float]:
+def _obvious_meanings(
+    column: Column, words: Mapping[str, int], remedy: Remedy, notes: list[str]
+) -> list[float]:
     labels, codes = column.labels or (), column.codes or {}
     spelt = [words.get(label.casefold(), number_of(label)) for label in labels]
     stored = [column.code_of(label) for label in labels]
@@ -184,15 +236,11 @@ def _obvious_meanings(column: Column, words: Mapping[str, int], notes: list[str]
         if x not in (0, 1) and code not in (0, 1)
     ]
     where = column.first_row(column.holding(strange))
-    if len({label.casefold() for label in labels}) <= 2:
-        remedy = "Name the value that means 1 in levels=, or a code for missing in na_values=."
-    elif 0 < len(strange) <= 2:
-        remedy = f"If {listing(strange)} stands for missing, declare it in na_values=. {_SCORE}"
-    else:
-        remedy = f"Declare codes for missing in na_values= and name the 1 in levels=. {_SCORE}"
-        where = _first_odd_row(column) if len(strange) == len(labels) else where
+    if len(strange) == len(labels) > 2:
+        where = _first_odd_row(column)
     raise ClncError(
-        f"Column '{column.name}' must be 0/1 but holds {listing(labels)}. {remedy}{where}"
+        f"Column '{column.name}' must be 0/1 but holds {listing(labels)}. "
+        f"{remedy(labels, len(strange) <= len(labels) - 2)}{where}"
     )
 
 
@@ -207,7 +255,7 @@ def _first_odd_row(column: Column) -> str:
     return f" It holds '{label}' in row {column.row_numbers[first]}."
 
 
-def _named_meanings(column: Column, level: object, may_lack: bool) -> list[float]:
+def _named_meanings(column: Column, level: object, remedy: Remedy, may_lack: bool) -> list[float]:
     labels, named = column.labels or (), set(column.labels_matching(level))
     ones = [label in named for label in labels]
     if labels and not any(ones) and not (may_lack and len(labels) == 1):
@@ -217,7 +265,7 @@ def _named_meanings(column: Column, level: object, may_lack: bool) -> list[float
         )
     if len({label.casefold() for label in labels if label not in named}) > 1:
         raise ClncError(
-            f"Column '{column.name}' must have two values but holds {listing(labels)}. Declare "
-            f"codes for missing in na_values=, or recode the column.{_first_odd_row(column)}"
+            f"Column '{column.name}' must have two values but holds {listing(labels)}. "
+            f"{remedy(labels, True)}{_first_odd_row(column)}"
         )
     return [float(one) for one in ones]

@@ -52,7 +52,10 @@ def _earlier(
     reads, levels = options.outcome.reads, dict(options.levels or {})
     if reads == "indicator" and options.after in levels and options.before not in levels:
         levels[options.before] = levels[options.after]
-    own = replace(options, after=name, earlier=None, levels=levels)
+    zeros = dict(options.zero_values or {})
+    if options.after in zeros:
+        zeros.setdefault(name, zeros[options.after])
+    own = replace(options, after=name, earlier=None, levels=levels, zero_values=zeros)
     if reads in ("count", "number"):
         values = coding.numeric(data[name])
         valid = np.isfinite(values) & ((values >= 0) | (reads == "number"))
@@ -90,7 +93,8 @@ def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) 
 
 
 def _categories(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
-    before, after, scores, labels = coding.ordered(data[options.before], data[options.after], notes)
+    columns = data[options.before], data[options.after]
+    before, after, scores, labels = coding.ordered(*columns, options.order, notes)
     categories = dict(zip(labels, scores, strict=True))
     return CodedOutcomes({"before": before, "after": after}, categories=categories)
 

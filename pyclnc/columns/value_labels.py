@@ -16,8 +16,9 @@ from .column import MISSING_WORDS, Column, is_word, label_of, labelled_column
 
 Codes = Mapping[str, float | str]
 _NO_ANSWER = re.compile(
-    r"unknown|missing|refused|declined|no answer|(do not|don.t) know"
-    r"|not (known|applicable|answered|asked|recorded|stated|done)",
+    r"unknown|missing|refused|declined|no answer|(do not|don.?t) know|unsure"
+    r"|(prefer|rather) not|(can.?t|cannot) (say|tell|remember)"
+    r"|not (sure|known|applicable|answered|asked|recorded|stated|done)",
     re.IGNORECASE,
 )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..columns import coding, missing
 from ..columns.column import MISSING_WORDS, Column
+from ..columns.far_codes import far_codes
 from ..columns.indicators import blank_is_no
 from ..columns.value_labels import stray_codes
 from ..engine.arrays import Array
@@ -20,6 +21,7 @@ from ..formulas.parsing import parse
 from ..formulas.terms import Prebuilt, Terms
 from ..options import DESIGNS, Options
 from ..tables.collapse import collapsed
+from ..tables.screening import not_subjects
 from ..tables.table import Table
 
 
@@ -49,6 +51,8 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     notes = [note for each in terms.values() for note in getattr(each, "notes", ())]
     columns, repeats = table.load(names, options.identifier_columns(), notes)
     _refuse_unused_keys(options, names)
+    length = len(columns[options.after].values)
+    notes += not_subjects(table, length, options.after, options.cluster, options.freq)
     found = None
     if collapse and repeats is None and all(each.is_row_wise for each in terms.values()):
         found = collapsed(columns)
@@ -75,6 +79,12 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
         name: in_formulas(columns[name], uses, notes, as_factor=name in factors)
         for name in dict.fromkeys(variables)
     }
+    if options.outcome.reads != "indicator":
+        for name in options.outcomes:
+            notes += far_codes(columns[name], freq)
+    for name, column in covariates.items():
+        if column.labels is None and name not in factors:
+            notes += far_codes(replace(column, codes=columns[name].codes), freq)
     notes = list(dict.fromkeys(notes))
     return UsedColumns(
         columns, covariates, terms, freq, present, found and repeats, notes, table.origin
@@ -129,6 +139,7 @@ def _refuse_unused_keys(options: Options, used: list[str]) -> None:
     indicators = options.indicator_columns()
     for option, keys, allowed, what in (
         ("levels", options.levels or {}, indicators, "a 0/1 column of this fit"),
+        ("zero_values", options.zero_values or {}, indicators, "a 0/1 column of this fit"),
         ("blank_is_no", blank_is_no(options), indicators, "a 0/1 column of this fit"),
         ("na_values", by_column, used, "a column of this fit"),
     ):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -23,6 +24,9 @@ class Table:
     """A pandas frame, a dict of columns, a file, or anything that narwhals knows, eager or lazy."""
 
     _data: Any
+    _kept: Array | None = None  # the rows in use, if they are not all
+    _notes: Sequence[str] = ()  # on how those were chosen
+    chosen_by: Collection[str] = ()  # and by which columns
 
     def __init__(self, data: Any) -> None:
         if isinstance(data, (str, os.PathLike)):
@@ -43,6 +47,7 @@ class Table:
                 data = _through_narwhals(data)
                 keys = data.collect_schema().names()
         self._data, self._keys = data, keys
+        self.shows_rows = not isinstance(data, nw.LazyFrame)  # `load` gives each, in order
         self.names = [str(key) for key in keys]
 
     @property
@@ -52,12 +57,18 @@ class Table:
             return self._data.origin
         return {**self._facts["origin"], "through": "frame"} if "origin" in self._facts else None
 
-    def _key(self, name: str) -> Any:
-        """The table's own key for a name. A file's header may be in another case."""
+    def _keys_for(self, name: str) -> list[Any]:
+        """The table's own keys for a name. A file's header may be in another case."""
         found = [key for key in self._keys if str(key) == name]
         if not found and self._facts:
             found = [key for key in self._keys if fields.folded(str(key)) == fields.folded(name)]
-        if not found:
+        return found
+
+    def has(self, name: str) -> bool:
+        return bool(self._keys_for(name))
+
+    def _key(self, name: str) -> Any:
+        if not (found := self._keys_for(name)):
             raise ClncError(f"There is no column '{name}'. {suggestion(name, self.names)}")
         if len(found) > 1:
             raise ClncError(f"{len(found)} columns are named '{name}'. Rename or drop the others.")
@@ -93,8 +104,17 @@ class Table:
 
         `identifiers` are read as they are spelt. What a file says of a column goes to `notes`.
         """
-        keys = {name: self._key(name) for name in names}
         notes = [] if notes is None else notes
+        columns, repeats = self._load(names, identifiers, notes)
+        notes += self._notes
+        if self._kept is not None:
+            columns = {name: column.rows(self._kept) for name, column in columns.items()}
+        return columns, repeats
+
+    def _load(
+        self, names: Sequence[str], identifiers: Collection[str], notes: list[str]
+    ) -> tuple[dict[str, Column], Array | None]:
+        keys = {name: self._key(name) for name in names}
         data, repeats = self._data, None
         if isinstance(data, nw.LazyFrame):
             data, repeats = _grouped(data, list(dict.fromkeys(keys.values())))
@@ -115,6 +135,36 @@ class Table:
                 name: field.column(name, name in identifiers, notes)
                 for name, field in zip(keys, found, strict=True)
             }, None
+
+    def only(self, keep: Array, by: Collection[str], notes: Sequence[str] = ()) -> Table:
+        """Some rows of an eager table, which were chosen `by` these columns."""
+        chosen = copy.copy(self)
+        chosen._kept, chosen._notes = None if keep.all() else np.flatnonzero(keep), notes
+        chosen.chosen_by = [self.own_name(name) for name in by if self.has(name)]
+        return chosen
+
+    def in_source(self, rows: Array) -> Array:
+        """Where some of the rows in use are among all. -1 stays."""
+        return rows if self._kept is None else np.append(self._kept, -1)[rows]
+
+    def sample(self, name: str, rows: Array) -> Column:
+        """A few rows of a column of an eager table, without the cost of coding the others."""
+        key, rows = self._key(name), self.in_source(rows)
+        with one_at_a_time():
+            if isinstance(self._data, File):
+                field = self._data.fields([key])[0]
+                if field.index is None and field.cells.dtype.kind == "f":  # 1.1 is not 1.10
+                    field = self._data.fields([key], [key])[0]
+                cells = field.cells if field.spelt is None else field.spelt
+                return to_column(
+                    name, cells.iloc[rows if field.index is None else field.index[rows]]
+                )
+            raw = self._data[key]
+            if isinstance(raw, Column):
+                return raw.rows(rows)
+            return to_column(
+                name, raw[rows] if isinstance(raw, nw.Series) else as_series(raw).iloc[rows]
+            )
 
     def length(self) -> int:
         """The number of rows, for when no column is wanted."""

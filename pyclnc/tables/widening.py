@@ -2,172 +2,148 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..columns.coding import identifier
-from ..columns.column import Column, is_word, label_of, number_of
-from ..columns.missing import is_held, without
+from ..columns.column import Column
 from ..engine.arrays import Array
-from ..errors import ClncError, listing, plural
+from ..errors import ClncError, listing
 from .files.fields import FILE_FACTS
+from .subjects import Subjects
 from .table import Table
-
-_MOST_VISITS = 1000
-_MOST_CELLS = 50_000_000  # of a wide table that is nearly empty
-_MISSED = "(missed visit)"
+from .visits import Visits
 
 
 class Pick(NamedTuple):
+    table: str  # "long" or "subjects"
     source: str
     rows: Array  # one for each subject; -1 where there is none
 
 
-class Visits:
-    """Which row holds each subject's each visit."""
-
-    def __init__(self, subject: Column, visit: Column, notes: list[str]) -> None:
-        if subject.name == visit.name:
-            raise ClncError("subject= and visit= must be two columns.")
-        if (gaps := subject.missing()).any() or not len(gaps):
-            raise ClncError(
-                f"Column '{subject.name}' must name a subject in every row."
-                + subject.first_row(gaps).replace("The first is", "The first gap is")
-            )
-        self._subject, self._visit = identifier(subject, notes), visit
-        self._of_row, distinct = pd.factorize(subject.values)
-        self.count = len(distinct)
-        self.first = self._first_rows(np.ones(len(gaps), dtype=bool))
-        labelled = identifier(visit, notes).as_labelled()
-        labels = list(labelled.labels or ())
-        if not 1 <= len(labels) <= _MOST_VISITS:
-            raise ClncError(
-                f"visit= must name the planned visits, but '{visit.name}' has "
-                f"{plural(len(labels), 'value')}."
-            )
-        self.require_room(len(labels))
-        order = [i for i in pd.unique(labelled.values) if i >= 0]
-        if visit.labels is None or visit.categorical:
-            order.sort()
-        elif not any(map(is_word, labels)):
-            order.sort(key=lambda i: number_of(labels[i]))
-        self.rows = {labels[i]: self._one_row_each(labels[i], labelled.values == i) for i in order}
-
-    def require_room(self, visits: int, columns: int = 1) -> None:
-        """Dates or study days in place of visits would fill the memory with blanks."""
-        places = self.count * visits
-        if places * columns > _MOST_CELLS and places > 10 * len(self._of_row):
-            raise ClncError(
-                f"{plural(self.count, 'subject')} at the {visits:,} values of "
-                f"'{self._visit.name}' would make {places * columns:,} cells, nearly all blank. "
-                "visit= must name the planned visits: keep only the rows of those that you need."
-            )
-
-    def named(self, value: str) -> list[str]:
-        return [x for x in self._visit.as_labelled().labels_matching(value) if x in self.rows]
-
-    def _first_rows(self, among: Array) -> Array:
-        rows, found = np.flatnonzero(among)[::-1], np.full(self.count, -1)
-        found[self._of_row[rows]] = rows
-        return found
-
-    def _who(self, rows: Array) -> str:
-        return f"Subject {listing(self._subject.rows(np.flatnonzero(rows)[:1]).used_labels())}"
-
-    def _one_row_each(self, label: str, among: Array) -> Array:
-        found = self._first_rows(among)
-        if (again := among & (found[self._of_row] != np.arange(len(among)))).any():
-            raise ClncError(
-                f"{self._who(again)} has more than one row for '{self._visit.name}' = '{label}'. "
-                "Keep one: the rows of one parameter and one analysis record, say."
-                + self._subject.first_row(again).replace("The first is", "The first repeat is")
-            )
-        return found
-
-    def by_visit(self, column: Column, prefix: str) -> dict[str, Pick]:
-        """A row without a visit may hold what belongs to the subject, but no visit's value."""
-        if (stray := self._visit.missing() & ~column.missing()).any():
-            raise ClncError(
-                f"{self._who(stray)} has '{column.name}' in a row without '{self._visit.name}'. "
-                f"Name the visit, or leave that row out.{column.first_row(stray)}"
-            )
-        return {prefix + label: Pick(column.name, rows) for label, rows in self.rows.items()}
-
-    def changes(self, column: Column) -> tuple[Pick, Array]:
-        """Each subject's first value, and the rows that contradict it."""
-        known = ~column.missing()
-        rows = self._first_rows(known)
-        differs = known & (column.values != column.values[rows[self._of_row]])
-        return Pick(column.name, np.where(rows < 0, self.first, rows)), differs
-
-    def is_of_the_visit(self, differs: Array) -> bool:
-        """A column that changes in many subjects is measured at each visit. In few, it is wrong."""
-        changers = len(np.unique(self._of_row[differs]))
-        followed = np.count_nonzero(np.bincount(self._of_row) > 1)
-        return changers > max(1, followed / 2) or changers > max(2, followed / 10)
-
-    def conflict(self, column: Column, differs: Array) -> str:
-        own = self._of_row == self._of_row[differs.argmax()]
-        values = listing(column.rows(own).used_labels(), 4)
-        return f"{self._who(differs)} has more than one value of '{column.name}': {values}."
+Part = tuple[str, str, Array]  # a new column's name, its source and its rows among the records
 
 
 def plan(
-    columns: Mapping[str, Column],
+    long: Table,
+    roster: Table | None,
+    notes: list[str],
+    *,
     subject: str,
     visit: str,
     outcomes: Sequence[str],
     per_visit: Sequence[str],
-    notes: list[str],
+    where: Any = None,
+    visits: Any = None,
 ) -> dict[str, Pick]:
     """The wide table's columns, by name."""
     named = [subject, visit, *outcomes, *per_visit]
     if not outcomes or len(set(named)) < len(named):
         raise ClncError("subject=, visit=, outcome= and per_visit= must name different columns.")
-    visits = Visits(columns[subject], columns[visit], notes)
-    parts, varying = [{subject: Pick(subject, visits.first)}], {}
-    for name in (name for name in columns if name not in named):
-        pick, differs = visits.changes(columns[name])
-        if not differs.any():
-            parts.append({name: pick})
-        elif visits.is_of_the_visit(differs):
-            varying[name] = visits.conflict(columns[name], differs)
-        else:
+    subjects = Subjects(long, subject, roster, where, notes)
+    records, times = subjects.records, Visits(subjects, visit, visits, notes)
+    columns = records.load([*named, *_distinct_names(records, named, notes)])[0]
+    picks: list[tuple[str, Pick]] = []
+    if subjects.roster is None:
+        picks.append((subject, _pick(records, subject, subjects.value(columns[subject])[0])))
+    else:
+        listed = subjects.roster.load(_distinct_names(subjects.roster, (), notes))[0]
+        rows = subjects.roster.in_source(np.arange(subjects.count))
+        picks += [(name, Pick("subjects", name, rows)) for name in listed]
+        for name in (name for name in listed if name in columns and name not in named):
+            notes += subjects.disagreement(listed[name], columns.pop(name))
+    used = list(times.names)
+    if visits is None and any(len(arms) > 1 for arms in times.events.values()):
+        clear = [e for e in times.events if e not in columns and e not in dict(picks)]
+        used += [e for e in clear if not any(times.repeats(columns[n], e).size for n in outcomes)]
+    others = {name: column for name, column in columns.items() if name not in named}
+    measured = [columns[name] for name in outcomes]
+    parts, varying = _of_subjects(others, measured, subjects, times, used, notes)
+    times.require_room(len(used), len(outcomes) + len(per_visit) + len(varying))
+    for outcome in measured:
+        parts += _of_outcome(outcome, times, used, len(outcomes) > 1, notes)
+    parts += [
+        (f"{name}_{each}", name, times.value_at(columns[name], measured[0], each))
+        for name in (*per_visit, *varying)
+        for each in used
+    ]
+    picks += [(name, _pick(records, source, rows)) for name, source, rows in parts]
+    for name, count in Counter(name for name, _ in picks).items():
+        if count > 1:
+            raise ClncError(f"Two columns would be named '{name}'. Rename that column or visit.")
+    notes[:] = dict.fromkeys(notes)
+    return dict(picks)
+
+
+def _pick(records: Table, source: str, rows: Array) -> Pick:
+    return Pick("long", source, records.in_source(rows))
+
+
+def _distinct_names(table: Table, besides: Sequence[str], notes: list[str]) -> list[str]:
+    """REDCap's labelled export heads a column of every form with "Complete?"."""
+    counts = Counter(name for name in table.names if name not in besides)
+    if shared := [name for name, count in counts.items() if count > 1]:
+        notes.append(f"Left out the columns that share a name: {listing(shared)}.")
+    return [name for name in counts if name not in shared]
+
+
+def _of_subjects(
+    columns: Mapping[str, Column],
+    outcomes: Sequence[Column],
+    subjects: Subjects,
+    times: Visits,
+    used: Sequence[str],
+    notes: list[str],
+) -> tuple[list[Part], list[str]]:
+    """The columns that belong to the subject, and the names of those that belong to the visit."""
+    main = np.unique(np.concatenate([times.main_rows(y, each) for y in outcomes for each in used]))
+    parts, varying, unplaced = [], {}, {}
+    for name, column in columns.items():
+        rows, differing = subjects.value(column)
+        if not differing.size:
+            parts.append((name, name, rows))
+        elif subjects.many_change(differing):
+            if any(times.beside(column, outcomes[0], each)[1].size for each in used):
+                unplaced[name] = subjects.conflict(column, differing[0])
+            else:
+                varying[name] = subjects.conflict(column, differing[0])
+        elif (wrong := subjects.value(column, main)[1]).size:
             raise ClncError(
-                f"{visits.conflict(columns[name], differs)} Correct that or, if the column may "
-                f"change between visits, name it in per_visit=.{columns[name].first_row(differs)}"
+                f"{subjects.conflict(column, wrong[0])} Correct that or, if the column may change "
+                f"between visits, name it in per_visit=.{column.at_row(wrong[0])}"
             )
-    visits.require_room(len(visits.rows), len(outcomes) + len(per_visit) + len(varying))
+        else:
+            unplaced[name] = subjects.conflict(column, differing[0])
     if varying:
         notes.append(
             f"There is a column for each visit of {listing(varying)}, which many subjects change. "
             f"{next(iter(varying.values()))} If that is meant, say so in per_visit=."
         )
-    for name in outcomes:
-        flags = columns[name].used_labels()
-        missed = any((rows < 0).any() for rows in visits.rows.values())
-        if missed and len(flags) == 1 and columns[name].missing().any():
-            notes.append(
-                f"'{name}' holds only {listing(flags)} and blanks, and a missed visit now looks "
-                "like a blank too. If a blank means no, fill it in before widening: blank_is_no= "
-                "would count the missed visits as no."
-            )
-    parts += [visits.by_visit(columns[n], f"{n}_" if len(outcomes) > 1 else "") for n in outcomes]
-    parts += [visits.by_visit(columns[name], f"{name}_") for name in per_visit]
-    parts += [{f"{n}_{v}": Pick(n, rows) for v, rows in visits.rows.items()} for n in varying]
-    return _joined(parts)
+    if unplaced:
+        notes.append(
+            f"Left out {listing(unplaced)}, whose values change in rows without an outcome or of "
+            f"another visit. {next(iter(unplaced.values()))}"
+        )
+    return parts, list(varying)
 
 
-def _joined(parts: Sequence[Mapping[str, Pick]]) -> dict[str, Pick]:
-    picks: dict[str, Pick] = {}
-    for name, pick in (item for part in parts for item in part.items()):
-        if picks.setdefault(name, pick) is not pick:
-            raise ClncError(f"Two columns would be named '{name}'. Rename that column or visit.")
-    return picks
+def _of_outcome(
+    outcome: Column, times: Visits, used: Sequence[str], several: bool, notes: list[str]
+) -> Iterator[Part]:
+    name, flags = outcome.name, outcome.used_labels()
+    found = {visit: times.outcome_at(outcome, visit) for visit in used}
+    notes += times.doubts(outcome, used)
+    missed = any((rows < 0).any() for rows in found.values())
+    if missed and len(flags) == 1 and outcome.missing().any():
+        notes.append(
+            f"'{name}' holds only {listing(flags)} and blanks, and a missed visit now looks "
+            "like a blank too. If a blank means no, fill it in before widening: blank_is_no= "
+            "would count the missed visits as no."
+        )
+    return ((f"{name}_{v}" if several else v, name, rows) for v, rows in found.items())
 
 
 def _names(option: str, value: Any) -> list[str]:
@@ -178,20 +154,40 @@ def _names(option: str, value: Any) -> list[str]:
 
 
 def widen(
-    data: Any, subject: Any, visit: Any, outcome: Any, per_visit: Any, notes: list[str]
+    data: Any, columns: Mapping[str, Any], where: Any, subjects: Any, visits: Any, notes: list[str]
 ) -> pd.DataFrame:
+    """`columns` has the user's subject=, visit=, outcome= and per_visit=, each as a list."""
     table = Table(data).eager()
-    given = {"subject": [subject], "visit": [visit], "outcome": outcome, "per_visit": per_visit}
-    (subject,), (visit,), outcomes, spread = (
-        [table.own_name(name) for name in _names(*each)] for each in given.items()
+    (subject,), (visit,), outcomes, per_visit = (
+        [table.own_name(name) for name in _names(*each)] for each in columns.items()
     )
-    frame = table.frame([subject, visit])
-    picks = plan(Table(frame).load(list(frame))[0], subject, visit, outcomes, spread, notes)
-    wide = pd.DataFrame({name: _taken(frame[p.source], p.rows) for name, p in picks.items()})
-    if facts := frame.attrs.get(FILE_FACTS):
-        said = facts["columns"]
-        renamed = {name: said[p.source] for name, p in picks.items() if p.source in said}
-        wide.attrs[FILE_FACTS] = facts | {"columns": renamed, "rows": [], "length": None}
+    frames = {"long": table.frame([subject, visit])}
+    if subjects is not None:
+        roster = Table(subjects).eager()
+        frames["subjects"] = roster.frame([roster.own_name(subject)] if roster.has(subject) else [])
+    picks = plan(
+        Table(frames["long"]),
+        None if subjects is None else Table(frames["subjects"]),
+        notes,
+        subject=subject,
+        visit=visit,
+        outcomes=outcomes,
+        per_visit=per_visit,
+        where=where,
+        visits=visits,
+    )
+    wide = pd.DataFrame({n: _taken(frames[p.table][p.source], p.rows) for n, p in picks.items()})
+    facts = {name: f.attrs[FILE_FACTS] for name, f in frames.items() if FILE_FACTS in f.attrs}
+    if facts:
+        said = {
+            n: facts.get(p.table, {}).get("columns", {}).get(p.source) for n, p in picks.items()
+        }
+        wide.attrs[FILE_FACTS] = facts.get("long", {}) | {
+            "notes": [note for each in facts.values() for note in each["notes"]],
+            "columns": {name: known for name, known in said.items() if known},
+            "rows": [],
+            "length": None,
+        }
     return wide
 
 
@@ -199,78 +195,3 @@ def _taken(series: pd.Series, rows: Array) -> pd.Series:
     if series.dtype.kind in "iu" and (rows < 0).any() and (series.abs() >= 2**53).any():
         series = series.convert_dtypes()
     return series.reset_index(drop=True).reindex(rows).reset_index(drop=True)
-
-
-class LongTable(Table):
-    """A table with a row per visit, seen as one with a row per subject.
-
-    Only the columns that a fit uses are looked at, and none of them may change within a subject.
-    A column's value at one visit is named as in `widen`.
-    """
-
-    def __init__(
-        self,
-        data: Any,
-        subject: str,
-        visit: str,
-        outcome: str,
-        codes: Callable[[str], list[object]],
-    ) -> None:
-        super().__init__(data)
-        self._long, self._codes, self._notes = Table(data), codes, list[str]()
-        self.outcome = self._long.own_name(outcome)
-        found = self._long.load([subject, visit], [subject, visit], self._notes)[0]
-        self._visits = Visits(found[subject], found[visit], self._notes)
-        own = [n for n in self._long.names if n not in (self._long.own_name(visit), self.outcome)]
-        self.visits = list(self._visits.rows)
-        spread = {f"{name}_{v}": (name, v) for name in own for v in self.visits}
-        self._at_visit = spread | {label: (self.outcome, label) for label in self.visits}
-        self._at_visit = {
-            n: at for n, at in self._at_visit.items() if n in self.visits or n not in own
-        }
-        self.names = self._keys = [*self.visits, *own, *(n for n in spread if n not in own)]
-
-    def _key(self, name: str) -> Any:
-        """A visit may be named by its code, or by another spelling of its number."""
-        named = [] if name in self.names else self._visits.named(name)
-        return super()._key(named[0] if len(named) == 1 else name)
-
-    def load(
-        self,
-        names: Sequence[str],
-        identifiers: Collection[str] = (),
-        notes: list[str] | None = None,
-    ) -> tuple[dict[str, Column], None]:
-        notes = [] if notes is None else notes
-        places = {n: self._at_visit.get(key := self._key(n), (key, None)) for n in names}
-        sources = list(dict.fromkeys(source for source, _ in places.values()))
-        long = self._long.load(sources, [places[name][0] for name in identifiers], notes)[0]
-        notes += self._notes
-        wide = {}
-        for name, (source, visit) in places.items():
-            column = without(long[source], self._codes(name))
-            if visit is not None:
-                rows = self._visits.by_visit(column, "")[visit].rows
-            else:
-                (_, rows), differs = self._visits.changes(column)
-                if differs.any():
-                    raise ClncError(
-                        f"{self._visits.conflict(column, differs)} Correct that or, for its value "
-                        f"at one visit, write '{source}_{self.visits[0]}'."
-                        + column.first_row(differs)
-                    )
-            # A code for missing need not occur at every visit.
-            seen = [label_of(c) for c in self._codes(name) if is_held(long[source], c)]
-            wide[name] = _picked(long[source], name, rows, seen)
-        return wide, None
-
-
-def _picked(column: Column, name: str, rows: Array, codes: Sequence[str]) -> Column:
-    """A missed visit is missing, and no blank."""
-    taken = replace(column.rows(rows), name=name)
-    blank = taken.blanks() & (rows >= 0)
-    values, words = taken.values, [*taken.missing_words, *codes]
-    if (rows < 0).any():
-        values = np.where(rows < 0, np.nan if column.labels is None else -1, values)
-        words.append(_MISSED)
-    return replace(taken, values=values, blank=blank, missing_words=words)

@@ -44,6 +44,8 @@
 #'   missing follow-up with its expected value.
 #' @param earlier For `"at_random"`, the outcome at earlier follow-ups, in order of time, such as
 #'   `c(month3, month6)`.
+#' @param order An ordinal outcome's categories, lowest first: `c("Poor", "Fair", "Good")`.
+#' @param zero_values By 0/1 column, further values that mean 0: `list(TRT01A = "Not Treated")`.
 #' @return A list of class `clnc`, which [saveRDS()] stores whole. `$notes` holds its warnings,
 #'   and `$compliance` step one, with the same [accessors][clnc-methods].
 #' @references Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary
@@ -64,7 +66,8 @@ clnc <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect 
                  family = "binary", times = NULL, freq = NULL, weights = NULL, cluster = NULL,
                  levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL,
                  blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL,
-                 randomised = NULL, dropout = "by_type", earlier = NULL) {
+                 randomised = NULL, dropout = "by_type", earlier = NULL, order = NULL,
+                 zero_values = NULL) {
   built <- inputs_of_call(environment(), parent.frame())
   new_fit(call_core("fit", inputs = built$inputs), built, match.call(), formula, na_values)
 }

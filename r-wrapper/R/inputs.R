@@ -50,19 +50,49 @@ gather_inputs <- function(formula, data, quoted, values, env) {
   )
   if (!is.null(rows)) inputs$subset <- deparse1(without_data(quoted$subset))
   if (length(notes$all) > 0) inputs$designs[[1]]$notes <- as.list(unique(notes$all))
+  factors <- unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))
+  inputs$notes <- screening_notes(data, variables, factors, found$n, rows, options)
   list(
     inputs = inputs, n = found$n, rows = rows, frames = frames, variables = variables,
     seen = lapply(whole, attr, "seen"), contrasts = values$contrasts,
-    by_number = is.numeric(subset),
-    factors = unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))
+    by_number = is.numeric(subset), factors = factors
   )
 }
+
+# Python is shown these columns once, and only its notes are kept: a fit must not store the ids.
+screening_notes <- function(data, variables, factors, n, rows, options) {
+  unused <- as.list(data)[unlist(call_core("screened", names = as.list(names(data))))]
+  unused <- Filter(function(x) is.atomic(x) && length(x) == n, unused)
+  unused <- lapply(unused, function(x) {
+    if (!is_discrete(x) || length(unique(x)) < 100) x else match(x, setdiff(x, c(NA, "")))
+  })
+  covariates <- as.list(do.call(c, unname(variables)))
+  covariates <- covariates[setdiff(names(covariates), factors)]
+  covariates <- Filter(function(x) is.numeric(x) && !is.matrix(x), covariates)
+  for (name in intersect(names(covariates), names(data))) { # labelled values have their own check
+    covariates[[name]][covariates[[name]] %in% attr(data[[name]], "labels", exact = TRUE)] <- NA
+  }
+  if (length(unused) + length(covariates) == 0) {
+    return(NULL)
+  }
+  notes <- call_core(
+    "screen",
+    unused = lapply(unused, pack_column, rows), covariates = lapply(covariates, pack_column, rows),
+    length = if (is.null(rows)) n else length(rows), options = options
+  )
+  if (length(notes) > 0) as.list(notes)
+}
+
+# Values by column, as lists. Without names they are sent as they are, for Python to refuse.
+by_column <- function(values) lapply(as.list(values), as.list)
 
 plain_options <- function(values, not_sent, frames) {
   plain <- c("method", "family", "pseudo_weight", "randomised", "dropout")
   options <- Filter(Negate(is.null), values[names(values) %in% plain])
   if (length(values$levels) > 0) options$levels <- as.list(values$levels)
   if (length(values$blank_is_no) > 0) options$blank_is_no <- as.list(values$blank_is_no)
+  if (!is.null(values$order)) options$order <- as.list(values$order)
+  if (length(values$zero_values) > 0) options$zero_values <- by_column(values$zero_values)
   options$na_values <- role_na_values(values$na_values, not_sent)
   # A constant is an option too: it keeps beta free of the modifiers.
   for (option in setdiff(c("differential", "assignment"), names(frames))) {

@@ -30,7 +30,7 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
                           weights = NULL, cluster = NULL, levels = NULL, na_values = NULL,
                           pseudo_weight = 0.5, contrasts = NULL, blank_is_no = NULL, adjust = NULL,
                           strata = NULL, size = NULL, by = NULL, randomised = NULL,
-                          dropout = "by_type", earlier = NULL) {
+                          dropout = "by_type", earlier = NULL, order = NULL, zero_values = NULL) {
   given <- arguments_of(environment())
   caller <- parent.frame()
   formulas <- formula_for_each(formula)
@@ -88,6 +88,8 @@ formula_for_each <- function(formula) {
   })
 }
 
+by_column_options <- c("levels", "na_values", "blank_is_no", "zero_values")
+
 # One fit's arguments: its own times and size, and no codes for the other fits' columns.
 own_arguments <- function(i, given, formulas, by) {
   columns <- function(j) {
@@ -97,7 +99,7 @@ own_arguments <- function(i, given, formulas, by) {
   others <- setdiff(c(unlist(lapply(seq_along(formulas), columns)), by), columns(i))
   names_in <- function(x) if (is.character(x)) x else all.vars(x)
   used <- unlist(lapply(given$values[design_options], names_in))
-  for (name in c("levels", "na_values", "blank_is_no")) {
+  for (name in by_column_options) {
     value <- given$values[[name]]
     keys <- if (name == "blank_is_no") value else names(value)
     if (!is.null(keys)) given$values[name] <- list(value[!keys %in% setdiff(others, used)])
@@ -120,7 +122,7 @@ with_earlier_visits <- function(parts, data, env) {
     for (i in seq_along(parts)[-1]) {
       visits <- lapply(roles[seq_len(i - 1)], `[[`, "after")
       parts[[i]]$quoted$earlier <- as.call(c(quote(c), first, visits))
-      kept <- c("levels", "na_values", "blank_is_no")
+      kept <- by_column_options
       parts[[i]]$values[kept] <- Map(merged, parts[[i]]$values[kept], parts[[i - 1]]$values[kept])
     }
   }
@@ -161,7 +163,7 @@ own_call <- function(call, own, subset) {
   call$formula <- own$formula
   for (name in intersect(names(call), c("times", "size"))) call[name] <- own$quoted[name]
   call$earlier <- own$quoted$earlier
-  for (name in intersect(names(call), c("levels", "na_values", "blank_is_no"))) {
+  for (name in intersect(names(call), by_column_options)) {
     call[name] <- own$values[name]
   }
   if (!is.null(subset)) call$subset <- subset

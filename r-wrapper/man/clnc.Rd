@@ -27,7 +27,9 @@ clnc(
   adjust = NULL,
   strata = NULL,
   size = NULL,
-  randomised = NULL
+  randomised = NULL,
+  order = NULL,
+  zero_values = NULL
 )
 }
 \arguments{
@@ -83,6 +85,10 @@ added and an empty cell is an error.}
 \item{size}{What a proportion is out of: a number or a column, or \code{c(before, after)}.}
 
 \item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
+
+\item{order}{An ordinal outcome's categories, lowest first: \code{c("Poor", "Fair", "Good")}.}
+
+\item{zero_values}{By 0/1 column, further values that mean 0: \code{list(TRT01A = "Not Treated")}.}
 }
 \value{
 A list of class \code{clnc}, which \code{\link[=saveRDS]{saveRDS()}} stores whole. \verb{$notes} holds its warnings,

@@ -27,7 +27,9 @@ clnc_compare(
   strata = NULL,
   size = NULL,
   methods = NULL,
-  randomised = NULL
+  randomised = NULL,
+  order = NULL,
+  zero_values = NULL
 )
 }
 \arguments{
@@ -83,6 +85,10 @@ added and an empty cell is an error.}
 treated, with balanced if \code{adjust} is given.}
 
 \item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
+
+\item{order}{An ordinal outcome's categories, lowest first: \code{c("Poor", "Fair", "Good")}.}
+
+\item{zero_values}{By 0/1 column, further values that mean 0: \code{list(TRT01A = "Not Treated")}.}
 }
 \value{
 A data frame with each method's \code{delta}, and the columns of \link[=clnc-methods]{tidy()}.

@@ -31,7 +31,9 @@ clnc_fit_many(
   strata = NULL,
   size = NULL,
   by = NULL,
-  randomised = NULL
+  randomised = NULL,
+  order = NULL,
+  zero_values = NULL
 )
 
 \method{tidy}{clnc_fits}(x, exponentiate = FALSE, alpha = 0.05, ...)
@@ -95,6 +97,10 @@ added and an empty cell is an error.}
 \item{by}{A baseline column whose levels are the subgroups.}
 
 \item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
+
+\item{order}{An ordinal outcome's categories, lowest first: \code{c("Poor", "Fair", "Good")}.}
+
+\item{zero_values}{By 0/1 column, further values that mean 0: \code{list(TRT01A = "Not Treated")}.}
 
 \item{exponentiate}{Whether to give the estimate and its interval as ratios.}
 

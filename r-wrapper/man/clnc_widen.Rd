@@ -4,7 +4,16 @@
 \alias{clnc_widen}
 \title{From a row per visit to a row per subject}
 \usage{
-clnc_widen(long, subject, visit, outcome, per_visit = NULL)
+clnc_widen(
+  long,
+  subject,
+  visit,
+  outcome,
+  per_visit = NULL,
+  where = NULL,
+  subjects = NULL,
+  visits = NULL
+)
 }
 \arguments{
 \item{long}{A data frame.}
@@ -17,18 +26,31 @@ clnc_widen(long, subject, visit, outcome, per_visit = NULL)
 Those of several outcomes go to columns such as \code{pain_week4}.}
 
 \item{per_visit}{The names of other columns that may change between visits.}
+
+\item{where}{By column, the value or values of the rows to keep:
+\code{list(PARAMCD = "PHQ9", DTYPE = "")}. \code{""} or \code{NA} is a blank. A column of \code{subjects} chooses
+subjects. A warning counts the others.}
+
+\item{subjects}{A data frame with a row for each subject, such as ADaM's ADSL. Everybody in it
+is kept, with or without records, and so are its columns. A record of anybody else is an error.}
+
+\item{visits}{The visits to keep, in order; by default all. \code{"baseline"} names REDCap's
+\code{baseline_arm_1} and \code{baseline_arm_2} together.}
 }
 \value{
-A data frame with the subjects in the order of their first rows. Each column keeps its
-class and its labels.
+A data frame with the subjects in the order of \code{subjects}, or of their first rows. Each
+column keeps its class and its labels.
 }
 \description{
 A missed visit loses nobody. A column that belongs to the subject may be filled on one row only.
 If such a column changes within a few subjects, that is an error which names one. So are two
-rows for one visit. A column that changes within many subjects is treated as if it were in
+outcomes for one visit. A column that changes within many subjects is treated as if it were in
 \code{per_visit}, with a warning.
 }
 \examples{
 long <- data.frame(id = c(1, 1, 2), at = c("m0", "m6", "m0"), y = c(0, 1, 1), z = c(1, NA, 0))
 clnc_widen(long, subject = "id", visit = "at", outcome = "y")
+
+everybody <- data.frame(id = 1:3, age = c(34, 51, 47))
+clnc_widen(long, "id", "at", "y", subjects = everybody, visits = "m6")
 }

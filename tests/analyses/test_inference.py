@@ -57,7 +57,8 @@ def test_the_bootstrap_agrees_with_the_sandwich():
 
 def test_the_bootstrap_resamples_whole_clusters(trial):
     copies = pd.concat([trial.assign(id=trial.index)] * 4)
-    ratio = fit(copies, cluster="id").bootstrap(400, 1).bse / fit(copies).bootstrap(400, 1).bse
+    apart = fit(copies.drop(columns="id"))
+    ratio = fit(copies, cluster="id").bootstrap(400, 1).bse / apart.bootstrap(400, 1).bse
     np.testing.assert_allclose(ratio, 2, rtol=4 / sqrt(400))
 
 

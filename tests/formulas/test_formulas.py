@@ -200,8 +200,8 @@ def test_a_labelled_column_gives_its_codes_unless_a_label_is_spelt(trial, tmp_pa
     coded = trial.assign(site=np.minimum(_score(trial), 3))
     pyreadstat.write_sav(coded, str(path), variable_value_labels={"site": labels})
     for term, column in (
-        ("site.map({'east': 0, 'north': 1, 'west': 9})", coded["site"].map({1: 0, 2: 1, 3: 9})),
-        ("site.map({1: 0, 2: 1, 3: 9})", coded["site"].map({1: 0, 2: 1, 3: 9})),
+        ("site.map({'east': 0, 'north': 1, 'west': 7})", coded["site"].map({1: 0, 2: 1, 3: 7})),
+        ("site.map({1: 0, 2: 1, 3: 7})", coded["site"].map({1: 0, 2: 1, 3: 7})),
         ("site.astype('float')", coded["site"]),
         ("I([s == 'west' for s in site])", _west(trial)),
     ):

@@ -48,7 +48,6 @@ def test_faults_name_the_subject(long):
             long.assign(z=long["z"].mask(own, long["day"] / 90)),
             "'1.10' has more than one value of 'z'",
         ),
-        (long.assign(visit=long["visit"].mask(own)), "'1.10' has 'y' in a row without 'visit'"),
         (long.assign(id=long["id"].mask(own)), "must name a subject in every row"),
         (long.assign(y1=0), "Two columns would be named 'y1'"),
     ):

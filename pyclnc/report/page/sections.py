@@ -225,7 +225,9 @@ def python_call(data: AnalysisSet, function: str = "fit", **changes: object) -> 
         table = f"pyclnc.read({table}, {origin['options']})"
     given = options_used(data) | changes
     if function == "fit":  # one of several visits was also given the others' codes
-        given |= {name: _about(given[name], data) for name in ("levels", "blank_is_no")}
+        given |= {
+            name: _about(given[name], data) for name in ("levels", "blank_is_no", "zero_values")
+        }
         if isinstance(given["na_values"], dict):
             given["na_values"] = _about(given["na_values"], data)
     options = {
@@ -261,6 +263,8 @@ def _reproduction(found: Findings) -> list[Block]:
         facts |= {"Input file": origin["file"], "SHA-256": origin["sha256"]}
         if "through" in origin:
             facts["Input file"] += ", as it was read. The table may have been changed since."
+        if "subjects" in origin:
+            facts["Subjects' file"] = f"{origin['subjects']}, SHA-256 {origin['subjects_sha256']}"
     call, data = found.request.call, found.fitted.data
     if call is None and found.several is not None:
         call = python_call(data, "fit_many", **found.several.sets.differences())

@@ -93,7 +93,10 @@ def read(
 class File:
     """An open table with its reading options, which a fit takes as its data."""
 
-    def __init__(self, path: str | os.PathLike[str], **options: object) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], like: File | None = None, **options: object
+    ) -> None:
+        """A file `like` another has its encoding and decimal mark, if its format has those."""
         if not isinstance(path, (str, os.PathLike)):
             raise ClncError(f"The path must be text, not {type(path).__name__}.")
         self._path, self._kind = os.fsdecode(path), "text"
@@ -102,6 +105,9 @@ class File:
             raise ClncError(f"decimal= must be '.' or ',', not {given['decimal']!r}.")
         if "skip" in given:
             given["skip"] = whole_number("skip", given["skip"], 0)
+        self._dialect: dict[str, object] = (
+            like._dialect if like else {name: given.get(name) for name in ("encoding", "decimal")}
+        )
         plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in given.items()}
         self._options = ", ".join(f"{name}={value!r}" for name, value in plain.items())
         with self._explained():
@@ -131,7 +137,7 @@ class File:
         self._kind = kind = next(kinds, "text")
         for name in given.keys() - _OPTIONS.get(kind, ()):
             raise ClncError(f"{name}= would be ignored for a {kind} file.")
-        options: list[Any] = [given.get(name) for name in _OPTIONS.get(kind, ())]
+        options: list[Any] = [(self._dialect | given).get(name) for name in _OPTIONS.get(kind, ())]
         if kind in _OPTIONS:
             return {"text": Delimited, "workbook": Workbook, "R": RData}[kind](source, *options)
         return (Arrow if kind in ("Parquet", "Feather") else Statistical)(source, kind)
