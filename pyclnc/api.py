@@ -12,7 +12,7 @@ from .analyses.joint import fit_jointly
 from .errors import ClncError, suggestion, warn
 from .options import AT_RANDOM, Options, declared, methods_to_compare
 from .prepare.analysis_set import prepare
-from .prepare.several import options_by_outcome, prepare_several
+from .prepare.several import options_for_each, prepare_several
 from .results.comparison import Comparison, comparison_of
 from .results.fit import Fit, fit_of
 from .results.fits import Fits, fits_of
@@ -26,7 +26,7 @@ Columns = str | Sequence[str] | None
 
 def fit(
     data: Any,
-    before: str,
+    before: str | None,
     after: str,
     assigned: str,
     received: str,
@@ -54,6 +54,8 @@ def fit(
     earlier: Columns = None,
     order: Sequence[object] | None = None,
     zero_values: Mapping[str, object] | None = None,
+    arms: Sequence[object] | None = None,
+    threshold: float | None = None,
 ) -> Fit:
     """Estimate the effect of treatment on compliers from an outcome seen before and after.
 
@@ -62,7 +64,7 @@ def fit(
 
     Args:
         data: A pandas, Polars or Arrow table, a dict of columns, a lazy frame or a file's path.
-        before: The outcome's column before treatment.
+        before: The outcome's column before treatment. With None, `marginal()` is the result.
         after: The outcome's column after treatment.
         assigned: The column that is 1 in the treatment arm.
         received: The column that is 1 for those who took the treatment.
@@ -94,6 +96,8 @@ def fit(
         earlier: For "at_random", the outcome's columns at earlier follow-ups, in order of time.
         order: An ordinal outcome's categories, lowest first: ["Poor", "Fair", "Good"].
         zero_values: By 0/1 column, further values that mean 0: {"TRT01A": ["Not Treated"]}.
+        arms: The control and the active arm. Any other arm is set aside, and counted.
+        threshold: If `received` is a dose, the least that counts as treated.
 
     Returns:
         The fitted model.
@@ -141,6 +145,8 @@ def compare(
     earlier: Columns = None,
     order: Sequence[object] | None = None,
     zero_values: Mapping[str, object] | None = None,
+    arms: Sequence[object] | None = None,
+    threshold: float | None = None,
 ) -> Comparison:
     """Fit several methods on the same rows, and return a data frame of their deltas.
 
@@ -176,6 +182,8 @@ def compare(
         earlier: As in `fit`.
         order: As in `fit`.
         zero_values: As in `fit`.
+        arms: As in `fit`.
+        threshold: As in `fit`.
 
     Returns:
         A row for each method. One with no estimate gets NaN and a note.
@@ -197,15 +205,19 @@ def compare(
 
 def fit_many(
     data: Any,
-    before: str | Sequence[str],
+    before: str | Sequence[str] | None,
     after: str | Sequence[str],
     assigned: str,
     received: str,
     *,
     by: str | None = None,
+    term: str = "delta",
     **options: Any,
 ) -> Fits:
-    """Fit several follow-ups, outcomes or subgroups, with the joint covariance of their effects.
+    """Fit several follow-ups, outcomes, subgroups, arms or thresholds, with their joint covariance.
+
+    One of these varies: `after`, `by`, `arms` with the control and two or more active arms, or
+    `threshold` as a list.
 
     Args:
         data: As in `fit`.
@@ -214,6 +226,8 @@ def fit_many(
         assigned: The column that is 1 in the treatment arm.
         received: The column that is 1 for those who took the treatment.
         by: A baseline column whose levels are the subgroups.
+        term: What the table, the average and the test are about: "delta", the compliers'
+            "difference" or the "itt_difference". Without a baseline it is not "delta".
         **options: Those of `fit`. `times` and `size` may also be lists with a pair for each of
             `after`. With `dropout="at_random"` and one `before`, each follow-up has those listed
             before it as `earlier`.
@@ -232,8 +246,8 @@ def fit_many(
     for name in options.keys() - known:
         raise ClncError(f"There is no option {name}=. {suggestion(name, known)}")
     roles = {"before": before, "after": after, "assigned": assigned, "received": received}
-    several = prepare_several(data, options_by_outcome(options | roles), by)
-    return announced(fits_of(fit_jointly(several)))
+    several = prepare_several(data, options_for_each(options | roles), by)
+    return announced(fits_of(fit_jointly(several, term)))
 
 
 def widen(

@@ -1,4 +1,4 @@
-"""Three real trials as tables of counts, and a synthetic one at subject level."""
+"""Three real trials as tables of counts, and two synthetic ones at subject level."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import pandas as pd
 from .engine.parallel import resolve_seed
 from .errors import one_of
 
-__all__ = ["bse", "bse_like", "illinois", "new_haven"]
+__all__ = ["bse", "bse_like", "illinois", "low_mood", "new_haven"]
 
 _Counts = dict[tuple[float, float], tuple[int, ...]]
 
@@ -212,3 +212,63 @@ def _synthetic_quality(women: pd.DataFrame, random: np.random.Generator) -> np.n
         scored = random.choice(once, seen - twice.sum(), replace=False)
         quality[scored, occasion] = random.integers(2, size=len(scored))
     return quality
+
+
+def low_mood(seed: int | None = 1) -> pd.DataFrame:
+    """A synthetic three-arm therapy trial, as an export with a row for each visit attended.
+
+    No row is a real person. At each of six sites, 100 people are randomised in equal shares to
+    "Usual care", a "Course" of eight sessions in groups, or an "Online" version of it. Those who
+    start the course have a `group`. The outcomes, at "baseline", "month3", "month6" and "month12",
+    are the depression score `phq` and `working`. Four sessions or more lower the mean score by 3
+    points with the course and by 1.5 online, and fewer do nothing. The worse somebody's last score,
+    the likelier they are to leave.
+
+    Args:
+        seed: Chooses the synthetic sample.
+
+    Returns:
+        The columns id, visit, arm, site, age, sex, sessions, group, phq and working.
+
+    Examples:
+        >>> import pyclnc
+        >>> pyclnc.datasets.low_mood()["id"].nunique()
+        600
+    """
+    random, n = np.random.default_rng(resolve_seed(seed)), 600
+    site = np.arange(n) // 100
+    arm = random.permuted(np.resize(["Usual care", "Course", "Online"], (6, 100)), axis=1).ravel()
+    severity, age = random.normal(size=n), random.integers(18, 70, n)
+    keenness = 0.9 - 0.5 * severity - 0.5 * (arm == "Online") + random.logistic(size=n)
+    sessions = np.where(
+        keenness > 0, random.integers(4, 9, n), random.choice([0, 0, 0, 1, 2, 3], n)
+    )
+    sessions[arm == "Usual care"] = 0
+    group = np.where((arm == "Course") & (sessions > 0), 3 * site + random.integers(3, size=n), -1)
+    benefit = (sessions >= 4) * np.where(arm == "Course", 3 + random.normal(0, 0.7, 18)[group], 1.5)
+    people = pd.DataFrame(
+        {
+            "id": np.arange(1001, 1001 + n),
+            "arm": arm,
+            "site": np.array(list("ABCDEF"))[site],
+            "age": age,
+            "sex": random.choice(["Female", "Male"], n, p=[0.6, 0.4]),
+            "sessions": sessions,
+            "group": np.where(group < 0, np.nan, group + 1),
+        }
+    )
+    usual = 15 + 2.8 * severity + 0.4 * (site - 2.5) + 0.03 * (age - 44)
+    visits, present, mood = [], np.ones(n, dtype=bool), random.normal(0, 2.4, n)
+    for visit, recovery in (("baseline", 0), ("month3", 1), ("month6", 1.6), ("month12", 2)):
+        score = usual + mood - recovery - (recovery > 0) * benefit
+        working = np.where(0.25 * (14 - score) + random.logistic(size=n) > 0, "Yes", "No")
+        rows = people.assign(
+            visit=visit, phq=score.round().clip(0, 27).astype(int), working=working
+        )
+        visits.append(rows[present])
+        present = present & (0.15 * (score - 14) + random.logistic(size=n) < 2.5)
+        mood = 0.6 * mood + random.normal(0, 2.4, n)
+    trial = pd.concat(visits).sort_values("id", kind="stable", ignore_index=True)
+    trial.insert(1, "visit", trial.pop("visit"))
+    trial.attrs["citation"] = "Synthetic data."
+    return trial

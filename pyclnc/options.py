@@ -26,7 +26,9 @@ def _option(kind: str, meaning: str, default: Any = None) -> Any:
 class Options:
     """See `pyclnc.fit`."""
 
-    before: str = _option("column", "the outcome before treatment", MISSING)
+    before: str | None = _option(
+        "column", "the outcome before treatment, if it was measured", MISSING
+    )
     after: str = _option("column", "the outcome after treatment", MISSING)
     assigned: str = _option("column", "1 in the treatment arm", MISSING)
     received: str = _option("column", "1 if the treatment was taken", MISSING)
@@ -53,6 +55,8 @@ class Options:
     earlier: Sequence[str] | None = _option("columns", "earlier follow-ups, in order of time")
     order: Sequence[object] | None = _option("words", "the outcome's categories, lowest first")
     zero_values: Mapping[str, object] | None = _option("lists", "further values that mean 0")
+    arms: Sequence[object] | None = _option("words", "the arms to compare, the control first")
+    threshold: float | None = _option("number", "the least dose that counts as treated")
     # These are not a user's options. A comparison has several methods, each of which takes what
     # applies to it, and several fits that share a table read each other's columns with their own.
     compared: tuple[str, ...] = ()
@@ -60,7 +64,16 @@ class Options:
     other_columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in (*DESIGNS, "times", "size", "strata", "blank_is_no", "earlier", "order"):
+        for name in (
+            *DESIGNS,
+            "times",
+            "size",
+            "strata",
+            "blank_is_no",
+            "earlier",
+            "order",
+            "arms",
+        ):
             value = getattr(self, name)
             if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)):
                 object.__setattr__(self, name, list(value))
@@ -85,6 +98,7 @@ class Options:
             raise ClncError("order= would be ignored: it needs family='ordinal'.")
         self._check_family_options()
         self._check_dropout()
+        self._check_arms_and_dose()
 
     @property
     def estimator(self) -> Method:
@@ -99,9 +113,16 @@ class Options:
         return self.dropout == AT_RANDOM
 
     @property
+    def baseline(self) -> str:
+        """The name of `before`, where there must be one."""
+        assert self.before is not None
+        return self.before
+
+    @property
     def outcomes(self) -> list[str]:
         """The outcome's columns at every occasion, those of the other fits included."""
-        return [self.before, self.after, *(self.earlier or ()), *self.other_outcomes]
+        named = [self.before, self.after, *(self.earlier or ()), *self.other_outcomes]
+        return [name for name in named if name is not None]
 
     @property
     def sizes(self) -> list[float | str]:
@@ -112,7 +133,7 @@ class Options:
     def _check_columns(self) -> None:
         for role in (*ROLES, "freq", "weights", "cluster"):
             name = getattr(self, role)
-            if not isinstance(name, str) and (role in ROLES or name is not None):
+            if not isinstance(name, str) and (role in ROLES[1:] or name is not None):
                 raise ClncError(f"{role}= must be a column's name, not {type(name).__name__}.")
         if len({self.before, self.after} - {self.assigned, self.received}) < 2:
             raise ClncError(
@@ -134,6 +155,11 @@ class Options:
             for option in family.takes:
                 if option not in self.outcome.takes and getattr(self, option):
                     raise ClncError(f"{option}= would be ignored: it needs family='{family.name}'.")
+        if self.before is None and self.times is not None:  # only the time after is needed
+            times = self.times if isinstance(self.times, list) else [self.times]
+            if len(times) not in (1, 2) or times[0] != times[-1]:
+                raise ClncError("Without a baseline, times= is one column or number.")
+            object.__setattr__(self, "times", [times[-1], times[-1]])
         if self.times is not None:
             if not isinstance(self.times, list) or len(self.times) != 2:
                 raise ClncError(
@@ -155,6 +181,22 @@ class Options:
                 f"pseudo_weight= would be ignored: family='{self.family}' has no "
                 "pseudo-observations."
             )
+
+    def _check_arms_and_dose(self) -> None:
+        coded = {*(self.levels or ()), *(self.zero_values or ())}
+        if self.arms is not None and (not isinstance(self.arms, list) or len(self.arms) != 2):
+            raise ClncError(
+                "arms= must be two arms, the control first. To compare several with the control, "
+                "use fit_many()."
+            )
+        if self.arms and self.assigned in coded:
+            raise ClncError(f"arms= codes '{self.assigned}', so levels= and zero_values= cannot.")
+        if isinstance(self.threshold, (list, tuple)):
+            raise ClncError("threshold= must be one number. For several, use fit_many().")
+        if self.threshold is not None:
+            number("threshold", self.threshold, 0)
+            if self.received in (self.levels or ()):
+                raise ClncError(f"threshold= codes '{self.received}', so levels= cannot.")
 
     def _check_dropout(self) -> None:
         one_of("dropout=", self.dropout, (BY_TYPE, AT_RANDOM))
@@ -183,6 +225,8 @@ class Options:
                     f"{' and '.join(modifiers)}, or fit subgroups with by=."
                 )
         methods = self.compared or (self.method,)
+        if self.before is None:
+            self._refuse_what_needs_a_baseline(present)
         taken = {option for method in methods for option in METHODS[method].options}
         if ignored := [option for option in present if option not in taken]:
             names = " and ".join(f"{option}=" for option in ignored)
@@ -195,6 +239,18 @@ class Options:
             raise ClncError(
                 f"Give {sources[0]}= or {sources[1]}=, not both: each sets the chance of the "
                 "treatment arm."
+            )
+
+    def _refuse_what_needs_a_baseline(self, present: list[str]) -> None:
+        needing = [f"{name}=" for name in ("compliance", *MODIFIER_OPTIONS) if name in present]
+        if not (self.estimator.for_compliers or self.estimator.as_randomised):
+            needing.append(f"method='{self.method}'")
+        if len(set(self.sizes)) > 1:
+            needing.append("a pair in size=")
+        if needing:
+            raise ClncError(
+                f"Without a baseline there is no change to model, so {needing[0]} would be "
+                "ignored. Leave it out; marginal() gives the effects."
             )
 
     def _known_assignment(self) -> list[str]:

@@ -28,7 +28,7 @@ class Characteristic(NamedTuple):
 
 def outcome_column(fitted: FittedTrial, *, after: bool) -> Column:
     data = fitted.data
-    subjects, name = data.subjects, data.options.after if after else data.options.before
+    subjects, name = data.subjects, data.options.after if after else data.options.baseline
     if 0 < len(data.categories) <= MOST_LEVELS:
         return Column(name, subjects.after if after else subjects.before, list(data.categories))
     values, known = subjects.level(after=after)

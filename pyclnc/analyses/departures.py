@@ -251,13 +251,14 @@ def departures(fitted: FittedTrial) -> Departures:
     own = fitted.method.balances
     weighted = fitted.weighted() if own else RECOMMENDED.weighted(trial, pseudo_weight)
     by_odds, unit = trial.family.departs_by == "odds", 1.0
-    has_delta = by_odds or not trial.family.is_ratio  # a shift in a mean says nothing of a ratio
+    # A shift in a mean says nothing of a ratio within subjects.
+    has_delta = trial.has_baseline and (by_odds or not trial.family.is_ratio)
     quantities: Quantities = _odds_quantities
     followed = subjects.followed()
     if not by_odds:
         quantities = partial(_shift_quantities, time=trial.mean_of_followed(trial.exposure))
         (before, known), (after, _) = subjects.baseline_rate(), subjects.level(after=True)
-        used = known & followed
+        used = known & followed if trial.has_baseline else followed
         changes = (after / np.where(followed, subjects.exposure, 1.0) - before)[used]
         unit = float(np.sqrt(np.cov(changes, aweights=subjects.mass[used], ddof=0)))
     touched = {

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
+from ..errors import ClncError
 from ..fitting import notes, screening
 from ..fitting.equations import Equations
 from ..fitting.fitted import FittedTrial
@@ -42,6 +43,8 @@ class Diagnosed:
 
 
 def diagnose(fitted: FittedTrial) -> Diagnosed:
+    if not fitted.data.trial.has_baseline:
+        raise ClncError("diagnostics() is about the changes, which need a baseline.")
     screened, difference = fitted.screening, method_difference(fitted)
     support = screened.support or screening.support(fitted.weighted(), fitted.totals)
     tests = {name: test.series() for name, test in screened.omitted.items()}
@@ -96,7 +99,7 @@ def approximation_gap(weighted: WeightedTrial) -> tuple[Array, Array]:
 
 def method_difference(fitted: FittedTrial) -> pd.Series | None:
     """A balanced fit has none: it may be the only one whose weights are right."""
-    if fitted.method.balances:
+    if fitted.method.balances or not fitted.data.trial.has_baseline:
         return None
     data = fitted.data
     difference, std_error = approximation_gap(
@@ -134,7 +137,8 @@ def _baseline_by_type(fitted: FittedTrial) -> pd.DataFrame:
     """The first outcome and every covariate column."""
     subjects = fitted.data.subjects
     before, known = subjects.level(after=False)
-    columns = {fitted.data.options.before: np.where(known, before, np.nan)}
+    name = fitted.data.options.before
+    columns = {} if name is None else {name: np.where(known, before, np.nan)}
     for option, design in fitted.data.designs.items():
         if design.terms is not None:
             values = _users_columns(design, getattr(subjects, option))

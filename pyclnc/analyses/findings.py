@@ -15,6 +15,7 @@ from ..methods.catalogue import METHODS
 from . import baseline, comparison, diagnostics, jackknife, robust, sensitivity
 from .baseline import Characteristic
 from .bootstrap import Resampled, bootstrap
+from .doses import Doses, distribution
 from .joint import JointFits
 from .marginal import Marginal, Reestimate, marginal
 
@@ -25,6 +26,7 @@ class Overview(NamedTuple):
     fitted: FittedTrial
     share: pd.Series | None  # of compliers
     means: Marginal | str
+    doses: Doses | None
     notes: Sequence[str]
 
 
@@ -34,7 +36,7 @@ def overview(fitted: FittedTrial, known: Sequence[str]) -> Overview:
         share = diagnostics.complier_share(fitted)
         notes += diagnostics.methods_disagree(diagnostics.method_difference(fitted))
     notes += [] if isinstance(means, str) else means.notes
-    return Overview(fitted, share, means, list(dict.fromkeys(notes)))
+    return Overview(fitted, share, means, distribution(fitted.data), list(dict.fromkeys(notes)))
 
 
 @dataclass(frozen=True)

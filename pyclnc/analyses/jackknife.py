@@ -18,6 +18,7 @@ from ..fitting.fitted import FittedTrial
 from ..fitting.notes import few_clusters
 from ..fitting.wald import TermEstimates
 from ..model.trial import Trial
+from .doses import per_dose
 from .marginal import Reestimate, formulas, marginal
 
 _MANY_CLUSTERS = 500
@@ -46,7 +47,11 @@ def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
     """The terms, then those of `marginal`: (1, replicates, terms)."""
     rows: dict[int, Array] = {}
     for index, equations in refit.solved(leave_out(trial, clusters)):
-        means = value_of(np.stack(list(formulas(equations.totals(), trial).values()), axis=1))
+        found = list(map(value_of, formulas(equations.totals(), trial).values()))
+        if trial.dose is not None:
+            _, formula = per_dose(equations.weighted)
+            found.append(value_of(formula))
+        means = np.stack(found, axis=1)
         means[np.broadcast_to(equations.weighted.assignment.failed, len(means))] = np.nan
         terms = refit.laid_out(equations, equations.estimate())
         rows.update(zip(index, np.hstack([terms, means]), strict=True))
@@ -66,15 +71,17 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
     work = partial(_left_out, refit, trial)
     (found,) = run_batches(work, clusters, refit.batch_size(trial), None, "jackknife")
     lost: list[str] = []
+    by_term: dict[str, Array] = {}
 
     def spread(full: TermEstimates, replicates: Array, within: bool) -> TermEstimates:
-        gaps = (full.values - replicates).T
+        gaps = (full.values - replicates).T * np.sqrt(1 - 1 / clusters)
+        by_term.update(zip(full.terms, gaps, strict=True))
         products, df = (
             (strata.covariance(gaps), strata.df)
             if strata and within
             else (gaps @ gaps.T, clusters - 2)
         )
-        own = replace(full, covariance=products * (1 - 1 / clusters), df=df)
+        own = replace(full, covariance=products, df=df)
         lost.extend(np.array(own.terms)[np.isnan(own.std_errors) & ~np.isnan(own.values)])
         return own
 
@@ -84,7 +91,7 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
     means, notes = marginal(fitted), []
     if not isinstance(means, str):
         means = means.with_estimates(spread(means.estimates, found[:, refit.size :], True))
-    if fitted.unidentified:
+    if fitted.unidentified and trial.has_baseline:
         notes.append(why_unidentified(fitted))
     if lost:
         notes.append(
@@ -98,4 +105,4 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
     if strata and not fitted.method.within_strata:
         how += f" The means at follow-up allow for the strata, and have {strata.df:,}."
     notes += [] if isinstance(means, str) else means.notes
-    return Reestimate("Jackknife", how, estimates, means, tuple(notes))
+    return Reestimate("Jackknife", how, estimates, means, tuple(notes), by_term)

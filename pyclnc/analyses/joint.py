@@ -1,53 +1,90 @@
-"""Several fits on the same table: the joint covariance of their deltas, and what follows."""
+"""Several fits on the same table: the joint covariance of one term, and what follows."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from ..columns.column import label_of
 from ..engine.arrays import Array
-from ..engine.covariance import independent_parts
-from ..errors import ClncError, listing
+from ..engine.covariance import by_member, cluster_factor, independent_parts
+from ..engine.derivatives import gradient_of
+from ..errors import ClncError, listing, one_of
 from ..fitting import notes
 from ..fitting.fitted import FittedTrial, influence
 from ..fitting.wald import TermEstimates, chi_squared
+from ..model import totals
+from ..model.families import IDENTITY, Family
 from ..prepare.several import SeveralSets
 from .comparison import estimate
+from .jackknife import jackknife
+from .marginal import Reestimate, formulas, marginal
+
+TERMS = ("delta", "difference", "itt_difference")
+_INDEX_NAMES = {"after": "after", "arms": "arm", "threshold": "threshold"}
 
 
-def _independent_parts(fitted: FittedTrial) -> tuple[Array, Array]:
-    """Places that all fits share, and delta's part at each. Those of strata are odd."""
-    data, within = fitted.data, fitted.method.within_strata
-    by_member, by_stratum = independent_parts(
-        influence(fitted)[-1], data.trial, within_strata=within
-    )
-    members = next(
-        each for each in (data.clusters, data.rows, np.arange(len(by_member))) if each is not None
-    )
+def _influence(fitted: FittedTrial, term: str) -> Array:
+    if term == "delta":
+        return influence(fitted)[-1]
+    found, stack = totals.summed(fitted.weighted())
+    gradient = gradient_of(formulas(found.single(), fitted.data.trial)[term])
+    return stack.influence(totals.NAME, transform=gradient[None]).ravel()
+
+
+def _parts(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> tuple[Array, Array]:
+    """Places that all fits share, and the term's independent part at each. Strata's are odd."""
+    data, trial = fitted.data, fitted.data.trial
+    if term == "delta" and not fitted.method.within_strata:
+        trial = trial.without_strata()
+    if left_out is None:
+        values = by_member(_influence(fitted, term), trial) * np.sqrt(fitted.inflation)
+        own, by_stratum = independent_parts(values, trial, cluster_factor(trial))
+    else:
+        own, by_stratum = independent_parts(left_out.gaps[term], trial, 1.0)
+    places = next(x for x in (data.clusters, data.rows, np.arange(len(own))) if x is not None)
     (small,) = by_stratum.nonzero()
-    parts = np.append(by_member, by_stratum[small]) * np.sqrt(fitted.inflation)
-    return np.append(2 * members, 2 * small + 1), parts
+    return np.append(2 * places, 2 * small + 1), np.append(own, by_stratum[small])
 
 
-def _joint_deltas(labels: Sequence[str], analyses: Sequence[FittedTrial | None]) -> TermEstimates:
+def _own(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> TermEstimates:
+    """The fit's estimates among which the term is."""
+    if term == "delta":
+        return (left_out or fitted).estimates
+    means = marginal(fitted) if left_out is None else left_out.means
+    if isinstance(means, str):
+        raise ClncError(means)
+    return means.estimates
+
+
+def _jointly(
+    fits: Mapping[Any, FittedTrial | str], term: str, left_out: Mapping[Any, Reestimate]
+) -> TermEstimates:
     """Each fit keeps its own variance, which may also hold that of pseudo-observations."""
     from scipy.sparse import csr_array  # subgroups share no rows
 
-    values, covariance = np.full(len(labels), np.nan), np.full((len(labels),) * 2, np.nan)
-    found = {i: each for i, each in enumerate(analyses) if each and not each.unidentified}
+    values, variances, df = np.full((3, len(fits)), np.nan)
+    found = {}
+    for i, (key, each) in enumerate(fits.items()):
+        if not isinstance(each, str):
+            own = _own(each, term, left_out.get(key))
+            j = own.terms.index(term)
+            values[i], variances[i], df[i] = own.values[j], own.covariance[j, j], own.df
+            if not np.isnan(variances[i]):
+                found[i] = _parts(each, term, left_out.get(key))
+    covariance = np.full((len(fits), len(fits)), np.nan)
     if found:
-        units, parts = zip(*map(_independent_parts, found.values()), strict=True)
-        starts = np.cumsum([0, *map(len, units)])
-        matrix = csr_array((np.concatenate(parts), np.concatenate(units), starts))
+        places, parts = zip(*found.values(), strict=True)
+        starts = np.cumsum([0, *map(len, places)])
+        matrix = csr_array((np.concatenate(parts), np.concatenate(places), starts))
         covariance[np.ix_(list(found), list(found))] = (matrix @ matrix.T).toarray()
-    for i, each in found.items():
-        values[i], covariance[i, i] = each.estimates.values[-1], each.estimates.covariance[-1, -1]
-    return TermEstimates(tuple(labels), values, covariance)
+    np.fill_diagonal(covariance, variances)
+    return TermEstimates(tuple(map(label_of, fits)), values, covariance, df)
 
 
 def _holm(p_values: Array) -> Array:
@@ -62,48 +99,95 @@ def _holm(p_values: Array) -> Array:
 class JointFits:
     sets: SeveralSets
     fits: Mapping[Any, FittedTrial | str]  # or why there is none
-    deltas: TermEstimates
+    term: str
+    effects: TermEstimates
     notes: tuple[str, ...]
+    left_out: Mapping[Any, Reestimate] = field(default_factory=dict)  # each one's jackknife
 
     @property
     def found(self) -> list[FittedTrial]:
         return [each for each in self.fits.values() if isinstance(each, FittedTrial)]
 
     @property
+    def scale(self) -> Family:
+        """A record whose `effect` and link are those of the term."""
+        family = self.found[0].data.trial.family
+        if self.term == "delta":
+            return family
+        who = "among compliers" if self.term == "difference" else "by arm"
+        return replace(family, link=IDENTITY, effect=f"{family.difference} {who}")
+
+    @property
     def index(self) -> pd.Index:
-        return pd.Index(list(self.fits), name=self.sets.by or "after")
+        return pd.Index(list(self.fits), name=self.sets.by or _INDEX_NAMES[self.sets.varies])
 
     def table(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
-        table = self.deltas.table(alpha, exponentiate).set_axis(self.index)
-        nobs = [0 if isinstance(each, str) else each.data.nobs for each in self.fits.values()]
-        return table.assign(term="delta", p_holm=_holm(table["p_value"].to_numpy()), nobs=nobs)
+        table = self.effects.table(alpha, exponentiate).set_axis(self.index)
+        sets = [None if isinstance(each, str) else each.data for each in self.fits.values()]
+        table = table.assign(term=self.term, p_holm=_holm(table["p_value"].to_numpy()))
+        table["nobs"] = [data.nobs if data else 0 for data in sets]
+        table["seen"] = [data.followed if data else 0 for data in sets]
+        return table.assign(df=self.effects.df) if self.left_out else table
 
-    def _existing(self) -> tuple[Array, Array]:
-        known = np.flatnonzero(~np.isnan(self.deltas.values))
-        return self.deltas.values[known], self.deltas.covariance[np.ix_(known, known)]
+    def _existing(self) -> tuple[Array, Array, float]:
+        """The effects that have a variance, and the fewest degrees of freedom among them."""
+        known = np.flatnonzero(~np.isnan(self.effects.covariance.diagonal()))
+        df = np.min(np.asarray(self.effects.df)[known], initial=np.inf)
+        return self.effects.values[known], self.effects.covariance[np.ix_(known, known)], df
 
     def average(self) -> TermEstimates:
-        """The plain mean of the deltas that exist."""
-        values, covariance = self._existing()
+        """Their plain mean."""
+        values, covariance, df = self._existing()
         if not len(values):
-            values, covariance = self.deltas.values, self.deltas.covariance
+            values, covariance = self.effects.values, self.effects.covariance
         mean, variance = values.mean(keepdims=True), covariance.mean(keepdims=True)
-        return TermEstimates(("average",), mean, variance)
+        return TermEstimates(("average",), mean, variance, df)
 
     def homogeneity(self) -> pd.Series | None:
-        """A Wald test that the deltas which exist are equal."""
-        values, covariance = self._existing()
+        """A Wald test that they are equal: chi-squared or, after the jackknife, F."""
+        values, covariance, df = self._existing()
         if len(values) < 2:
             return None
         steps = np.diff(np.eye(len(values)), axis=0)
         scale = covariance.diagonal().min(keepdims=True)
-        test = chi_squared((steps @ values)[None], (steps @ covariance @ steps.T)[None], scale)
-        return test.single().series()
+        test = chi_squared(
+            (steps @ values)[None], (steps @ covariance @ steps.T)[None], scale
+        ).single()
+        if not self.left_out:
+            return test.series()
+        ratio = test.statistic / max(test.df, 1)
+        found = test._replace(statistic=ratio, p_value=fdtrc(test.df, df, ratio))
+        return pd.Series(found._asdict() | {"df_residual": df})
+
+    def jackknifed(self) -> JointFits:
+        left_out: dict[Any, Reestimate] = {}
+        said: dict[Any, Sequence[str]] = {}
+        fits = dict(self.fits)
+        for key, each in self.fits.items():
+            try:
+                if isinstance(each, str):
+                    raise ClncError(each)
+                left_out[key] = jackknife(each)
+                said[key] = left_out[key].notes
+            except ClncError as error:
+                fits[key], said[key] = str(error), [f"There is no jackknife. {error}"]
+        if not left_out:
+            raise ClncError(
+                next(fits[key] for key, each in self.fits.items() if each is not fits[key])
+            )
+        effects = _jointly(fits, self.term, left_out)
+        said_once = (*_merged(self.sets, said), *_unlike_scales(self.found, self.term))
+        return replace(self, fits=fits, effects=effects, notes=said_once, left_out=left_out)
 
 
 def _refuse_two_codings(found: list[FittedTrial]) -> None:
     ones: dict[str, str] = {}
-    for name, one in (item for each in found for item in each.data.ones.items()):
+    for name, one in (
+        (n, each.data.ones[n])
+        for each in found
+        for n in each.data.options.outcomes
+        if n in each.data.ones
+    ):
         if ones.setdefault(name, one) != one:
             raise ClncError(
                 f"'{name}' would have the event '{ones[name]}' in one fit and '{one}' in another. "
@@ -111,17 +195,39 @@ def _refuse_two_codings(found: list[FittedTrial]) -> None:
             )
 
 
-def _notes(several: SeveralSets, fits: Mapping[Any, FittedTrial | str]) -> list[str]:
-    """Each once, after the fits that it concerns."""
+def _unlike_scales(found: Sequence[FittedTrial], term: str) -> list[str]:
+    """Ratios and risks have no units. Other effects of different outcomes may have unlike ones."""
+    family = found[0].data.trial.family
+    if (term == "delta" and family.is_ratio) or family.bounds == (0, 1):
+        return []
+    levels = {}
+    for fitted in found:
+        level, known = fitted.data.subjects.level(after=True)
+        levels[fitted.data.options.after] = level[known]
+    means, spreads = np.array([(each.mean(), each.std()) for each in levels.values()]).T
+    baselines = {fitted.data.options.before for fitted in found}
+    if len(baselines) > 1:  # different outcomes pass only if they look alike
+        unlike = spreads.max() > 1.25 * spreads.min() or np.ptp(means) > spreads.max()
+    else:
+        unlike = spreads.max() > 4 * spreads.min()
+    if not unlike:
+        return []
+    return [
+        f"{listing(levels)} seem to be on different scales: their standard deviations are from "
+        f"{spreads.min():.3g} to {spreads.max():.3g}, and their means from {means.min():.3g} to "
+        f"{means.max():.3g}. If so, their average and the test of equal effects mean nothing."
+    ]
+
+
+def _merged(several: SeveralSets, said: Mapping[Any, Sequence[str]]) -> list[str]:
+    """Each note once, after the fits that it concerns."""
     keys_by_note: dict[str, list[Any]] = {}
-    for key, each in fits.items():
-        for note in (
-            [f"There is no estimate. {each}"] if isinstance(each, str) else notes.of_fit(each)
-        ):
+    for key, own in said.items():
+        for note in dict.fromkeys(own):
             keys_by_note.setdefault(note, []).append(key)
     prefix, found = f"'{several.by}' = " if several.by else "", []
     for note, keys in keys_by_note.items():
-        if len(keys) < len(fits):
+        if len(keys) < len(said):
             found.append(f"{prefix}{listing(keys)}: {note}")
         elif several.whole is not None and note not in several.whole.notes:
             found.append(f"In every subgroup: {note}")
@@ -130,16 +236,27 @@ def _notes(several: SeveralSets, fits: Mapping[Any, FittedTrial | str]) -> list[
     return found
 
 
-def fit_jointly(several: SeveralSets) -> JointFits:
+def fit_jointly(several: SeveralSets, term: str = "delta") -> JointFits:
+    one_of("term", term, TERMS)
+    if term == "delta" and any(each.before is None for each in several.options):
+        term = "difference"  # there is no other
     fits: dict[Any, FittedTrial | str] = {}
     for key, data in several.sets.items():
         try:
             fits[key] = data if isinstance(data, str) else estimate(data)
         except ClncError as error:
             fits[key] = str(error)
-    found = [None if isinstance(each, str) else each for each in fits.values()]
-    if not any(found):
+    found = [each for each in fits.values() if isinstance(each, FittedTrial)]
+    if not found:
         raise ClncError(f"There is no fit for any of {listing(fits)}. {next(iter(fits.values()))}")
-    _refuse_two_codings([each for each in found if each])
-    deltas = _joint_deltas([label_of(key) for key in fits], found)
-    return JointFits(several, fits, deltas, (*several.notes, *_notes(several, fits)))
+    _refuse_two_codings(found)
+    said = {key: _notes(each, term) for key, each in fits.items()}
+    said_once = (*several.notes, *_merged(several, said), *_unlike_scales(found, term))
+    return JointFits(several, fits, term, _jointly(fits, term, {}), said_once)
+
+
+def _notes(fitted: FittedTrial | str, term: str) -> list[str]:
+    if isinstance(fitted, str):
+        return [f"There is no estimate. {fitted}"]
+    means = "" if term == "delta" else marginal(fitted)
+    return [*notes.of_fit(fitted), *([] if isinstance(means, str) else means.notes)]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..fitting.wald import TermEstimates, as_table
 from ..model.totals import Totals
 from ..model.trial import Trial
 from ..wording import figure
+from . import doses
 
 MEANS = {
     "control_arm": "the control arm",
@@ -112,6 +114,18 @@ class Marginal:
         return notes
 
 
+def _with_per_dose(others: TermEstimates, fitted: FittedTrial | None) -> TermEstimates:
+    """Its covariance with the others is never asked for."""
+    covariance, value = (
+        np.pad(others.covariance, (0, 1), constant_values=np.nan),
+        np.full(1, np.nan),
+    )
+    if fitted is not None:
+        totals, formula = doses.per_dose(fitted.weighted())
+        (value,), (covariance[-1:, -1:],) = totals.estimates(formula)
+    return TermEstimates((*others.terms, "per_dose"), np.append(others.values, value), covariance)
+
+
 def marginal(fitted: FittedTrial) -> Marginal | str:
     """The means and their contrasts, or why there are none."""
     if reason := why_not(fitted):
@@ -119,6 +133,10 @@ def marginal(fitted: FittedTrial) -> Marginal | str:
     trial, doubts = fitted.data.trial, dropout_check(fitted)
     terms = formulas(fitted.totals, trial)
     estimates = TermEstimates(tuple(terms), *fitted.totals.estimates(*terms.values()))
+    if trial.dose is not None:
+        reason = doses.why_not(fitted)
+        doubts += [reason] if reason else []
+        estimates = _with_per_dose(estimates, None if reason else fitted)
     if not fitted.method.balances and trial.hardly_anybody_stayed():  # balanced has said so
         doubts.append(
             "Hardly anybody's outcome stayed the same. If the table holds outcomes mainly for "
@@ -136,3 +154,4 @@ class Reestimate:
     estimates: TermEstimates
     means: Marginal | str
     notes: tuple[str, ...]
+    gaps: Mapping[str, Array] = field(default_factory=dict)  # of a jackknife, by term and cluster

@@ -28,6 +28,8 @@ _CANDIDATES = np.concatenate([-_TAIL, np.linspace(-12.0, 12.0, 481), _TAIL])
 def why_not(fitted: FittedTrial) -> str | None:
     if not fitted.method.for_compliers:
         return f"robust_interval() is for the complier effect, not for {fitted.method.label}."
+    if not fitted.data.trial.has_baseline:
+        return "robust_interval() is for delta, which needs a baseline."
     if fitted.data.trial.has_modifiers:
         return (
             "robust_interval() needs a fit without modifiers: leave out effect= and differential=."
@@ -103,7 +105,12 @@ def robust_set(fitted: FittedTrial, alpha: float) -> list[tuple[float, float]]:
 def explain(failure: Failure) -> str:
     """Why there is no fit. Without compliers nobody can ask for the set, so it is given here."""
     reason, trial = failures.explain(failure), failure.data.trial
-    if failure.fault is not Fault.NO_COMPLIERS or failure.equations is None or trial.has_modifiers:
+    if (
+        failure.fault is not Fault.NO_COMPLIERS
+        or failure.equations is None
+        or trial.has_modifiers
+        or not trial.has_baseline
+    ):
         return reason
     test = robust_test(of_single_trial(failure.equations.weighted), trial)
     return f"{reason} The robust 95% set for delta is {set_text(_invert(test, 0.05))}."

@@ -94,7 +94,7 @@ def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> Departed:
         for name, grid in grids.items()
         if any(grid) and not model.affected[name]
     ]
-    if fitted.unidentified:
+    if fitted.unidentified and "delta" in model.terms:
         notes.append(why_unidentified(fitted))
     if few_clusters(fitted):
         notes.append(

@@ -31,7 +31,7 @@ def _percent(risk: float) -> str:
 def at_random_given(fitted: FittedTrial) -> str:
     if fitted.fills:
         return "what was seen before"
-    by_odds = fitted.data.trial.family.departs_by == "odds"
+    by_odds = fitted.data.trial.family.departs_by == "odds" and fitted.data.trial.has_baseline
     return "baseline, arm and treatment" if by_odds else "arm and treatment"
 
 
@@ -39,7 +39,8 @@ def _departure(fitted: FittedTrial, model: Departures, parameter: str, value: fl
     data, subjects = fitted.data, model.affected[parameter]
     outcome, binary = f"'{data.options.after}'", model.by_odds
     event = f"{outcome} = '{data.ones.get(data.options.after)}'"
-    size = f"{abs(value):.3g} ({abs(value) / model.unit:.2f} standard deviations of the change)"
+    of = "the change" if data.trial.has_baseline else "the outcome"
+    size = f"{abs(value):.3g} ({abs(value) / model.unit:.2f} standard deviations of {of})"
     if parameter == "direct":
         effect = (
             f"multiplied the odds of {event} by {_ratio(value)}"
@@ -54,7 +55,7 @@ def _departure(fitted: FittedTrial, model: Departures, parameter: str, value: fl
     if not binary:
         side = "above" if value > 0 else "below"
         like = "like subjects" if model.filled else "those"
-        return f"the change in {outcome} of {who} were {size} {side} that of {like} who stayed"
+        return f"the mean of {outcome} in {who} were {size} {side} that of {like} who stayed"
     weighs = data.trial.describes_assignment or data.options.weights is not None
     weighted = ", after weighting" if weighs else ""
     return (

@@ -115,8 +115,7 @@ def _reestimated(
     return api.pool(map(refit, pool or ()), complete_df=complete_df)
 
 
-def _reestimate(**request: Any) -> Request:
-    result = _reestimated(**request)
+def reestimate(result: Reestimated) -> Request:
     df = np.broadcast_to(result._estimates.df, len(result.params))
     return _coefficients(result) | {"df": df, "notes": result.notes}
 
@@ -168,7 +167,7 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "effect_chart": _effect_chart,
     "calibration": _calibration,
     "influence": _influence,
-    "reestimate": _reestimate,
+    "reestimate": lambda **request: reestimate(_reestimated(**request)),
     "marginal": _marginal,
     "effect": _effect,
     "robust_interval": _robust_interval,

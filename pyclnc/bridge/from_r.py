@@ -55,6 +55,12 @@ def column(name: str, sent: Request) -> Column:
     return replace(found, row_numbers=doubles(sent["rows"]).astype(np.int64))
 
 
+def options_of(sent: Request) -> Options:
+    """R leaves out what is NULL."""
+    no_baseline: Request = {"before": None}
+    return Options(**no_baseline | sent)
+
+
 def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
     built: Request = {
         option: Prebuilt(
@@ -66,7 +72,7 @@ def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
         )
         for option, sent in dict(inputs["designs"]).items()
     }
-    return Options(**(inputs["options"] | built), compared=compared)
+    return options_of(inputs["options"] | built | {"compared": compared})
 
 
 def load(inputs: Request, options: Options | None = None) -> UsedColumns:

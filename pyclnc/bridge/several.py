@@ -15,16 +15,23 @@ from ..analyses.joint import fit_jointly
 from ..columns.column import label_of
 from ..columns.missing import without
 from ..errors import ClncError, warn
-from ..options import Options
 from ..prepare.analysis_set import AnalysisSet
-from ..prepare.several import SeveralSets, check_several, subgroup_notes, subgroups
+from ..prepare.several import (
+    SeveralSets,
+    check_several,
+    key_of,
+    subgroup_notes,
+    subgroups,
+    what_varies,
+)
 from ..report import charts
 from ..report.page.saving import destination
 from ..results.fit import Fit, fit_of
 from ..results.fits import Fits, fits_of
+from ..results.resampling import Jackknife
 from ..tables.files import origin_of
 from . import from_r
-from .fits import described
+from .fits import described, reestimate
 from .from_r import Request
 
 
@@ -32,11 +39,11 @@ def _split(
     options: list[Request], by: str | None, inputs: Request, sent: Request | None, codes: Any
 ) -> Request:
     """The fits' keys and, for subgroups, each row's position among them."""
-    each = [Options(**given) for given in options]
+    each = [from_r.options_of(given) for given in options]
     sources = [name for design in dict(inputs["designs"]).values() for name in design["sources"]]
     check_several(by, each, sources)
     if by is None or sent is None:
-        return {"keys": [one.after for one in each], "notes": []}
+        return {"keys": [key_of(one, what_varies(each)) for one in each], "notes": []}
     column = without(from_r.column(by, sent), codes)
     groups, loaded = subgroups(column), from_r.load(inputs)
     present = column if loaded.present is None else column.rows(loaded.present)
@@ -60,18 +67,22 @@ def _fits(several: Request, origin: Any = None) -> Fits:
                 raise
             sets[key] = str(error)
     whole = several["whole"] and prepared(several["whole"])
-    return fits_of(fit_jointly(SeveralSets(sets, several["by"], tuple(several["notes"]), whole)))
+    found = SeveralSets(sets, several["by"], tuple(several["notes"]), whole)
+    joint = fit_jointly(found, several.get("term", "delta"))
+    return fits_of(joint.jackknifed() if several.get("jackknife") else joint)
 
 
 def _fit_many(several: Request) -> Request:
     fits = _fits(several)
     warn(fits.notes)
     return {
+        "jackknives": [reestimate(each) for each in fits.values() if isinstance(each, Jackknife)],
         "fits": [
             described(fit, inputs) if isinstance(fit, Fit) else None
             for fit, inputs in zip(fits._fits.values(), several["sets"], strict=True)
         ],
         "table": fits.tidy(),
+        "is_ratio": fits._joint.scale.is_ratio,
         "vcov": fits.cov_params().to_numpy().ravel(),
         "homogeneity": fits.homogeneity,
         "notes": fits.notes,

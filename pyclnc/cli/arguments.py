@@ -22,9 +22,10 @@ _KINDS: dict[str, dict[str, Any]] = {
     "formula": {"metavar": "FORMULA"},
     "name": {"metavar": "NAME"},
     "number": {"metavar": "NUMBER", "type": float},
+    "numbers": {"metavar": "NUMBER", **_SEVERAL},
     "value": {"metavar": "NUMBER|COLUMN"},
     "values": {"metavar": "NUMBER|COLUMN", "nargs": "+"},
-    "pair": {"metavar": "NUMBER|COLUMN", "nargs": 2},
+    "pair": {"metavar": "NUMBER|COLUMN", "nargs": "+"},
     "levels": {"metavar": "COLUMN=VALUE", **_SEVERAL},
     "lists": {"metavar": "COLUMN=VALUE", **_SEVERAL},
     "words": {"metavar": "VALUE", **_SEVERAL},
@@ -106,22 +107,27 @@ def _model(command: ArgumentParser, method: str | None) -> None:
         nargs="?",  # a flag that takes several values may have taken it; see `parse`
         help="a text, workbook, Parquet, Stata, SPSS, SAS or R file; - for standard input",
     )
-    required = command.add_argument_group("required columns")
+    required = command.add_argument_group("columns")
     optional = command.add_argument_group("model and coding")
     for option in declared():
         if option.name != "method" or method:
-            needed = option.default is MISSING
-            value = method if option.name == "method" else None if needed else option.default
+            has_default = option.default is not MISSING
+            needed = not has_default and (option.name != "before" or method is None)
+            value = method if option.name == "method" else option.default if has_default else None
             kind, text = option.metadata["kind"], option.metadata["meaning"]
             if value is not None:
                 text += f" (default {value})"
             if method and option.name in ("before", "after"):
                 kind, text = "columns", f"{text}; one or several"
-            (required if needed else optional).add_argument(
+            if method and option.name == "threshold":
+                kind, text = "numbers", f"{text}; one or several"
+            (required if not has_default else optional).add_argument(
                 f"--{option.name.replace('_', '-')}", required=needed, help=text, **_KINDS[kind]
             )
     if method:
         _add(optional, "COLUMN", {"by": "fit each level of this baseline column apart"})
+        text = "what several fits are compared in: delta (the default), difference, itt_difference"
+        _add(optional, "NAME", {"term": text})
         command.set_defaults(method=method)
     group = command.add_argument_group("a file with a row per visit")
     long = {

@@ -63,6 +63,8 @@ def _option_value(option: Field[Any], given: Any) -> Any:
     kind = option.metadata["kind"]
     if kind == "lists":
         return _by_column(f"{option.name}=", given)
+    if option.name == "threshold" and isinstance(given, list):
+        return [_number_or_column(text) for text in given]
     if kind == "value":
         return _number_or_column(given)
     if kind in ("values", "pair"):
@@ -100,9 +102,15 @@ def _fitted(arguments: Namespace) -> Fit | Fits:
     if arguments.bootstrap is None and (arguments.seed, arguments.n_jobs) != (None, None):
         raise ClncError("--seed and --n-jobs would be ignored without --bootstrap.")
     model = _model(arguments)
-    if arguments.by is None and len(model["before"]) == len(model["after"]) == 1:
-        return api.fit(**(model | {role: model[role][0] for role in ("before", "after")}))
-    return api.fit_many(**model, by=arguments.by)
+    lists: dict[str, Any] = {
+        name: model.get(name) or [None] for name in ("before", "after", "threshold")
+    }
+    several = max(map(len, lists.values())) > 1 or len(model.get("arms", ())) > 2
+    if several or arguments.by is not None:
+        return api.fit_many(**model | lists, by=arguments.by, term=arguments.term or "delta")
+    if arguments.term is not None:
+        raise ClncError("term= would be ignored: it is for several fits.")
+    return api.fit(**model | {name: value for name, (value,) in lists.items()})
 
 
 def _further(fit: Fit, arguments: Namespace) -> Output:
@@ -133,6 +141,10 @@ def _fit(arguments: Namespace) -> Output:
     if isinstance(result, Fit):
         more, further = _further(result, arguments)
         return reports + more, facts | further
+    if arguments.jackknife:
+        left_out = result.jackknife()
+        reports.append(left_out.summary())
+        facts["jackknife"] = {k: v for k, v in left_out._facts().items() if k != "fits"}
     for key, fit in result.items():
         more, further = _further(fit, arguments)
         name = f"'{result.by}' = '{key}'" if result.by else f"'{key}'"

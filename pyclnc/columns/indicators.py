@@ -1,4 +1,4 @@
-"""Codes the 0/1 columns: the arm, the treatment and a binary outcome."""
+"""Codes a 0/1 column, and a binary outcome's two."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..errors import ClncError, listing, suggestion
 from ..model.families import MISSING
 from ..options import Options, codes_for
 from .column import MISSING_WORDS, Column, label_of, number_of
-from .remedies import Remedy, for_arm, for_outcome, for_treatment
+from .remedies import Remedy, for_outcome
 
 _WORDS = dict.fromkeys(("yes", "y", "true", "t"), 1) | dict.fromkeys(("no", "n", "false", "f"), 0)
 _TICKS = dict.fromkeys(("x", "checked", "\u2713", "\u2714"), 1)  # obvious only beside blanks
@@ -32,63 +32,29 @@ def blank_is_no(options: Options) -> list[str]:
     return names
 
 
-def arm_and_treatment(
-    data: Mapping[str, Column], options: Options, notes: list[str]
-) -> tuple[Indicator, Indicator]:
-    levels = options.levels or {}
-    arm, treatment = data[options.assigned], data[options.received]
-    notes += _absent_zeros([arm], options) + _absent_zeros([treatment], options)
-    assigned = _indicator(arm, levels.get(arm.name), for_arm, options, notes)
-    if doubt := _one_value_and_blanks(arm, assigned):
-        raise ClncError(f"Only one arm is present. {doubt[0]}")
-    received = _indicator(treatment, levels.get(treatment.name), for_treatment, options, notes)
-    if received.values.min() < 0:
-        doubt = _one_value_and_blanks(treatment, received)
-        notes += doubt or _blank_for_refusers(treatment, assigned, received)
-        control = assigned.values == 0
-        if control.any() and (received.values[control] < 0).all():
-            notes.append(
-                f"'{treatment.name}' is blank for the whole control arm, and is taken to be 0 "
-                "there."
-            )
-            received = received._replace(values=np.where(control, np.int8(0), received.values))
-    return assigned, received
-
-
-def _blank_for_refusers(column: Column, assigned: Indicator, received: Indicator) -> list[str]:
-    """ADaM leaves the actual treatment blank for those who never started one."""
-    offered = assigned.values == 1
-    if (received.values[offered] == 0).any() or not (column.blanks() & offered).any():
-        return []
-    return [
-        f"In the treatment arm, '{column.name}' is either '{received.one}' or missing. If a blank "
-        "means not treated, name the column in blank_is_no=: leaving them out is per protocol."
-    ]
-
-
 def binary_outcomes(
     before: Column, after: Column, options: Options, notes: list[str]
 ) -> tuple[Indicator, Indicator]:
-    levels, zeros = options.levels or {}, _zero_values([before, after], options)
-    notes += _absent_zeros([before, after], options)
+    levels, zeros = options.levels or {}, zero_values([before, after], options)
+    notes += absent_zeros([before, after], options)
 
     def code(column: Column, other: Column) -> Indicator:
         """One occasion's level serves the other, by its label, if that uses the same values."""
         level = levels.get(column.name, levels.get(other.name))
         if level is None:
-            return _indicator(column, None, for_outcome, options, notes, other)
-        own, others = (_folded(_less_zeros(each, zeros)[0]) for each in (column, other))
+            return indicator(column, None, for_outcome, options, notes, other)
+        own, others = (_folded(less_zeros(each, zeros)[0]) for each in (column, other))
         if column.name not in levels:
             level = next(iter(other.labels_matching(level)), level)
             if not (own <= others or others <= own):
                 level = None
-        return _indicator(column, level, for_outcome, options, notes, other, own < others)
+        return indicator(column, level, for_outcome, options, notes, other, own < others)
 
     first, second = code(before, after), code(after, before)
     if before.codes or after.codes:
         both_named = before.name in levels and after.name in levels
         _check_same_event(before, after, first.one, second.one, both_named, notes)
-    notes += _one_value_and_blanks(before, first) + _one_value_and_blanks(after, second)
+    notes += one_value_and_blanks(before, first) + one_value_and_blanks(after, second)
     return first, second
 
 
@@ -120,7 +86,7 @@ def _check_same_event(
         notes.append(f"{found}, whose codes differ. If that is wrong, name both in levels=.")
 
 
-def _one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
+def one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
     values = coded.values
     if values.min() >= 0 or values.max() < 0 or ((values == 0).any() and (values == 1).any()):
         return []
@@ -133,12 +99,12 @@ def _one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
     ]
 
 
-def _zero_values(columns: Sequence[Column], options: Options) -> list[object]:
+def zero_values(columns: Sequence[Column], options: Options) -> list[object]:
     """Those of one occasion serve the other too."""
     return [value for each in columns for value in codes_for(options.zero_values or {}, each.name)]
 
 
-def _less_zeros(column: Column, values: Sequence[object]) -> tuple[Column, Array | None]:
+def less_zeros(column: Column, values: Sequence[object]) -> tuple[Column, Array | None]:
     """The column with its further values for 0 as missing, and the rows that held them."""
     if not values:
         return column, None
@@ -147,16 +113,16 @@ def _less_zeros(column: Column, values: Sequence[object]) -> tuple[Column, Array
     return replace(column, values=np.where(rows, -1, column.values)), rows
 
 
-def _absent_zeros(columns: Sequence[Column], options: Options) -> list[str]:
+def absent_zeros(columns: Sequence[Column], options: Options) -> list[str]:
     return [
         f"zero_values= names '{label_of(value)}' for {listing(each.name for each in columns)}, "
         "where there is no such value. Check it. For a blank, give blank_is_no=."
-        for value in dict.fromkeys(map(label_of, _zero_values(columns, options)))
+        for value in dict.fromkeys(map(label_of, zero_values(columns, options)))
         if not any(each.as_labelled().labels_matching(value) for each in columns)
     ]
 
 
-def _indicator(
+def indicator(
     column: Column,
     level: object,
     remedy: Remedy,
@@ -166,11 +132,10 @@ def _indicator(
     may_lack: bool = False,
 ) -> Indicator:
     """`level`, if not None, is the value that means 1. `other` is an outcome's other occasion."""
-    zero_values = _zero_values([column, other] if other else [column], options)
-    column, zeros = _less_zeros(column, zero_values)
+    further = zero_values([column, other] if other else [column], options)
+    column, zeros = less_zeros(column, further)
     if level is not None and any(
-        set(column.labels_matching(value)) & set(column.labels_matching(level))
-        for value in zero_values
+        set(column.labels_matching(value)) & set(column.labels_matching(level)) for value in further
     ):
         raise ClncError(f"'{level}' in '{column.name}' is in both levels= and zero_values=.")
     ticked = column.name in blank_is_no(options)

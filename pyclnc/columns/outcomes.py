@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..engine.arrays import Array, changed
 from ..errors import ClncError, plural
 from ..model.families import MISSING
 from ..options import Options
@@ -31,6 +31,8 @@ class CodedOutcomes:
 def code_outcomes(
     data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
 ) -> CodedOutcomes:
+    if options.before is None:
+        return _without_baseline(data, freq, options, notes)
     coded = _READERS[options.outcome.reads](data, options, notes)
     if options.earlier:
         coded.earlier.extend(
@@ -45,17 +47,31 @@ def code_outcomes(
     return coded
 
 
+def _without_baseline(
+    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
+) -> CodedOutcomes:
+    """The follow-up is read as if it were both occasions, and the first is then made missing."""
+    said: list[str] = []
+    coded = code_outcomes(data, freq, changed(options, before=options.after), said)
+    notes += dict.fromkeys(said)
+    for name in ("offset", "timed", "time_before", "size_before"):
+        coded.arrays.pop(name, None)
+    after = coded.arrays["after"]
+    coded.arrays["before"] = np.full_like(after, np.nan if after.dtype.kind == "f" else MISSING)
+    return coded
+
+
 def _earlier(
     name: str, data: Mapping[str, Column], coded: CodedOutcomes, options: Options, notes: list[str]
 ) -> Array:
     """An earlier follow-up is only a regressor, so a count may also be a rate or a share."""
     reads, levels = options.outcome.reads, dict(options.levels or {})
     if reads == "indicator" and options.after in levels and options.before not in levels:
-        levels[options.before] = levels[options.after]
+        levels[options.baseline] = levels[options.after]
     zeros = dict(options.zero_values or {})
     if options.after in zeros:
         zeros.setdefault(name, zeros[options.after])
-    own = replace(options, after=name, earlier=None, levels=levels, zero_values=zeros)
+    own = changed(options, after=name, earlier=None, levels=levels, zero_values=zeros)
     if reads in ("count", "number"):
         values = coding.numeric(data[name])
         valid = np.isfinite(values) & ((values >= 0) | (reads == "number"))
@@ -86,14 +102,14 @@ def _scores_like(own: Categories, final: Categories) -> Array:
 
 def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
     before, after = indicators.binary_outcomes(
-        data[options.before], data[options.after], options, notes
+        data[options.baseline], data[options.after], options, notes
     )
-    ones = {options.before: before.one, options.after: after.one}
+    ones = {options.baseline: before.one, options.after: after.one}
     return CodedOutcomes({"before": before.values, "after": after.values}, ones)
 
 
 def _categories(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
-    columns = data[options.before], data[options.after]
+    columns = data[options.baseline], data[options.after]
     before, after, scores, labels = coding.ordered(*columns, options.order, notes)
     categories = dict(zip(labels, scores, strict=True))
     return CodedOutcomes({"before": before, "after": after}, categories=categories)
@@ -113,7 +129,7 @@ def categories_in_use(arrays: dict[str, Array], categories: Categories) -> dict[
 
 def _numbers(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
     arrays = {}
-    for role, name in (("before", options.before), ("after", options.after)):
+    for role, name in (("before", options.baseline), ("after", options.after)):
         arrays[role] = values = coding.numeric(data[name]).copy()
         coding.require(data[name], values, np.isfinite(values), f"it must be finite. {_DECLARE}")
         low, high = options.outcome.bounds
@@ -127,7 +143,7 @@ def _counts(data: Mapping[str, Column], options: Options, notes: list[str]) -> C
     remedy = f"{_DECLARE} A measurement needs family='continuous'."
     arrays = {
         role: np.nan_to_num(coding.whole_numbers(data[name], remedy), nan=MISSING).astype(np.int64)
-        for role, name in (("before", options.before), ("after", options.after))
+        for role, name in (("before", options.baseline), ("after", options.after))
     }
     voided = {} if options.times is None else _add_times(arrays, data, options)
     if options.times is not None:

@@ -11,7 +11,7 @@ import pandas as pd
 from ..engine.arrays import Array
 from ..model.families import seen
 from ..options import Options
-from . import coding, indicators
+from . import coding, treatment
 from .column import Column
 from .outcomes import Categories, code_outcomes
 
@@ -26,6 +26,7 @@ class Roles:
     categories: Categories
     earlier: list[Array]
     followed: Array  # the rows that have the outcome at follow-up
+    arms: treatment.Arms
     cluster_name: str | None
     ungrouped: str | None  # whose blank cluster means that they had none
 
@@ -33,9 +34,12 @@ class Roles:
 def code_roles(
     data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
 ) -> Roles:
-    assigned, received = indicators.arm_and_treatment(data, options, notes)
+    arms = treatment.arms(data, options, notes)
+    assigned, (received, dose) = arms.assigned, treatment.treatment(data, arms, options, notes)
     outcomes = code_outcomes(data, freq, options, notes)
     arrays = {"assigned": assigned.values, "received": received.values, **outcomes.arrays}
+    if dose is not None:
+        arrays["dose"] = dose
     followed, ungrouped = seen(arrays["after"]), None
     unusable = {
         f"missing '{options.assigned}'": assigned.values < 0,
@@ -60,7 +64,12 @@ def code_roles(
         column = groups[options.cluster]
         arrays["cluster"] = pd.factorize(column.values, sort=True)[0]
         arrays["cluster"][column.missing()] = -1
-        ungrouped = _ungrouped(column.missing(), assigned.values, received.values, followed)
+        own = assigned.values >= 0 if arms.others else slice(None)
+        ungrouped = _ungrouped(
+            *(each[own] for each in (column.missing(), assigned.values, received.values, followed))
+        )
+        if arms.others and column.missing()[own].all() and not column.missing().all():
+            ungrouped = "both of these arms"
     needed = (options.strata or ()) if ungrouped else groups
     unusable |= {f"missing '{name}'": groups[name].missing() for name in needed}
     if options.strata:
@@ -73,6 +82,7 @@ def code_roles(
         outcomes.categories,
         outcomes.earlier,
         followed,
+        arms,
         options.cluster,
         ungrouped,
     )

@@ -69,15 +69,18 @@ def covariances(addends: Iterable[Addends], table: Rows, size: int) -> tuple[Arr
     return plain, strata.from_sums(within, by_cell)
 
 
-def independent_parts(values: Array, table: Rows, *, within_strata: bool) -> tuple[Array, Array]:
-    """From what a single table's rows add to a sum, parts whose squares add up to its variance.
+def by_member(values: Array, table: Rows) -> Array:
+    """From what a single table's rows add to a sum, what its clusters add, if it has any."""
+    return values if table.cluster is None else np.bincount(table.cluster.ravel(), values)
 
-    They are by cluster or, with none, by row; and then by stratum.
+
+def independent_parts(values: Array, table: Rows, factor: Array | float) -> tuple[Array, Array]:
+    """From those, parts by member and by stratum whose squares add up to the sum's variance.
+
+    `factor` is that of a variance without strata.
     """
-    if table.cluster is not None:
-        values = np.bincount(table.cluster.ravel(), values)
-    if within_strata and table.strata is not None:
-        (by_member,), (by_stratum,) = table.strata.parts(values[None])
-        return by_member, by_stratum
+    if table.strata is not None:
+        (own,), (by_stratum,) = table.strata.parts(values[None])
+        return own, by_stratum
     copies = table.freq.ravel() if table.cluster is None else 1.0
-    return values * np.sqrt(cluster_factor(table) / copies), np.zeros(0)
+    return values * np.sqrt(factor / copies), np.zeros(0)

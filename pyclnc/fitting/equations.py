@@ -10,11 +10,11 @@ import numpy as np
 from ..engine.arrays import Array, some
 from ..engine.derivatives import value_of
 from ..engine.sandwich import Block, Sandwich
-from ..engine.solver import CONVERGED, LIMITING
-from ..methods.definition import Method
+from ..engine.solver import CONVERGED, LIMITING, Solution
+from ..methods.definition import Method, Model, Step
 from ..methods.delta import MeanEffect, mean_effect
 from ..model import compliers
-from ..model.totals import Totals, without_covariance
+from ..model.totals import Totals, summed, without_covariance
 from ..model.trial import Trial
 from ..model.types import ALWAYS, COMPLIERS
 from ..model.weighted import WeightedTrial
@@ -29,6 +29,7 @@ class Fault(Enum):
     NO_FOLLOW_UP = auto()
     ASSIGNMENT = auto()
     NO_COMPLIERS = auto()
+    NO_BASELINE = auto()
     CONSTANT_BEFORE = auto()
     CONSTANT_AFTER = auto()
     EMPTY_CELL = auto()
@@ -37,7 +38,7 @@ class Fault(Enum):
 
 
 # With these the trial is sound and its mean outcomes exist; only the changes say nothing.
-UNIDENTIFIED = (Fault.CONSTANT_BEFORE, Fault.CONSTANT_AFTER)
+UNIDENTIFIED = (Fault.NO_BASELINE, Fault.CONSTANT_BEFORE, Fault.CONSTANT_AFTER)
 
 
 def design_faults(trial: Trial) -> dict[Fault, Array | bool]:
@@ -60,13 +61,23 @@ def first_fault(faults: Mapping[Fault, Array | bool]) -> Fault | None:
     return min(found, key=lambda fault: fault.value, default=None)
 
 
+def _no_change(weighted: WeightedTrial) -> Model:
+    """Without a baseline there are only the totals, and a delta that will be missing."""
+    totals, stack = summed(weighted)
+    ones = np.ones(weighted.trial.replicates)
+    solution = Solution(0 * ones[:, None], CONVERGED * ones, ones[:, None, None], ones)
+    block = Block("no change", solution.estimate, slopes={"no change": -np.eye(1)})
+    return Model(Step((), solution, block), totals=totals, stack=stack)
+
+
 class Equations:
     """A method, solved on every replicate of a weighted trial."""
 
     def __init__(self, method: Method, weighted: WeightedTrial) -> None:
         trial, self.method, self.weighted = weighted.trial, method, weighted
-        self.model = model = method.build(weighted)
+        self.model = model = method.build(weighted) if trial.has_baseline else _no_change(weighted)
         self.faults = design_faults(trial) | {
+            Fault.NO_BASELINE: not trial.has_baseline,
             Fault.CONSTANT_BEFORE: trial.constant_outcome(after=False),
             Fault.CONSTANT_AFTER: trial.constant_outcome(after=True),
             Fault.EMPTY_CELL: some(weighted.empty, (1, 2, 3)) & (weighted.pseudo_weight == 0),
@@ -76,15 +87,17 @@ class Equations:
         if model.compliance is not None:
             status = model.compliance.solution.status
             self.faults[Fault.COMPLIANCE] = (status != CONVERGED) & (status != LIMITING)
-        self.reported, self.spans = [model.change.block], {"intercept": slice(0, 1)}
+        self.reported = [model.change.block]
+        self.spans = {"intercept": slice(0, 1)} if trial.has_baseline else {}
         self.mean_effect: MeanEffect | None = None
-        if method.for_compliers:
+        if method.for_compliers and trial.has_baseline:
             self.mean_effect = mean_effect(weighted, model.change.block)
             self.reported.append(self.mean_effect.block)
             self.spans = weighted.spans
             self.faults[Fault.NO_COMPLIERS] = self.mean_effect.no_compliers
-            if ALWAYS.group.of(trial.tally.everyone).any():
-                self.faults[Fault.NO_COMPLIERS] |= ~(self._share() > 1e-12)
+        if method.for_compliers and ALWAYS.group.of(trial.tally.everyone).any():
+            lacking = ~(self._share() > 1e-12)
+            self.faults[Fault.NO_COMPLIERS] = self.faults.get(Fault.NO_COMPLIERS, False) | lacking
         self.failed = np.zeros(trial.replicates, dtype=bool)
         for hit in self.faults.values():
             self.failed |= hit

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..columns.column import label_of
 from ..engine.solver import SINGULAR
 from ..errors import listing
 from ..methods.catalogue import DEFAULT, RECOMMENDED
@@ -19,7 +20,15 @@ _CONTRADICTED = 4.0  # standard errors
 
 def group_name(data: AnalysisSet, method: Method, assigned: int, received: int) -> str:
     values = {"assigned": assigned, "received": received}
-    return ", ".join(f"'{getattr(data.options, r)}' = {values[r]}" for r in method.grouped_by)
+    options = data.options
+    named = {role: f"'{getattr(options, role)}' = {value}" for role, value in values.items()}
+    if options.arms:
+        named["assigned"] = f"'{options.assigned}' = '{label_of(options.arms[assigned])}'"
+    if options.threshold is not None:
+        named["received"] = (
+            f"'{options.received}' {'>=' if received else '<'} {options.threshold:g}"
+        )
+    return ", ".join(named[role] for role in method.grouped_by)
 
 
 def direction_name(data: AnalysisSet, fell: int) -> str:
@@ -48,13 +57,19 @@ def contradicted_allocation(data: AnalysisSet, score: float) -> list[str]:
 def _no_trial(data: AnalysisSet, fault: Fault) -> str:
     options, (_, treatment), (control, _) = data.options, data.tally.everyone, data.tally.complete
     arm, unseen = int(treatment.any()), int(control.any())
+    taken, untreated, treated = f"'{options.received}'", "0", "1"
+    if options.threshold is not None:
+        untreated, treated = f"below {options.threshold:g}", f"{options.threshold:g} or more"
+    needed = (
+        f"both '{options.before}' and '{options.after}'" if options.before else f"'{options.after}'"
+    )
     message = {
         Fault.ONE_ARM: f"Only one arm is present: '{options.assigned}' is {arm} throughout.",
-        Fault.NOBODY_TREATED: f"Nobody was treated: '{options.received}' is 0 throughout.",
-        Fault.EVERYBODY_TREATED: f"Everybody was treated: '{options.received}' is 1 throughout.",
+        Fault.NOBODY_TREATED: f"Nobody was treated: {taken} is {untreated} throughout.",
+        Fault.EVERYBODY_TREATED: f"Everybody was treated: {taken} is {treated} throughout.",
         Fault.NO_FOLLOW_UP: (
             f"There is no follow-up in the arm '{options.assigned}' = {unseen}: nobody in it has "
-            f"both '{options.before}' and '{options.after}'."
+            f"{needed}."
         ),
     }[fault]
     return " ".join([message, "Check the coding.", *data.dropped.notes()])
@@ -144,6 +159,8 @@ _EXPLANATIONS = {
 
 def why_unidentified(fitted: FittedTrial) -> str:
     options = fitted.data.options
+    if fitted.unidentified is Fault.NO_BASELINE:
+        return "Without a baseline there is no delta. marginal() compares the follow-up outcomes."
     baseline = fitted.unidentified is Fault.CONSTANT_BEFORE
     name, occasion = (options.before, "baseline") if baseline else (options.after, "follow-up")
     remedy = "" if fitted.data.only_changers else " marginal() compares the follow-up outcomes."

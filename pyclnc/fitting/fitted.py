@@ -87,7 +87,8 @@ class FittedTrial:
     @cached_property
     def dropout_check(self) -> Test | None:
         """The compliers' difference at baseline, among those followed up. By type it is 0."""
-        if self.fills or not self.data.trial.has_dropouts or self.data.only_changers:
+        trial = self.data.trial
+        if self.fills or not (trial.has_dropouts and trial.has_baseline) or self.data.only_changers:
             return None
         groups = self.totals.treated, self.totals.untreated
         treated, untreated = (ratio(each.baseline, each.baseline_exposure) for each in groups)

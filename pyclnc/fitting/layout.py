@@ -83,7 +83,8 @@ def compliance_layout(data: AnalysisSet, shown: NonCompliers) -> Layout:
 def assignment_layout(data: AnalysisSet, method: Method) -> Layout:
     designs = [data.designs["assignment"]]
     if method.balances:
-        baseline = [data.options.before, missing_label(data.options.before)]
+        name = data.options.before or ""
+        baseline = [name, missing_label(name)]
         own = [Design([label]) for label in baseline[: baseline_width(data.trial)]]
         given = (*designs, data.designs["adjust"])
         designs = [Design(), *own, *(d.from_column(intercept_width(d.values)) for d in given)]

@@ -39,6 +39,8 @@ def of_method(fitted: FittedTrial) -> list[str]:
     if not fitted.data.trial.family.is_ratio:  # an odds ratio within subjects needs no such check
         notes += dropout_check(fitted)
     notes += contradicted_allocation(fitted.data, fitted.screening.allocation_score)
+    if not fitted.data.trial.has_baseline:  # as the user said, so it is no warning
+        return notes
     if fitted.unidentified:
         return [why_unidentified(fitted), *notes]
     notes = _pseudo_observations(fitted) + _smoothing(fitted) + _one_way(fitted) + notes
@@ -117,7 +119,7 @@ def _one_way(fitted: FittedTrial) -> list[str]:
 
 
 def _sides(fitted: FittedTrial) -> list[str]:
-    if not fitted.method.for_compliers:
+    if not (fitted.method.for_compliers and fitted.data.trial.has_baseline):
         return []
     (never, always), data, notes = fitted.shown, fitted.data, []
     tally = data.tally
@@ -221,7 +223,9 @@ def _filling(fitted: FittedTrial) -> list[str]:
 
 
 def filled_from(data: AnalysisSet, visit: int | None) -> str:
-    return "the baseline" if visit is None else f"'{(data.options.earlier or ())[visit]}'"
+    if visit is None:
+        return "the baseline" if data.options.before else "what was known at the start"
+    return f"'{(data.options.earlier or ())[visit]}'"
 
 
 def dropout_check(fitted: FittedTrial) -> list[str]:

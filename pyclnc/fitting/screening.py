@@ -73,7 +73,9 @@ def screen(
     return Screening(
         empty=weighted.empty[0],
         omitted={name: test.single() for name, test in omitted.items()},
-        support=support(weighted, totals and totals.single()) if method.for_compliers else None,
+        support=support(weighted, totals and totals.single())
+        if method.for_compliers and weighted.trial.has_baseline
+        else None,
         clusters=clusters,
         effective_clusters=effective,
         typical_error=_typical_error(equations, sandwich),
@@ -130,7 +132,7 @@ def _without_smoothing(equations: Equations) -> tuple[float, Array | None]:
     return float(shift), left_open if left_open.any() else None
 
 
-def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[Test, Test | None]:
+def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[Test | None, Test | None]:
     """Wald tests that W's terms for the baseline outcome are 0, and that those for adjust= are."""
     solution, trial = weighted.assignment.solution, weighted.trial
     assert solution is not None
@@ -144,7 +146,8 @@ def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[Test, Test 
 
     adjusted = len(trial.adjust) - intercept_width(trial.adjust)
     of_adjust = test(slice(-adjusted, None)) if adjusted else None
-    return test(slice(1, 1 + baseline_width(trial))), of_adjust
+    of_baseline = test(slice(1, 1 + baseline_width(trial))) if trial.has_baseline else None
+    return of_baseline, of_adjust
 
 
 def allocation_score(trial: Trial, method: Method) -> float:

@@ -17,6 +17,7 @@ def _quantities(trial: Trial) -> dict[tuple[str, str], tuple[Array, Array]]:
     found = {}
     if trial.offset is not None:
         found["times", "before"] = trial.exposure * np.exp(-trial.offset), trial.complete()
+    if trial.exposure.size > 1:
         found["times", "after"] = trial.exposure, trial.exposure > 0
     if trial.size_after is not ONE:
         found["size", "before"] = trial.size_before, seen(trial.before)

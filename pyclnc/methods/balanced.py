@@ -28,7 +28,9 @@ _NAME = "balanced"
 
 def baseline_width(trial: Trial) -> int:
     """How many of W's columns, after the first, describe the baseline outcome."""
-    return 2 - int(seen(trial.before).all())
+    if not trial.has_baseline:
+        return 0
+    return 1 if seen(trial.before).all() else 2
 
 
 def intercept_width(design: Array) -> int:

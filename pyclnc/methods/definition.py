@@ -91,5 +91,7 @@ class Method:
             trial = changed(trial, at_random=False)
         empty = None
         if not self.smooths:
-            empty = empty_cells(trial.tally, self.groups) & trial.family.is_ratio
+            empty = empty_cells(trial.tally, self.groups) & (
+                trial.family.is_ratio and trial.has_baseline
+            )
         return WeightedTrial(trial, self.weigh(trial, known), pseudo_weight, empty)

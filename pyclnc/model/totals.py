@@ -29,13 +29,17 @@ _UNUSED = dict.fromkeys(("assignment", "compliance", "effect", "differential", "
 _LONGEST_OFFSET = np.log(12)
 
 
+def follow_up_quantities(piece: Trial) -> dict[str, Array]:
+    outcome, followed = piece.level(after=True)
+    exposure = followed if piece.exposure is ONE else followed * piece.exposure
+    return {"outcome": piece.centred(outcome, exposure > 0), "exposure": exposure}
+
+
 def _usual_quantities(piece: Trial, *, with_baseline: bool) -> dict[str, Array]:
     """The link's two; who has a known uptake; and the outcome at follow-up, with its exposure."""
     found = piece.change_quantities() | {"subjects": piece.uptake_weight > 0}
     if piece.has_means:
-        outcome, followed = piece.level(after=True)
-        found["exposure"] = followed if piece.exposure is ONE else followed * piece.exposure
-        found["outcome"] = piece.centred(outcome, found["exposure"] > 0)
+        found |= follow_up_quantities(piece)
     if with_baseline:  # of those who were followed up, for the check of dropout by type
         level, _ = piece.level(after=False)
         both = piece.complete()
@@ -47,7 +51,7 @@ def _usual_quantities(piece: Trial, *, with_baseline: bool) -> dict[str, Array]:
 
 
 def _usual(trial: Trial) -> Quantities:
-    checked = trial.has_means and not trial.at_random and trial.has_dropouts
+    checked = trial.has_means and trial.has_baseline and not trial.at_random and trial.has_dropouts
     return partial(_usual_quantities, with_baseline=checked)
 
 

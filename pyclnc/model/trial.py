@@ -97,6 +97,7 @@ class Trial(Rows):
     dose: Array | None = None
     at_random: bool = False  # dropouts are to be filled in
     earlier: Array | None = None  # for that, a design of the earlier follow-ups, with NaN
+    has_baseline: bool = True  # if not, `before` is all missing
     has_means: bool = True  # at follow-up; replicates that need only delta are quicker without
     # A typical outcome and change. Measuring from them keeps the digits of a variance.
     origin: float = 0.0
@@ -247,6 +248,8 @@ class Trial(Rows):
 
     def _tally_piece(self) -> Array:
         up, down, complete = (part.astype(bool, copy=False) for part in self.changes())
+        if not self.has_baseline:  # then a follow-up is all that a subject can have
+            complete = self.followed()
         field = up.view(np.int8) + 2 * down.view(np.int8) + 4 * (~complete).view(np.int8)
         mass = self.mass if self.uptake_weight is ONE else self.mass * (self.uptake_weight > 0)
         return self.sum_by(5 * self.group + field, 20, mass)

@@ -61,7 +61,10 @@ def account(trial: Trial, dropped: Dropped) -> list[dict[str, Any]]:
     counts[..., -1] = dropped.by_group
     for piece in trial.pieces():
         after, before = piece.after * piece.size_before, piece.before * piece.size_after
-        fate = np.select([~piece.complete(), after > before, after < before], [3, 0, 1], 2)
+        complete = piece.complete() if trial.has_baseline else piece.followed()
+        fate = np.select([~complete, after > before, after < before], [3, 0, 1], 2)
+        if not trial.has_baseline:  # those who were seen count as "same"
+            fate = np.maximum(fate, 2)
         received = np.where(piece.uptake_weight > 0, piece.received, 2)
         cell = 12 * piece.assigned + 4 * received + fate
         counts[:2, :, :4] += piece.sum_by(cell, 24, piece.freq).reshape(2, 3, 4)

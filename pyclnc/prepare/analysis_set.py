@@ -45,6 +45,8 @@ class AnalysisSet:
     nobs: int
     ones: Mapping[str, str]  # by 0/1 column, the label that was taken as 1
     categories: Mapping[str, float]  # of an ordinal outcome, in order, with their scores
+    control: str | None  # the label of that arm
+    set_aside: Mapping[str, int]  # the subjects of each other arm
     strata: int
     counted_in_strata: str | None  # what a stratum's share in the treatment arm is of
     unstratified: str | None  # why the variance cannot be within the strata
@@ -58,6 +60,11 @@ class AnalysisSet:
     @cached_property
     def subjects(self) -> Trial:
         return self.trial.single()
+
+    @property
+    def followed(self) -> int:
+        """The subjects who were seen at follow-up."""
+        return int(self.subjects.freq.sum(where=self.subjects.followed()))
 
     @cached_property
     def tally(self) -> Tally:
@@ -104,6 +111,7 @@ def analysis_set(
         family=options.outcome,
         scores=tuple(categories.values()),
         at_random=options.at_random,
+        has_baseline=options.before is not None,
         **fields,
     )
     unstratified = None
@@ -127,6 +135,8 @@ def analysis_set(
         nobs=int(trial.subjects.item()),
         ones=kept.roles.ones,
         categories=categories,
+        control=kept.roles.arms.control,
+        set_aside=kept.set_aside,
         strata=int(strata),
         counted_in_strata=counted,
         unstratified=unstratified,

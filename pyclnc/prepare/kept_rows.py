@@ -23,6 +23,7 @@ class KeptRows:
     """The used columns, coded and checked, and the rows that can be kept.
 
     Rows that are not `members` of the subgroup in hand are left out, and are not counted.
+    Those of other arms are counted apart.
     """
 
     def __init__(self, loaded: UsedColumns, options: Options, members: Array | None = None) -> None:
@@ -34,6 +35,13 @@ class KeptRows:
             if option != "adjust"
             for name, rows in self.missing(option).items()
         }
+        self.set_aside = {}
+        for label, rows in roles.arms.others.items():
+            own = rows if members is None else rows & members
+            self.set_aside[label] = int(
+                own.sum() if loaded.freq is None else loaded.freq[own].sum()
+            )
+            members = ~rows if members is None else members & ~rows
         if members is not None:
             unusable = {reason: rows & members for reason, rows in unusable.items()}
         unusable = {reason: rows for reason, rows in unusable.items() if rows.any()}
@@ -48,7 +56,9 @@ class KeptRows:
         if members is not None:
             keep = members if keep is None else keep & members
         if keep is not None and not keep.any():
-            raise ClncError(f"No rows are left after dropping {self.dropped.reasons()}.")
+            raise ClncError(
+                f"No rows are left after dropping {self.dropped.reasons() or 'other arms'}."
+            )
         self.positions = None if keep is None else np.flatnonzero(keep)
         self.freq = None if loaded.freq is None else self.of(loaded.freq)
         self.cluster = None if "cluster" not in roles.arrays else self._clusters()

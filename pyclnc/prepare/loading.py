@@ -58,7 +58,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
         found = collapsed(columns)
         columns, repeats = found or (columns, None)
     columns = {name: _with_missing(column, options, notes) for name, column in columns.items()}
-    if len(columns[options.before].values) == 0:
+    if length == 0:
         raise ClncError("The table has no rows.")
 
     freq = _frequencies(columns, options, repeats)
@@ -82,6 +82,8 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     if options.outcome.reads != "indicator":
         for name in options.outcomes:
             notes += far_codes(columns[name], freq)
+    if options.threshold is not None:
+        notes += far_codes(columns[options.received], freq)
     for name, column in covariates.items():
         if column.labels is None and name not in factors:
             notes += far_codes(replace(column, codes=columns[name].codes), freq)
@@ -127,7 +129,7 @@ def _refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, ta
             if any(table.same_column(name, each) for each in options.earlier or ()):
                 raise ClncError(f"'{name}' is in earlier=, and cannot be a covariate in {option}=.")
             for role in ("before", "after", "assigned", "received"):
-                if table.same_column(name, getattr(options, role)):
+                if (own := getattr(options, role)) and table.same_column(name, own):
                     raise ClncError(
                         f"'{name}' is the {role}= column and cannot be a covariate in {option}=: "
                         "the method conditions on it already. Use baseline covariates only."

@@ -1,15 +1,16 @@
-"""The analysis sets of several visits, outcomes or subgroups, from one reading of the table."""
+"""The analysis sets of several visits, subgroups, arms or thresholds, from one reading."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..columns.coding import look_alikes
-from ..columns.column import Column, number_of
+from ..columns.column import Column, label_of, number_of
 from ..columns.missing import lost_levels
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, plural
@@ -18,6 +19,7 @@ from .analysis_set import AnalysisSet, analysis_set
 from .loading import load
 
 MOST_SUBGROUPS = 100
+_BY_OUTCOME = ("before", "after", "times", "size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +31,23 @@ class SeveralSets:
     notes: tuple[str, ...] = ()
     whole: AnalysisSet | None = None  # all of the subgroups together
 
+    @property
+    def options(self) -> list[Options]:
+        return [data.options for data in self.sets.values() if not isinstance(data, str)]
+
+    @property
+    def varies(self) -> str:
+        """The argument whose values are the keys."""
+        return "by" if self.by is not None else what_varies(self.options)
+
     def differences(self) -> dict[str, Any]:
         """The arguments in which the fits differ."""
+        options = self.options
         if self.by is not None:
             return {"by": self.by}
-        options = [data.options for data in self.sets.values() if not isinstance(data, str)]
-        given = {n: [getattr(o, n) for o in options] for n in ("before", "after", "times", "size")}
+        if self.varies == "arms":
+            return {"arms": [*(options[0].arms or ())[:1], *self.sets]}
+        given = {n: [getattr(o, n) for o in options] for n in (*_BY_OUTCOME, "threshold")}
         return {name: each for name, each in given.items() if each.count(each[0]) < len(each)}
 
 
@@ -42,7 +55,19 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def options_by_outcome(arguments: Mapping[str, Any]) -> list[Options]:
+def options_for_each(arguments: Mapping[str, Any]) -> list[Options]:
+    """One of after=, arms= and threshold= may hold a value for each fit."""
+    arms, thresholds = (_as_list(arguments.get(name)) for name in ("arms", "threshold"))
+    if not thresholds:
+        raise ClncError("threshold= holds no value.")
+    pairs = [[arms[0], arm] for arm in arms[1:]] if len(arms) > 2 else [arguments.get("arms")]
+    return [
+        Options(**outcome | {"arms": pair, "threshold": threshold})
+        for outcome, pair, threshold in product(_by_outcome(arguments), pairs, thresholds)
+    ]
+
+
+def _by_outcome(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
     """`before`, `times` and `size` may each be given once, or once for each of `after`."""
     afters = _as_list(arguments["after"])
     varying = {"after": afters, "before": _as_list(arguments["before"])}
@@ -62,9 +87,23 @@ def options_by_outcome(arguments: Mapping[str, Any]) -> list[Options]:
     elif arguments.get("earlier") and len(afters) > 1:
         raise ClncError("earlier= belongs to one outcome. Fit each outcome's visits apart.")
     return [
-        Options(**(dict(arguments) | {n: values[i % len(values)] for n, values in varying.items()}))
+        dict(arguments) | {name: values[i % len(values)] for name, values in varying.items()}
         for i in range(len(afters))
     ]
+
+
+def key_of(options: Options, varies: str) -> str:
+    value = getattr(options, varies)
+    return value if varies == "after" else label_of(value[-1] if varies == "arms" else value)
+
+
+def _varying(options: list[Options]) -> list[str]:
+    names = ("after", "arms", "threshold")
+    return [name for name in names if len({str(getattr(each, name)) for each in options}) > 1]
+
+
+def what_varies(options: list[Options]) -> str:
+    return next(iter(_varying(options)), "after")
 
 
 def subgroups(column: Column) -> dict[Any, Array]:
@@ -86,17 +125,25 @@ def subgroups(column: Column) -> dict[Any, Array]:
 
 def check_several(by: object, options: list[Options], covariates: Iterable[str] = ()) -> None:
     first, afters = options[0], [each.after for each in options]
-    if len(set(afters)) < len(afters):
-        raise ClncError(f"after= must name different columns, not {listing(afters)}.")
+    varying = _varying(options) + ([] if by is None else ["by"])
+    if len(varying) > 1:
+        raise ClncError(f"Only one of {varying[0]}= and {varying[1]}= may vary between the fits.")
+    varies = what_varies(options)
+    if len(set(keys := [key_of(each, varies) for each in options])) < len(keys):
+        what = "columns" if varies == "after" else "values"
+        raise ClncError(f"{varies}= must name different {what}, not {listing(keys)}.")
     if len({(each.assigned, each.received) for each in options}) > 1:
         raise ClncError("Every fit must have the same arm and the same treatment.")
     if later := [name for name in afters if name in covariates]:
         raise ClncError(f"{listing(later)} is in after=, and cannot be a covariate.")
-    if by is None and len(options) < 2:
-        raise ClncError("fit_many needs several columns in after=, or subgroups in by=.")
-    if by is not None and (not isinstance(by, str) or len(options) > 1):
-        raise ClncError("by= must be one column's name, and goes with a single outcome.")
-    if by in (first.after, first.assigned, first.received):
+    if not varying:
+        raise ClncError(
+            "fit_many needs several columns in after=, subgroups in by=, three or more arms in "
+            "arms=, or several values in threshold=."
+        )
+    if by is not None and not isinstance(by, str):
+        raise ClncError("by= must be one column's name.")
+    if by in (first.after, first.assigned, first.received, *(first.earlier or ())):
         raise ClncError(f"Subgroups must be known at baseline, which '{by}' is not.")
 
 
@@ -109,12 +156,13 @@ def subgroup_notes(column: Column, freq: Array | None) -> tuple[str, ...]:
 def prepare_several(data: Any, options: list[Options], by: str | None) -> SeveralSets:
     check_several(by, options)
     first = options[0]
-    outcomes = [name for each in options[1:] for name in (each.before, each.after)]
+    outcomes = [name for each in options[1:] for name in each.outcomes]
     others = [name for each in options[1:] for name in each.columns()] + ([by] if by else [])
     loaded = load(data, replace(first, other_outcomes=tuple(outcomes), other_columns=tuple(others)))
     check_several(by, options, loaded.covariates)
     if by is None:
-        return SeveralSets({each.after: analysis_set(loaded, each) for each in options}, None)
+        varies = what_varies(options)
+        return SeveralSets({key_of(o, varies): analysis_set(loaded, o) for o in options}, None)
     whole = analysis_set(loaded, first)  # a fault of the whole table is no subgroup's own
     sets: dict[Any, AnalysisSet | str] = {}
     for key, members in subgroups(loaded.columns[by]).items():

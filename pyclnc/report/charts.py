@@ -189,13 +189,23 @@ def of_several(joint: JointFits) -> Intervals:
     """Visits, which share a baseline, are joined by a line. All else is a forest."""
     table, average, by = joint.table().rename(label_of), joint.average().table(), joint.sets.by
     sets = [fitted.data for fitted in joint.found]
-    family, subject = sets[0].trial.family, Subject.of(sets[0])
+    family, subject = joint.scale, Subject.of(sets[0])
     if by is not None:
         subject = subject._replace(nobs=sum(data.nobs for data in sets))
         labels = [f"{_short(key)} (n = {n:,})" for key, n in table["nobs"].items()]
         title = subject.title(detail=f"by '{by}'")
         rows = pd.concat([table, average])
         return forest(rows, [*labels, "average"], family, subject, title=title)
+    if joint.sets.varies != "after":
+        control = f"against '{sets[0].control}'"
+        detail = (
+            control
+            if joint.sets.varies == "arms"
+            else f"by the least '{sets[0].options.received}' that counts"
+        )
+        title = f"Effect on {subject.outcome}\n{detail}"
+        labels = [f"{_short(key)} (n = {n:,})" for key, n in table["nobs"].items()]
+        return forest(table, labels, family, subject, title=title)
     names = listing(table.index, 4)
     events = {data.ones.get(data.options.after, "") for data in sets}
     more = "a higher outcome" if events == {""} else "the event"

@@ -38,6 +38,7 @@ def of_data(data: AnalysisSet) -> dict[str, Any]:
         "taken_as_one": dict(data.ones),
         "categories": dict(data.categories) or None,
         "options": options_used(data),
+        "set_aside": dict(data.set_aside),
     }
 
 
@@ -61,8 +62,9 @@ def of_several(found: JointFits, fits: Mapping[str, Any]) -> dict[str, Any]:
     test = found.homogeneity()
     return {
         "by": found.sets.by,
+        "term": found.term,
         "effects": found.table().rename(label_of).drop(columns="term").to_dict("index"),
-        "covariance": found.deltas.covariance.tolist(),
+        "covariance": found.effects.covariance.tolist(),
         "average": by_term(found.average().table())["average"],
         "homogeneity": None if test is None else test.to_dict(),
         "fits": fits,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..analyses.bootstrap import Resampled, percentile_table
 from ..analyses.diagnostics import Diagnosed
+from ..analyses.doses import distribution
 from ..analyses.joint import JointFits
 from ..analyses.marginal import Reestimate
 from ..columns.column import label_of
@@ -19,7 +20,7 @@ from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section
 from .numbers import effect_text, frame_grid, share_text, wald_grid
 from .specification import design_lines, outcome_line
-from .summary import contrasts_section, filled_line, title
+from .summary import contrasts_section, exclusion_caution, filled_line, title
 
 BASELINE = "baseline mean"
 
@@ -70,30 +71,56 @@ def comparison(
     )
 
 
+def what_varies(joint: JointFits) -> str:
+    names = {"after": "outcome column", "arms": "arm", "threshold": "threshold"}
+    return f"subgroup of '{joint.sets.by}'" if joint.sets.by else names[joint.sets.varies]
+
+
 def several(joint: JointFits) -> Report:
-    """Visits, outcomes or subgroups."""
-    found, by, table, average = joint.found, joint.sets.by, joint.table(), joint.average().table()
-    first = found[0]
-    labels = [*map(label_of, table.index), "average"]
-    grid = effects_grid(by or "after", labels, pd.concat([table, average]), first.data.trial.family)
-    holm = [*map(p_figure, table["p_holm"]), ""]
-    sizes = [*(f"{n:,}" if n else "-" for n in table["nobs"]), ""]
+    """Visits, outcomes, subgroups, arms or thresholds."""
+    found, table = joint.found, pd.concat([joint.table(), joint.average().table()])
+    first, family = found[0], found[0].data.trial.family
     rows = [
-        [row[0], size, *row[1:4], adjusted, *row[4:]]
-        for row, adjusted, size in zip(
-            [grid.header, *grid.rows], ["p (Holm)", *holm], ["n", *sizes], strict=True
-        )
+        [
+            str(joint.index.name),
+            "n",
+            "seen",
+            joint.term,
+            "std. error",
+            "p",
+            "p (Holm)",
+            family.effect,
+            "95% interval",
+        ]
     ]
+    for label, (_, row) in zip([*joint.effects.terms, "average"], table.iterrows(), strict=True):
+        counts = ["" if pd.isna(n) else f"{n:,.0f}" if n else "-" for n in row[["nobs", "seen"]]]
+        wald = figure(row["estimate"]), figure(row["std_error"]), p_figure(row["p_value"])
+        holm = "" if pd.isna(row["nobs"]) else p_figure(row["p_holm"])
+        effect = effect_text(joint.scale, row["estimate"], row["conf_low"], row["conf_high"])
+        rows.append([label, *counts, *wald, holm, *effect])
+    header, *body = rows if joint.scale.is_ratio else [[*row[:-2], row[-1]] for row in rows]
     described = [outcome_line(each.data) for each in found]
-    described += [line for each in found for line in design_lines(each.data, sizes=by is None)]
+    sizes = joint.sets.varies in ("after", "threshold")
+    described += [line for each in found for line in design_lines(each.data, sizes=sizes)]
     for key, fitted in joint.fits.items():
-        if not isinstance(fitted, str) and (filled := filled_line(fitted)):
-            described.append(f"'{label_of(key)}': {filled}")
+        if isinstance(fitted, str):
+            continue
+        doses = distribution(fitted.data)
+        own = [
+            filled_line(fitted),
+            exclusion_caution(fitted.data, doses) if doses and doses.partial else "",
+        ]
+        described += [f"'{label_of(key)}': {line}" for line in own if line]
+    if joint.term != "delta":
+        described.append(f"The effect is the {joint.scale.effect}, at follow-up.")
+    if joint.left_out:
+        described.append("Each cluster was left out in turn (the jackknife). Tests use t and F.")
     return Report(
         [
-            Heading(f"{title(first)}, by {f'subgroup of {by!r}' if by else 'outcome column'}"),
+            Heading(f"{title(first)}, by {what_varies(joint)}"),
             Bullets(list(dict.fromkeys(described))),
-            Grid(rows[0], rows[1:]),
+            Grid(header, body),
             "The average gives each the same weight. "
             + test_line("Test of equal effects", joint.homogeneity()),
             *notes_section(joint.notes),
@@ -129,16 +156,18 @@ def reestimated(found: Reestimate, family: Family) -> Report:
         )
     if not isinstance(found.means, str):
         elements += contrasts_section(found.means.table(), family)
-    return Report([*elements, wald_grid(terms, "t"), *notes_section(found.notes)])
+    if len(terms) > 1:  # without a baseline there is only a missing delta
+        elements.append(wald_grid(terms, "t"))
+    return Report([*elements, *notes_section(found.notes)])
 
 
 def test_line(what: str, test: pd.Series | None) -> str:
     if test is None:
         return f"{what}: none to test."
-    return (
-        f"{what}: chi-squared {test['statistic']:.2f} on {test['df']:.0f} df, "
-        f"{p_phrase(test['p_value'])}."
-    )
+    name, df = "chi-squared", f"{test['df']:.0f}"
+    if "df_residual" in test:
+        name, df = "F", f"{df} and {test['df_residual']:.0f}"
+    return f"{what}: {name} {test['statistic']:.2f} on {df} df, {p_phrase(test['p_value'])}."
 
 
 def diagnostics(result: Diagnosed) -> Report:

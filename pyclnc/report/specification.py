@@ -24,8 +24,10 @@ def _value_text(value: Any) -> str:
 def outcome_line(data: AnalysisSet) -> str:
     options, ones = data.options, data.ones
     line = f"Outcome ({options.family}): '{options.before}' before, and '{options.after}' after."
-    if options.before in ones:
-        before, after = ones[options.before], ones[options.after]
+    if options.before is None:
+        line = f"Outcome ({options.family}): '{options.after}', with no baseline."
+    if options.after in ones:
+        before, after = ones[options.before or options.after], ones[options.after]
         return f"{line} The event is '{options.after}' = '{after}'" + (
             "." if before == after else f", and '{options.before}' = '{before}'."
         )
@@ -43,6 +45,18 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
         f"The treatment arm is '{options.assigned}' = '{data.ones[options.assigned]}', and the "
         f"treated are '{options.received}' = '{data.ones[options.received]}'.",
     ]
+    if options.threshold is not None:
+        lines = [
+            f"The treatment arm is '{options.assigned}' = '{data.ones[options.assigned]}', and the "
+            f"treated are those with '{options.received}' of {data.ones[options.received]}."
+        ]
+    if options.arms:
+        lines.append(f"The control arm is '{data.control}'.")
+        if sizes and data.set_aside:
+            others = ", ".join(
+                f"'{arm}' ({plural(n, 'subject')})" for arm, n in data.set_aside.items()
+            )
+            lines[-1] += f" Other arms are set aside: {others}."
     counts = {}
     if sizes:
         among = f" in the subset {data.subset}" if data.subset else ""
@@ -54,7 +68,10 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
     values = options_used(data)
     for each in declared():
         value = values.get(each.name)
-        said = each.name in (*ROLES, "method", "family", "dropout") or (each.name, value) == (
+        said = each.name in (*ROLES, "method", "family", "dropout", "arms", "threshold") or (
+            each.name,
+            value,
+        ) == (
             "effect",
             "1",
         )
@@ -97,6 +114,10 @@ def subjects_table(data: AnalysisSet) -> list[Element]:
     ]
     header = ["arm", "treated", "rose", "fell", "same", "no outcome", "dropped", "total"]
     options = data.options
+    if options.before is None:
+        header[4] = "seen"
+        header, *rows = ([*row[:2], *row[4:]] for row in (header, *rows))
+        return [Grid(header, rows, labels=2)]
     legend = (
         f"Subjects whose outcome rose or fell from '{options.before}' to '{options.after}'. "
         "No outcome means that one of the two is missing."

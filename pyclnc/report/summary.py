@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..analyses.doses import Doses
 from ..analyses.findings import Overview
 from ..analyses.marginal import MEANS
+from ..errors import plural
 from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
 from ..fitting.notes import filled_from
 from ..model.families import Family
 from ..model.types import ALWAYS, NEVER
+from ..prepare.analysis_set import AnalysisSet
 from ..wording import ARMS, figure, interval_text, p_figure, p_phrase
 from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section
@@ -38,14 +41,18 @@ _SIDES = {
 
 
 def title(fitted: FittedTrial) -> str:
+    if not fitted.data.trial.has_baseline:
+        return "Complier effect without a baseline: instrumental-variable estimator"
     return fitted.method.title.format(model=fitted.data.trial.family.model)
 
 
 def summarise(found: Overview) -> Report:
-    fitted, share, means, notes = found
+    fitted, share, means, notes = found.fitted, found.share, found.means, found.notes
     data, table = fitted.data, fitted.estimates.table()
     by_arm: list[Element] = [*subjects_table(data)]
-    effects: list[Element] = [headline(fitted, table.iloc[-1])]
+    effects: list[Element] = [headline(fitted, table.iloc[-1])] if data.options.before else []
+    if found.doses is not None:
+        by_arm += doses_section(data, found.doses)
     if share is not None:
         never, always = (bool(kind.group.of(data.tally.everyone)) for kind in (NEVER, ALWAYS))
         by_arm.append(
@@ -75,7 +82,7 @@ def _method_lines(fitted: FittedTrial) -> list[str]:
     if not fitted.method.balances:
         return []
     lines = []
-    if not fitted.data.only_changers:
+    if fitted.data.options.before and not fitted.data.only_changers:
         lines.append(f"The arms are weighted to be alike in '{fitted.data.options.before}'.")
         if fitted.data.trial.has_dropouts and not fitted.fills:
             lines.append("That holds as they were randomised, not among those followed up.")
@@ -99,7 +106,9 @@ def filled_line(fitted: FittedTrial) -> str:
             by_arm[-1] += (
                 f" ({', '.join(f'{s.filled:,} from {filled_from(data, s.visit)}' for s in own)})"
             )
-    used = ["the baseline", *(["the earlier follow-ups"] if data.options.earlier else [])]
+    used = ["the baseline"] if data.options.before else []
+    if data.options.earlier:
+        used.append("the earlier follow-ups")
     if data.designs["adjust"].terms or data.designs["assignment"].terms:
         used.append("the covariates")
     uptake = (
@@ -111,6 +120,22 @@ def filled_line(fitted: FittedTrial) -> str:
         f"Missing values of '{data.options.after}' were filled in: {' and '.join(by_arm)}. Each is "
         f"its expected value, from a regression within its arm on {', '.join(used)}{uptake}."
     )
+
+
+def exclusion_caution(data: AnalysisSet, doses: Doses) -> str:
+    return (
+        f"{plural(doses.partial, 'subject')} had some '{data.options.received}', but less than "
+        f"{data.options.threshold:g}, and count as untreated. The analysis assumes that this did "
+        "nothing for them (the exclusion restriction). If it did, all of that effect is credited "
+        "to those who reached the threshold."
+    )
+
+
+def doses_section(data: AnalysisSet, doses: Doses) -> list[Element]:
+    rows = [[name, *(f"{count:,.0f}" for count in counts)] for name, counts in doses.bands.items()]
+    rows.append(["mean", *(figure(mean, 2) for mean in doses.means)])
+    grid = Grid([f"dose ('{data.options.received}')", *(f"{arm} arm" for arm in ARMS)], rows)
+    return [grid, exclusion_caution(data, doses)] if doses.partial else [grid]
 
 
 def headline(fitted: FittedTrial, delta: pd.Series) -> str:
@@ -139,6 +164,7 @@ def marginal_labels(family: Family) -> dict[str, str]:
         "ratio": f"{ratio}, compliers",
         "odds_ratio": "marginal odds ratio, compliers",
         "nnt": "number needed to treat",
+        "per_dose": f"{difference}, for each unit of dose",
     }
 
 
@@ -160,8 +186,8 @@ def _nnt_interval(low: float, high: float) -> str:
 
 def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
     labels, rows = marginal_labels(family), []
-    for term in ("itt_difference", "difference", *family.contrasts):
-        row, digits = table.loc[term], 4 if "difference" in term else 1 if term == "nnt" else 2
+    for term in table.index.drop(list(MEANS)):
+        row, digits = table.loc[term], 1 if term == "nnt" else 2 if "ratio" in term else 4
         ends = row["conf_low"], row["conf_high"]
         interval = _nnt_interval(*ends) if term == "nnt" else interval_text(*ends, digits)
         rows.append(

@@ -31,7 +31,7 @@ from ..report.page.saving import destination, save
 from .comparison import Comparison, comparison_of
 from .diagnostics import Diagnostics
 from .records import Coefficients, RobustSet, announced, attach, check_exponentiate, means_table
-from .resampling import Bootstrap, Jackknife, reestimated
+from .resampling import Bootstrap, Jackknife, jackknife_of
 from .sensitivity import Sensitivity
 
 if TYPE_CHECKING:
@@ -91,9 +91,10 @@ class Fit(Coefficients):
         """Mean outcomes at follow-up, and the absolute effects.
 
         The terms are control_arm, treatment_arm and itt_difference; the compliers' untreated,
-        treated and difference; and, as the family allows, ratio, odds_ratio and nnt. A ratio's
-        std_error is that of its logarithm. Where the difference's interval includes 0, the nnt's
-        conf_low is above its conf_high, and the interval is all that lies outside them.
+        treated and difference; and, as the family allows, ratio, odds_ratio and nnt. With a
+        threshold, per_dose is the effect of one more unit. A ratio's std_error is that of its
+        logarithm. Where the difference's interval includes 0, the nnt's conf_low is above its
+        conf_high, and the interval is all that lies outside them.
 
         Args:
             alpha: One less the intervals' level.
@@ -168,9 +169,7 @@ class Fit(Coefficients):
             >>> print(fit.jackknife().bse["delta"].round(2))
             0.29
         """
-        found, clusters = jackknife(self._fitted), self._fitted.data.trial.clusters
-        result = Jackknife(self.nobs, found.notes, clusters, int(found.estimates.df))
-        return announced(reestimated(result, found, self._fitted))
+        return announced(jackknife_of(jackknife(self._fitted), self._fitted))
 
     def sensitivity(
         self, direct: Grid = None, dropout_control: Grid = None, dropout_treatment: Grid = None

@@ -15,12 +15,14 @@ from ..analyses.departures import PARAMETERS
 from ..analyses.findings import Request, findings
 from ..analyses.joint import JointFits
 from ..columns.column import label_of
-from ..errors import ClncError, suggestion, warn
+from ..errors import ClncError, flag, suggestion, warn
+from ..fitting import notes
 from ..report import charts, json_report, later_summaries, plots
 from ..report.document import Report
 from ..report.page.saving import destination, save
 from .fit import Fit, Grid, fit_of
-from .records import Summarised, attach, check_exponentiate
+from .records import Summarised, announced, attach, check_exponentiate
+from .resampling import jackknife_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,13 +34,13 @@ class _NoFit(ClncError, KeyError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(Summarised, Mapping[Any, Fit]):
-    """Fits of several visits, outcomes or subgroups, with the joint covariance of their deltas.
+    """Fits of several visits, subgroups, arms or thresholds, with the joint covariance of one term.
 
-    It is a mapping from the after column, or the subgroup's level, to its `Fit`. A subgroup with
-    no fit is not among the keys, but has a row of NaN in the tables and a note.
+    It is a mapping from the after column, the subgroup's level, the active arm or the threshold to
+    its `Fit`. One with no fit is not among the keys, but has a row of NaN in the tables and a note.
 
     Attributes:
-        by: The column of subgroups; None for visits or outcomes.
+        by: The column of subgroups; None if something else varies.
         homogeneity: The Wald test that the effects are equal (statistic, df, p_value); None if
             fewer than two exist.
         notes: Every warning that was given, after the fits that it concerns.
@@ -54,7 +56,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
     by: str | None
     homogeneity: pd.Series | None
     notes: tuple[str, ...]
-    _fits: dict[Any, Fit | str] = field(init=False)  # or why there is none
+    _fits: dict[Any, Any] = field(init=False)  # or why there is none
     _joint: JointFits = field(init=False)
 
     def __getitem__(self, key: Any) -> Fit:
@@ -65,20 +67,21 @@ class Fits(Summarised, Mapping[Any, Fit]):
         return fit
 
     def __iter__(self) -> Iterator[Any]:
-        return (key for key, fit in self._fits.items() if isinstance(fit, Fit))
+        return (key for key, fit in self._fits.items() if not isinstance(fit, str))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
     def tidy(self, exponentiate: bool = False, alpha: float = 0.05) -> pd.DataFrame:
-        """Each fit's delta.
+        """Each fit's delta, or the term that was asked for.
 
         Args:
             exponentiate: Whether to give the estimate and its interval as ratios.
             alpha: One less the interval's level.
 
         Returns:
-            The columns of `Fit.tidy`, then p_holm (the p-value after Holm's adjustment) and nobs.
+            The columns of `Fit.tidy`, then p_holm (the p-value after Holm's adjustment), nobs and
+            seen (the subjects with a follow-up).
 
         Examples:
             >>> import pyclnc
@@ -87,11 +90,11 @@ class Fits(Summarised, Mapping[Any, Fit]):
             >>> print(fits.tidy()["p_holm"].round(3).to_dict())
             {'y2': 0.023, 'y3': 0.374}
         """
-        exponentiate = check_exponentiate(exponentiate, next(iter(self.values()))._family)
+        exponentiate = self._ratios(exponentiate)
         return self._joint.table(alpha, exponentiate)
 
     def cov_params(self) -> pd.DataFrame:
-        """The joint covariance of the deltas.
+        """The joint covariance of the effects.
 
         Returns:
             A square table whose diagonal holds each fit's own variance.
@@ -104,10 +107,10 @@ class Fits(Summarised, Mapping[Any, Fit]):
             0.037
         """
         index = self._joint.index
-        return pd.DataFrame(self._joint.deltas.covariance, index, index, copy=True)
+        return pd.DataFrame(self._joint.effects.covariance, index, index, copy=True)
 
     def average(self, exponentiate: bool = False, alpha: float = 0.05) -> pd.DataFrame:
-        """The plain mean of the deltas that exist, with its interval from the joint covariance.
+        """The plain mean of the effects that exist, with its interval from the joint covariance.
 
         Args:
             exponentiate: Whether to give the estimate and its interval as ratios.
@@ -123,8 +126,32 @@ class Fits(Summarised, Mapping[Any, Fit]):
             >>> print(fits.average()["estimate"].round(2).tolist())
             [0.49]
         """
-        exponentiate = check_exponentiate(exponentiate, next(iter(self.values()))._family)
+        exponentiate = self._ratios(exponentiate)
         return self._joint.average().table(alpha, exponentiate)
+
+    def jackknife(self) -> Fits:
+        """Leave out each cluster in turn from every fit, for a trial with few clusters.
+
+        Returns:
+            The same results with t, and F for the test of equal effects, whose df_residual is the
+            fewest of any fit. Its items are each fit's `Jackknife`.
+
+        Examples:
+            >>> import pyclnc
+            >>> synthetic = pyclnc.Scenario(delta=1).sample(1200, seed=1)
+            >>> synthetic = synthetic.assign(clinic=synthetic.index % 25, old=synthetic["v"] > 0)
+            >>> fits = pyclnc.fit_many(synthetic, "y1", "y2", "z", "x", by="old", cluster="clinic")
+            >>> print(fits.jackknife().homogeneity["df_residual"])
+            23.0
+        """
+        return self if self._joint.left_out else announced(fits_of(self._joint.jackknifed()))
+
+    def _ratios(self, exponentiate: bool) -> bool:
+        if flag("exponentiate", exponentiate) and self._joint.term != "delta":
+            raise ClncError(
+                f"exponentiate= is for logarithms, which the {self._joint.term} is not."
+            )
+        return check_exponentiate(exponentiate, next(iter(self.values()))._family)
 
     def summary(self) -> Report:
         """The effects, their average, the test that they are equal, and what was analysed.
@@ -198,9 +225,11 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
     def _report(self, path: object, request: Request) -> Path:
         file, whole = destination(path), self._joint.sets.whole
-        main = self[next(iter(self._fits))] if whole is None else fit_of(estimate(whole))
-        known = [*(main.notes if whole else ()), *self.notes]
-        found = findings(main._fitted, known, request, self._joint)
+        main = next(iter(self._joint.fits.values())) if whole is None else estimate(whole)
+        if isinstance(main, str):
+            raise ClncError(main)
+        known = [*(notes.of_fit(main) if whole else ()), *self.notes]
+        found = findings(main, known, request, self._joint)
         save(file, found)
         warn(note for note in found.notes if note not in self.notes)
         return file
@@ -227,7 +256,8 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
 
 def fits_of(joint: JointFits) -> Fits:
-    fits = {
-        key: each if isinstance(each, str) else fit_of(each) for key, each in joint.fits.items()
-    }
+    fits: dict[Any, Any] = dict(joint.fits)
+    for key, each in joint.fits.items():
+        if not isinstance(each, str):
+            fits[key] = jackknife_of(joint.left_out[key], each) if joint.left_out else fit_of(each)
     return attach(Fits(joint.sets.by, joint.homogeneity(), joint.notes), _fits=fits, _joint=joint)

@@ -172,6 +172,12 @@ class Jackknife(Reestimated):
     df: int
 
 
+def jackknife_of(found: Reestimate, fitted: FittedTrial) -> Jackknife:
+    data = fitted.data
+    result = Jackknife(data.nobs, found.notes, data.trial.clusters, int(found.estimates.df))
+    return reestimated(result, found, fitted)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Pooled(Reestimated):
     """Fits of imputed data sets, combined by Rubin's rules.

@@ -11,10 +11,10 @@ formula_roles <- function(formula) {
   if (inherits(formula, "formula") && length(formula) == 3) {
     left <- formula[[2]]
     right <- without_brackets(formula[[3]])
-    if (is_call_to(left, "cbind", 2) && is_call_to(right, "|", 2)) {
-      roles <- list(
-        before = left[[2]], after = left[[3]], assigned = right[[3]], received = right[[2]]
-      )
+    if ((is_call_to(left, "cbind", 2) || !is_listing(left)) && is_call_to(right, "|", 2)) {
+      outcomes <- list(after = left)
+      if (is_listing(left)) outcomes <- list(before = left[[2]], after = left[[3]])
+      roles <- c(outcomes, list(assigned = right[[3]], received = right[[2]]))
       joins_terms <- function(x) any(vapply(c("+", "*", ":", "|"), is_call_to, NA, x = x, 2))
       if (!joins_terms(roles$assigned) && !joins_terms(roles$received)) {
         return(roles)
@@ -22,8 +22,8 @@ formula_roles <- function(formula) {
     }
   }
   abort(
-    "The formula must be cbind(before, after) ~ received | assigned. ",
-    "Covariates go in compliance= or effect=."
+    "The formula must be cbind(before, after) ~ received | assigned or, with no baseline, ",
+    "after ~ received | assigned. Covariates go in compliance= or effect=."
   )
 }
 
@@ -90,7 +90,7 @@ gather_columns <- function(formula, quoted, data, masked, env) {
   given <- lapply(formula_roles(formula), function(role) {
     list(list(name = label_of(role), value = evaluate(role, scope(role), environment(formula))))
   })
-  n <- NROW(given$before[[1]]$value)
+  n <- NROW(given$after[[1]]$value)
   for (option in single_columns) {
     found <- column_argument(quoted[[option]], scope(quoted[[option]]), env, option)
     given[[option]] <- Filter(length, list(found))

@@ -9,7 +9,8 @@
 #' and a dropout may lack the treatment.
 #' Errors have the class `clnc_error` and warnings `clnc_warning`.
 #'
-#' @param formula `cbind(before, after) ~ received | assigned`.
+#' @param formula `cbind(before, after) ~ received | assigned`. With no baseline it is
+#'   `after ~ received | assigned`, and [clnc_marginal()] is the result.
 #' @param data A data frame. Variables that it lacks are taken from the formula's environment.
 #' @param subset The rows to use: a condition or row numbers.
 #' @param compliance Covariates that predict compliance, for the two-step method. This and the
@@ -46,6 +47,8 @@
 #'   `c(month3, month6)`.
 #' @param order An ordinal outcome's categories, lowest first: `c("Poor", "Fair", "Good")`.
 #' @param zero_values By 0/1 column, further values that mean 0: `list(TRT01A = "Not Treated")`.
+#' @param arms The control and the active arm. Any other arm is set aside, and counted.
+#' @param threshold If the treatment received is a dose, the least that counts as treated.
 #' @return A list of class `clnc`, which [saveRDS()] stores whole. `$notes` holds its warnings,
 #'   and `$compliance` step one, with the same [accessors][clnc-methods].
 #' @references Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary
@@ -67,7 +70,7 @@ clnc <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect 
                  levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL,
                  blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL,
                  randomised = NULL, dropout = "by_type", earlier = NULL, order = NULL,
-                 zero_values = NULL) {
+                 zero_values = NULL, arms = NULL, threshold = NULL) {
   built <- inputs_of_call(environment(), parent.frame())
   new_fit(call_core("fit", inputs = built$inputs), built, match.call(), formula, na_values)
 }

@@ -18,7 +18,8 @@ clnc_compare <- function(formula, data = NULL, subset = NULL, compliance = NULL,
                          cluster = NULL, levels = NULL, na_values = NULL, pseudo_weight = 0.5,
                          contrasts = NULL, blank_is_no = NULL, adjust = NULL, strata = NULL,
                          size = NULL, methods = NULL, randomised = NULL, dropout = "by_type",
-                         earlier = NULL, order = NULL, zero_values = NULL) {
+                         earlier = NULL, order = NULL, zero_values = NULL, arms = NULL,
+                         threshold = NULL) {
   inputs <- inputs_of_call(environment(), parent.frame())$inputs
   as_comparison(call_core("compare", inputs = inputs, methods = methods), family)
 }

@@ -1,7 +1,7 @@
 #' Example trials
 #'
 #' `bse()`, `new_haven()` and `illinois()` are real trials as counts, to be fitted with `freq = n`.
-#' `bse_like()` is synthetic.
+#' `bse_like()` and `low_mood()` are synthetic.
 #'
 #' In the breast self-examination trial, 657 women were randomised to a training course (`z`),
 #' which 182 attended (`x`). Its counts are solved from Tables 5 and 6 of Bartolucci (2007). Those
@@ -14,6 +14,10 @@
 #' In Illinois, 4,834 employees were randomised to a wellness programme (`z`), whose first screening
 #' and health risk assessment 1,848 completed (`x`). The outcome is 1 for those who said that
 #' management puts health and safety first, in 2016 (`y1`), 2017 (`y2`) and 2018 (`y3`).
+#'
+#' `low_mood()` is a three-arm therapy trial with a row for each visit attended; see [clnc_widen()].
+#' Four `sessions` or more lower the mean depression score `phq` by 3 points with the course, which
+#' is given in groups, and by 1.5 online.
 #'
 #' @param outcome `"practice"` or `"quality"`.
 #' @param seed Chooses the synthetic sample.
@@ -40,6 +44,10 @@ new_haven <- function() dataset("new_haven")
 #' @rdname bse
 #' @export
 illinois <- function() dataset("illinois")
+
+#' @rdname bse
+#' @export
+low_mood <- function(seed = 1) dataset("low_mood", seed = seed_or_draw(seed))
 
 dataset <- function(which, ...) {
   found <- call_core("dataset", name = which, ...)

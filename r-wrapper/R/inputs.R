@@ -87,8 +87,9 @@ screening_notes <- function(data, variables, factors, n, rows, options) {
 by_column <- function(values) lapply(as.list(values), as.list)
 
 plain_options <- function(values, not_sent, frames) {
-  plain <- c("method", "family", "pseudo_weight", "randomised", "dropout")
+  plain <- c("method", "family", "pseudo_weight", "randomised", "dropout", "threshold")
   options <- Filter(Negate(is.null), values[names(values) %in% plain])
+  if (!is.null(values$arms)) options$arms <- as.list(as.vector(values$arms))
   if (length(values$levels) > 0) options$levels <- as.list(values$levels)
   if (length(values$blank_is_no) > 0) options$blank_is_no <- as.list(values$blank_is_no)
   if (!is.null(values$order)) options$order <- as.list(values$order)

@@ -7,7 +7,8 @@
 #' @param alpha One less the level.
 #' @return A data frame with the columns of [tidy()][clnc-methods], and the rows `control_arm`,
 #'   `treatment_arm`, `itt_difference`, `untreated`, `treated`, `difference` and, as the family
-#'   allows, `ratio`, `odds_ratio` and `nnt`. A ratio's standard error is that of its logarithm.
+#'   allows, `ratio`, `odds_ratio` and `nnt`; with `threshold`, also `per_dose`.
+#'   A ratio's standard error is that of its logarithm.
 #'   Where the difference's interval includes 0, the `nnt`'s `conf.low` is above its `conf.high`,
 #'   and the interval is all that lies outside them.
 #' @examples
@@ -21,18 +22,23 @@ clnc_marginal <- function(fit, alpha = 0.05) {
 #' Intervals that hold with few clusters
 #'
 #' Leaves out each cluster in turn and refits every step. Tests and intervals use t on two degrees
-#' of freedom fewer than there are clusters.
+#' of freedom fewer than there are clusters, or fewer still with `strata`.
 #'
-#' @param fit A fit from [clnc()] with `cluster`.
+#' @param fit A fit from [clnc()] with `cluster`, or several from [clnc_fit_many()].
 #' @return A list that works with `coef()`, `vcov()`, `confint()`, `tidy()`, `summary()` and
-#'   [clnc_marginal()].
+#'   [clnc_marginal()]. For several fits, their results again with t and F.
 #' @examples
 #' synthetic <- clnc_sample(clnc_scenario(delta = 1), n = 1200, seed = 1)
 #' synthetic$clinic <- paste(synthetic$z, 1:8)
 #' fit <- suppressWarnings(clnc(cbind(y1, y2) ~ x | z, synthetic, cluster = clinic))
 #' clnc_jackknife(fit)
 #' @export
-clnc_jackknife <- function(fit) reestimated(list(jackknife = current(fit)$inputs))
+clnc_jackknife <- function(fit) {
+  if (inherits(fit, "clnc_fits")) {
+    return(jackknife_each(fit))
+  }
+  reestimated(list(jackknife = current(fit)$inputs))
+}
 
 #' Combine fits of imputed data
 #'
@@ -58,7 +64,10 @@ clnc_pool <- function(fits, complete_df = NULL) {
 }
 
 reestimated <- function(request) {
-  found <- do.call(call_core, c("reestimate", request))
+  new_reestimated(do.call(call_core, c("reestimate", request)), request)
+}
+
+new_reestimated <- function(found, request) {
   parts <- list(df = found$df, notes = as.character(found$notes), request = request)
   classes <- c("clnc_reestimated", "clnc_result", "clnc_estimates")
   structure(c(estimates(found), parts), class = classes)

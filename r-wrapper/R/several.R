@@ -1,4 +1,4 @@
-#' Several visits, outcomes or subgroups
+#' Several visits, outcomes, subgroups, arms or thresholds
 #'
 #' Fits each apart, and estimates the joint covariance of their effects. A subgroup that has no
 #' estimate gets a note and stops nothing.
@@ -10,12 +10,16 @@
 #' @param times,size As in [clnc()], or a list with a pair for each fit:
 #'   `list(c(t0, t6), c(t0, t12))`.
 #' @param by A baseline column whose levels are the subgroups.
+#' @param arms The control, then one active arm or several, each of which is compared with it.
+#' @param threshold One or several doses, each the least that counts as treated.
+#' @param term What the table, the average and the test are about: `"delta"`, the compliers'
+#'   `"difference"` or the `"itt_difference"`.
 #' @param fits,x The result of `clnc_fit_many()`.
 #' @param exponentiate Whether to give the estimate and its interval as ratios.
 #' @param alpha One less the interval's level.
 #' @param ... For `plot()`, passed to [graphics::plot.default()].
 #' @return A list of fits, named by the after column or the subgroup's level. `tidy()` gives their
-#'   `delta`s with Holm-adjusted p-values, `vcov()` their covariance, `clnc_average()` their plain
+#'   effects with Holm-adjusted p-values, `vcov()` their covariance, `clnc_average()` their plain
 #'   mean, and `$homogeneity` the Wald test that they are equal. `coef()`, `confint()`,
 #'   `summary()`, `plot()` and [clnc_report()] work too.
 #' @examples
@@ -30,13 +34,14 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
                           weights = NULL, cluster = NULL, levels = NULL, na_values = NULL,
                           pseudo_weight = 0.5, contrasts = NULL, blank_is_no = NULL, adjust = NULL,
                           strata = NULL, size = NULL, by = NULL, randomised = NULL,
-                          dropout = "by_type", earlier = NULL, order = NULL, zero_values = NULL) {
+                          dropout = "by_type", earlier = NULL, order = NULL, zero_values = NULL,
+                          arms = NULL, threshold = NULL, term = "delta") {
   given <- arguments_of(environment())
   caller <- parent.frame()
   formulas <- formula_for_each(formula)
   groups <- column_argument(given$quoted$by, data, caller, "by")
   parts <- lapply(seq_along(formulas), own_arguments, given, formulas, groups$name)
-  parts <- with_earlier_visits(parts, data, caller)
+  parts <- for_each_comparison(with_earlier_visits(parts, data, caller))
   gathered <- lapply(parts, function(own) {
     gather_inputs(own$formula, data, own$quoted, own$values, caller)
   })
@@ -56,7 +61,7 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
   request <- list(
     keys = as.list(split$keys), by = groups$name, notes = as.list(split$notes),
     sets = lapply(built, function(each) if (is.character(each)) each else each$inputs),
-    whole = if (!is.null(groups)) whole$inputs
+    whole = if (!is.null(groups)) whole$inputs, term = term
   )
   found <- call_core("fit_many", several = request)
   call <- match.call()
@@ -66,13 +71,42 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
       new_fit(found, built, own_call(call, own, subset), own$formula, own$values$na_values)
     }
   }, found$fits, built, parts, seq_along(split$keys))
-  found$notes <- as.character(found$notes)
-  described <- c(found[names(found) != "fits"], list(
-    by = groups$name, request = request, call = call, format_version = fit_format,
-    main = whole[c("covariates", "rows", "factors")], class = "clnc_fits"
-  ))
   fits <- Filter(Negate(is.null), stats::setNames(fits, split$keys))
+  new_fits(fits, found, request, call, whole[c("covariates", "rows", "factors")])
+}
+
+new_fits <- function(fits, found, request, call, main) {
+  found$notes <- as.character(found$notes)
+  described <- c(found[!names(found) %in% c("fits", "jackknives")], list(
+    by = request$by, request = request, call = call, format_version = fit_format, main = main,
+    class = "clnc_fits"
+  ))
   `attributes<-`(fits, c(attributes(fits), described))
+}
+
+jackknife_each <- function(fits) {
+  request <- utils::modifyList(attr(fits, "request"), list(jackknife = TRUE))
+  found <- call_core("fit_many", several = request)
+  has_one <- found$table$nobs > 0
+  each <- Map(new_reestimated, found$jackknives, lapply(request$sets[has_one], function(inputs) {
+    list(jackknife = inputs)
+  }))
+  names(each) <- rownames(found$table)[has_one]
+  new_fits(each, found, request, attr(fits, "call"), attr(fits, "main"))
+}
+
+# Each active arm against the control, or each threshold.
+for_each_comparison <- function(parts) {
+  values <- parts[[1]]$values
+  arms <- as.vector(values$arms)
+  pairs <- if (length(arms) > 2) lapply(arms[-1], function(arm) c(arms[1], arm)) else list(arms)
+  thresholds <- if (length(values$threshold) > 1) values$threshold else list(values$threshold)
+  each <- expand.grid(threshold = seq_along(thresholds), pair = seq_along(pairs), seq_along(parts))
+  Map(function(threshold, pair, i) {
+    own <- parts[[i]]
+    own$values[c("arms", "threshold")] <- list(pairs[[pair]], thresholds[[threshold]])
+    own
+  }, each[[1]], each[[2]], each[[3]])
 }
 
 formula_for_each <- function(formula) {
@@ -80,7 +114,10 @@ formula_for_each <- function(formula) {
     return(unlist(lapply(unname(formula), formula_for_each)))
   }
   left <- if (inherits(formula, "formula") && length(formula) == 3) formula[[2]]
-  if (!is_listing(left) || length(left) < 3) formula_roles(NULL)
+  if (!is.null(left) && !is_listing(left)) {
+    return(list(formula))
+  }
+  if (length(left) < 3) formula_roles(NULL)
   afters <- lapply(as.list(left)[-(1:2)], function(x) if (is_listing(x)) as.list(x)[-1] else x)
   lapply(unlist(afters), function(after) {
     formula[[2]] <- call("cbind", left[[2]], after)
@@ -116,7 +153,7 @@ with_earlier_visits <- function(parts, data, env) {
   if (length(unique(lapply(roles, `[[`, "before"))) > 1) {
     if (!is.null(given)) abort("earlier= belongs to one outcome. Fit each outcome's visits apart.")
   } else if (identical(parts[[1]]$values$dropout, "at_random")) {
-    n <- NROW(evaluate(roles[[1]]$before, data, environment(parts[[1]]$formula)))
+    n <- NROW(evaluate(roles[[1]]$after, data, environment(parts[[1]]$formula)))
     first <- lapply(column_arguments(given, data, env, n, "earlier"), `[[`, "name")
     first <- lapply(first, function(x) if (x %in% names(data)) as.name(x) else str2lang(x))
     for (i in seq_along(parts)[-1]) {
@@ -167,7 +204,9 @@ own_call <- function(call, own, subset) {
     call[name] <- own$values[name]
   }
   if (!is.null(subset)) call$subset <- subset
-  call$by <- NULL
+  call$arms <- own$values$arms
+  call$threshold <- own$values$threshold
+  call[intersect(names(call), c("by", "term"))] <- NULL
   call
 }
 
@@ -222,8 +261,18 @@ tidy.clnc_fits <- function(x, exponentiate = FALSE, alpha = 0.05, ...) {
   dots <- list(...)
   level <- if (is.null(dots$conf.level)) 1 - alpha else dots$conf.level
   table <- with_broom_names(attr(x, "table"))
-  table[c("conf.low", "conf.high")] <- unname(stats::confint.default(x, level = level))
-  as_tidy(table, !isFALSE(dots$conf.int), exponentiate, x[[1]]$is_ratio)
+  table[c("conf.low", "conf.high")] <- unname(confint(x, level = level))
+  is_ratio <- c(attr(x, "is_ratio"), x[[1]]$is_ratio)[1] # the first is not in an older result
+  as_tidy(table, !isFALSE(dots$conf.int), exponentiate, is_ratio)
+}
+
+#' @export
+confint.clnc_fits <- function(object, parm, level = 0.95, ...) {
+  table <- attr(object, "table")
+  ends <- stats::confint.default(object, level = level)
+  margin <- table$std_error * stats::qt((1 + level) / 2, if (is.null(table$df)) Inf else table$df)
+  ends[] <- coef(object) + margin %o% c(-1, 1)
+  if (missing(parm)) ends else ends[parm, , drop = FALSE]
 }
 
 #' @rdname clnc_fit_many

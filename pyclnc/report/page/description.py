@@ -43,7 +43,7 @@ def _variables(data: AnalysisSet, option: str) -> str:
 def _event(data: AnalysisSet) -> str:
     options, ones = data.options, data.ones
     if options.after in ones:
-        before, after = ones[options.before], ones[options.after]
+        before, after = ones[options.before or options.after], ones[options.after]
         same = "" if before == after else f" (at baseline, '{before}')"
         return f"'{options.after}' = '{after}'{same}."
     if data.categories:

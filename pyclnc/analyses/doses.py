@@ -1,0 +1,69 @@
+"""The effect of one more unit of a dose (Angrist & Imbens 1995, JASA 90:431), and who took what."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..engine.derivatives import ratio
+from ..fitting.fitted import FittedTrial
+from ..model.totals import Totals, follow_up_quantities, summed
+from ..model.trial import Trial
+from ..model.weighted import WeightedTrial
+from ..prepare.analysis_set import AnalysisSet
+
+_MOST_VALUES = 13
+
+
+def why_not(fitted: FittedTrial) -> str | None:
+    if fitted.fills or not fitted.data.trial.has_dropouts:
+        return None
+    return (
+        "With dropouts, per_dose needs method='balanced' and dropout='at_random', so it is missing."
+    )
+
+
+def _quantities(piece: Trial) -> dict[str, Array]:
+    assert piece.dose is not None
+    return follow_up_quantities(piece) | {"dose": piece.dose, "subjects": piece.uptake_weight > 0}
+
+
+def per_dose(weighted: WeightedTrial) -> tuple[Totals, Array]:
+    """The arms' difference in mean outcome over that in mean dose, with the totals that it is of.
+
+    They are its own, since the dose joins x in the regressions that fill in dropouts.
+    """
+    totals, _ = summed(weighted, _quantities)
+    control, treatment = totals.arm(0), totals.arm(1)
+    outcome = ratio(treatment.outcome, treatment.exposure) - ratio(
+        control.outcome, control.exposure
+    )
+    dose = ratio(treatment.dose, treatment.subjects) - ratio(control.dose, control.subjects)
+    return totals, ratio(outcome, dose)
+
+
+class Doses(NamedTuple):
+    """As counted. Each array is by arm."""
+
+    bands: dict[str, Array]  # the subjects with each dose, or range of doses
+    means: Array
+    partial: int  # those who took some, but less than the threshold
+
+
+def distribution(data: AnalysisSet) -> Doses | None:
+    subjects, threshold = data.subjects, data.options.threshold
+    if subjects.dose is None or threshold is None:
+        return None
+    dose, known = subjects.dose, np.broadcast_to(subjects.uptake_weight > 0, subjects.length)
+    some = (dose > 0) & (dose < threshold)
+    rows = {f"{value:g}": dose == value for value in np.unique(dose[known])[: _MOST_VALUES + 1]}
+    if len(rows) > _MOST_VALUES:
+        rows = {"0": dose == 0, f"above 0, below {threshold:g}": some}
+        rows[f"{threshold:g} or more"] = dose >= threshold
+    arms = np.stack([~subjects.assigned, subjects.assigned]) * subjects.freq
+    bands = {name: arms @ (own & known) for name, own in rows.items()}
+    if not known.all():
+        bands["not known"] = arms @ ~known
+    return Doses(bands, arms @ dose / (arms @ known), int(subjects.freq @ some))
