@@ -81,6 +81,7 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
             if strata and within
             else (gaps @ gaps.T, clusters - 2)
         )
+        df = max(df - fitted.data.lone_dropouts, 1)
         own = replace(full, covariance=products, df=df)
         lost.extend(np.array(own.terms)[np.isnan(own.std_errors) & ~np.isnan(own.values)])
         return own

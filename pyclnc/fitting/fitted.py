@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import fdtrc
 
 from ..engine.arrays import Array
 from ..engine.derivatives import ratio
@@ -97,7 +98,11 @@ class FittedTrial:
         if not np.ptp(level[known]):
             return None
         scale = np.var(level[known], keepdims=True) / self.data.nobs
-        return chi_squared(gap[None], variance[None], scale).single()
+        test = chi_squared(gap[None], variance[None], scale).single()
+        if trial.cluster is None or not test.df:
+            return test
+        df = max(self.screening.effective_clusters - 1, 1)  # with few, the sandwich is too small
+        return test._replace(p_value=float(fdtrc(1, df, test.statistic)))
 
     @property
     def refit(self) -> Refit:

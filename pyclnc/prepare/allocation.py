@@ -34,6 +34,7 @@ class Allocation(NamedTuple):
     freq: Array | None
     weight: Array | None
     cluster: Array | None  # from 0, with -1 for a subject who has none
+    retention: Array | None = None  # the share of like subjects that was kept
 
 
 def check_clusters(rows: Allocation, column: Column, randomised: str | None) -> list[str]:
@@ -72,7 +73,7 @@ def stratum_shares(
     """Each row's chance of the treatment arm, and what that is a share of."""
     freq, weight = rows.freq, rows.weight
     cell, size = 2 * stratum + rows.assigned, 2 * int(stratum.max()) + 2
-    mass = weight if freq is None else freq if weight is None else freq * weight
+    observed = mass = weight if freq is None else freq if weight is None else freq * weight
 
     def share(cells: Array, counts: Array | None) -> Array:
         arms = np.bincount(cells, counts, size).reshape(-1, 2)
@@ -87,6 +88,8 @@ def stratum_shares(
         unit, units = pd.factorize((rows.cluster * size + cell)[grouped])
         in_arms = np.unique(2 * (units // size) + units % 2)
         if len(in_arms) == len(np.unique(in_arms // 2)):  # no cluster has both arms
+            if rows.retention is not None:  # as they were before any was dropped
+                mass = (1.0 if mass is None else mass) / rows.retention
             masses = np.bincount(unit, None if mass is None else mass[grouped])
             uneven_clusters = not randomised and depends_on_arm(units % size, masses, None, size)
             if not uneven_clusters:
@@ -100,6 +103,7 @@ def stratum_shares(
                         "randomised in randomised=."
                     )
                 return p, CLUSTERS
+    mass = observed
     if weight is not None and depends_on_arm(cell, weight, freq, size):
         notes.append(
             "Within the strata the weights differ by arm, as when one arm was subsampled. So "

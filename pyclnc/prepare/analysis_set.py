@@ -51,6 +51,7 @@ class AnalysisSet:
     counted_in_strata: str | None  # what a stratum's share in the treatment arm is of
     unstratified: str | None  # why the variance cannot be within the strata
     clusters: Array | None  # the table's own code for each
+    lone_dropouts: int  # those that are only a dropout whose cluster is not known
     rows: Array | None  # the place in the table of each row; None if all are used, once
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
     baseline: Mapping[str, Column]  # the covariates and the strata, as the user has them
@@ -116,7 +117,9 @@ def analysis_set(
     )
     unstratified = None
     if stratum is not None:
-        found = variance_strata(stratum, trial.single(), counted == CLUSTERS, options)
+        found = variance_strata(
+            stratum, trial.single(), counted == CLUSTERS and kept.roles.ungrouped is None, options
+        )
         trial, unstratified = (
             (trial, found) if isinstance(found, str) else (replace(trial, strata=found), None)
         )
@@ -141,6 +144,9 @@ def analysis_set(
         counted_in_strata=counted,
         unstratified=unstratified,
         clusters=clusters,
+        lone_dropouts=int(np.sum(kept.of(kept.roles.arrays["cluster"]) < 0))
+        if kept.roles.ungrouped == ONLY_DROPOUTS
+        else 0,
         rows=kept.in_table(),
         origin=loaded.origin,
         baseline=baseline,
@@ -167,9 +173,11 @@ def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str
     is then a random sample of itself, and the chance is that among those who remain.
     """
     counts, counted, randomised = kept.freq, None, options.randomised
+    retention = None
     if (kept.retention < 1).any():
-        dropouts = ~kept.of(kept.roles.followed)
-        thinning = np.where(dropouts, kept.retention[arrays["assigned"]], 1.0)
+        by_arm = kept.retention[arrays.get("stratum", np.zeros(1, dtype=int))]
+        retention = np.where(arrays["assigned"], by_arm[:, 1], by_arm[:, 0])
+        thinning = np.where(kept.of(kept.roles.followed), 1.0, retention)
         if (thinning < 1).any():
             arrays["thinning"] = thinning
             counts = thinning if counts is None else counts * thinning
@@ -177,14 +185,17 @@ def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str
                 f"Some who were followed up lack '{options.received}'. To keep the arms alike, "
                 "their arm's dropouts are weighted down in the same proportion."
             )
-    rows = Allocation(arrays["assigned"], counts, arrays.get("weight"), arrays.get("cluster"))
-    if kept.roles.ungrouped not in (None, ONLY_DROPOUTS):
+    rows = Allocation(
+        arrays["assigned"], counts, arrays.get("weight"), arrays.get("cluster"), retention
+    )
+    if kept.roles.ungrouped is not None:
         if randomised == CLUSTERS:
             raise ClncError(
                 f"randomised='clusters', but '{options.cluster}' is blank for "
                 f"{kept.roles.ungrouped}. Give everybody the cluster that was randomised."
             )
-        randomised = SUBJECTS
+        if kept.roles.ungrouped != ONLY_DROPOUTS:
+            randomised = SUBJECTS
     if options.cluster is not None and (arrays["cluster"] >= 0).any():
         column = kept.own(kept.loaded.columns[options.cluster])
         kept.notes += check_clusters(rows, column, randomised)
@@ -195,8 +206,8 @@ def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str
         arrays["p_assigned"] = arrays["p_assigned"].copy()
     elif options.p_assigned is not None:
         arrays["p_assigned"] = np.full(1, float(options.p_assigned))
-    if "p_assigned" in arrays and counted in (None, CLUSTERS) and (kept.retention < 1).any():
-        (control, treatment), p = kept.retention, arrays["p_assigned"]
+    if "p_assigned" in arrays and counted in (None, CLUSTERS) and retention is not None:
+        (control, treatment), p = by_arm.T, arrays["p_assigned"]
         arrays["p_assigned"] = p * treatment / (p * treatment + (1 - p) * control)
     return counted
 

@@ -10,13 +10,14 @@ from scipy.special import ndtri
 from ..columns.column import Column
 from ..columns.roles import code_roles
 from ..engine.arrays import Array
-from ..errors import ClncError, plural
+from ..errors import ClncError
 from ..formulas.terms import Prebuilt
 from ..options import Options
 from .accounting import drop_rows
 from .loading import UsedColumns
 
 _LEVEL = 0.01
+_OWN_SHARE = 10  # subjects in one arm of a stratum
 
 
 class KeptRows:
@@ -67,28 +68,36 @@ class KeptRows:
         everyone = np.ones(len(self.roles.followed), dtype=bool)
         return everyone & self._members & ~np.logical_or.reduce(unusable, initial=False)
 
-    def _by_arm(self, rows: Array, weight: Array | None = None) -> Array:
+    def _by_arm(self, rows: Array) -> Array:
         """The subjects in some rows, in the control arm and in the treatment arm."""
         assigned, freq = self.roles.arrays["assigned"], self.loaded.freq
-        mass = weight if freq is None else freq if weight is None else freq * weight
         rows = rows & (assigned >= 0)
-        return np.bincount(assigned[rows], None if mass is None else mass[rows], 2).astype(float)
+        return np.bincount(assigned[rows], None if freq is None else freq[rows], 2).astype(float)
 
     def _retention(self, unusable: dict[str, Array], no_uptake: str) -> Array:
-        """By arm, the share of those followed up who are not dropped for their unknown uptake."""
+        """By stratum and arm, the share of those followed up who are not dropped for their uptake.
+
+        Strata that are too small to have a share of their own are taken together.
+        """
         if no_uptake not in unusable:
-            return np.ones(2)
+            return np.ones((1, 2))
+        arrays = self.roles.arrays
         others = [rows for reason, rows in unusable.items() if reason != no_uptake]
         followed = self._usable(others) & self.roles.followed
-        weight = self.roles.arrays.get("weight")
-        kept = self._by_arm(followed & ~unusable[no_uptake], weight)
-        return np.divide(kept, self._by_arm(followed, weight), out=np.ones(2), where=kept > 0)
+        stratum = arrays.get("stratum", np.zeros(len(followed), dtype=int))
+        cell, size = 2 * stratum + (arrays["assigned"] == 1), 2 * stratum.max() + 2
+        count = followed * (1.0 if self.loaded.freq is None else self.loaded.freq)
+        mass = np.where(followed, count * arrays.get("weight", 1.0), 0.0)
+        sums = (count * ~unusable[no_uptake], mass * ~unusable[no_uptake], mass)
+        subjects, kept, whole = (np.bincount(cell, each, size).reshape(-1, 2) for each in sums)
+        small = subjects < _OWN_SHARE
+        kept, whole = (np.where(small, (each * small).sum(axis=0), each) for each in (kept, whole))
+        return np.divide(kept, whole, out=np.ones(kept.shape), where=kept > 0)
 
     def _unequal_losses(self, unusable: dict[str, Array], options: Options) -> list[str]:
         """What is fixed before randomisation goes missing alike in both arms."""
         understood = (
             f"missing '{options.assigned}'",
-            f"missing '{options.received}'",
             f"a weight of 0 in '{options.weights}'",
         )
         notes = []
@@ -128,7 +137,7 @@ class KeptRows:
         within_row = np.arange(len(rows)) - (repeats.cumsum() - repeats).repeat(repeats)
         self.notes.append(
             f"'{self.roles.cluster_name}' is blank for {self.roles.ungrouped}, which is taken to "
-            f"mean no group. Each of those {plural(alone.sum(), 'subject')} is a cluster of one."
+            f"mean no group. Each subject without one ({alone.sum():,} in all) is a cluster of one."
         )
         return np.where(alone, cluster.max() + subjects.cumsum()[rows] - within_row, cluster[rows])
 

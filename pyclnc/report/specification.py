@@ -75,7 +75,7 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
             "effect",
             "1",
         )
-        unused = each.name == "pseudo_weight" and not trial.family.is_ratio
+        unused = each.name == "pseudo_weight" and not (trial.family.is_ratio and trial.has_baseline)
         if value is not None and not (said or unused):
             if each.name == "earlier" and not sizes:  # each of several visits has its own
                 continue

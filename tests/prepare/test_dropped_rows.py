@@ -201,3 +201,35 @@ def test_means_of_a_table_of_changers_and_one_more_draw_a_warning():
     with pytest.warns(pyclnc.ClncWarning) as caught:
         quiet_fit(data, freq="n", method="kappa").marginal()
     assert any("Hardly anybody" in str(each.message) for each in caught)
+
+
+@pytest.fixture
+def one_site_lost_its_records():
+    """The arms are identical. Site a lacks half of its uptake, evenly over type and outcome."""
+    cells = pd.MultiIndex.from_product([[0, 1], range(10), [0, 1], range(20)])
+    site, j, z, i = (cells.get_level_values(level).to_numpy() for level in range(4))
+    y1 = i // 2 % 2
+    y2 = np.where(i < 16, y1 + 4 * (i % 2) + 6 * site + i // 4 % 2 + j % 3, NAN)
+    x = np.where((z == 1) & (site == 0) & (i >= 4) & (i < 12), NAN, z * (i % 2))
+    columns = {"z": z, "x": x, "y1": y1, "y2": y2, "site": site, "school": 100 * site + 2 * j + z}
+    return pd.DataFrame(columns)
+
+
+@pytest.mark.parametrize("method", ["balanced", "kappa", "itt"])
+@pytest.mark.parametrize(
+    "options", [{}, {"cluster": "school"}, {"cluster": "school", "randomised": "clusters"}]
+)
+def test_unknown_uptake_is_made_good_within_its_stratum(one_site_lost_its_records, method, options):
+    options = {"family": "continuous", "method": method, "strata": "site", **options}
+    found = warned(one_site_lost_its_records, "unequal shares with missing 'x'", **options)
+    assert found.params["delta"] == pytest.approx(0, abs=1e-9)
+    assert not any("group therapy" in note for note in found.notes)
+
+
+def test_dropouts_without_a_cluster_add_no_degrees_of_freedom(one_site_lost_its_records):
+    data = one_site_lost_its_records.dropna(subset="x")
+    data = data.assign(school=data["school"].where(data["y2"].notna()))
+    options = {"family": "continuous", "method": "balanced", "cluster": "school"}
+    assert quiet_fit(data, **options).jackknife().df == 40 - 2
+    with pytest.raises(pyclnc.ClncError, match="blank for dropouts alone"):
+        fit(data, randomised="clusters", **options)
