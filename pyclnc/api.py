@@ -56,6 +56,7 @@ def fit(
     zero_values: Mapping[str, object] | None = None,
     arms: Sequence[object] | None = None,
     threshold: float | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Fit:
     """Estimate the effect of treatment on compliers from an outcome seen before and after.
 
@@ -98,6 +99,7 @@ def fit(
         zero_values: By 0/1 column, further values that mean 0: {"TRT01A": ["Not Treated"]}.
         arms: The control and the active arm. Any other arm is set aside, and counted.
         threshold: If `received` is a dose, the least that counts as treated.
+        labels: By column, what summaries, plots and reports call it. A file's own are the default.
 
     Returns:
         The fitted model.
@@ -147,6 +149,7 @@ def compare(
     zero_values: Mapping[str, object] | None = None,
     arms: Sequence[object] | None = None,
     threshold: float | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Comparison:
     """Fit several methods on the same rows, and return a data frame of their deltas.
 
@@ -184,6 +187,7 @@ def compare(
         zero_values: As in `fit`.
         arms: As in `fit`.
         threshold: As in `fit`.
+        labels: As in `fit`.
 
     Returns:
         A row for each method. One with no estimate gets NaN and a note.

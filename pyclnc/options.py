@@ -57,6 +57,7 @@ class Options:
     zero_values: Mapping[str, object] | None = _option("lists", "further values that mean 0")
     arms: Sequence[object] | None = _option("words", "the arms to compare, the control first")
     threshold: float | None = _option("number", "the least dose that counts as treated")
+    labels: Mapping[str, str] | None = _option("labels", "what to call a column")
     # These are not a user's options. A comparison has several methods, each of which takes what
     # applies to it, and several fits that share a table read each other's columns with their own.
     compared: tuple[str, ...] = ()
@@ -94,6 +95,9 @@ class Options:
             raise ClncError("levels= must map a column's name to the value that means 1.")
         if self.zero_values is not None and not isinstance(self.zero_values, Mapping):
             raise ClncError("zero_values= must map a column's name to the values that mean 0.")
+        texts = self.labels.values() if isinstance(self.labels, Mapping) else [None]
+        if self.labels is not None and not all(isinstance(text, str) for text in texts):
+            raise ClncError("labels= must map a column's name to the text that stands for it.")
         if self.order is not None and self.outcome.reads != "category":
             raise ClncError("order= would be ignored: it needs family='ordinal'.")
         self._check_family_options()

@@ -27,6 +27,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "values": {"metavar": "NUMBER|COLUMN", "nargs": "+"},
     "pair": {"metavar": "NUMBER|COLUMN", "nargs": "+"},
     "levels": {"metavar": "COLUMN=VALUE", **_SEVERAL},
+    "labels": {"metavar": "COLUMN=TEXT", **_SEVERAL},
     "lists": {"metavar": "COLUMN=VALUE", **_SEVERAL},
     "words": {"metavar": "VALUE", **_SEVERAL},
     "codes": {"metavar": "[COLUMN=]CODE", **_SEVERAL},

@@ -61,6 +61,8 @@ def _by_column(flag: str, items: Sequence[str]) -> dict[str, list[str]]:
 
 def _option_value(option: Field[Any], given: Any) -> Any:
     kind = option.metadata["kind"]
+    if kind == "labels":
+        return {column: texts[-1] for column, texts in _by_column("--labels", given).items()}
     if kind == "lists":
         return _by_column(f"{option.name}=", given)
     if option.name == "threshold" and isinstance(given, list):

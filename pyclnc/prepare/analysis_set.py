@@ -45,6 +45,7 @@ class AnalysisSet:
     nobs: int
     ones: Mapping[str, str]  # by 0/1 column, the label that was taken as 1
     categories: Mapping[str, float]  # of an ordinal outcome, in order, with their scores
+    labels: Mapping[str, str]  # what to call a column, where that is not its name
     control: str | None  # the label of that arm
     set_aside: Mapping[str, int]  # the subjects of each other arm
     strata: int
@@ -138,6 +139,7 @@ def analysis_set(
         nobs=int(trial.subjects.item()),
         ones=kept.roles.ones,
         categories=categories,
+        labels=dict(options.labels or {}),
         control=kept.roles.arms.control,
         set_aside=kept.set_aside,
         strata=int(strata),

@@ -23,6 +23,8 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1  # leading columns of words; the rest are numbers
+    caption: str = ""
+    number: int = 0  # given by its document, if it has a caption
 
     def by_column(self, words: str, numbers: str) -> list[str]:
         return [words if j < self.labels else numbers for j in range(len(self.header))]
@@ -42,9 +44,12 @@ class Key:
 
 @dataclass(frozen=True)
 class Flow:
-    """Boxes of a heading and some lines: one on top, then two abreast."""
+    """Boxes of a heading and some lines: one on top, then rows with one for each arm."""
 
     boxes: Sequence[Sequence[str]]
+    arms: int = 2
+    caption: str = ""
+    number: int = 0  # among its document's figures
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,16 @@ Block = Element | Definitions | Key | Flow | Picture | Code
 class Document:
     title: str
     sections: Mapping[str, Sequence[Block]]
+    banner: str = ""  # on every page
 
     def numbered(self) -> Iterator[tuple[str, list[Block]]]:
-        """Each section's heading and blocks, with sections and pictures numbered."""
-        figures = itertools.count(1)
+        """Each section's heading and blocks, with sections, tables and figures numbered."""
+        tables, figures = itertools.count(1), itertools.count(1)
+
+        def with_number(block: Block) -> Block:
+            if not (isinstance(block, (Grid, Flow, Picture)) and block.caption):
+                return block
+            return replace(block, number=next(tables if isinstance(block, Grid) else figures))
+
         for number, (heading, blocks) in enumerate(self.sections.items(), 1):
-            own = [
-                replace(b, number=next(figures)) if isinstance(b, Picture) else b for b in blocks
-            ]
-            yield f"{number}. {heading}", own
+            yield f"{number}. {heading}", list(map(with_number, blocks))

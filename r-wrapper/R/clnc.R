@@ -49,6 +49,8 @@
 #' @param zero_values By 0/1 column, further values that mean 0: `list(TRT01A = "Not Treated")`.
 #' @param arms The control and the active arm. Any other arm is set aside, and counted.
 #' @param threshold If the treatment received is a dose, the least that counts as treated.
+#' @param labels By column, what summaries, plots and reports call it: `c(phq = "PHQ-9")`. A
+#'   column's own `label` attribute, as haven gives it, is the default.
 #' @return A list of class `clnc`, which [saveRDS()] stores whole. `$notes` holds its warnings,
 #'   and `$compliance` step one, with the same [accessors][clnc-methods].
 #' @references Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary
@@ -70,7 +72,7 @@ clnc <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect 
                  levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL,
                  blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL,
                  randomised = NULL, dropout = "by_type", earlier = NULL, order = NULL,
-                 zero_values = NULL, arms = NULL, threshold = NULL) {
+                 zero_values = NULL, arms = NULL, threshold = NULL, labels = NULL) {
   built <- inputs_of_call(environment(), parent.frame())
   new_fit(call_core("fit", inputs = built$inputs), built, match.call(), formula, na_values)
 }

@@ -1,0 +1,58 @@
+"""What a report is asked about."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..columns.column import Column
+from ..errors import ClncError, one_of
+from ..fitting.fitted import FittedTrial
+from .joint import JointFits
+
+MEASURES = ("difference", "delta")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One outcome's fits. A report's first outcome is the primary one."""
+
+    main: Sequence[FittedTrial]  # at the primary visit, one for each active arm
+    beside: Sequence[JointFits] = ()  # of its arms, visits, subgroups or thresholds
+    name: str | None = None  # by default, the label of its column
+    primary: str | None = None  # by default the difference for a balanced fit, and else delta
+    better: str | None = None
+    jackknife: bool | None = None  # by default, where the clusters are few
+    notes: Sequence[str] = ()  # such as why something has no estimate
+
+    def __post_init__(self) -> None:
+        if self.primary is not None:
+            one_of("primary=", self.primary, MEASURES)
+        if self.better is not None:
+            one_of("better=", self.better, ("lower", "higher"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What a user can ask of a report, and what only the shell, R or a plan knows about it."""
+
+    title: str | None = None
+    bootstrap: int | None = None
+    seed: int | None = None
+    n_jobs: int | None = None
+    departures: Mapping[str, Any] = field(default_factory=dict)
+    primary: str | None = None  # this and the next two are for the outcome of a fit, or of several
+    better: str | None = None
+    primary_visit: str | None = None
+    figures: Any = None  # a folder
+    call: str | None = None
+    covariates: Mapping[str, Column] | None = None  # on all of the table's rows
+    inputs: Mapping[str, str] | None = None  # how to reproduce it, in place of the data's origin
+    banner: str = ""
+
+    def __post_init__(self) -> None:
+        if self.bootstrap is None and (self.seed, self.n_jobs) != (None, None):
+            raise ClncError("seed= and n_jobs= would be ignored without bootstrap=.")
+        if self.title is not None and not isinstance(self.title, str):
+            raise ClncError(f"title= must be text, not {type(self.title).__name__}.")
