@@ -38,7 +38,7 @@ def outcome_column(fitted: FittedTrial, *, after: bool) -> Column:
 def _rows(column: Column, one: str) -> Iterator[tuple[str | None, Array]]:
     """Each row's level and values, with NaN for those whom it does not describe."""
     missing = column.missing()
-    if column.labels is None:
+    if column.labels is None and not column.categorical:
         binary = np.isin(column.values[~missing], (0, 1)).all()
         yield one if binary else None, column.values.astype(float)
     elif len((column := column.as_labelled()).labels or ()) <= MOST_LEVELS:

@@ -35,6 +35,8 @@ class Strata:
     @cached_property
     def sizes(self) -> Array:
         """In units."""
+        if self.units.size == 1:
+            return (self.clusters * self.units).clip(1)
         return self._by_cell(self.copies * self.units).clip(1)
 
     @cached_property

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import ONE, Array, changed, cross, predictor, some, stack_products, stack_rows
+from ..engine.arrays import ONE, Array, changed, cross, some, stack_products, stack_rows
 from ..engine.derivatives import STEP
 from ..engine.matrices import independent_columns, solve
 from ..engine.sandwich import Block, Scores
@@ -79,6 +79,8 @@ class _Chain:
         self.values = {p: np.zeros((len(self.names), *shape)) for p, shape in shapes.items()}
         self.step_of = {p: np.full(shape, _NOT_YET, np.int8) for p, shape in shapes.items()}
         self.values |= {piece: _known_columns(piece, self.names) for piece in self.stayers}
+        self.weights = {piece: piece.mass * weights(piece) for piece in self.values}
+        self.histories: dict[tuple[Trial, int], list[Array]] = {}
         self.steps: list[_Step] = []
         self.records: list[FilledFrom] = []
         earlier = self.dropouts[0].earlier
@@ -97,14 +99,9 @@ class _Chain:
         assert piece.chance_design is not None
         columns = [piece.chance_design, *(getattr(piece, name)[None] for name in self.regressors)]
         if visit is not None and piece.earlier is not None:
-            known = seen(piece.earlier[: visit + 1])
-            values = np.where(known, piece.earlier[: visit + 1], 0.0)
-            columns.append(values[-1:])
-            if visit > 0:
-                count = known[:-1].sum(axis=0)
-                columns.append(
-                    np.where(count, values[:-1].sum(axis=0) / count.clip(1), values[-1:])
-                )
+            if (piece, visit) not in self.histories:
+                self.histories[piece, visit] = _history(piece.earlier[: visit + 1])
+            columns += self.histories[piece, visit]
         return stack_rows(columns)
 
     def _donors(self, piece: Trial, visit: int | None, step: int) -> Array:
@@ -121,7 +118,7 @@ class _Chain:
         gram = moments = donors = np.zeros(())
         for piece in pieces:
             design, own = self.design(piece, visit), self._donors(piece, visit, step)
-            weighted = design * (own * (piece.mass * weights(piece)))
+            weighted = design * (own * self.weights[piece])
             gram = gram + cross(weighted, design)
             moments = moments + cross(weighted, self.values[piece])
             donors = donors + _by_treatment(piece, own)
@@ -173,7 +170,7 @@ class _Chain:
             return None
         step = self.steps[number]
         design = self.design(piece, step.visit)
-        weight = self._donors(piece, step.visit, number) * (piece.mass * weights(piece))
+        weight = self._donors(piece, step.visit, number) * self.weights[piece]
         residuals = (self.values[piece] - _fitted(step.coefficients, design)) * weight
         if not step.kept.all():
             design = design * step.kept.T[..., None]
@@ -194,16 +191,28 @@ class _Chain:
         return found
 
 
+def _history(visits: Array) -> list[Array]:
+    """y_j, the last of some visits; and m_j, if there are others. What was not seen is 0."""
+    known = seen(visits)
+    values = np.where(known, visits, 0.0)
+    last = values[-1:]
+    if len(visits) == 1:
+        return [last]
+    count = known[:-1].sum(axis=0)
+    return [last, np.where(count, values[:-1].sum(axis=0) / count.clip(1), last)]
+
+
 def _fitted(coefficients: Array, design: Array) -> Array:
-    return np.stack([predictor(each, design) for each in coefficients.swapaxes(0, 1)])
+    return (coefficients @ design.swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def _by_treatment(piece: Trial, rows: Array) -> Array:
     """The subjects in some rows: (replicates, untreated or treated)."""
-    counted = np.broadcast_to(rows * piece.freq, (piece.replicates, piece.length))
-    return np.stack(
-        [(counted * each).sum(axis=-1) for each in (~piece.received, piece.received)], 1
-    )
+    groups = (rows & ~piece.received, rows & piece.received)
+    if piece.replicates == 1 and piece.freq is ONE:  # counting is far quicker than summing
+        return np.array([[np.count_nonzero(each) for each in groups]])
+    shape = (piece.replicates, piece.length)
+    return np.stack([np.broadcast_to(each * piece.freq, shape).sum(axis=-1) for each in groups], 1)
 
 
 class Filling:
@@ -270,7 +279,7 @@ class Filling:
             n: v for chain in chains for n, v in zip(chain.names, chain.values[piece], strict=True)
         }
         own = [name for name in filled if not name.startswith(_UPTAKE)]
-        x = filled.get(_UPTAKE, piece.received)
+        x = filled.get(_UPTAKE, 1.0 * piece.received)
         loadings, zero = {}, np.zeros(mass.shape)
         for name in own:
             nudged = self._completed(piece, dict.fromkeys(own, zero) | {name: zero + 1j * STEP})
@@ -280,9 +289,10 @@ class Filling:
                 loadings[name] = np.concatenate([slope, 0 * slope])
                 loadings[_UPTAKE + name] = np.concatenate([-slope, slope])
             else:
-                loadings[name] = np.concatenate([slope * (1 - x), slope * x])
-        loadings[_UPTAKE] = np.concatenate([-at_zero, at_zero])
-        values = np.concatenate([at_zero * (1 - x), at_zero * x])
+                loadings[name] = stack_products([(slope, 1 - x), (slope, x)])
+        if _UPTAKE in filled:
+            loadings[_UPTAKE] = np.concatenate([-at_zero, at_zero])
+        values = stack_products([(at_zero, 1 - x), (at_zero, x)])
         for name in (name for name in filled if name != _UPTAKE):
             values += loadings[name] * filled[name]
         return values, {k: v for chain in chains for k, v in chain.slopes(piece, loadings).items()}

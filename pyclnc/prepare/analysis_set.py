@@ -86,7 +86,7 @@ def analysis_set(
 ) -> AnalysisSet:
     kept = KeptRows(loaded, options, members)
     arrays = {name: kept.of(values) for name, values in kept.roles.arrays.items()}
-    strata_columns = {name: loaded.columns[name].as_labelled() for name in options.strata or ()}
+    strata_columns = {n: replace(loaded.columns[n], categorical=True) for n in options.strata or ()}
     baseline = {name: kept.own(c) for name, c in (strata_columns | loaded.covariates).items()}
     designs = {name: _design(name, kept, baseline, kept.freq) for name in DESIGNS}
     if options.differential is None:
@@ -163,9 +163,9 @@ def _typical(values: Array) -> float:
 
 def _standardised(earlier: Array) -> Array:
     """As a design. All visits get the same shift and scale, which moves no fitted value."""
-    centre = _typical(earlier.ravel())
-    spread = np.nanmax(np.abs(earlier - centre), initial=0.0)
-    return ((earlier - centre) / (spread or 1.0))[:, None]
+    centred = earlier - _typical(earlier[0])
+    spread = max(np.nanmax(centred, initial=0.0), -np.nanmin(centred, initial=0.0))
+    return np.divide(centred, spread or 1.0, out=centred)[:, None]
 
 
 def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str | None:
