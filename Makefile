@@ -48,6 +48,7 @@ r-reticulate: r-package
 validate: tools
 	"$(BIN)/python" -m validation.against_r
 	"$(BIN)/python" -m validation.extensions
+	"$(BIN)/python" -m validation.dropout_and_strata
 
 coverage: .venv/dev
 	"$(BIN)/python" -m validation.coverage

@@ -3,7 +3,7 @@
 # Usage: install_r.sh PYTHON
 set -euo pipefail
 python=$1
-packages="bit64 car estimatr generics haven jsonlite knitr lintr lmtest mice mitml numDeriv
+packages="bit64 car estimatr generics haven jsonlite knitr lintr lmtest mice mitml nlme numDeriv
   parameters pkgbuild remotes reticulate rmarkdown roxygen2 sandwich survival testthat tibble"
 
 lacking() {

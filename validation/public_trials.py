@@ -89,14 +89,33 @@ def _near(case: str, what: str, found: Any, expected: dict[str, float]) -> Itera
     yield Check(case, f"{what}: relative s.e.", relative, RELATIVE)
 
 
+def _effects(name: str, fit: pyclnc.Fit, case: dict[str, Any]) -> Iterator[Check]:
+    yield from _near(name, "delta", fit.effect().iloc[0], case["delta"])
+    for term, expected in case.get("marginal", {}).items():
+        yield from _near(name, term, fit.marginal().loc[term], expected)
+
+
+def _cases(folder: Path, kind: str) -> list[dict[str, Any]]:
+    return json.loads((folder / f"expected_{kind}.json").read_text())
+
+
+def design_checks(folder: Path) -> Iterator[Check]:
+    """Dropout at random, strata and more arms, on the tables as they come."""
+    for number, case in enumerate(_cases(folder, "designs"), 1):
+        fit = pyclnc.fit(folder / f"{case['data']}.csv", **case["arguments"])
+        yield from _effects(f"design {number}: {case['data']}", fit, case)
+
+
 def balanced_checks(folder: Path) -> Iterator[Check]:
-    for number, case in enumerate(json.loads((folder / "expected_balanced.json").read_text()), 1):
+    """A fit that is among the designs too has its standard error within strata there."""
+    designs = _cases(folder, "designs")
+    for number, case in enumerate(_cases(folder, "balanced"), 1):
         data, arguments = load(folder, case["data"]), case["arguments"]
         fit, name = pyclnc.fit(data, **arguments), f"balanced {number}: {case['data']}"
         yield Check(name, "nobs", abs(fit.nobs - case["nobs"]), 0)
-        yield from _near(name, "delta", fit.effect().iloc[0], case["delta"])
-        for term, expected in case.get("marginal", {}).items():
-            yield from _near(name, term, fit.marginal().loc[term], expected)
+        yield from _effects(
+            name, fit, next((d for d in designs if d["arguments"] == arguments), case)
+        )
         if second := case.get("second_visit"):
             both = arguments | {"after": [arguments["after"], second["after"]]}
             if "na_values" in both:
@@ -132,4 +151,5 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     warnings.simplefilter("ignore", pyclnc.ClncWarning)
     given = parser.parse_args().folder
-    sys.exit(report([*checks(given), *balanced_checks(given), *illinois_checks(given)], "measured"))
+    groups = (checks, balanced_checks, design_checks, illinois_checks)
+    sys.exit(report((check for group in groups for check in group(given)), "measured"))

@@ -13,8 +13,8 @@ from rpy2 import robjects
 
 @cache
 def _source() -> None:
-    for name in ("models", "equations", "reference", "balanced", "packages"):
-        robjects.r["source"](str(Path(__file__).parent / "r" / f"{name}.R"))
+    for file in sorted((Path(__file__).parent / "r").glob("*.R")):
+        robjects.r["source"](str(file))
 
 
 def _to_r(value: Any) -> Any:

@@ -42,3 +42,24 @@ rubin <- function(estimates, std_errors, imputation, df) {
   tests <- summary(pooled)[c("estimate", "std.error", "p.value")]
   c(unlist(tests), log(pooled$pooled$df), pooled$pooled$fmi)
 }
+
+# In each arm: at every visit a mean and slopes on the baseline and the treatment, and an
+# unstructured covariance. The two are centred so that the last mean is that of the whole trial.
+repeated_measures <- function(data, visits) {
+  data$baseline <- data$y1 - mean(data$y1)
+  long <- reshape(data, list(visits), "y", "visit", direction = "long")
+  last <- sapply(split(long, long$z), function(arm) {
+    arm$treated <- residuals(lm(x ~ baseline, arm))
+    model <- nlme::gls(
+      y ~ 0 + factor(visit) / (baseline + treated), arm[!is.na(arm$y), ],
+      correlation = nlme::corSymm(form = ~ visit | id), weights = nlme::varIdent(form = ~ 1 | visit)
+    )
+    coef(model)[[length(visits)]]
+  })
+  last[["1"]] - last[["0"]]
+}
+
+blocked_difference <- function(data) {
+  fit <- estimatr::difference_in_means(I(y2 - y1) ~ z, data, blocks = data$stratum)
+  unname(c(coef(fit), fit$std.error))
+}
