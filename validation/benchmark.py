@@ -25,6 +25,7 @@ import pandas as pd
 import pyclnc
 
 from .report import Check, report
+from .synthetic import EARLIER, coin_tosses, visits_trial
 
 SCENARIO = pyclnc.Scenario.paper(rho=0, alpha1=1, alpha2=1, beta=0)
 _LAZY_TRIAL = """
@@ -79,11 +80,9 @@ def best_times(rounds: int, *works: Callable[[], object]) -> list[float]:
     return times.min(axis=0).tolist()
 
 
-def _r_times() -> dict[str, float]:
+def _r_times(call: str) -> dict[str, float]:
     script = json.dumps(str(Path(__file__).parent / "r" / "peer.R"))
-    code = (
-        f"source({script}); cat(jsonlite::toJSON(as.list(peer_times()), digits=8, auto_unbox=TRUE))"
-    )
+    code = f"source({script}); cat(jsonlite::toJSON(as.list({call}), digits=8, auto_unbox=TRUE))"
     return json.loads(subprocess.check_output(["Rscript", "-e", code]))
 
 
@@ -153,6 +152,28 @@ def balanced() -> Iterator[Check]:
     yield _over(work, "time over that with a continuous one", own, base, 0.1)
 
 
+def dropouts(folder: Path) -> Iterator[Check]:
+    def trial(n: int, **changes: Any) -> pd.DataFrame:
+        random = np.random.default_rng(1)
+        data = visits_trial("continuous", coin_tosses(n, random), random, **changes)
+        return data[["z", "x", "y1", *EARLIER, "y2"]]
+
+    def ours(data: pd.DataFrame, **options: Any) -> object:
+        return _fit(data, method="balanced", family="continuous", **options).marginal()
+
+    at_random = partial(ours, dropout="at_random", earlier=EARLIER)
+    small, file = trial(600), folder / "visits.csv"
+    small.to_csv(file, index=False)
+    (own,) = best_times(100, partial(at_random, small))
+    peer = _r_times(f"imputation_times({json.dumps(str(file))})")["peer"]
+    work = "Dropout at random, three visits"
+    yield _speed_up(f"{work}, n = 600", "mice + iv_robust", own, peer, 100)
+    own, base = best_times(
+        7, partial(at_random, trial(10**6)), partial(ours, trial(10**6, leaving=0))
+    )
+    yield _over(f"{work}, n = 1,000,000", "time over a complete trial's", own, base, 3)
+
+
 def _from_file(file: Path, with_pandas: bool) -> pyclnc.Fit:
     return _fit(pd.read_csv(file) if with_pandas else file, compliance="v + site")
 
@@ -195,6 +216,7 @@ def checks() -> Iterator[Check]:
     yield Check("DuckDB, n = 100,000,000", f"peak GB of the process ({seconds:.1f} s)", peak, 1)
     with tempfile.TemporaryDirectory() as folder:
         yield from files(Path(folder))
+        yield from dropouts(Path(folder))
     yield from balanced()
 
     small, large = SCENARIO.sample(657, seed=1), SCENARIO.sample(10**6, seed=1)
@@ -204,7 +226,7 @@ def checks() -> Iterator[Check]:
     work = "One fit, n = 1,000,000"
     own, theirs = best_times(15, partial(ours, large), partial(with_statsmodels, large))
     yield _speed_up(work, "statsmodels", own, theirs, 4.5)
-    r = _r_times()
+    r = _r_times("peer_times()")
     yield _speed_up(work, "glm + clogit", own, r["peer"], 40)
     (theirs,) = best_times(3, partial(with_delicatessen, large))
     yield _speed_up(work, "delicatessen", own, theirs, 40)

@@ -34,3 +34,18 @@ peer_times <- function() {
     clnc = best_time(from_r, 4)
   )
 }
+
+# Fifty imputations by mice's defaults, two-stage least squares on each, and Rubin's rules.
+imputed_two_stage <- function(data) {
+  imputed <- mice::mice(data, m = 50, printFlag = FALSE, seed = 1)
+  fits <- lapply(mice::complete(imputed, "all"), function(each) {
+    estimatr::iv_robust(y2 ~ x + y1 | z + y1, each)
+  })
+  each <- sapply(fits, function(fit) c(coef(fit)[["x"]], vcov(fit)["x", "x"]))
+  sqrt(mice::pool.scalar(each[1, ], each[2, ])$t)
+}
+
+imputation_times <- function(file) {
+  data <- read.csv(file)
+  c(peer = best_time(function() imputed_two_stage(data), 3))
+}
