@@ -78,19 +78,26 @@ def _odds_quantities(piece: Trial) -> dict[str, Array]:
     return found
 
 
+def _within(risk: Array, low: float, high: float) -> Array:
+    return np.where(risk.real < low, low, np.where(risk.real > high, high, risk))
+
+
+def _move(risk: Array, log_odds_ratio: Array) -> Array:
+    tilted = risk * np.exp(log_odds_ratio)
+    return tilted / (tilted + (1 - risk)) - risk
+
+
 def _dropouts_events(totals: Totals, baseline: str, departure: Array) -> tuple[Array, Array]:
     """In the cells with one baseline, the dropouts and how many of them have the event."""
     followed, events = totals[f"followed_{baseline}"], totals[f"events_{baseline}"]
     lost = _lost(totals, f"lost_{baseline}", followed + totals[f"lost_{baseline}"])
     if f"filled_{baseline}" in totals.names:
         filled = totals[f"filled_{baseline}"]
-        risk = ratio(filled, lost, 0.5)
-        risk = np.where(risk.real < 0.01, 0.01, np.where(risk.real > 0.99, 0.99, risk))
+        risk = _within(ratio(filled, lost, 0.5), 0.01, 0.99)
     else:
         risk = (events + totals.mean_weight / 2) / (followed + totals.mean_weight)
         filled = lost * risk
-    odds = np.exp(departure) * risk / (1 - risk)
-    return lost, filled + lost * (odds / (1 + odds) - risk)
+    return lost, filled + lost * _move(risk, departure)
 
 
 def _by_odds(totals: Totals, departure: _Departure) -> Totals:
@@ -99,8 +106,9 @@ def _by_odds(totals: Totals, departure: _Departure) -> Totals:
         lost, lost_events = _dropouts_events(totals, name, departure.dropout)
         subjects[name] = totals[f"followed_{name}"] + lost * departure.modelled
         yes = totals[f"events_{name}"] + lost_events * departure.modelled
-        tilted = yes * np.exp(departure.direct)
-        events[name] = subjects[name] * ratio(tilted, tilted + subjects[name] - yes, 0.0)
+        # What was filled in is not clipped, so only the move is taken from a possible risk.
+        risk = _within(ratio(yes, subjects[name], 0.0), 0.0, 1.0)
+        events[name] = yes + subjects[name] * _move(risk, departure.direct)
     return totals.with_groups(
         up=events["0"],
         down=subjects["1"] - events["1"],

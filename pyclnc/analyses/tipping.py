@@ -30,7 +30,7 @@ def _percent(risk: float) -> str:
 
 def at_random_given(fitted: FittedTrial) -> str:
     if fitted.fills:
-        return "what was seen before"
+        return "what the fit fills in from"
     by_odds = fitted.data.trial.family.departs_by == "odds" and fitted.data.trial.has_baseline
     return "baseline, arm and treatment" if by_odds else "arm and treatment"
 
@@ -39,13 +39,14 @@ def _departure(fitted: FittedTrial, model: Departures, parameter: str, value: fl
     data, subjects = fitted.data, model.affected[parameter]
     outcome, binary = f"'{data.options.after}'", model.by_odds
     event = f"{outcome} = '{data.ones.get(data.options.after)}'"
+    mean = f"the {data.trial.family.mean} of {outcome}"  # a rate or a share is not the count itself
     of = "the change" if data.trial.has_baseline else "the outcome"
     size = f"{abs(value):.3g} ({abs(value) / model.unit:.2f} standard deviations of {of})"
     if parameter == "direct":
         effect = (
             f"multiplied the odds of {event} by {_ratio(value)}"
             if binary
-            else f"{'raised' if value > 0 else 'lowered'} {outcome} by {size}"
+            else f"{'raised' if value > 0 else 'lowered'} {mean} by {size}"
         )
         return (
             f"assignment to treatment by itself {effect} in those whose treatment it did not change"
@@ -54,8 +55,9 @@ def _departure(fitted: FittedTrial, model: Departures, parameter: str, value: fl
     who = f"the {('control', 'treatment')[arm]} arm's {plural(subjects, 'dropout')}"
     if not binary:
         side = "above" if value > 0 else "below"
-        like = "like subjects" if model.filled else "those"
-        return f"the mean of {outcome} in {who} were {size} {side} that of {like} who stayed"
+        if model.filled or not data.trial.has_baseline:
+            return f"{mean} in {who} were {size} {side} that of like subjects who stayed"
+        return f"the change in {mean} in {who} were {size} {side} that in those who stayed"
     weighs = data.trial.describes_assignment or data.options.weights is not None
     weighted = ", after weighting" if weighs else ""
     return (

@@ -310,11 +310,12 @@ def few_clusters(fitted: FittedTrial) -> list[str]:
         remedy = (
             "With one, the arm's effect cannot be told from that cluster's, even by jackknife()."
         )
-    worth = ""
+    only, worth = "only ", ""
     if min(clusters) >= FEW_CLUSTERS:
+        only = ""
         worth = f" They are so unequal that one arm's are worth {effective:.0f} of equal size."
     return [
-        f"Column '{fitted.data.options.cluster}' has only {plural(clusters[0], 'cluster')} in "
+        f"Column '{fitted.data.options.cluster}' has {only}{plural(clusters[0], 'cluster')} in "
         f"the control arm and {clusters[1]:,} in the treatment arm.{worth} With fewer than "
         f"{FEW_CLUSTERS} in either, the standard errors are too small. {remedy}"
     ]

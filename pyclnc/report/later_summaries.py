@@ -20,7 +20,7 @@ from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section
 from .numbers import effect_text, frame_grid, share_text, wald_grid
 from .specification import design_lines, outcome_line
-from .summary import contrasts_section, exclusion_caution, filled_line, title
+from .summary import contrasts_section, exclusion_caution, filled_counts, how_filled, title
 
 BASELINE = "baseline mean"
 
@@ -103,15 +103,18 @@ def several(joint: JointFits) -> Report:
     described = [outcome_line(each.data) for each in found]
     sizes = joint.sets.varies in ("after", "threshold")
     described += [line for each in found for line in design_lines(each.data, sizes=sizes)]
+    if joint.sets.varies == "after":  # each visit has its own, which its counts name
+        described = [line for line in described if "(earlier=)" not in line]
     for key, fitted in joint.fits.items():
         if isinstance(fitted, str):
             continue
         doses = distribution(fitted.data)
         own = [
-            filled_line(fitted),
+            filled_counts(fitted),
             exclusion_caution(fitted.data, doses) if doses and doses.partial else "",
         ]
         described += [f"'{label_of(key)}': {line}" for line in own if line]
+    described += [how_filled(each.data) for each in found if filled_counts(each)][-1:]
     if joint.term != "delta":
         described.append(f"The effect is the {joint.scale.effect}, at follow-up.")
     if joint.left_out:

@@ -47,7 +47,7 @@ def summarise(found: Departed) -> Report:
     if has_delta:
         header += [family.effect if family.is_ratio else "delta", "95% interval", "p"]
     header += ["difference", "95% interval"] if has_delta else ["difference", "95% interval", "p"]
-    unit = "log odds ratios" if found.model.by_odds else "shifts of the mean change"
+    unit = "log odds ratios" if found.model.by_odds else f"shifts of the {family.mean} at follow-up"
     legend = (
         f"The departures are {unit}. Direct is the effect of assignment in those whose treatment "
         f"it does not change. The difference is the compliers' {family.difference} at follow-up."

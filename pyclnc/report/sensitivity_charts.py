@@ -41,9 +41,8 @@ def _table(model: Departures, points: Array, term: str) -> pd.DataFrame:
 
 
 def _unit(fitted: FittedTrial) -> str:
-    return (
-        "log odds ratio" if fitted.data.trial.family.departs_by == "odds" else "shift in the change"
-    )
+    family = fitted.data.trial.family
+    return "log odds ratio" if family.departs_by == "odds" else f"shift in the {family.mean}"
 
 
 def _curve(

@@ -77,8 +77,6 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
         )
         unused = each.name == "pseudo_weight" and not (trial.family.is_ratio and trial.has_baseline)
         if value is not None and not (said or unused):
-            if each.name == "earlier" and not sizes:  # each of several visits has its own
-                continue
             meaning, stated = each.metadata["meaning"], _value_text(value)
             if each.name in counts:
                 stated += f", {counts[each.name]}"
@@ -89,15 +87,21 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
 def dropout_line(data: AnalysisSet) -> str:
     if not data.trial.has_dropouts:
         return f"Nobody lacks '{data.options.after}', so nothing is assumed about dropout."
-    if not data.options.at_random:
+    options = data.options
+    if options.at_random:
+        who = " by the balanced method alone" if options.compared else ""
         return (
-            "Dropout is assumed to be by type (dropout='by_type'): it may depend on the compliance "
-            "type and the treatment, but not on a measured value such as the baseline."
+            f"Dropout is assumed{who} to be at random (dropout='at_random'): it may depend on what "
+            "was seen before and is given to the fit, but not on the missing value itself."
         )
-    who = " by the balanced method" if data.options.compared else ""
+    if not (options.compared or options.estimator.for_compliers):
+        return (
+            "Only those followed up are compared. That assumes that each group's dropouts would "
+            "have fared as the rest of it did."
+        )
     return (
-        f"Dropout is assumed{who} to be at random (dropout='at_random'): it may depend on anything "
-        "that was seen before."
+        "Dropout is assumed to be by type (dropout='by_type'): it may depend on the compliance "
+        "type and the treatment, but not on a measured value such as the baseline."
     )
 
 

@@ -94,6 +94,11 @@ def _method_lines(fitted: FittedTrial) -> list[str]:
 
 
 def filled_line(fitted: FittedTrial) -> str:
+    counts = filled_counts(fitted)
+    return counts and f"{counts} {how_filled(fitted.data)}"
+
+
+def filled_counts(fitted: FittedTrial) -> str:
     """How many values were filled in, by arm, and from what."""
     steps = [step for step in fitted.totals.filled if step.filled] if fitted.fills else []
     if not steps:
@@ -106,20 +111,20 @@ def filled_line(fitted: FittedTrial) -> str:
             by_arm[-1] += (
                 f" ({', '.join(f'{s.filled:,} from {filled_from(data, s.visit)}' for s in own)})"
             )
+    return f"Missing values of '{data.options.after}' were filled in: {' and '.join(by_arm)}."
+
+
+def how_filled(data: AnalysisSet) -> str:
     used = ["the baseline"] if data.options.before else []
     if data.options.earlier:
-        used.append("the earlier follow-ups")
+        used.append("any earlier follow-ups")
     if data.designs["adjust"].terms or data.designs["assignment"].terms:
         used.append("the covariates")
-    uptake = (
-        " and the treatment taken"
-        if data.trial.uptake_weight.all()
-        else ", and the treatment taken where an arm's is known for everybody"
-    )
-    return (
-        f"Missing values of '{data.options.after}' were filled in: {' and '.join(by_arm)}. Each is "
-        f"its expected value, from a regression within its arm on {', '.join(used)}{uptake}."
-    )
+    terms = f"{', '.join(used)} and the treatment taken" if used else "the treatment taken"
+    said = f"Each filled-in value is its expectation, from a regression within its arm on {terms}."
+    if data.trial.uptake_weight.all():
+        return said
+    return f"{said} In an arm where the treatment taken is not always known, it is filled in too."
 
 
 def exclusion_caution(data: AnalysisSet, doses: Doses) -> str:

@@ -64,6 +64,7 @@ def test_dropouts_and_rates():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Among those who were followed up")  # true of these data
 @pytest.mark.parametrize(
     "options",
     [

@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 
 import pyclnc
 from pyclnc.analyses.departures import departures
+from tests.by_hand import AT_RANDOM, EARLIER, FAMILIES, Balanced, reported, visits_trial
 from tests.helpers import fit, quiet_fit
 from validation.synthetic import rich_trial
 
@@ -53,7 +54,6 @@ def test_the_grid_holds_every_combination(trial):
 def test_what_sensitivity_refuses(trial):
     for result, arguments, message in [
         (fit(trial, effect="v"), {}, "without modifiers"),
-        (fit(trial, family="count"), {}, "binary and continuous"),
         (fit(trial, method="itt"), {}, "complier effect"),
         (fit(pyclnc.datasets.bse(), freq="n"), {}, "Nobody stayed the same"),
         (fit(trial), {"direct": [0, np.nan]}, "direct= must be a finite number"),
@@ -141,3 +141,67 @@ def test_a_tipping_points_two_risks_are_those_of_subjects_like_the_dropouts():
         tipped = expit(logit(risk) + point["value"])
         shown = f"{tipped:.0%}" if tipped > 0.05 else f"{tipped:.1%}"
         assert f"about {shown} against {risk:.0%}" in point["sentence"]
+
+
+@pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
+@pytest.mark.parametrize("kind", FAMILIES)
+@pytest.mark.parametrize("unknown", [False, True])
+def test_no_departure_is_the_fit_under_either_assumption(kind, unknown):
+    data = visits_trial(kind, 300).assign(s=lambda d: d.index // 50)
+    data["x"] = data["x"].mask(data["y2"].isna() & (data["v"] > 0) & unknown)
+    options = FAMILIES[kind] | {"strata": "s", "weights": "w", "adjust": "v"}
+    terms = ["delta", "difference"][kind not in ("binary", "continuous") :]
+    for result, stated in [
+        (fit(data, method="balanced", **options), {}),
+        (filled := fit(data, earlier=EARLIER, **AT_RANDOM, **options), {}),
+        (filled, {"dropout_control": 0}),
+    ]:
+        table = result.sensitivity(direct=0, **stated).tidy()
+        assert list(table["term"]) == terms
+        expected = reported(result).T[2 - len(terms) : 2]
+        np.testing.assert_allclose(table[["estimate", "std_error"]], expected, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
+@pytest.mark.parametrize("kind", [kind for kind in FAMILIES if kind != "binary"])
+def test_a_shift_is_added_to_what_was_filled_in(kind):
+    data = visits_trial(kind, 120)
+    result = fit(data, earlier=EARLIER, **AT_RANDOM, **FAMILIES[kind])
+    found = result.sensitivity(dropout_control=0.2, dropout_treatment=-0.1).tidy().iloc[-1]
+    shift = np.where(data["z"], -0.1, 0.2)
+    values, influence = Balanced(data, kind, EARLIER).with_influence(shift=shift)
+    expected = [values[1], np.hypot.reduce(influence[:, 1])]
+    assert [found["estimate"], found["std_error"]] == pytest.approx(expected)
+
+
+def informative_dropout(kind, dropout, direct, departures):
+    """Counts of 1e13 subjects, and the compliers' difference that seeing everybody would give.
+
+    Under at_random, leaving depends on the baseline too. An outcome is 0 or at its top.
+    """
+    top = 1 if kind == "binary" else 4
+    scale = {"proportion": 1, "rate": 2}.get(kind, top)  # the mean of an outcome at its top
+    rows, itt = [], 0.0
+    for z, x, y1 in product((0, 1), repeat=3):
+        n = 1e13 * [[0.85, 0.15], [0.3, 0.7]][z][x] / 2
+        lost = 0.2 + 0.1 * x + 0.3 * (y1 == z) * (dropout == "at_random")
+        seen = 0.3 + 0.1 * z + 0.2 * x + 0.15 * y1
+        unseen = (
+            expit(logit(seen) + departures[z]) if kind == "binary" else seen + departures[z] / scale
+        )
+        itt += (2 * z - 1) * n / 1e13 * scale * (lost * unseen + (1 - lost) * seen)
+        shares = {top: (1 - lost) * seen, 0: (1 - lost) * (1 - seen), np.nan: lost}
+        rows += [(y1, y2, z, x, round(n * share)) for y2, share in shares.items()]
+    table = pd.DataFrame(rows, columns=["y1", "y2", "z", "x", "n"]).assign(t1=1, t2=2, n1=4, n2=4)
+    return table, (itt - 0.45 * direct) / 0.55
+
+
+@pytest.mark.parametrize("kind", FAMILIES)
+@pytest.mark.parametrize("dropout", ["by_type", "at_random"])
+def test_the_true_departures_give_back_every_familys_difference(kind, dropout):
+    direct, departures = 0.05 * (kind != "binary"), (0.2, -0.25)
+    table, difference = informative_dropout(kind, dropout, direct, departures)
+    result = quiet_fit(table, freq="n", method="balanced", dropout=dropout, **FAMILIES[kind])
+    found = result.sensitivity(direct, *departures).tidy()["estimate"]
+    assert found.iloc[-1] == pytest.approx(difference, abs=1e-8)
+    assert result.sensitivity(0).tidy()["estimate"].iloc[-1] > difference + 0.03

@@ -77,13 +77,27 @@ def test_a_baseline_that_is_all_but_constant():
 
 def test_clusters_are_counted_in_each_arm(trial):
     def clusters(control):
-        return trial.assign(
-            c=np.where(trial["z"] == 1, 100 + trial.index % 60, trial.index % control)
-        )
+        place = trial.groupby("z").cumcount()
+        return trial.assign(c=np.where(trial["z"] == 1, 100 + place % 60, place % control))
 
     warned(clusters(1), "only 1 cluster in the control arm and 60", cluster="c")
-    warned(clusters(19), "jackknife()", cluster="c")
-    assert not fit(clusters(20), cluster="c").notes
+    warned(clusters(29), "jackknife()", cluster="c")
+    assert not fit(clusters(30), cluster="c").notes
+
+
+def test_unequal_clusters_count_for_fewer():
+    """Twenty of 2 and twenty of 18 are worth 400^2 / 6,560 of equal size."""
+    cluster = np.repeat(np.arange(80), np.tile([2, 18], 40))
+    data = rich_trial(800, 1).assign(c=cluster, z=cluster // 40, x=cluster // 40)
+    warned(data, "worth 24 of equal size", cluster="c", method="itt")
+
+
+def test_overfitting_is_more_than_a_column_for_ten_subjects():
+    data = rich_trial(70, 1, counts=True).dropna().head(40)
+    options = {"method": "balanced", "family": "continuous"}
+    assert not any("overfitted" in n for n in quiet_fit(data, adjust="v + w", **options).notes)
+    warned(data, "give blocks or small strata as strata=", adjust="v + w + t1", **options)
+    warned(data, "Use fewer terms.", adjust="v + w + t1", strata="site", **options)
 
 
 @pytest.mark.parametrize("method", ["kappa", "itt", "balanced"])
@@ -135,11 +149,11 @@ def test_a_chance_of_assignment_that_the_arms_contradict(trial):
 
 
 def test_cluster_level_covariates_can_overfit(trial):
-    group = trial.groupby("z").cumcount() % 20 + 20 * trial["z"]
-    noise = np.random.default_rng(1).normal(size=(40, 3))[group]
-    data = trial.assign(group=group, a=noise[:, 0], b=noise[:, 1], c=noise[:, 2])
+    group = trial.groupby("z").cumcount() % 30 + 30 * trial["z"]
+    noise = np.random.default_rng(1).normal(size=(60, 4))[group]
+    data = trial.assign(group=group, **dict(zip("abcd", noise.T, strict=True)))
     options = {"method": "balanced", "cluster": "group"}
-    warned(data, "about 3 cluster-level columns for 40 clusters", adjust="a + b + c", **options)
+    warned(data, "about 4 cluster-level columns for 60 clusters", adjust=list("abcd"), **options)
     assert fit(data, adjust="w + t1 + t2", **options).notes == ()
 
 
@@ -161,7 +175,7 @@ def test_the_two_sided_share_of_compliers_is_a_difference_of_binomials():
 
 
 def test_whole_clusters_may_miss_their_chance_by_more(trial):
-    group = trial.groupby("z").cumcount() % 25 + 25 * trial["z"]
+    group = trial.groupby("z").cumcount() % 30 + 30 * trial["z"]
     assert fit(trial.assign(c=group), p_assigned=0.4, cluster="c").notes == ()
     warned(trial.assign(c=group), "cannot explain", p_assigned=0.2, cluster="c")
 

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 import pyclnc
 from pyclnc.prepare.allocation import depends_on_arm
+from tests.by_hand import within_strata
 from tests.helpers import COLUMNS, assert_same, counts, expand, fit, quiet_fit, warned
 from validation.synthetic import rich_trial
 
@@ -136,7 +137,10 @@ def test_strata_are_known_shares(trial, method):
     options = {"method": method, "freq": "n", "weights": "w"}
     words = f"{data['n'][~mixed].sum():,} with a stratum that has only one arm"
     result = warned(data, words, strata=["band", "site"], **options)
-    assert_same(result, quiet_fit(data[mixed], p_assigned="share", **options))
+    known = quiet_fit(data[mixed], p_assigned="share", **options)
+    np.testing.assert_allclose(result.params, known.params, atol=1e-9)
+    if method == "two_step":  # the others' variance is within the strata
+        assert_same(result, known)
     assert_same(quiet_fit(duckdb.from_df(data), strata=["band", "site"], **options), result)
 
 
@@ -221,6 +225,14 @@ def two_sites(rows):
     return data.assign(x=data["z"], y1=0.0, y2=2.0 * data["site"] + spread)
 
 
+def error_at_two_sites(data, method, cluster=None):
+    """Delta is a difference of two weighted means of y2, and W is a constant."""
+    weight = data["w"] / data.groupby("z")["w"].transform("sum")
+    influence = (2 * data["z"] - 1) * weight * (data["y2"] - 1)
+    variance, _ = within_strata(influence, data["site"], data["z"], cluster)
+    return sqrt(variance.item() * len(data) / (len(data) - (method == "balanced")))
+
+
 @pytest.mark.parametrize("method", ["balanced", "kappa", "itt"])
 def test_groups_formed_in_one_arm_are_not_what_was_randomised(method):
     data = two_sites(
@@ -230,7 +242,7 @@ def test_groups_formed_in_one_arm_are_not_what_was_randomised(method):
     options = {"method": method, "family": "continuous", "cluster": "unit"}
     found = warned(data, "its share of the subjects", strata="site", **options)
     assert found.params["delta"] == pytest.approx(0, abs=1e-9)
-    assert_same(found, quiet_fit(data, p_assigned=0.5, **options))
+    assert found.bse["delta"] == pytest.approx(error_at_two_sites(data, method, data["unit"]))
 
 
 @pytest.mark.parametrize("thinned", [[(1, 0)], [(1, 0), (0, 1)]], ids=["one way", "opposite ways"])
@@ -243,12 +255,13 @@ def test_weights_that_depend_on_the_arm_are_counted_in_a_stratums_share(thinned,
         for i in range(120 // w)
     )
     options = {"method": "balanced", "family": "continuous", "weights": "w"}
+    error = error_at_two_sites(data, "balanced")
     if grouped:
         data = data.drop(columns="unit").value_counts().reset_index()
         options["freq"] = "count"
     found = warned(data, "its share of the sampling weights", strata="site", **options)
     assert found.params["delta"] == pytest.approx(0, abs=1e-9)
-    assert_same(found, quiet_fit(data, p_assigned=0.5, **options))
+    assert found.bse["delta"] == pytest.approx(error)
 
 
 @pytest.mark.parametrize("block", [(1, 1), (3, 1), (36, 4)])

@@ -70,8 +70,7 @@ def test_nothing_exponentiates_a_mean_difference(scores):
         with pytest.raises(pyclnc.ClncError, match="mean difference"):
             call(exponentiate=True)
     assert f"Mean difference {result.params['delta']:.4f}" in result.summary()
-    with pytest.warns(pyclnc.ClncWarning):
-        comparison = pyclnc.compare(scores, **COLUMNS, family="continuous")
+    comparison = pyclnc.compare(scores, **COLUMNS, family="continuous")
     assert "odds" not in f"{result.summary()}{comparison.summary()}{result.jackknife()}"
 
 

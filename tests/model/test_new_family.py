@@ -85,6 +85,8 @@ def test_it_is_reported_in_its_own_words(costs, tmp_path):
 def test_what_its_record_does_not_declare_is_refused(costs):
     with pytest.raises(pyclnc.ClncError, match="family 'costs' lacks"):
         quiet_fit(costs, family="costs").sensitivity(direct=0.1)
+    with pytest.raises(pyclnc.ClncError, match="family 'costs' lacks a way to fill in"):
+        quiet_fit(costs, family="costs", method="balanced", dropout="at_random")
     with pytest.raises(pyclnc.ClncError, match="it needs family='count'"):
         quiet_fit(costs, family="costs", times=[1, 2])
     with pytest.raises(pyclnc.ClncError, match="must be from 0 to inf"):

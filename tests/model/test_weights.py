@@ -77,15 +77,15 @@ def test_a_clusters_size_counts_its_frequencies():
 
 
 def test_the_count_of_cluster_level_columns_uses_frequencies():
-    """Six covariates are constant within 40 clusters, so all their variance lies between them."""
+    """Six covariates are constant within 80 clusters, so all their variance lies between them."""
     random = np.random.default_rng(1)
     names = list("abcdef")
-    clusters = pd.DataFrame(random.normal(size=(40, 6)), columns=names)
-    clusters = clusters.assign(cluster=np.arange(40), z=np.arange(40) % 2, x=lambda d: d["z"])
+    clusters = pd.DataFrame(random.normal(size=(80, 6)), columns=names)
+    clusters = clusters.assign(cluster=np.arange(80), z=np.arange(80) % 2, x=lambda d: d["z"])
     table = clusters.merge(pd.DataFrame({"y1": [0, 0, 1, 1], "y2": [0, 1, 0, 1]}), how="cross")
     table["n"] = random.integers(2, 9, len(table))
     found = quiet_fit(table, method="kappa", assignment=names, cluster="cluster", freq="n")
-    assert any("about 6 cluster-level columns for 40" in note for note in found.notes)
+    assert any("about 6 cluster-level columns for 80" in note for note in found.notes)
 
 
 def test_arms_are_compared_with_their_chance_by_the_clusters_sizes():

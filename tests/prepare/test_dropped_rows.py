@@ -94,7 +94,7 @@ def cluster_pairs():
     """No effect. The larger cluster of each pair changes more, and is as often in either arm."""
     rows = [
         (pair, 2 * pair + large, z, z, 0.0, 2.0 * large + sign, 40 if large else 10)
-        for pair in range(40)
+        for pair in range(44)
         for large in (0, 1)
         for z in [(pair + large) % 2]
         for sign in (-1, 1)
@@ -111,7 +111,8 @@ def test_one_stray_subject_never_changes_what_was_randomised_in_silence(cluster_
     with pytest.raises(pyclnc.ClncError, match="'clinic' = '1' has subjects in both arms"):
         fit(cluster_pairs, randomised="clusters", **options)
     guessed = warned(cluster_pairs, "Nearly all clusters lie in one arm", **options)
-    assert_same(guessed, fit(cluster_pairs, randomised="subjects", **options))
+    stated = warned(cluster_pairs, "'clinic' holds both arms", randomised="subjects", **options)
+    assert_same(guessed, stated)
 
 
 def test_subjects_randomised_within_clusters_draw_no_warning(trial):
@@ -148,7 +149,11 @@ def scores(trial):
 
 def test_the_page_counts_those_seen_among_many_categories(scores, tmp_path):
     for data in (scores, scores.dropna(subset="y2")):
-        page = fit(data, family="ordinal").report(tmp_path / "page.html").read_text()
+        page = (
+            fit(data, family="ordinal", method="balanced")
+            .report(tmp_path / "page.html")
+            .read_text()
+        )
         seen = re.search(r"seen at follow-up\D+(\d+)\D+(\d+)", page).groups()
         assert list(map(int, seen)) == data.groupby("z")["y2"].count().tolist()[::-1]
 

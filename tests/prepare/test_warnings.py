@@ -77,8 +77,8 @@ def test_few_compliers():
 
 def test_one_treated_control(trial):
     trial.loc[trial.index[trial["z"] == 0][0], "x"] = 1
-    result = warned(trial, "1 subject in the control arm received", compliance="v")
-    assert "gamma" in result.params
+    result = warned(trial, "gamma rests on pseudo-observations alone", compliance="v")
+    assert "gamma" in result.params and len(result.notes) == 1
     assert "two-sided" in result.summary()
 
 

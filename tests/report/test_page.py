@@ -99,10 +99,10 @@ def test_the_methods_follow_the_options(trial, tmp_path):
         assert part in full and part not in plain
     assert "two-step conditional logistic estimator (Bartolucci 2007)" in plain
     weighted = (
-        "are adjusted for the baseline outcome 'y1' and the covariates 'age', and weighted by the "
-        "chance of each arm, and weighted by 'w'"
+        "are weighted so that the arms as randomised are alike in the baseline outcome 'y1' and "
+        "the covariates 'age', and weighted by the chance of each arm, and weighted by 'w'"
     )
-    assert full.count(weighted) == 2 and "are adjusted" not in plain
+    assert full.count(weighted) == 2 and "are weighted so" not in plain
 
 
 def test_the_call_and_the_digest_reproduce_the_fit(trial, tmp_path, monkeypatch):
@@ -121,7 +121,7 @@ def test_the_call_and_the_digest_reproduce_the_fit(trial, tmp_path, monkeypatch)
     [
         (lambda d: pyclnc.datasets.bse(), {"freq": "n"}, "absolute effects are left out. Nobody"),
         (lambda d: d.assign(y1=1), {}, "delta is not identified"),
-        (lambda d: d, {"family": "ordinal"}, "left out: sensitivity() is for binary and"),
+        (lambda d: d, {"family": "ordinal"}, "interval of the balanced method's difference in"),
         (lambda d: d, {"family": "count", "times": ["t1", "t2"]}, "over the times 't1' and 't2'"),
         (lambda d: d, {"family": "proportion", "size": 3}, "out of 3"),
         (lambda d: d, {"family": "continuous", "effect": "v"}, "needs a fit without modifiers"),

@@ -26,12 +26,14 @@ def data():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The bootstrap ignores the strata")
 @pytest.mark.parametrize(
     "options",
     [
         {},
         {"compliance": "band + site", "effect": "I(band**2) + late", "p_assigned": "half"},
         {"method": "balanced", "adjust": "band", "strata": "site", "freq": "n"},
+        {"method": "balanced", "dropout": "at_random", "earlier": "late0", "strata": "site"},
         {"method": "kappa", "cluster": "group", "weights": "half"},
         {
             "received": "flag",

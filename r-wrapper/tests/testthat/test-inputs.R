@@ -233,7 +233,7 @@ test_that("inside an expression, codes for missing are missing and value labels 
 })
 
 test_that("randomised= names a cluster that has both arms", {
-  trial$school <- paste(trial$z, trial$family %% 25)
+  trial$school <- paste(trial$z, trial$family %% 40)
   fit <- clnc(model, trial, cluster = school, randomised = "clusters")
   expect_python_result(fit, from_shell(trial, "--cluster=school", "--randomised=clusters"))
   trial$school[trial$z == 1][1] <- "0 7"
