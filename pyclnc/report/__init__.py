@@ -1,1 +1,1 @@
-"""Words and pictures: messages, summaries, JSON, plots and the HTML page."""
+"""Words and pictures: messages, summaries, JSON, plots and the report."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,22 +12,34 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import optional_import
+from ..errors import ClncError, optional_import
 from ..tables.threads import one_at_a_time
+from .blocks import Flow
 from .charts import Contours, Intervals
+from .typesetting import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Chart = Intervals | Contours
 _INK = "#00558c"
 _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
 _HATCH = "///"
+# For scripts that matplotlib's own font lacks, on Windows, macOS and Linux.
+_OTHER_FONTS = (
+    *("Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Arial Unicode MS"),
+    *("Noto Sans CJK JP", "Noto Sans Devanagari", "Noto Sans Thai"),
+)
+_NO_GLYPH = (
+    "A figure has characters that its fonts lack, so they are boxes in Word and in a PNG file. An "
+    "HTML page and an SVG file keep them as text."
+)
 
 
 def _literal(text: object) -> str:
     """Keep matplotlib from reading a name as mathematics."""
-    return str(text).replace("$", r"\$")
+    return printable(str(text)).replace("$", r"\$")
 
 
 def _new_axes(size: tuple[float, float], count: int = 1) -> list[Axes]:
@@ -43,8 +56,12 @@ def _titled(ax: Axes, title: str) -> Axes:
 
 def _size(chart: Chart) -> tuple[float, float]:
     if isinstance(chart, Intervals) and chart.style == "forest":
-        words = max(map(len, chart.labels)) + max(map(len, chart.texts))
-        return max(6.4, 3.4 + 0.08 * words), 1.7 + 0.34 * len(chart.labels)
+        sides = ("\n".join(side).split("\n") for side in (chart.labels, chart.texts))
+        letters = sum(max(map(len, lines)) for lines in sides)
+        row = 0.34 + 0.13 * max(label.count("\n") for label in chart.labels)
+        return max(6.4, 3.4 + 0.08 * letters), (1.7 if chart.title else 1.4) + row * len(
+            chart.labels
+        )
     return 5.8, 4.4 + 0.6 * isinstance(chart, Contours)
 
 
@@ -91,14 +108,14 @@ def _intervals(ax: Axes, chart: Intervals) -> None:
         if len(places):
             plot(places, [limit] * len(places), arrow, clip_on=False)
     for position, text in zip(chart.positions, chart.texts, strict=False):
-        ax.text(1.04, position, text, transform=ax.get_yaxis_transform(), va="center")
+        ax.text(1.04, position, _literal(text), transform=ax.get_yaxis_transform(), va="center")
     for start, stop in chart.shaded:
         ax.axvspan(start, stop, facecolor="none", edgecolor="0.6", hatch=_HATCH, lw=0.8, zorder=0)
     (ax.axvline if flat else ax.axhline)(scale.null, **_GUIDE)
     effect_axis.set_ticks(scale.ticks, scale.tick_labels)
     effect_axis.set_ticks([], minor=True)
     (ax.set_xlim if flat else ax.set_ylim)(*scale.limits)
-    effect_axis.set_label_text(scale.label)
+    effect_axis.set_label_text(_literal(scale.label))
     other_axis.set_label_text(_literal(chart.across))
 
 
@@ -115,25 +132,123 @@ def _contours(ax: Axes, chart: Contours) -> None:
             label.set_bbox({"facecolor": "w", "edgecolor": "none", "pad": 1})
     ax.plot(0, 0, "s", color=_INK, clip_on=False)
     ax.annotate("at random", (0, 0), (6, 5), textcoords="offset points", fontsize="small")
-    ax.set(xlabel=chart.across, xlim=(chart.x[0], chart.x[-1]))
-    ax.set(ylabel=chart.up, ylim=(chart.y[0], chart.y[-1]))
+    ax.set(xlabel=_literal(chart.across), xlim=(chart.x[0], chart.x[-1]))
+    ax.set(ylabel=_literal(chart.up), ylim=(chart.y[0], chart.y[-1]))
 
 
-def svg(chart: Chart, name: str) -> str:
-    """An element for an HTML page, whose words are text. `name` keeps its ids from others'."""
+def _flow(figure: Figure, flow: Flow) -> None:
+    """Laid out in inches from the top left, and so the figure's size follows from its boxes."""
+    from matplotlib.patches import Rectangle
+
+    line, margin, gap, arrow, letter = 0.17, 0.08, 0.25, 0.3, 0.074
+    total = max(6.6, 2.2 * flow.arms)
+    ax, top = figure.add_axes((0, 0, 1, 1)), 0.0
+    starts = range(1, len(flow.boxes), flow.arms)
+    for row in (flow.boxes[:1], *(flow.boxes[i : i + flow.arms] for i in starts)):
+        across = (total + gap) / flow.arms - gap if top else total
+        letters = int((across - 2 * margin) / letter)
+        wrapped = [
+            [
+                (part, "normal" if i else "bold")
+                for i, text in enumerate(box)
+                for part in textwrap.wrap(
+                    text,
+                    letters if i else int(0.88 * letters),
+                    subsequent_indent="  " if top else "",
+                    break_on_hyphens=False,
+                )
+            ]
+            for box in row
+        ]
+        height = line * max(map(len, wrapped)) + 2 * margin
+        for arm, lines in enumerate(wrapped):
+            if not lines:
+                continue
+            left = arm * (across + gap)
+            middle = left + across / 2
+            ax.add_patch(Rectangle((left, top), across, height, fill=False, lw=0.8, clip_on=False))
+            if top:
+                head = {"arrowstyle": "-|>", "color": "k", "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
+                ax.annotate("", (middle, top), (middle, top - arrow), arrowprops=head)
+            x, side = (left + margin, "left") if top else (middle, "center")
+            for i, (text, weight) in enumerate(lines):
+                y = top + margin + line * (i + 0.75)
+                ax.text(x, y, _literal(text), size=9, weight=weight, ha=side)
+        top += height + arrow
+    ax.set(xlim=(0, total), ylim=(top - arrow, 0))
+    ax.set_axis_off()
+    figure.set_size_inches(total, top - arrow)
+
+
+def _saved(
+    chart: Chart | Flow, banner: str, settings: dict[str, Any], **how: Any
+) -> tuple[bytes, bool]:
+    """The file, whatever the user's style, and whether the fonts lacked a character."""
     styles = optional_import("matplotlib.style", "matplotlib", "Drawing the report's pictures")
     from matplotlib.figure import Figure
 
-    stream, settings = io.StringIO(), {"svg.fonttype": "none", "svg.hashsalt": name}
-    with one_at_a_time(), warnings.catch_warnings(), styles.context(["default", settings]):
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # a browser draws the text
-        figure = Figure(figsize=_size(chart), layout="constrained")
-        draw([chart], figure.subplots())
-        unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        figure.savefig(stream, format="svg", metadata=unsigned, bbox_inches="tight")
-    element = stream.getvalue()[stream.getvalue().index("<svg") :]
-    element = re.sub(r' xmlns(:xlink)?="[^"]*"', "", element, count=2)
+    stream = io.BytesIO()
+    with (
+        one_at_a_time(),
+        warnings.catch_warnings(record=True) as caught,
+        styles.context(["default", settings]),
+    ):
+        warnings.filterwarnings("always", "Glyph|Matplotlib currently")
+        if isinstance(chart, Flow):
+            _flow(figure := Figure(), chart)
+        else:
+            figure = Figure(figsize=_size(chart), layout="constrained")
+            draw([chart], figure.subplots())
+        if banner:
+            style: dict[str, Any] = {"ha": "center", "va": "bottom", "weight": "bold"}
+            figure.text(0.5, 1.02, _literal(textwrap.fill(banner, 64)), color="#a00000", **style)
+        figure.savefig(stream, bbox_inches="tight", **how)
+    return stream.getvalue(), any("Glyph" in str(each.message) for each in caught)
+
+
+def png(chart: Chart | Flow, notes: list[str], banner: str = "") -> bytes:
+    """At 300 dpi. `notes` hears of characters that could not be drawn."""
+    fonts = optional_import(
+        "matplotlib.font_manager", "matplotlib", "Drawing the report's pictures"
+    )
+    installed = {font.name for font in fonts.fontManager.ttflist}
+    settings = {"font.family": ["DejaVu Sans", *(x for x in _OTHER_FONTS if x in installed)]}
+    image, lacking = _saved(
+        chart, banner, settings, format="png", dpi=300, metadata={"Software": None}
+    )
+    if lacking and _NO_GLYPH not in notes:
+        notes.append(_NO_GLYPH)
+    return image
+
+
+def svg_file(chart: Chart | Flow, name: str, banner: str = "") -> bytes:
+    """Its words are text, which the viewer draws. `name` keeps its ids from others'."""
+    settings = {"svg.fonttype": "none", "svg.hashsalt": name}
+    unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    return _saved(chart, banner, settings, format="svg", metadata=unsigned)[0]
+
+
+def svg(chart: Chart, name: str) -> str:
+    """An element for an HTML page."""
+    file = svg_file(chart, name).decode()
+    element = re.sub(r' xmlns(:xlink)?="[^"]*"', "", file[file.index("<svg") :], count=2)
     return re.sub(r'<g id="', f'<g id="{name}-', element)
+
+
+def words(chart: Chart) -> str:
+    """What a picture shows, for a reader who cannot see it."""
+    if isinstance(chart, Contours):
+        return f"Contours of the estimate, by {chart.across} and {chart.up}."
+    rows = [f"{label}: {text}" for label, text in zip(chart.labels, chart.texts, strict=False)]
+    by = f", by {chart.across}" if chart.across else ""
+    return " ".join(". ".join([chart.scale.label + by, *rows]).split()) + "."
+
+
+def left_out(number: int, error: ClncError, notes: list[str]) -> str:
+    """What stands in a picture's place. `notes` hears the remedy, once."""
+    if str(error) not in notes:
+        notes.append(str(error))
+    return f"Figure {number} is left out: it needs matplotlib, which is not installed."
 
 
 def calibration(table: pd.DataFrame, title: str, ax: Axes | None) -> Axes:

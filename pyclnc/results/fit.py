@@ -28,6 +28,7 @@ from ..prepare.new_rows import new_rows
 from ..report import charts, json_report, plots, summary
 from ..report.document import Report
 from ..report.page.saving import destination, save
+from ..report.page.sections import document
 from .comparison import Comparison, comparison_of
 from .diagnostics import Diagnostics
 from .records import Coefficients, RobustSet, announced, attach, check_exponentiate, means_table
@@ -300,7 +301,7 @@ class Fit(Coefficients):
 
     def _report(self, path: object, request: Request) -> Path:
         file, found = destination(path), findings(self._fitted, self.notes, request)
-        save(file, found)
+        save(file, document(found), found.notes)
         warn(note for note in found.notes if note not in self.notes)
         return file
 

@@ -20,6 +20,7 @@ from ..fitting import notes
 from ..report import charts, json_report, later_summaries, plots
 from ..report.document import Report
 from ..report.page.saving import destination, save
+from ..report.page.sections import document
 from .fit import Fit, Grid, fit_of
 from .records import Summarised, announced, attach, check_exponentiate
 from .resampling import jackknife_of
@@ -230,7 +231,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
             raise ClncError(main)
         known = [*(notes.of_fit(main) if whole else ()), *self.notes]
         found = findings(main, known, request, self._joint)
-        save(file, found)
+        save(file, document(found), found.notes)
         warn(note for note in found.notes if note not in self.notes)
         return file
 

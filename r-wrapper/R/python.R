@@ -4,7 +4,7 @@ requirements <- c(
   "numpy>=1.26", "scipy>=1.11", "pandas>=2.2", "formulaic>=1.1", "narwhals>=2.8", "joblib>=1.4",
   "tqdm>=4.66"
 )
-for_reports <- "matplotlib>=3.7"
+for_reports <- c("matplotlib>=3.7", "python-docx>=1.1")
 virtualenv_name <- "r-clnc"
 session <- new.env(parent = emptyenv())
 
@@ -29,10 +29,10 @@ manages_python <- function() "py_require" %in% getNamespaceExports("reticulate")
 #' Set up Python for clnc
 #'
 #' The package carries its own Python code, which needs Python 3.10 or later with numpy, scipy,
-#' pandas, formulaic, narwhals, joblib and tqdm, and matplotlib for a report's pictures.
-#' reticulate 1.41 and later provides them by itself. With an older reticulate, call this function
-#' once. It makes the virtual environment `r-clnc`, which later sessions use unless you choose
-#' another Python.
+#' pandas, formulaic, narwhals, joblib and tqdm, matplotlib for a report's pictures, and
+#' python-docx for a report in Word. reticulate 1.41 and later provides them by itself. With an
+#' older reticulate, call this function once. It makes the virtual environment `r-clnc`, which later
+#' sessions use unless you choose another Python.
 #'
 #' Before reticulate 1.37, an interrupt while Python is working can crash R. Save your work before
 #' a long bootstrap, or update reticulate.

@@ -19,12 +19,12 @@ from tests.helpers import COLUMNS, FLAGS, fit
 pytestmark = pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
 
 
-@pytest.mark.parametrize("name", ["x.pdf", "x.DOCX", "x.md", "x.tex", "x.html.gz"])
+@pytest.mark.parametrize("name", ["x.pdf", "x.DOC", "x.md", "x.tex", "x.html.gz"])
 def test_another_format_is_refused_before_any_work(trial, tmp_path, monkeypatch, capsys, name):
     results = fit(trial), pyclnc.fit_many(trial, **COLUMNS, by="site")
     monkeypatch.delattr(findings, "marginal")
     for result in results:
-        with pytest.raises(pyclnc.ClncError, match="is an HTML page, not a"):
+        with pytest.raises(pyclnc.ClncError, match="is an HTML page or a Word file, not a"):
             result.report(tmp_path / name)
     assert main(["report", "never-read.csv", *FLAGS, "-o", str(tmp_path / name)]) == 1
     assert "is an HTML page" in capsys.readouterr().err and not os.listdir(tmp_path)

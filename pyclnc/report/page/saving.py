@@ -1,4 +1,4 @@
-"""The page's file: which names it can have, and how it is written."""
+"""The report's files: which names they can have, and how they are written."""
 
 from __future__ import annotations
 
@@ -9,33 +9,96 @@ import shutil
 import uuid
 from pathlib import Path
 
-from ...analyses.findings import Findings
-from ...errors import ClncError
+from ...errors import ClncError, listing, optional_import
+from .. import plots
+from ..blocks import Document, Flow, Picture
 from ..writers.html import page
-from .sections import document
+
+_FIGURE = re.compile(r"figure-\d+\.(png|svg)")
 
 
-def destination(path: object) -> Path:
+def _path(path: object, need: str) -> Path:
     if not isinstance(path, (str, os.PathLike)) or not os.fspath(path):
-        raise ClncError(f"The report needs a file's path, not {path!r}.")
-    file = Path(os.path.expanduser(path))
+        raise ClncError(f"{need} path, not {path!r}.")
+    return Path(os.path.expanduser(path))
+
+
+def _is_word(file: Path) -> bool:
+    return file.suffix.lower() == ".docx"
+
+
+def _folder(figures: object, file: Path) -> Path:
+    folder = _path(figures, "figures= needs a folder's")
+    optional_import("matplotlib", "matplotlib", "Saving the figures")
+    if os.path.abspath(file) in map(os.path.abspath, (folder, *folder.parents)):
+        raise ClncError(f"'{file}' cannot be both the report and a folder for its figures.")
+    nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        reason = "cannot be written to" if nearest.is_dir() else "is not a folder"
+        raise ClncError(f"Cannot save the figures in '{folder}': '{nearest}' {reason}.")
+    return folder
+
+
+def destination(path: object, figures: object = None) -> Path:
+    """The report's file. What would stop `save` is refused here, before any work."""
+    file = _path(path, "The report needs a file's")
     names_a_format = re.search("[a-zA-Z]", file.suffix)  # the end of "draft-1.2" does not
-    if names_a_format and file.suffix.lower() not in (".html", ".htm"):
+    if names_a_format and file.suffix.lower() not in (".html", ".htm", ".docx"):
         raise ClncError(
-            f"Cannot write '{file.name}': the report is an HTML page, not a {file.suffix} file. "
-            f"Name it '{file.stem}.html'. A browser can print that page to PDF."
+            f"Cannot write '{file.name}': the report is an HTML page or a Word file, not a "
+            f"{file.suffix} file. Name it '{file.stem}.html' or '{file.stem}.docx'. A browser or "
+            "Word can then make a PDF."
         )
+    if _is_word(file):
+        optional_import("docx", "python-docx", "A report in Word")
+    if figures is not None:
+        _folder(figures, file)
     return file
 
 
-def save(file: Path, found: Findings) -> None:
-    """What goes wrong with the pictures joins the findings' notes."""
-    write(file, page(document(found), found.notes))
+def _figures(document: Document, notes: list[str]) -> dict[str, bytes]:
+    files = {}
+    for _, blocks in document.numbered():
+        for block in blocks:
+            if isinstance(block, (Flow, Picture)) and block.number:
+                chart = block if isinstance(block, Flow) else block.chart
+                name = f"figure-{block.number}"
+                files[f"{name}.png"] = plots.png(chart, notes, document.banner)
+                files[f"{name}.svg"] = plots.svg_file(chart, name, document.banner)
+    return files
 
 
-def write(file: Path, text: str) -> None:
+def save(file: Path, document: Document, notes: list[str], figures: object = None) -> None:
+    """All is drawn before anything is written. What goes wrong with a picture joins `notes`."""
+    folder = None if figures is None else _folder(figures, file)
+    if _is_word(file):
+        from ..writers import word  # which imports python-docx
+
+        content = word.write(document, notes)
+    else:
+        content = page(document, notes).encode()
+    if folder is None:
+        write(file, content)
+        return
+    drawn = _figures(document, notes)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        raise ClncError(f"Cannot save the figures in '{folder}': {_reason(error)}.") from error
+    write(file, content)
+    for name, image in drawn.items():
+        write(folder / name, image)
+    there = (each.name for each in folder.iterdir() if _FIGURE.fullmatch(each.name))
+    if older := sorted(set(there) - set(drawn)):
+        notes.append(f"'{folder}' also holds figures that are not this report's: {listing(older)}.")
+
+
+def _reason(error: Exception) -> object:
+    return getattr(error, "strerror", None) or error
+
+
+def write(file: Path, content: bytes) -> None:
     """An existing file is replaced only once the new one is whole."""
-    content = text.encode(errors="replace")
     draft = None
     try:
         if file.exists() and not file.is_file():  # a device or a pipe cannot be replaced
@@ -51,8 +114,7 @@ def write(file: Path, text: str) -> None:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise ClncError(f"Cannot write '{file}': {reason}.") from error
+        raise ClncError(f"Cannot write '{file}': {_reason(error)}.") from error
     finally:
         with contextlib.suppress(OSError):
             if draft is not None:

@@ -1,0 +1,50 @@
+"""Text that any format can hold, where it may break, and about how wide it is."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from .blocks import Grid
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_NUMBER = r"[-+\u2212]?(?:\d[\d,.]*(?:e[-+]?\d+)?%?|inf\w*|\u221e)"
+_UNBROKEN = re.compile(
+    rf"((?<!\S)(?:[(\[]?{_NUMBER}(?: to |, ){_NUMBER}|\(?(?:[npP] )?[<>=] {_NUMBER})\S*|\S+)"
+)
+LONGEST = 16.0  # ems. No column can give a longer word a line, so that one may break
+
+
+def printable(text: str) -> str:
+    """XML has no place for control characters, nor UTF-8 for half a surrogate pair."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def pieces(cell: str) -> list[str]:
+    """Gaps, and between them what stays on one line: a word, an interval or "p < 0.001"."""
+    return _UNBROKEN.split(cell)
+
+
+def _ems(character: str) -> float:
+    if unicodedata.east_asian_width(character) in "WF" or character in "MW@\u2014\u2026":
+        return 1.0
+    if character in "mw%&":
+        return 0.82
+    if character in " .,:;'!|ijlI":
+        return 0.27
+    if character in "()[]-frt":
+        return 0.37
+    return 0.68 if character.isupper() or not character.isascii() else 0.54
+
+
+def width(text: str) -> float:
+    """In ems: a little more than it takes in Calibri, even in bold."""
+    return sum(map(_ems, text))
+
+
+def least_widths(grid: Grid) -> list[float]:
+    """What each column needs, in ems, for none of its pieces to break."""
+    return [
+        min(LONGEST, max(width(piece) for cell in column for piece in pieces(cell)))
+        for column in zip(grid.header, *grid.rows, strict=True)
+    ]
