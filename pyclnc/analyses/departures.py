@@ -20,13 +20,12 @@ from ..engine.arrays import Array
 from ..engine.derivatives import ratio
 from ..fitting.fitted import FittedTrial
 from ..fitting.wald import critical_value, wald_table
-from ..methods.balanced import Smoothed
+from ..methods.balanced import complier_delta
 from ..methods.catalogue import RECOMMENDED
 from ..model.dropout import Quantities
 from ..model.families import seen
 from ..model.totals import Totals, of_single_trial
 from ..model.trial import Trial
-from ..model.types import COMPLIERS
 
 DROPOUTS = ("dropout_control", "dropout_treatment")
 PARAMETERS = ("direct", *DROPOUTS)
@@ -197,13 +196,10 @@ class Departures:
             treated, untreated = (
                 ratio(each.outcome, each.exposure) for each in (totals.treated, totals.untreated)
             )
-            delta, floor = np.full_like(treated, np.nan), 0.0
-            if self.has_delta:
-                first, second = (
-                    Smoothed.of(totals, kind, self.pseudo_weight) for kind in COMPLIERS
-                )
-                delta = totals.link.change(*first.totals) - totals.link.change(*second.totals)
-                floor = first.floor_variance() + second.floor_variance()  # type: ignore[assignment]
+            no_delta = np.full_like(treated, np.nan), 0.0
+            delta, floor = (
+                complier_delta(totals, self.pseudo_weight) if self.has_delta else no_delta
+            )
             values, covariance = totals.estimates(delta, treated - untreated)
         variances = covariance.diagonal(axis1=1, axis2=2).copy()
         variances[:, TERMS.index("delta")] += floor

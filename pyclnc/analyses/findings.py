@@ -1,79 +1,76 @@
-"""The analyses that a summary and a report show. One that does not apply is its reason."""
+"""All that a report shows."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
 from ..columns.column import Column
-from ..errors import ClncError
 from ..fitting.fitted import FittedTrial
-from ..methods.catalogue import METHODS
-from . import baseline, comparison, diagnostics, jackknife, robust, sensitivity
+from ..prepare.analysis_set import AnalysisSet
+from . import alternatives, baseline, diagnostics, jackknife, robust, sensitivity
+from .answer import Answer, answer, term_of
 from .baseline import Characteristic
 from .bootstrap import Resampled, bootstrap
+from .design_facts import DesignFacts, design_facts
+from .diagnostics import Diagnosed
 from .doses import Doses, distribution
 from .joint import JointFits
-from .marginal import Marginal, Reestimate, marginal
+from .request import Outcome, Request
+from .sensitivity import Departed
+
+ALSO = "and elsewhere"  # ends a note's places
 
 
-class Overview(NamedTuple):
-    """What a summary says."""
-
-    fitted: FittedTrial
-    share: pd.Series | None  # of compliers
-    means: Marginal | str
-    doses: Doses | None
-    notes: Sequence[str]
+class Note(NamedTuple):
+    text: str
+    where: tuple[str, ...]  # the outcome, arm, visit or subgroup; nothing for the primary analysis
+    data: AnalysisSet
 
 
-def overview(fitted: FittedTrial, known: Sequence[str]) -> Overview:
-    share, means, notes = None, marginal(fitted), list(known)
-    if fitted.method.for_compliers:
-        share = diagnostics.complier_share(fitted)
-        notes += diagnostics.methods_disagree(diagnostics.method_difference(fitted))
-    notes += [] if isinstance(means, str) else means.notes
-    return Overview(fitted, share, means, distribution(fitted.data), list(dict.fromkeys(notes)))
+@dataclass(frozen=True, eq=False)
+class Analysed:
+    """One outcome on its primary measure."""
 
-
-@dataclass(frozen=True)
-class Request:
-    """What a user can ask of a report, and what only the shell or R knows about the fit."""
-
-    title: str | None = None
-    bootstrap: int | None = None
-    seed: int | None = None
-    departures: Mapping[str, Any] = field(default_factory=dict)
-    call: str | None = None
-    covariates: Mapping[str, Column] | None = None  # on all of the table's rows
-    n_jobs: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.bootstrap is None and (self.seed, self.n_jobs) != (None, None):
-            raise ClncError("seed= and n_jobs= would be ignored without bootstrap=.")
-        if self.title is not None and not isinstance(self.title, str):
-            raise ClncError(f"title= must be text, not {type(self.title).__name__}.")
+    asked: Outcome
+    answers: Sequence[Answer]  # for each active arm
+    itts: Sequence[pd.Series | None]
+    beside: Sequence[JointFits]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Findings:
-    fitted: FittedTrial
-    request: Request
-    notes: list[str]
+class Detail:
+    """One arm's comparison on the primary outcome. A part that does not apply is its reason."""
+
+    answer: Answer
+    facts: DesignFacts
+    doses: Doses | None
+    covariates: Mapping[str, Column]
     baseline: Sequence[Characteristic]
     follow_up: Sequence[Characteristic]
-    means: pd.DataFrame | str
-    methods: comparison.Compared | str
-    robust_set: Sequence[tuple[float, float]] | str
-    jackknife: Reestimate | None
+    usual: Mapping[str, pd.Series | None]
+    others: Sequence[alternatives.Alternative]
+    dropout_shift: float
+    robust_set: Sequence[tuple[float, float]] | None
     bootstrap: Resampled | None
-    diagnostics: diagnostics.Diagnosed
-    sensitivity: sensitivity.Departed | str
-    several: JointFits | None
-    several_means: Sequence[pd.DataFrame | None]
+    diagnostics: Diagnosed | None
+    sensitivity: Departed | str
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    request: Request
+    outcomes: Sequence[Analysed]
+    details: Sequence[Detail]
+    notes: Sequence[Note]
+
+    @property
+    def main(self) -> Answer:
+        return self.details[0].answer
 
 
 def _covariates(fitted: FittedTrial, given: Mapping[str, Column]) -> dict[str, Column]:
@@ -82,57 +79,105 @@ def _covariates(fitted: FittedTrial, given: Mapping[str, Column]) -> dict[str, C
     for design in fitted.data.designs.values():
         factors = getattr(design.terms, "declared_factors", ())
         found |= {name: found[name].as_labelled() for name in factors}
-    return found
+    return {name: each for name, each in found.items() if name != fitted.data.options.before}
 
 
-def _methods(fitted: FittedTrial) -> comparison.Compared | str:
-    try:
-        return comparison.beside(fitted, METHODS)
-    except ClncError as error:
-        return str(error)
-
-
-def findings(
-    fitted: FittedTrial, known: Sequence[str], request: Request, several: JointFits | None = None
-) -> Findings:
-    """`known` holds the warnings that the user has had already."""
-    notes, several_means = list(known), []
-    for key, each in several.fits.items() if several else ():
-        own = each if isinstance(each, str) else marginal(each)
-        several_means.append(None if isinstance(own, str) else own.table())
-        notes += [] if isinstance(own, str) else [f"'{key}': {note}" for note in own.notes]
-    known = list(notes)
-
-    means, diagnosed = marginal(fitted), diagnostics.diagnose(fitted)
-    resampled = left_out = None
-    if request.bootstrap is not None:
-        resampled = bootstrap(fitted, request.bootstrap, request.seed, request.n_jobs)
-    if jackknife.is_needed(fitted) and not fitted.unidentified:
-        left_out = jackknife.jackknife(fitted)
+def _detail(own: Answer, request: Request) -> Detail:
+    fitted = own.fitted
+    has_baseline, covariates = (
+        fitted.data.trial.has_baseline,
+        _covariates(fitted, request.covariates or {}),
+    )
+    at_baseline = [baseline.outcome_column(fitted, after=False)] if has_baseline else []
     stated = {name: values for name, values in request.departures.items() if values is not None}
     reason = None if stated else sensitivity.why_not(fitted)
-    departed = reason or sensitivity.sensitivity(fitted, stated)
-    for part in (means, diagnosed, resampled, left_out, departed):
-        new = () if part is None or isinstance(part, str) else part.notes
-        notes += [note for note in new if not any(each.endswith(note) for each in known)]
-
-    covariates = _covariates(fitted, request.covariates or {})
-    before, after = (baseline.outcome_column(fitted, after=each) for each in (False, True))
-    others = [column for name, column in covariates.items() if name != before.name]
-    no_set = robust.why_not(fitted) or ("there is no delta." if fitted.unidentified else None)
-    return Findings(
-        fitted=replace(fitted, data=replace(fitted.data, baseline=covariates)),
-        request=request,
-        notes=list(dict.fromkeys(notes)),
-        baseline=baseline.characteristics(fitted, [before, *others]),
-        follow_up=baseline.characteristics(fitted, [after]),
-        means=means if isinstance(means, str) else means.table(),
-        methods=_methods(fitted),
-        robust_set=no_set or robust.robust_set(fitted, 0.05),
-        jackknife=None if left_out and pd.isna(left_out.estimates.std_errors[-1]) else left_out,
+    resampled = None
+    if request.bootstrap is not None:
+        resampled = bootstrap(fitted, request.bootstrap, request.seed, request.n_jobs)
+    others, shift = alternatives.other_analyses(own)
+    has_set = not (robust.why_not(fitted) or fitted.unidentified or own.left_out)
+    return Detail(
+        answer=own,
+        facts=design_facts(fitted),
+        doses=distribution(fitted.data),
+        covariates=covariates,
+        baseline=baseline.characteristics(fitted, [*at_baseline, *covariates.values()]),
+        follow_up=baseline.characteristics(fitted, [baseline.outcome_column(fitted, after=True)]),
+        usual=alternatives.usual_contrasts(own),
+        others=others,
+        dropout_shift=shift,
+        robust_set=robust.robust_set(fitted, 0.05) if has_set else None,
         bootstrap=resampled,
-        diagnostics=diagnosed,
-        sensitivity=departed,
-        several=several,
-        several_means=several_means,
+        diagnostics=diagnostics.diagnose(fitted) if has_baseline else None,
+        sensitivity=reason or sensitivity.sensitivity(fitted, stated),
     )
+
+
+def _analysed(asked: Outcome) -> Analysed:
+    if not asked.main:
+        return Analysed(asked, [], [], [])
+    term, wanted = term_of(asked.main[0], asked.primary), asked.jackknife
+    if wanted is None:
+        wanted = any(map(jackknife.is_needed, asked.main))
+    answers, beside = [answer(fitted, term, wanted) for fitted in asked.main], []
+    for joint in asked.beside:
+        if joint.term != term or bool(joint.left_out) != wanted:
+            joint = joint.about(term)
+            if wanted and not all(map(jackknife.why_not, joint.found)):
+                joint = joint.jackknifed()
+        beside.append(joint)
+    return Analysed(asked, answers, list(map(alternatives.itt, answers)), beside)
+
+
+def _arm(data: AnalysisSet, outcome: Analysed) -> tuple[str, ...]:
+    return (data.ones[data.options.assigned],) if len(outcome.answers) > 1 else ()
+
+
+def _notes_of(outcome: Analysed, name: tuple[str, ...]) -> Iterator[Note]:
+    for own in outcome.answers:
+        data = own.fitted.data
+        for text in own.notes:
+            in_every_arm = all(text in each.notes for each in outcome.answers)
+            yield Note(text, name if in_every_arm else (*name, *_arm(data, outcome)), data)
+    for joint in outcome.beside:
+        data, varies = joint.found[0].data, joint.sets.varies
+        arm = () if varies == "arms" else _arm(data, outcome)
+        yield from (Note(text, (*name, *arm), data) for text in joint.shared_notes)
+        for key, texts in joint.notes_by_fit.items():
+            where = {"by": f"'{joint.sets.by}' = '{key}'", "threshold": f"threshold {key}"}
+            place = (*name, *arm, where.get(varies, f"'{key}'" if varies == "after" else key))
+            own_data = data if isinstance(fitted := joint.fits[key], str) else fitted.data
+            yield from (Note(text, place, own_data) for text in texts)
+
+
+def _once_each(notes: Iterable[Note]) -> list[Note]:
+    """A note that differs from an earlier one only in its counts or its column is said once."""
+    found: dict[str, Note] = {}
+    for note in notes:
+        options = note.data.options
+        text = note.text.replace(f"'{options.after}'", "").replace(f"'{options.before}'", "")
+        gist = re.sub(r"\d[\d,.]*", "", text)
+        first = found.setdefault(gist, note)
+        if (
+            first.where
+            and ALSO not in first.where
+            and first.where != note.where[: len(first.where)]
+        ):
+            found[gist] = first._replace(where=(*first.where, ALSO))
+    return list(found.values())
+
+
+def findings(outcomes: Sequence[Outcome], request: Request) -> Findings:
+    analysed = list(map(_analysed, outcomes))
+    details = [_detail(own, request) for own in analysed[0].answers]
+    notes, first = [], details[0].answer.fitted.data
+    for outcome in analysed:
+        name = () if outcome is analysed[0] else (outcome.asked.name or "",)
+        notes += [Note(text, name, first) for text in outcome.asked.notes]
+        notes += _notes_of(outcome, name)
+    for detail in details:
+        data = detail.answer.fitted.data
+        arm = _arm(data, analysed[0])
+        for part in filter(None, (detail.diagnostics, detail.bootstrap)):
+            notes += [Note(text, arm, data) for text in part.notes]  # type: ignore[attr-defined]
+    return Findings(request, analysed, details, _once_each(notes))

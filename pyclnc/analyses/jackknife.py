@@ -18,6 +18,7 @@ from ..fitting.fitted import FittedTrial
 from ..fitting.notes import few_clusters
 from ..fitting.wald import TermEstimates
 from ..model.trial import Trial
+from . import by_arm
 from .doses import per_dose
 from .marginal import Reestimate, formulas, marginal
 
@@ -25,13 +26,13 @@ _MANY_CLUSTERS = 500
 
 
 def why_not(fitted: FittedTrial) -> str | None:
-    by_arm = fitted.screening.clusters
-    if by_arm is None:
+    counts = fitted.screening.clusters
+    if counts is None:
         return (
             "jackknife() leaves out one cluster at a time, so it needs a fit with cluster=. "
             "For independent subjects use bootstrap()."
         )
-    if fitted.data.trial.clusters < 3 or min(by_arm) < 2:
+    if fitted.data.trial.clusters < 3 or min(counts) < 2:
         return (
             f"jackknife() needs three clusters of '{fitted.data.options.cluster}', and two in each "
             "arm. With one, an arm's effect cannot be told from that cluster's."
@@ -44,14 +45,21 @@ def is_needed(fitted: FittedTrial) -> bool:
 
 
 def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
-    """The terms, then those of `marginal`: (1, replicates, terms)."""
+    """The terms, those of `marginal`, and delta by arm: (1, replicates, terms)."""
     rows: dict[int, Array] = {}
     for index, equations in refit.solved(leave_out(trial, clusters)):
-        found = list(map(value_of, formulas(equations.totals(), trial).values()))
+        totals = equations.totals()
+        found = list(map(value_of, formulas(totals, trial).values()))
         if trial.dose is not None:
             _, formula = per_dose(equations.weighted)
             found.append(value_of(formula))
-        means = np.stack(found, axis=1)
+        has_covariance = equations.model.totals is not None or not trial.family.is_ratio
+        delta, _ = (
+            by_arm.formula(totals, refit.pseudo_weight)
+            if has_covariance
+            else (np.nan * totals.treated.subjects, 0)
+        )
+        means = np.stack([*found, value_of(delta)], axis=1)
         means[np.broadcast_to(equations.weighted.assignment.failed, len(means))] = np.nan
         terms = refit.laid_out(equations, equations.estimate())
         rows.update(zip(index, np.hstack([terms, means]), strict=True))
@@ -91,7 +99,12 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
     )
     means, notes = marginal(fitted), []
     if not isinstance(means, str):
-        means = means.with_estimates(spread(means.estimates, found[:, refit.size :], True))
+        means = means.with_estimates(spread(means.estimates, found[:, refit.size : -1], True))
+    itt = None
+    if fitted.method.balances and not fitted.unidentified:
+        said = len(lost)
+        itt = spread(by_arm.itt_delta(fitted), found[:, -1:], True)
+        del lost[said:]  # only a report shows it
     if fitted.unidentified and trial.has_baseline:
         notes.append(why_unidentified(fitted))
     if lost:
@@ -106,4 +119,4 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
     if strata and not fitted.method.within_strata:
         how += f" The means at follow-up allow for the strata, and have {strata.df:,}."
     notes += [] if isinstance(means, str) else means.notes
-    return Reestimate("Jackknife", how, estimates, means, tuple(notes), by_term)
+    return Reestimate("Jackknife", how, estimates, means, tuple(notes), by_term, itt)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -101,12 +102,37 @@ class JointFits:
     fits: Mapping[Any, FittedTrial | str]  # or why there is none
     term: str
     effects: TermEstimates
-    notes: tuple[str, ...]
+    notes_by_fit: Mapping[Any, Sequence[str]]
     left_out: Mapping[Any, Reestimate] = field(default_factory=dict)  # each one's jackknife
 
     @property
     def found(self) -> list[FittedTrial]:
         return [each for each in self.fits.values() if isinstance(each, FittedTrial)]
+
+    @property
+    def unlike_scales(self) -> list[str]:
+        return _unlike_scales(self.found, self.term)
+
+    @property
+    def shared_notes(self) -> list[str]:
+        return [*self.sets.notes, *self.unlike_scales]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """A jackknife's are only those that the fits did not give."""
+        by_fit = self.notes_by_fit
+        if self.left_out:
+            by_fit = {
+                k: self.left_out[k].notes if k in self.left_out else own
+                for k, own in by_fit.items()
+            }
+            return (*_merged(self.sets, by_fit), *self.unlike_scales)
+        return (*self.sets.notes, *_merged(self.sets, by_fit), *self.unlike_scales)
+
+    def about(self, term: str) -> JointFits:
+        """The same fits, compared in a term by their sandwich."""
+        said = {key: _notes(each, term) for key, each in self.fits.items()}
+        return JointFits(self.sets, self.fits, term, _jointly(self.fits, term, {}), said)
 
     @property
     def scale(self) -> Family:
@@ -168,7 +194,10 @@ class JointFits:
                 if isinstance(each, str):
                     raise ClncError(each)
                 left_out[key] = jackknife(each)
-                said[key] = left_out[key].notes
+                outdated = notes.few_clusters(each)
+                said[key] = [
+                    n for n in (*self.notes_by_fit[key], *left_out[key].notes) if n not in outdated
+                ]
             except ClncError as error:
                 fits[key], said[key] = str(error), [f"There is no jackknife. {error}"]
         if not left_out:
@@ -176,8 +205,7 @@ class JointFits:
                 next(fits[key] for key, each in self.fits.items() if each is not fits[key])
             )
         effects = _jointly(fits, self.term, left_out)
-        said_once = (*_merged(self.sets, said), *_unlike_scales(self.found, self.term))
-        return replace(self, fits=fits, effects=effects, notes=said_once, left_out=left_out)
+        return replace(self, fits=fits, effects=effects, notes_by_fit=said, left_out=left_out)
 
 
 def _refuse_two_codings(found: list[FittedTrial]) -> None:
@@ -251,8 +279,7 @@ def fit_jointly(several: SeveralSets, term: str = "delta") -> JointFits:
         raise ClncError(f"There is no fit for any of {listing(fits)}. {next(iter(fits.values()))}")
     _refuse_two_codings(found)
     said = {key: _notes(each, term) for key, each in fits.items()}
-    said_once = (*several.notes, *_merged(several, said), *_unlike_scales(found, term))
-    return JointFits(several, fits, term, _jointly(fits, term, {}), said_once)
+    return JointFits(several, fits, term, _jointly(fits, term, {}), said)
 
 
 def _notes(fitted: FittedTrial | str, term: str) -> list[str]:

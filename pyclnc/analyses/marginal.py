@@ -155,3 +155,4 @@ class Reestimate:
     means: Marginal | str
     notes: tuple[str, ...]
     gaps: Mapping[str, Array] = field(default_factory=dict)  # of a jackknife, by term and cluster
+    by_arm: TermEstimates | None = None  # a balanced jackknife's delta by intention to treat

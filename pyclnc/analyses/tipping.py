@@ -86,8 +86,9 @@ def sentence(
     given = "The" if parameter == "direct" or model.filled else at_random
     own = "sandwich " if few_clusters(fitted) else ""
     name = name if fitted.method.balances else f"{RECOMMENDED.label} method's {name}"
+    null = int(term == "delta" and fitted.data.trial.family.is_ratio)
     verdict = (
-        f"{given} {own}interval of the {name} {'excludes' if clear else 'includes'} no effect."
+        f"{given} {own}95% interval of the {name} {'excludes' if clear else 'includes'} {null}."
     )
     if np.isnan(value):
         return f"{verdict} No {cause}, however large, changes that."

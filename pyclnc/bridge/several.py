@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analyses import findings
+from ..analyses import request as asked
 from ..analyses.comparison import estimate
 from ..analyses.departures import PARAMETERS
 from ..analyses.joint import fit_jointly
@@ -107,13 +107,12 @@ def _report(
         result = _fits(several, origin)
     else:
         result = fit_of(estimate(replace(from_r.prepare(inputs or {}), origin=origin)))
-    wanted = findings.Request(
-        request["title"],
-        request["bootstrap"],
-        request["seed"],
-        {name: request[name] for name in PARAMETERS},
-        call,
-        {name: from_r.column(name, sent) for name, sent in dict(covariates).items()},
+    plain = ("title", "bootstrap", "seed", "primary", "better", "figures", "primary_visit")
+    wanted = asked.Request(
+        **{name: request[name] for name in plain},
+        departures={name: request[name] for name in PARAMETERS},
+        call=call,
+        covariates={name: from_r.column(name, sent) for name, sent in dict(covariates).items()},
     )
     return str(result._report(file, wanted))
 

@@ -44,7 +44,12 @@ def build_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose, example, add_arguments in (
         ("fit", "estimate the effect by one method", f'{_COLUMNS} --compliance "age + sex"', _fit),
-        ("report", "write a results section as one page", f"{_COLUMNS} -o report.html", _report),
+        (
+            "report",
+            "write a results section, for Word or as a page",
+            f"{_COLUMNS} -o report.html",
+            _report,
+        ),
         ("compare", "set the methods side by side", f"{_COLUMNS} --methods all", _compare),
         ("power", "find a trial's power or its size", "--odds-ratio 2 --compliers 0.6", _power),
     ):
@@ -166,9 +171,16 @@ def _departures_and_bootstrap(group: Any) -> None:
 def _report(command: ArgumentParser) -> None:
     _model(command, RECOMMENDED.name)
     group = command.add_argument_group("the page")
-    text = "the file to write (default report.html)"
+    text = "the file to write, ending in .docx or .html (default report.html)"
     group.add_argument("-o", "--output", metavar="FILE", default="report.html", help=text)
     _add(group, "TEXT", {"title": "its heading"})
+    choices = {
+        "primary": "the measure: difference or delta (default: the difference if balanced)",
+        "better": "lower or higher, to say which arm an effect favours",
+        "primary-visit": "which of --after is the main analysis (default: the first)",
+    }
+    _add(group, "NAME", choices)
+    _add(group, "FOLDER", {"figures": "also save each figure there, as PNG and SVG"})
     _departures_and_bootstrap(group)
     command.set_defaults(json=False, format="text")
 

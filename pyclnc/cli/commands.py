@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import api
 from ..analyses.departures import PARAMETERS
-from ..analyses.findings import Request
+from ..analyses.request import Request
 from ..columns.column import label_of, number_of
 from ..engine.parallel import resolve_seed
 from ..errors import ClncError, number
@@ -166,13 +166,20 @@ def _report(arguments: Namespace) -> Output:
     if arguments.bootstrap is not None and arguments.seed is None:  # the call must repeat the page
         arguments.seed = resolve_seed(None)
         words.insert(0, f"--seed={arguments.seed}")
+    plain = (
+        "title",
+        "bootstrap",
+        "seed",
+        "n_jobs",
+        "primary",
+        "better",
+        "figures",
+        "primary_visit",
+    )
     request = Request(
-        arguments.title,
-        arguments.bootstrap,
-        arguments.seed,
-        {name: getattr(arguments, name) for name in PARAMETERS},
+        **{name: getattr(arguments, name) for name in plain},
+        departures={name: getattr(arguments, name) for name in PARAMETERS},
         call=shell_command(["pyclnc", command, *words]),
-        n_jobs=arguments.n_jobs,
     )
     return [Report([f"Wrote {_fitted(arguments)._report(file, request)}"])], {}
 

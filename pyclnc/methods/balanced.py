@@ -18,7 +18,7 @@ from ..model import assignment, totals
 from ..model.families import seen
 from ..model.totals import Totals
 from ..model.trial import Trial
-from ..model.types import Type
+from ..model.types import COMPLIERS, Type
 from ..model.weighted import WeightedTrial
 from .definition import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Smoothing, Step
 from .kappa import TypeRegression
@@ -96,6 +96,16 @@ class Smoothed(NamedTuple):
         """What the floor adds to the variance of log(M1/M2)."""
         smoothed = value_of(self.totals)
         return (self.floor[..., 0] / np.where(smoothed > 0, smoothed, 1.0) ** 2).sum(axis=0)
+
+
+def complier_delta(found: Totals, pseudo_weight: float) -> tuple[Array, Array | float]:
+    """The formula for delta without modifiers, and what the floor adds to its variance."""
+    if not found.link.is_ratio:
+        treated, untreated = (found.link.change(*found.pair(kind)) for kind in COMPLIERS)
+        return treated - untreated, 0.0
+    first, second = (Smoothed.of(found, kind, pseudo_weight) for kind in COMPLIERS)
+    delta = found.link.change(*first.totals) - found.link.change(*second.totals)
+    return delta, first.floor_variance() + second.floor_variance()
 
 
 def _type_rows(weighted: WeightedTrial) -> Array:

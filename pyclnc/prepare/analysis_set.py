@@ -52,6 +52,9 @@ class AnalysisSet:
     counted_in_strata: str | None  # what a stratum's share in the treatment arm is of
     unstratified: str | None  # why the variance cannot be within the strata
     clusters: Array | None  # the table's own code for each
+    grouped: Array | bool  # the rows whose cluster is not just themselves
+    clusters_by_arm: tuple[int, int, int]  # as randomised: in each arm, and in both together
+    stratum: Array | None  # of each row
     lone_dropouts: int  # those that are only a dropout whose cluster is not known
     rows: Array | None  # the place in the table of each row; None if all are used, once
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
@@ -146,6 +149,9 @@ def analysis_set(
         counted_in_strata=counted,
         unstratified=unstratified,
         clusters=clusters,
+        grouped=kept.roles.ungrouped is None or kept.of(kept.roles.arrays["cluster"]) >= 0,
+        clusters_by_arm=kept.clusters_by_arm(),
+        stratum=stratum,
         lone_dropouts=int(np.sum(kept.of(kept.roles.arrays["cluster"]) < 0))
         if kept.roles.ungrouped == ONLY_DROPOUTS
         else 0,

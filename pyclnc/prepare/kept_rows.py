@@ -141,6 +141,17 @@ class KeptRows:
         )
         return np.where(alone, cluster.max() + subjects.cumsum()[rows] - within_row, cluster[rows])
 
+    def clusters_by_arm(self) -> tuple[int, int, int]:
+        """Before any row is dropped: in the control arm, in the treatment arm, and in all."""
+        if (cluster := self.roles.arrays.get("cluster")) is None:
+            return 0, 0, 0
+        assigned, rows = self.roles.arrays["assigned"], (cluster >= 0) & self._members
+        control, treatment = (
+            np.bincount(cluster[rows & (assigned == z)], minlength=cluster.max() + 1) > 0
+            for z in (0, 1)
+        )
+        return int(control.sum()), int(treatment.sum()), int((control | treatment).sum())
+
     def missing(self, option: str) -> dict[str, Array]:
         """The rows that lack each variable of a design."""
         terms, present = self.loaded.terms[option], self.loaded.present

@@ -29,13 +29,15 @@ class Subject(NamedTuple):
 
     outcome: str
     nobs: int
-    more: str  # what an effect above no effect means more of
+    more: str  # what an effect above no effect means more of; empty if `arms` is known to hold
+    arms: Sequence[str] = ("control", "treatment")  # those that a low and a high effect favour
 
     @classmethod
     def of(cls, data: AnalysisSet) -> Subject:
-        after = data.options.after
-        if after in data.ones:
-            event = f"'{after}' = '{data.ones[after]}'"
+        column = data.options.after
+        after = data.labels.get(column, column)
+        if column in data.ones:
+            event = f"'{after}' = '{data.ones[column]}'"
             return cls(event, data.nobs, event)
         return cls(f"'{after}'", data.nobs, f"a higher '{after}'")
 
@@ -46,11 +48,11 @@ class Subject(NamedTuple):
     def sides(self, *, upright: bool) -> str:
         """Whether an outcome is good or bad is not known, so the words say what they assume."""
         low, high = ("Below", "above") if upright else ("Left of", "right of")
-        return textwrap.fill(
-            f"{low} the dashed line favours control and {high} it treatment, if {self.more} is "
-            "good. If it is bad, the reverse.",
-            76,
-        )
+        return self.favours(f"{low} the dashed line", f"{high} it")
+
+    def favours(self, low: str, high: str) -> str:
+        doubt = f", if {self.more} is good. If it is bad, the reverse" if self.more else ""
+        return textwrap.fill(f"{low} favours {self.arms[0]} and {high} {self.arms[1]}{doubt}.", 76)
 
 
 @dataclass(frozen=True)
@@ -160,7 +162,7 @@ def intervals(
     )
 
 
-def _short(label: object) -> str:
+def short(label: object) -> str:
     text = f"{label:g}" if isinstance(label, float) else " ".join(str(label).split())
     return text if len(text) <= 32 else f"{text[:31]}\u2026"
 
@@ -192,8 +194,8 @@ def of_several(joint: JointFits) -> Intervals:
     family, subject = joint.scale, Subject.of(sets[0])
     if by is not None:
         subject = subject._replace(nobs=sum(data.nobs for data in sets))
-        labels = [f"{_short(key)} (n = {n:,})" for key, n in table["nobs"].items()]
-        title = subject.title(detail=f"by '{by}'")
+        labels = [f"{short(key)} (n = {n:,})" for key, n in table["nobs"].items()]
+        title = subject.title(detail=f"by '{sets[0].labels.get(by, by)}'")
         rows = pd.concat([table, average])
         return forest(rows, [*labels, "average"], family, subject, title=title)
     if joint.sets.varies != "after":
@@ -204,16 +206,17 @@ def of_several(joint: JointFits) -> Intervals:
             else f"by the least '{sets[0].options.received}' that counts"
         )
         title = f"Effect on {subject.outcome}\n{detail}"
-        labels = [f"{_short(key)} (n = {n:,})" for key, n in table["nobs"].items()]
+        labels = [f"{short(key)} (n = {n:,})" for key, n in table["nobs"].items()]
         return forest(table, labels, family, subject, title=title)
+    table = table.rename({name: label for data in sets for name, label in data.labels.items()})
     names = listing(table.index, 4)
     events = {data.ones.get(data.options.after, "") for data in sets}
     more = "a higher outcome" if events == {""} else "the event"
     event = f" (event: {', '.join(map(repr, sorted(events)))})" if events != {""} else ""
     subject = Subject(names + event, max(data.nobs for data in sets), more)
     if len({data.options.before for data in sets}) > 1:
-        return forest(table, list(map(_short, table.index)), family, subject)
-    labels = list(map(_short, table.index))
+        return forest(table, list(map(short, table.index)), family, subject)
+    labels = list(map(short, table.index))
     return intervals(
         "joined", table, family.effect, family.is_ratio, subject, labels=labels, across="visit"
     )
@@ -222,8 +225,8 @@ def of_several(joint: JointFits) -> Intervals:
 def of_effect(rows: pd.DataFrame, table: pd.DataFrame, data: AnalysisSet) -> Intervals:
     """delta(v) along the first column of `rows`. The title says where the others are held."""
     family, subject, along = data.trial.family, Subject.of(data), rows.iloc[:, 0]
-    held = ", ".join(f"{name} = {_short(rows[name].iloc[0])}" for name in rows.columns[1:])
-    fields: dict[str, Any] = {"labels": list(map(_short, along))}
+    held = ", ".join(f"{name} = {short(rows[name].iloc[0])}" for name in rows.columns[1:])
+    fields: dict[str, Any] = {"labels": list(map(short, along))}
     if band := pd.api.types.is_numeric_dtype(along) and len(along) > 5:
         fields = {"positions": along.astype(float).tolist()}
     return intervals(
@@ -233,7 +236,7 @@ def of_effect(rows: pd.DataFrame, table: pd.DataFrame, data: AnalysisSet) -> Int
         family.is_ratio,
         subject,
         title=subject.title("Complier effect on", f"at {held}" if held else ""),
-        across=str(along.name),
+        across=data.labels.get(str(along.name), str(along.name)),
         **fields,
     )
 

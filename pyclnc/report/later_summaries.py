@@ -17,7 +17,7 @@ from ..model.families import Family
 from ..prepare.analysis_set import AnalysisSet
 from ..wording import figure, interval_text, p_figure, p_phrase
 from .blocks import Bullets, Element, Grid, Heading
-from .document import Report, notes_section
+from .document import Report, notes_section, with_labels
 from .numbers import effect_text, frame_grid, share_text, wald_grid
 from .specification import design_lines, outcome_line
 from .summary import contrasts_section, exclusion_caution, filled_counts, how_filled, title
@@ -37,7 +37,8 @@ def effects_grid(corner: str, labels: Sequence[str], table: pd.DataFrame, family
 
 
 def what_is_compared(data: AnalysisSet) -> list[str]:
-    return [*purposes(data, data.options.compared), outcome_line(data), *design_lines(data)]
+    lines = [*purposes(data, data.options.compared), outcome_line(data), *design_lines(data)]
+    return [with_labels(line, data.labels) for line in lines]
 
 
 def purposes(data: AnalysisSet, methods: Iterable[str]) -> list[str]:
@@ -80,6 +81,10 @@ def several(joint: JointFits) -> Report:
     """Visits, outcomes, subgroups, arms or thresholds."""
     found, table = joint.found, pd.concat([joint.table(), joint.average().table()])
     first, family = found[0], found[0].data.trial.family
+    labels = {name: label for each in found for name, label in each.data.labels.items()}
+    keys = [
+        labels.get(key, key) if joint.sets.varies == "after" else key for key in joint.effects.terms
+    ]
     rows = [
         [
             str(joint.index.name),
@@ -93,7 +98,7 @@ def several(joint: JointFits) -> Report:
             "95% interval",
         ]
     ]
-    for label, (_, row) in zip([*joint.effects.terms, "average"], table.iterrows(), strict=True):
+    for label, (_, row) in zip([*keys, "average"], table.iterrows(), strict=True):
         counts = ["" if pd.isna(n) else f"{n:,.0f}" if n else "-" for n in row[["nobs", "seen"]]]
         wald = figure(row["estimate"]), figure(row["std_error"]), p_figure(row["p_value"])
         holm = "" if pd.isna(row["nobs"]) else p_figure(row["p_holm"])
@@ -127,7 +132,8 @@ def several(joint: JointFits) -> Report:
             "The average gives each the same weight. "
             + test_line("Test of equal effects", joint.homogeneity()),
             *notes_section(joint.notes),
-        ]
+        ],
+        labels,
     )
 
 

@@ -63,4 +63,7 @@ def summarise(found: Departed) -> Report:
         )
     sentences = list(found.tipping_points["sentence"])
     elements: list[Element] = [Heading("Sensitivity of the balanced estimates"), Bullets(sentences)]
-    return Report([*elements, Grid(header, rows, labels=0), legend, *notes_section(found.notes)])
+    return Report(
+        [*elements, Grid(header, rows, labels=0), legend, *notes_section(found.notes)],
+        fitted.data.labels,
+    )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import textwrap
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,14 @@ from ..errors import ClncError, one_of
 from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
 from .charts import Contours, Intervals, Subject, intervals, round_ticks
+
+
+class Axis(NamedTuple):
+    """How the effect is shown."""
+
+    name: str
+    factor: int
+    subject: Subject
 
 
 def _span(model: Departures, stated: Array, tipping: Array, count: int) -> Array:
@@ -36,8 +44,10 @@ def _margin(table: pd.DataFrame, origin: pd.DataFrame) -> Array:
     return high if origin["conf_high"].iloc[0] < 0 else np.maximum(low, -high)
 
 
-def _table(model: Departures, points: Array, term: str) -> pd.DataFrame:
-    return model.table(points).iloc[model.terms.index(term) :: len(model.terms)]
+def _table(model: Departures, points: Array, term: str, axis: Axis) -> pd.DataFrame:
+    table = model.table(points).iloc[model.terms.index(term) :: len(model.terms)].copy()
+    table[["estimate", "conf_low", "conf_high"]] *= axis.factor
+    return table
 
 
 def _unit(fitted: FittedTrial) -> str:
@@ -46,21 +56,21 @@ def _unit(fitted: FittedTrial) -> str:
 
 
 def _curve(
-    fitted: FittedTrial, model: Departures, term: str, stated: Array, tipping: Array
+    fitted: FittedTrial, model: Departures, term: str, stated: Array, tipping: Array, axis: Axis
 ) -> Intervals:
     values = _span(model, stated, tipping, 121)
-    table = _table(model, model.along("direct", values), term)
+    table = _table(model, model.along("direct", values), term, axis)
     margin = _margin(table, table[values == 0])
     crossed = np.flatnonzero(np.diff(margin > 0))
     steps = margin[crossed] / (margin[crossed] - margin[crossed + 1])
     edges = [*values[:1][margin[:1] > 0], *(values[crossed] + steps * np.diff(values)[crossed])]
     if len(edges) % 2:
         edges.append(values[-1])
-    subject = Subject.of(fitted.data)
+    subject = axis.subject
     return intervals(
         "band",
         table,
-        term_names(fitted)[term],
+        axis.name,
         term == "delta" and fitted.data.trial.family.is_ratio,
         subject,
         title=subject.title("Complier effect on", _region(bool(edges))),
@@ -77,11 +87,11 @@ def _region(changes: bool) -> str:
 
 
 def _contour_map(
-    fitted: FittedTrial, model: Departures, term: str, stated: Array, tipping: Array
+    fitted: FittedTrial, model: Departures, term: str, stated: Array, tipping: Array, axis: Axis
 ) -> Contours:
     """`stated` has a column for each arm."""
     x, y = (_span(model, each, tipping, 31) for each in stated.T)
-    table = _table(model, np.array([(0.0, a, b) for b, a in product(y, x)]), term)
+    table = _table(model, np.array([(0.0, a, b) for b, a in product(y, x)]), term, axis)
     margin = _margin(table, table[(table[list(PARAMETERS)] == 0).all(axis=1)])
     log = term == "delta" and fitted.data.trial.family.is_ratio
     estimate = np.exp(table["estimate"].to_numpy()) if log else table["estimate"].to_numpy()
@@ -91,14 +101,13 @@ def _contour_map(
     if varies and log and known.max() > 4 * known.min():
         ratios = [m * 10.0**power for power in range(-3, 4) for m in (1, 2, 5)]
         levels = [each for each in ratios if known.min() < each < known.max()]
-    subject = Subject.of(fitted.data)
-    sides = (
-        f"Lines show the {term_names(fitted)[term]}. Below {log:d} favours control and above it "
-        f"treatment, if {subject.more} is good. If it is bad, the reverse."
+    subject = axis.subject
+    sides = f"Lines show the {axis.name[:1].lower()}{axis.name[1:]}.\n" + subject.favours(
+        f"Below {log:d}", "above it"
     )
     return Contours(
         subject.title("Complier effect on", _region(bool((margin > 0).any()))),
-        textwrap.fill(sides, 76),
+        sides,
         f"control arm's dropouts ({_unit(fitted)})",
         f"treatment arm's dropouts ({_unit(fitted)})",
         x.tolist(),
@@ -110,13 +119,14 @@ def _contour_map(
 
 
 def pictures(
-    found: Departed, kind: str | None = None, term: str | None = None
+    found: Departed, kind: str | None = None, term: str | None = None, axis: Axis | None = None
 ) -> list[Intervals | Contours]:
     """By default, each kind that the grid varies."""
     fitted, model = found.fitted, found.model
     term = one_of("term", term or ("delta" if model.has_delta else "difference"), model.terms)
     if term == "delta" and not model.has_delta:
         raise ClncError(why_unidentified(fitted))
+    axis = axis or Axis(term_names(fitted)[term], 1, Subject.of(fitted.data))
     direct, dropout = np.split(found.points, [1], axis=1)
     varied = {"direct": direct.any() or not found.models_dropout, "dropout": found.models_dropout}
     kinds = [k for k in varied if varied[k]] if kind is None else [one_of("kind", kind, varied)]
@@ -124,5 +134,5 @@ def pictures(
     for each in kinds:
         values = rows["value"][rows["parameter"].str.startswith(each)].to_numpy()
         draw, stated = (_curve, direct.ravel()) if each == "direct" else (_contour_map, dropout)
-        charts.append(draw(fitted, model, term, stated * found.stated, values))
+        charts.append(draw(fitted, model, term, stated * found.stated, values, axis))
     return charts

@@ -68,7 +68,15 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
     values = options_used(data)
     for each in declared():
         value = values.get(each.name)
-        said = each.name in (*ROLES, "method", "family", "dropout", "arms", "threshold") or (
+        said = each.name in (
+            *ROLES,
+            "method",
+            "family",
+            "dropout",
+            "arms",
+            "labels",
+            "threshold",
+        ) or (
             each.name,
             value,
         ) == (

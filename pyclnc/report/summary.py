@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..analyses.doses import Doses
-from ..analyses.findings import Overview
 from ..analyses.marginal import MEANS
+from ..analyses.overview import Overview
 from ..errors import plural
 from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
@@ -74,7 +74,8 @@ def summarise(found: Overview) -> Report:
             *effects,
             *notes_section(notes),
             *([] if fitted.unidentified else _parameters(fitted, table)),
-        ]
+        ],
+        data.labels,
     )
 
 

@@ -16,9 +16,10 @@ from ..analyses.calibration import calibration_table
 from ..analyses.departures import PARAMETERS
 from ..analyses.diagnostics import diagnose
 from ..analyses.effect import effect_table, profile_rows
-from ..analyses.findings import Request, findings, overview
 from ..analyses.jackknife import jackknife
 from ..analyses.marginal import marginal
+from ..analyses.overview import overview
+from ..analyses.request import Outcome, Request
 from ..analyses.robust import robust_set
 from ..analyses.sensitivity import sensitivity
 from ..errors import ClncError, one_of, warn
@@ -27,11 +28,10 @@ from ..fitting.fitted import FittedTrial
 from ..prepare.new_rows import new_rows
 from ..report import charts, json_report, plots, summary
 from ..report.document import Report
-from ..report.page.saving import destination, save
-from ..report.page.sections import document
 from .comparison import Comparison, comparison_of
 from .diagnostics import Diagnostics
 from .records import Coefficients, RobustSet, announced, attach, check_exponentiate, means_table
+from .reporting import write_report
 from .resampling import Bootstrap, Jackknife, jackknife_of
 from .sensitivity import Sensitivity
 
@@ -272,20 +272,28 @@ class Fit(Coefficients):
         direct: Grid = None,
         dropout_control: Grid = None,
         dropout_treatment: Grid = None,
+        primary: str | None = None,
+        better: str | None = None,
+        figures: str | os.PathLike[str] | None = None,
     ) -> Path:
-        """Write a results section, as one HTML page that needs no network and prints on A4.
+        """Write a results section, as a Word file or as one HTML page that needs no network.
 
         It has the estimand, the flow of subjects, the results, the checks, a methods paragraph
         and how to reproduce it. It holds no subject's row. Its pictures need matplotlib.
 
         Args:
-            path: The file. One that exists is replaced once the new one is whole.
+            path: The file, ending in .docx or .html. One that exists is replaced once the
+                new one is whole.
             title: The page's heading.
             bootstrap: Add a bootstrap with this many replicates.
             seed: The bootstrap's seed.
             direct: A grid for the sensitivity analysis, as in `sensitivity`.
             dropout_control: Likewise.
             dropout_treatment: Likewise.
+            primary: The measure of the headline and the main figure: "difference" or "delta". By
+                default the difference for a balanced fit, and otherwise delta.
+            better: "lower" or "higher", so that the report can say which arm an effect favours.
+            figures: A folder in which to save each figure too, as PNG at 300 dpi and as SVG.
 
         Returns:
             The file's path.
@@ -297,13 +305,24 @@ class Fit(Coefficients):
             'report.html'
         """
         stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
-        return self._report(path, Request(title, bootstrap, seed, stated))
+        return self._report(
+            path,
+            Request(
+                title=title,
+                bootstrap=bootstrap,
+                seed=seed,
+                departures=stated,
+                primary=primary,
+                better=better,
+                figures=figures,
+            ),
+        )
 
     def _report(self, path: object, request: Request) -> Path:
-        file, found = destination(path), findings(self._fitted, self.notes, request)
-        save(file, document(found), found.notes)
-        warn(note for note in found.notes if note not in self.notes)
-        return file
+        if request.primary_visit is not None:
+            raise ClncError("primary_visit= would be ignored: it is for a fit of several visits.")
+        outcome = Outcome([self._fitted], primary=request.primary, better=request.better)
+        return write_report(path, [outcome], request, self.notes)
 
     def _facts(self) -> dict[str, Any]:
         return json_report.of_fit(self._fitted, marginal(self._fitted), self.notes)

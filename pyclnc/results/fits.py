@@ -10,19 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..analyses.comparison import estimate
 from ..analyses.departures import PARAMETERS
-from ..analyses.findings import Request, findings
 from ..analyses.joint import JointFits
+from ..analyses.request import Request
 from ..columns.column import label_of
-from ..errors import ClncError, flag, suggestion, warn
-from ..fitting import notes
+from ..errors import ClncError, flag, suggestion
 from ..report import charts, json_report, later_summaries, plots
 from ..report.document import Report
-from ..report.page.saving import destination, save
-from ..report.page.sections import document
 from .fit import Fit, Grid, fit_of
 from .records import Summarised, announced, attach, check_exponentiate
+from .reporting import outcome_of, write_report
 from .resampling import jackknife_of
 
 if TYPE_CHECKING:
@@ -197,10 +194,14 @@ class Fits(Summarised, Mapping[Any, Fit]):
         direct: Grid = None,
         dropout_control: Grid = None,
         dropout_treatment: Grid = None,
+        primary: str | None = None,
+        better: str | None = None,
+        figures: str | os.PathLike[str] | None = None,
+        primary_visit: str | None = None,
     ) -> Path:
         """Write the page of `Fit.report`, with a table and a picture of these fits.
 
-        Its main analysis is the first of `after` or, for subgroups, that of the whole trial.
+        Its main analysis is the primary visit, the whole trial, every arm or the first threshold.
 
         Args:
             path: The file. One that exists is replaced once the new one is whole.
@@ -210,6 +211,10 @@ class Fits(Summarised, Mapping[Any, Fit]):
             direct: A grid for its sensitivity analysis, as in `Fit.sensitivity`.
             dropout_control: Likewise.
             dropout_treatment: Likewise.
+            primary: As in `Fit.report`.
+            better: Likewise.
+            figures: Likewise.
+            primary_visit: The one of `after` that is the main analysis; by default the first.
 
         Returns:
             The file's path.
@@ -222,18 +227,22 @@ class Fits(Summarised, Mapping[Any, Fit]):
             'visits.html'
         """
         stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
-        return self._report(path, Request(title, bootstrap, seed, stated))
+        return self._report(
+            path,
+            Request(
+                title=title,
+                bootstrap=bootstrap,
+                seed=seed,
+                departures=stated,
+                primary=primary,
+                better=better,
+                figures=figures,
+                primary_visit=primary_visit,
+            ),
+        )
 
     def _report(self, path: object, request: Request) -> Path:
-        file, whole = destination(path), self._joint.sets.whole
-        main = next(iter(self._joint.fits.values())) if whole is None else estimate(whole)
-        if isinstance(main, str):
-            raise ClncError(main)
-        known = [*(notes.of_fit(main) if whole else ()), *self.notes]
-        found = findings(main, known, request, self._joint)
-        save(file, document(found), found.notes)
-        warn(note for note in found.notes if note not in self.notes)
-        return file
+        return write_report(path, [outcome_of(self._joint, request)], request, self.notes)
 
     def _facts(self) -> dict[str, Any]:
         fits = {label_of(key): fit._facts() for key, fit in self.items()}

@@ -1,7 +1,7 @@
 #' A results section as one page, or a summary as text
 #'
-#' With `file`, writes a fit's results section as one HTML page that needs no network and prints
-#' on A4. It has the estimand, the flow of subjects, the results, the checks, a methods paragraph
+#' With `file`, writes a fit's results section as a Word file, or as one HTML page that needs no
+#' network. It has the estimand, the flow of subjects, the results, the checks, a methods paragraph
 #' and how to reproduce it, and holds no subject's row. For [clnc_fit_many()] it adds the visits or
 #' subgroups to the first fit, or to that of the whole trial.
 #'
@@ -9,13 +9,18 @@
 #'
 #' @param x A fit, or several. Without `file`, also any other result that prints a summary.
 #' @param format `"text"`, `"markdown"`, `"html"` or `"latex"`; for a fit also `"json"`.
-#' @param file The page to write, such as `"report.html"`; another format's ending is refused. One
+#' @param file The file to write, ending in `.docx` or `.html`; another ending is refused. One
 #'   that exists is replaced once the new one is whole.
 #' @param title The page's heading.
 #' @param input The file from which the data were read. The page gives its name and SHA-256.
 #' @param bootstrap Add a bootstrap with this many replicates.
 #' @param seed The bootstrap's seed.
 #' @param direct,dropout_control,dropout_treatment A grid, as in [clnc_sensitivity()].
+#' @param primary The measure of the headline and the main figure: `"difference"` or `"delta"`. By
+#'   default the difference for a balanced fit, and otherwise `delta`.
+#' @param better `"lower"` or `"higher"`, so that the report can say which arm an effect favours.
+#' @param figures A folder in which to save each figure too, as PNG at 300 dpi and as SVG.
+#' @param primary_visit Of several visits, the main analysis; by default the first.
 #' @return A string or, with `file`, the page's path, invisibly.
 #' @examples
 #' fit <- clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "balanced")
@@ -24,10 +29,13 @@
 #' @export
 clnc_report <- function(x, format = "markdown", file = NULL, title = NULL, input = NULL,
                         bootstrap = NULL, seed = NULL, direct = NULL, dropout_control = NULL,
-                        dropout_treatment = NULL) {
+                        dropout_treatment = NULL, primary = NULL, better = NULL, figures = NULL,
+                        primary_visit = NULL) {
   request <- mget(setdiff(names(formals()), c("x", "format", "file")))
   if (!is.null(file)) {
-    if (!missing(format) && !identical(format, "html")) abort("With file=, the format is HTML.")
+    if (!missing(format) && !identical(format, "html")) {
+      abort("With file=, its ending sets the format.")
+    }
     return(write_page(x, file, request))
   }
   given <- names(Filter(length, request))
@@ -49,6 +57,7 @@ clnc_report <- function(x, format = "markdown", file = NULL, title = NULL, input
 write_page <- function(x, file, request) {
   several <- inherits(x, "clnc_fits")
   main <- if (several) attr(x, "main") else current(x)
+  if (is.character(request$figures)) request$figures <- path.expand(request$figures)
   if (!is.null(request$bootstrap)) request$seed <- seed_or_draw(request$seed)
   covariates <- Filter(Negate(is.matrix), fitted_covariates(main))
   coded <- names(covariates) %in% main$factors & !vapply(covariates, is_discrete, NA)

@@ -1,17 +1,16 @@
-"""The estimand and the methods paragraph, written from the options that the fit really used."""
+"""The methods, written from the options that the analysis really used."""
 
 from __future__ import annotations
 
 import re
 
 from ...analyses.findings import Findings
-from ...errors import listing, plural
+from ...errors import plural
 from ...fitting.fitted import FittedTrial
 from ...prepare.analysis_set import AnalysisSet
 from ...version import __version__
-from ..blocks import Block, Bullets, Definitions, Heading
-from ..specification import dropout_line
-from ..summary import filled_line
+from ..blocks import Block, Bullets, Heading
+from .style import Names, and_list
 
 _REFERENCES = {
     "Abadie 2003": "Abadie A. Semiparametric instrumental variable estimation of treatment "
@@ -28,214 +27,220 @@ _REFERENCES = {
     "Williamson, Forbes & White 2014": "Williamson EJ, Forbes A, White IR. Variance reduction in "
     "randomised trials by inverse probability weighting using the propensity score. Stat Med 2014; "
     "33: 721.",
+    "Angrist & Imbens 1995": "Angrist JD, Imbens GW. Two-stage least squares estimation of average "
+    "causal effects in models with variable treatment intensity. J Am Stat Assoc 1995; 90: 431.",
+    "Pashley & Miratrix 2021": "Pashley NE, Miratrix LW. Insights on variance estimation for "
+    "blocked and matched pairs designs. J Educ Behav Stat 2021; 46: 271.",
+    "Wolbers et al. 2022": "Wolbers M, Noci A, Delmar P, Gower-Page C, Yiu S, Bartlett JW. "
+    "Standard and reference-based conditional mean imputation. Pharm Stat 2022; 21: 1246.",
 }
 
 
 def _variables(data: AnalysisSet, option: str) -> str:
-    """A formula as it was written; otherwise the columns."""
     terms, given = data.designs[option].terms, getattr(data.options, option)
+    columns = getattr(terms, "sources", None) or getattr(terms, "variables", ())
     text = getattr(terms, "text", None) or given
-    if isinstance(text, str) and terms and re.search(r"[($:*]", text):
-        return f"'{text}'"
-    return listing(getattr(terms, "sources", None) or getattr(terms, "variables", ()), 30)
+    has_code = isinstance(text, str) and re.search(r"[($:*]", re.sub(r"\b(C|factor)\(", "", text))
+    listed = and_list([Names(data).of(name) for name in columns])
+    return f"{listed} (in the form given in section 7)" if listed and has_code else listed
 
 
-def _event(data: AnalysisSet) -> str:
-    options, ones = data.options, data.ones
-    if options.after in ones:
-        before, after = ones[options.before or options.after], ones[options.after]
-        same = "" if before == after else f" (at baseline, '{before}')"
-        return f"'{options.after}' = '{after}'{same}."
-    if data.categories:
-        return f"A higher category. From low to high they are {listing(data.categories, 12)}."
-    sizes, times = (
-        " and ".join(dict.fromkeys(f"'{v}'" if isinstance(v, str) else f"{v:g}" for v in values))
-        for values in (options.sizes, options.times or ())
-    )
-    if sizes or times:
-        return f"Each one counted, {f'out of {sizes}' if sizes else f'over the times {times}'}."
-    return (
-        "Each one counted."
-        if data.trial.family.reads == "count"
-        else "None: the outcome is a measurement."
-    )
-
-
-def estimand(found: Findings) -> Definitions:
-    fitted = found.fitted
-    data, method = fitted.data, fitted.method
-    options, family = data.options, data.trial.family
-    population, handling = method.population, method.handling
-    if method.for_compliers:
-        share = found.diagnostics.complier_share["estimate"]
-        population += f" They are about {share:.0%} of the {data.nobs:,} analysed."
-    if left_out := data.dropped.total:
-        population += f" The analysis leaves out {plural(left_out, 'subject')}; section 2 says why."
-    if data.subset:
-        population += f" The analysis is of the subset {data.subset} alone."
-    absolute = "" if isinstance(found.means, str) else f"; and the {family.difference} at follow-up"
-    own = (
-        f"The {family.effect} within a subject, which compares a person with themselves"
-        if family.is_ratio
-        else f"The {family.effect} in the change from baseline"
-    )
-    arm, taken = (
-        f"'{name}' = '{data.ones[name]}'" for name in (options.assigned, options.received)
-    )
-    return Definitions(
-        {
-            "Population": population,
-            "Treatment": f"Being assigned to the treatment arm ({arm}), against the control arm."
-            if method.as_randomised
-            else f"Taking the treatment ({taken}), which the arm {arm} was offered, against not "
-            "taking it.",
-            "Outcome": f"'{options.after}' at follow-up, with '{options.before}' as its baseline "
-            f"({family.name}).",
-            "Event": _event(data),
-            "Non-compliance": handling,
-            "Measure": f"{own}{absolute}.",
-        }
-    )
-
-
-def balanced_on(fitted: FittedTrial) -> str:
-    """What the weights balance between the arms, if anything."""
-    data = fitted.data
-    named = [] if data.only_changers else [f"the baseline outcome '{data.options.before}'"]
-    if data.designs["adjust"].terms:
-        named.append(f"the covariates {_variables(data, 'adjust')}")
-    return " and ".join(named) if fitted.method.balances else ""
-
-
-def weighted_for(fitted: FittedTrial) -> str:
-    """Why an estimate can differ from the plain count; empty if it cannot."""
-    data = fitted.data
-    options, balanced = data.options, balanced_on(fitted)
-    varies = options.strata or isinstance(options.p_assigned, str)
-    reasons = (
-        [f"weighted so that the arms as randomised are alike in {balanced}"] if balanced else []
-    )
-    if varies or data.designs["assignment"].terms:
-        reasons.append("weighted by the chance of each arm")
-    if options.weights is not None:
-        reasons.append(f"weighted by '{options.weights}'")
-    return ", and ".join(reasons)
+def _estimator(found: Findings) -> list[str]:
+    own = found.main
+    fitted, data = own.fitted, own.fitted.data
+    family, method = data.trial.family, fitted.method
+    within = f"{method.described.format(model=family.model)} {family.described}"
+    if own.measure == "delta":
+        said = [within]
+    elif method.as_randomised:
+        said = [f"The arms' {family.mean}s at follow-up were compared as randomised."]
+    else:
+        said = [
+            "The primary analysis estimated the complier average causal effect, with the "
+            f"randomised arm as an instrument: the {family.difference} at follow-up between "
+            "treated and untreated compliers. Non-compliers seen in one arm were subtracted from "
+            "the other (Abadie 2003). The intention-to-treat effect is from the same analysis."
+        ]
+    if data.options.threshold is not None:
+        said.append(
+            f"A participant counted as treated with a dose of {data.options.threshold:g} or more. "
+            "The effect of each unit of dose used no threshold (Angrist & Imbens 1995)."
+        )
+    if data.options.times is not None:
+        said.append("The counts were related to the times for which they were observed.")
+    return said
 
 
 def _weights(fitted: FittedTrial) -> list[str]:
-    data, method, said = fitted.data, fitted.method, []
+    data, names, said = fitted.data, Names(fitted.data), []
     options = data.options
     if options.strata:
+        counted = (data.counted_in_strata or "").replace("subjects", "participants")
         said.append(
-            f"The chance of the treatment arm was its share of the {data.counted_in_strata} in "
-            f"each of {data.strata:,} strata of {listing(options.strata)}."
+            f"Each arm was weighted by the inverse of its share of the {counted} in each of "
+            f"{data.strata:,} strata of {and_list([names.of(name) for name in options.strata])}."
         )
     elif (p := options.p_assigned) is not None:
-        known = f"the column '{p}'" if isinstance(p, str) else f"{p:g}"
+        known = f"as recorded in {names.of(p)}" if isinstance(p, str) else f"{p:g}"
         said.append(f"The chance of the treatment arm was known by design: {known}.")
     elif data.designs["assignment"].terms:
         said.append(
             "The chance of the treatment arm was estimated by logistic regression on "
             f"{_variables(data, 'assignment')}."
         )
-    if method.balances:
-        if balanced := balanced_on(fitted):
-            said.append(
-                f"Inverse-probability weights from a logistic regression of the arm balanced "
-                f"{balanced} between the arms (Williamson, Forbes & White 2014)."
-            )
+    balanced = [] if data.only_changers or not options.before else ["the baseline outcome"]
+    if data.designs["adjust"].terms:
+        balanced.append(_variables(data, "adjust"))
+    if fitted.method.balances and balanced:
+        said.append(
+            "Inverse-probability weights from a logistic regression of the arm made the arms, as "
+            f"randomised, alike in {' and in '.join(balanced)} (Williamson, Forbes & White 2014)."
+        )
         if data.designs["adjust"].filled:
             said.append(
                 "A missing covariate was filled with a constant and given an indicator "
                 "(White & Thompson 2005)."
             )
     if options.weights is not None:
-        said.append(f"Subjects had the sampling weights in '{options.weights}'.")
+        said.append(f"Participants had the sampling weights in {names.of(options.weights)}.")
     return said
 
 
-def _model(fitted: FittedTrial) -> list[str]:
-    data, method = fitted.data, fitted.method
-    family, options = data.trial.family, data.options
-    said = [f"{method.described.format(model=family.model)} {family.described}"]
-    if options.times is not None:
-        said.append("The counts were related to the times for which they were observed.")
-    if fitted.compliance is not None:
-        given = _variables(data, "compliance") if data.designs["compliance"].terms else ""
+def _dropout(found: Findings) -> list[str]:
+    fitted = found.main.fitted
+    data = fitted.data
+    if not data.trial.has_dropouts or data.only_changers:
+        return []
+    if not fitted.fills:
+        if found.main.measure == "delta" and data.trial.family.is_ratio:
+            return ["Dropout could depend on a participant's own level, but not on their change."]
+        return [
+            "Dropout was assumed to be unrelated to the outcome, given the type of compliance and "
+            "the treatment (Frangakis & Rubin 1999)."
+        ]
+    used = ["the baseline"] if data.options.before else []
+    used += [Names(data).of(name) for name in data.options.earlier or ()]
+    if data.designs["adjust"].terms or data.designs["assignment"].terms:
+        used.append("the covariates")
+    if data.trial.uptake_weight.all():
+        used.append("the treatment taken")
+    return [
+        "Outcomes were assumed to be missing at random. Each missing one was replaced by its "
+        f"expected value, from regressions within its arm{f' on {and_list(used)}' if used else ''} "
+        "(Wolbers et al. 2022). The standard errors allow for that."
+    ]
+
+
+def _within_participants(found: Findings) -> list[str]:
+    """The model for delta, in full if it is the primary measure."""
+    fitted, said = found.main.fitted, []
+    data, family = fitted.data, fitted.data.trial.family
+    if fitted.unidentified:
+        return []
+    if found.main.measure != "delta":
         said.append(
-            f"The compliance model had {f'the covariates {given}' if given else 'no covariates'}."
+            f"Changes within participants were analysed in the {family.model} model (Bartolucci "
+            f"2007). {family.described}"
         )
-    if method.for_compliers and fitted.shown.always:
+    if fitted.compliance is not None:
+        given = _variables(data, "compliance")
+        said.append(
+            "The model for compliance had "
+            f"{f'the covariates {given}' if given else 'no covariates'}."
+        )
+    if fitted.method.for_compliers and fitted.shown.always:
         said.append("Some controls took the treatment, so the model had always-takers.")
     if data.designs["effect"].terms:
         said.append(
-            f"The change could depend on {_variables(data, 'effect')}, and the reported effect is "
-            "its mean over compliers."
+            f"The change could depend on {_variables(data, 'effect')}, and the effect within "
+            "participants is its mean over compliers."
         )
-    if options.differential is not None and data.trial.has_modifiers:
+    if data.options.differential is not None and data.trial.has_modifiers:
         given = _variables(data, "differential") or "no covariate"
-        said.append(f"The difference between compliance types could depend on {given}.")
-    said += _weights(fitted)
+        said.append(f"The difference between the types could depend on {given}.")
+    weight = f"{data.options.pseudo_weight:g}"
     if fitted.screening.smoothed is not None:
         said.append(
-            "The totals who rose and fell were smoothed, as by a pseudo-observation of weight "
-            f"{options.pseudo_weight:g} in each."
+            "The totals who rose and fell were smoothed, as by adding "
+            f"{weight} of a participant to each."
         )
-    elif fitted.screening.empty.any():
-        cells = plural(fitted.screening.empty.sum(), "empty cell")
+    elif cells := fitted.screening.empty.sum():
         said.append(
-            f"A pseudo-observation of weight {options.pseudo_weight:g} filled each of {cells}."
+            f"A pseudo-observation of weight {weight} filled each of {plural(cells, 'empty cell')}."
         )
     return said
 
 
 def _inference(found: Findings) -> list[str]:
-    data, several = found.fitted.data, found.several
-    clusters = 0 if data.clusters is None else len(data.clusters)
-    among = f", allowing for {clusters:,} clusters of '{data.options.cluster}'" if clusters else ""
-    if data.trial.strata is not None and found.fitted.method.within_strata:
-        among += ", within the strata"
-    said = [
-        f"Standard errors are from a sandwich estimator over all estimated steps{among}. Intervals "
-        "are 95% Wald intervals, and tests are two-sided."
-    ]
-    if found.jackknife is not None:
+    own, drawn = found.main, found.details[0].bootstrap
+    data = own.fitted.data
+    within = data.trial.strata is not None and (
+        own.fitted.method.within_strata or own.measure != "delta"
+    )
+    strata = ", within strata (Pashley & Miratrix 2021)" if within else ""
+    clusters = f"the clusters of {Names(data).of(data.options.cluster)}"
+    if own.left_out is not None:
+        df = own.left_out.estimates.df
+        if own.measure != "delta" and not isinstance(own.left_out.means, str):
+            df = own.left_out.means.estimates.df
+        said = [
+            f"Standard errors are from a jackknife that left out each of {clusters} in "
+            f"turn{strata}. Confidence intervals (CI) and two-sided tests use t on {df:,} degrees "
+            "of freedom."
+        ]
+    else:
+        among = f", allowing for {clusters}" if data.options.cluster else ""
+        said = [
+            "Standard errors are from a sandwich estimator over all estimated "
+            f"steps{among}{strata}. Confidence intervals (CI) and two-sided tests use the normal "
+            "distribution."
+        ]
+    if drawn is not None:
+        unit = "clusters" if data.options.cluster else "participants"
+        said.append(f"A bootstrap resampled {unit} {drawn.reps:,} times.")
+    kinds = {"arms": "active arm", "after": "visit", "by": "subgroup", "threshold": "threshold"}
+    if several := {kinds[joint.sets.varies]: 0 for each in found.outcomes for joint in each.beside}:
         said.append(
-            "As the clusters are few, a jackknife that leaves out one at a time is also given, "
-            f"with t on {found.jackknife.estimates.df:,} degrees of freedom."
+            f"Each {and_list(list(several))} was analysed apart. Tests of equal effects used their "
+            "joint covariance, and Holm's method adjusted the p-values within each set."
         )
-    if found.bootstrap is not None:
-        unit = "clusters" if clusters else "subjects"
-        said.append(f"A bootstrap resampled {unit} {found.bootstrap.reps:,} times.")
-    if found.fitted.fills:
-        said += [dropout_line(data), filled_line(found.fitted)]
-    elif not isinstance(found.means, str):
-        said.append(
-            "The compliers' means at follow-up, and their difference (the complier average causal "
-            "effect), are instrumental-variable estimates from those seen at follow-up. They "
-            "assume that dropout is unrelated to the outcome, given compliance type and treatment "
-            "(Frangakis & Rubin 1999)."
-        )
-    if several is not None:
-        what = f"subgroups of '{several.sets.by}'" if several.sets.by else "outcome columns"
-        said.append(
-            f"The {len(several.fits)} {what} were fitted apart. Their joint covariance gave a "
-            "Wald test of equal effects, and their p-values were adjusted by Holm's method."
-        )
-    if not isinstance(found.sensitivity, str):
+    if len(found.outcomes) > 1:
+        said.append(_secondary(found))
+    if not isinstance(found.details[0].sensitivity, str):
         said.append(
             "Sensitivity analyses varied the untestable assumptions up to their tipping points."
         )
-    return said
-
-
-def section(found: Findings) -> list[Block]:
-    said = [*_model(found.fitted), *_inference(found)]
-    if found.fitted.method.for_compliers:
+    if own.fitted.method.for_compliers:
         said.append(
             "The analysis assumes that assignment acts on the outcome only through the treatment, "
             "and that nobody does the opposite of what they are assigned."
         )
-    paragraph = " ".join([*said, f"The software was pyclnc {__version__}."])
-    cited = [text for key, text in _REFERENCES.items() if f"({key})" in paragraph]
-    return [paragraph, Heading("References"), Bullets(cited)]
+    return [*said, f"The software was pyclnc {__version__}."]
+
+
+def _secondary(found: Findings) -> str:
+    def settings(fitted: FittedTrial) -> tuple[object, ...]:
+        options = fitted.data.options
+        shared = ("adjust", "strata", "cluster", "weights", "threshold", "received", "dropout")
+        return fitted.method.name, *(getattr(options, name) for name in shared)
+
+    first = settings(found.main.fitted)
+    unlike = [
+        each.asked.name or ""
+        for each in found.outcomes
+        if each.answers and settings(each.answers[0].fitted) != first
+    ]
+    but = (
+        f", but the plan sets other methods or covariates for {and_list(unlike)}" if unlike else ""
+    )
+    return f"The secondary outcomes were analysed in the same way, each on its own scale{but}."
+
+
+def section(found: Findings) -> list[Block]:
+    first = [*_estimator(found), *_weights(found.main.fitted), *_dropout(found)]
+    parts = first, _within_participants(found), _inference(found)
+    paragraphs = [" ".join(sentences) for sentences in parts if sentences]
+    cited = [
+        text for key, text in sorted(_REFERENCES.items()) if f"({key})" in " ".join(paragraphs)
+    ]
+    return [*paragraphs, Heading("References"), Bullets(cited)] if cited else [*paragraphs]

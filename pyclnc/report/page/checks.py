@@ -1,0 +1,108 @@
+"""Warnings, tests of the assumptions, and how far the untestable ones would have to fail."""
+
+from __future__ import annotations
+
+import math
+
+from ...analyses.departures import PARAMETERS
+from ...analyses.findings import ALSO, Detail, Findings, Note
+from ...analyses.sensitivity import Departed
+from .. import charts, sensitivity_charts
+from ..blocks import Block, Bullets, Grid, Heading
+from .headline import scale_of
+from .plain import plain
+from .results import picture
+from .style import Names, Scale, p_cell, p_phrase
+
+_TESTS = {
+    "baseline_imbalance": "The arms differ in the baseline outcome",
+    "dropout_check": (
+        "Among compliers who were followed up, the arms differ in the baseline outcome"
+    ),
+    "omitted_covariates": (
+        "What predicts compliance also predicts the change, and was not allowed for"
+    ),
+    "unequal_allocation": "What sets the chance of each arm also predicts the change",
+    "method_difference": "The two-step approximation differs from its exact form",
+}
+_CAPTIONS = {
+    charts.Intervals: "if assignment acted by itself, and not only through the treatment.",
+    charts.Contours: "if each arm's dropouts differed from like participants who stayed.",
+}
+
+
+def _warning(note: Note) -> str:
+    where = ", ".join(part for part in note.where if part != ALSO)
+    also = " and elsewhere" if ALSO in note.where else ""
+    text = plain(note.text, note.data)
+    return f"{plain(where, note.data)}{also}: {text}" if where else text
+
+
+def _tests(detail: Detail, arm: str) -> list[str]:
+    found = {text: getattr(detail.diagnostics, name, None) for name, text in _TESTS.items()}
+    return [
+        f"{arm}{text}: {p_phrase(test['p_value'])}."
+        for text, test in found.items()
+        if test is not None and not math.isnan(test["p_value"])
+    ]
+
+
+def _stated_grid(found: Departed, term: str, scale: Scale) -> Grid:
+    table = found.table()
+    shown = PARAMETERS if found.models_dropout else PARAMETERS[:1]
+    rows = [
+        [*(f"{row[name]:g}" for name in shown), scale.cell(row), p_cell(row)]
+        for _, row in table[table["term"] == term].iterrows()
+    ]
+    header = ["Direct effect of assignment", "Control arm's dropouts", "Treatment arm's dropouts"]
+    unit = "log odds ratios" if found.model.by_odds else "shifts of the mean"
+    caption = f"The complier effect under the stated departures, which are {unit}."
+    return Grid([*header[: len(shown)], f"{scale.heading} (95% CI)", "p"], rows, 0, caption)
+
+
+def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Block]:
+    own, found, data = detail.answer, detail.sensitivity, detail.answer.fitted.data
+    if isinstance(found, str):
+        return [f"This is left out. {plain(found, data)}"]
+    term = (
+        own.measure
+        if own.measure in found.model.terms and (own.measure != "delta" or found.model.has_delta)
+        else "difference"
+    )
+    scale = (
+        scale_of(own) if term == own.measure else Scale.of(data.trial.family, term, own.row(term))
+    )
+    points = found.tipping_points
+    blocks: list[Block] = [
+        Bullets([plain(each, data) for each in points["sentence"][points["term"] == term]])
+    ]
+    if notes := [plain(note, data) for note in found.notes if note not in own.notes]:
+        blocks.append(" ".join(notes))
+    axis = sensitivity_charts.Axis(scale.heading, scale.factor, names.subject(better))
+    start = f"{names.arm(1)}: the" if names.numbered else "The"
+    for chart in sensitivity_charts.pictures(found, None, term, axis):
+        caption = (
+            f"{start} complier effect {_CAPTIONS[type(chart)]} Where it is hatched, the 95% "
+            "interval's verdict changes."
+        )
+        blocks.append(picture(chart, caption))
+    return [*blocks, _stated_grid(found, term, scale)] if found.stated else blocks
+
+
+def section(found: Findings) -> list[Block]:
+    several, better = len(found.details) > 1, found.outcomes[0].asked.better
+    each = [(detail, Names(detail.answer.fitted.data, several)) for detail in found.details]
+    warnings = list(dict.fromkeys(map(_warning, found.notes)))
+    blocks: list[Block] = [Heading("Warnings"), Bullets(warnings) if warnings else "None."]
+    if tests := [
+        line for d, names in each for line in _tests(d, f"{names.arm(1)}. " if several else "")
+    ]:
+        lead = "A small p-value would be evidence for a statement, and against the assumptions."
+        blocks += [Heading("Tests of the assumptions"), lead, Bullets(tests)]
+    for detail, names in each:
+        of = f": {names.arm(1)}" if several else ""
+        blocks += [
+            Heading(f"Sensitivity to the untestable assumptions{of}"),
+            *_sensitivity(detail, names, better),
+        ]
+    return blocks

@@ -1,0 +1,210 @@
+"""The summary: the one answer in sentences, and the estimand in the terms of ICH E9(R1)."""
+
+from __future__ import annotations
+
+import math
+
+import pandas as pd
+
+from ...analyses.answer import Answer
+from ...analyses.findings import Detail, Findings
+from ...columns.column import label_of
+from ...errors import plural
+from ...fitting.failures import why_unidentified
+from ...methods.contrasts import ITT
+from ...model.families import CONTINUOUS
+from ..blocks import Block, Definitions, Heading, Key
+from .plain import plain
+from .style import Names, Scale, and_list, capital, fixed, p_phrase
+
+_MATERIAL_SHIFT = 0.5  # standard errors
+
+
+def scale_of(own: Answer) -> Scale:
+    return Scale.of(own.fitted.data.trial.family, own.measure, own.effect)
+
+
+def _levels(own: Answer, terms: dict[str, str]) -> str:
+    """Two means at follow-up, each with who has it."""
+    scale, family = scale_of(own), own.fitted.data.trial.family
+    both = " and ".join(
+        f"{scale.mean(own.row(term)['estimate'])} {who}" for term, who in terms.items()
+    )
+    if family.reads == "indicator":
+        return f"the outcome occurred in {both}"
+    return f"the {family.mean} was {both}"
+
+
+def _effect(own: Answer, who: str, effect: pd.Series | None, terms: dict[str, str]) -> str:
+    scale = scale_of(own)
+    if effect is None or math.isnan(effect["estimate"]):
+        return f"{who} there is no estimate."
+    if own.measure == "delta":
+        return f"{who}, the {scale.name} was {scale.stated(effect)}."
+    return f"{who}, {_levels(own, terms)}: a difference of {scale.stated(effect)}."
+
+
+def _sentences(detail: Detail, names: Names, better: str | None) -> list[str]:
+    own, method = detail.answer, detail.answer.fitted.method
+    if own.measure == "delta" and own.fitted.unidentified:
+        return [plain(why_unidentified(own.fitted), own.fitted.data)]
+    arms = {"treatment_arm": f"in {names.the_arm(1)}", "control_arm": f"in {names.the_arm(0)}"}
+    by_arm = _effect(own, "By intention to treat", detail.usual[ITT.name], arms)
+    if method.as_randomised:
+        said = [by_arm]
+    elif method.for_compliers:
+        compliers = {"treated": "with treatment", "untreated": "without"}
+        said = [_effect(own, "Among compliers", own.effect, compliers), by_arm]
+    else:
+        said = [_effect(own, capital(method.label), own.effect, {}), by_arm]
+    estimate = own.effect["estimate"]
+    if (
+        own.fitted.data.trial.family.name == CONTINUOUS.name
+        and detail.facts.spread > 0
+        and not math.isnan(estimate)
+    ):
+        size, low, high = (
+            fixed(own.effect[each] / detail.facts.spread, 2)
+            for each in ("estimate", "conf_low", "conf_high")
+        )
+        of = "baseline" if own.fitted.data.trial.has_baseline else "control arm's"
+        said[0] += (
+            f" The standardised effect, in {of} standard deviations, is {size} ({low} to {high})."
+        )
+    if better is not None and (own.effect["conf_low"] > 0 or own.effect["conf_high"] < 0):
+        favoured = names.the_arm(int((estimate < 0) == (better == "lower")))
+        said[0] += f" This favours {favoured}."
+    if detail.dropout_shift > _MATERIAL_SHIFT:
+        said.append(
+            "The assumption about dropout matters here: the other one moves the estimate by "
+            f"{detail.dropout_shift:.1f} standard errors (see Other analyses)."
+        )
+    return said
+
+
+def _key(found: Findings) -> Key:
+    main, several = found.main, len(found.details) > 1
+    asked, first = found.outcomes[0].asked, Names(main.fitted.data, several)
+    event = f" ({first.event})" if first.event else ""
+    said = [
+        f"The {'primary ' if len(found.outcomes) > 1 else ''}outcome is {first.outcome}{event}."
+    ]
+    if main.fitted.method.for_compliers:
+        said[0] += (
+            " Compliers are those who take the treatment if, and only if, they are offered it."
+        )
+    holm = next(
+        (each.table()["p_holm"] for each in found.outcomes[0].beside if each.sets.varies == "arms"),
+        None,
+    )
+    for detail in found.details:
+        data = detail.answer.fitted.data
+        names = Names(data, several)
+        own = _sentences(detail, names, asked.better)
+        if several:
+            own[0] = f"{names.arm(1)} against {names.arm(0)}. {own[0]}"
+            if (
+                holm is not None
+                and (adjusted := holm.get(label_of((data.options.arms or "?")[-1]))) is not None
+            ):
+                own[0] += (
+                    f" Allowing for the {len(found.details)} comparisons, {p_phrase(adjusted)}."
+                )
+            own = [" ".join(own)]
+        said += own
+    if main.left_out is not None:
+        said.append("The clusters are few, so the intervals are those of a jackknife.")
+    if found.notes:
+        said.append(f"Section 5 has {plural(len(found.notes), 'warning')} on this analysis.")
+    return Key(said)
+
+
+def _outcome(names: Names) -> str:
+    data = names.data
+    options = data.options
+    baseline = (
+        f", with {names.of(options.before)} as its baseline"
+        if options.before
+        else ", which has no baseline"
+    )
+    sizes, times = (
+        and_list(
+            list(dict.fromkeys(names.of(v) if isinstance(v, str) else f"{v:g}" for v in values))
+        )
+        for values in (options.sizes, options.times or ())
+    )
+    kind = f"It is {'a measurement' if data.trial.family.reads == 'number' else 'a count'}."
+    if options.after in data.ones:
+        kind = (
+            f"The event is \u2018{data.ones[options.after]}\u2019."
+            if names.event
+            else "It is yes or no."
+        )
+    elif data.categories:
+        labels = list(data.categories)
+        listed = ", ".join(labels) if len(labels) <= 12 else f"{labels[0]} to {labels[-1]}"
+        scores = list(data.categories.values())
+        kind = (
+            f"From low to high its categories are {listed}, scored {scores[0]:g} to {scores[-1]:g}."
+        )
+    elif sizes or times:
+        kind = (
+            f"It is a count {f'out of {sizes}' if sizes else f'over the time observed ({times})'}."
+        )
+    return f"{names.outcome}{baseline}. {kind}"
+
+
+def _estimand(found: Findings) -> Definitions:
+    main, several = found.main, len(found.details) > 1
+    data, method = main.fitted.data, main.fitted.method
+    each = [Names(detail.answer.fitted.data, several) for detail in found.details]
+    population, names, scale = method.population, each[0], scale_of(main)
+    if data.dropped.total:
+        population += " Section 2 says who was left out of the analysis, and why."
+    if data.subset:
+        population += f" The analysis is only of this subset: {plain(data.subset, data)}."
+    offered = " or ".join(own.the_arm(1) for own in each)
+    treatment = (
+        f"Taking the treatment that {offered} was offered ({names.taking}), against not taking it."
+    )
+    if method.as_randomised:
+        treatment = f"Being assigned to {offered}, against {names.the_arm(0)}."
+    measure = f"The {scale.name} at follow-up."
+    if main.measure == "delta":
+        measure = f"The {scale.name}, which compares each person with their own baseline."
+    lost = "Nobody was lost to follow-up."
+    if data.trial.has_dropouts:
+        lost = "What the outcome would have been had they stayed. " + dropout_assumption(
+            main.fitted.fills
+        )
+    return Definitions(
+        {
+            "Population": population,
+            "Treatment": treatment,
+            "Outcome": _outcome(names),
+            "Non-compliance": method.handling,
+            "Dropout": lost,
+            "Measure": measure,
+        }
+    )
+
+
+def dropout_assumption(at_random: bool) -> str:
+    if at_random:
+        return "Leaving may depend on anything that was seen before (missing at random)."
+    return (
+        "Leaving may depend on whether somebody would comply and on their treatment, but not on a "
+        "measured value such as their baseline."
+    )
+
+
+def section(found: Findings) -> list[Block]:
+    return [_key(found), Heading("What was estimated"), _estimand(found)]
+
+
+def title(found: Findings) -> str:
+    each = [Names(detail.answer.fitted.data, len(found.details) > 1) for detail in found.details]
+    arms = f"{and_list([names.arm(1) for names in each])} against {each[0].arm(0)}"
+    if arms == "Treatment against Control":
+        return f"The effect of treatment on {each[0].outcome} in a randomised trial"
+    return f"{arms}: the effect on {each[0].outcome} in a randomised trial"

@@ -1,0 +1,121 @@
+"""The other ways to the effect, each with why it differs from the answer."""
+
+from __future__ import annotations
+
+import math
+
+from ...analyses.alternatives import TWO_STAGE, Alternative
+from ...analyses.bootstrap import percentile_table
+from ...analyses.findings import Detail, Findings
+from ...methods.catalogue import DEFAULT
+from ..blocks import Block, Bullets, Grid
+from .headline import dropout_assumption
+from .plain import plain
+from .style import Names, Scale, p_cell
+
+
+def _other_measure(detail: Detail, other: Alternative) -> tuple[str, str]:
+    family = detail.answer.fitted.data.trial.family
+    if other.measure == "difference":
+        return "The difference at follow-up", (
+            f"It compares the groups' {family.mean}s at follow-up, whereas the primary analysis "
+            "compares each person with their own baseline."
+        )
+    if family.is_ratio:
+        return "Within participants", (
+            "It compares each person with their own baseline, and is a ratio. So it is on another "
+            "scale, uses only those with both outcomes, and is often the less precise."
+        )
+    return "The change from baseline", (
+        "It compares changes and not values at follow-up. The two differ only as far as the "
+        "baseline is missing, or unlike between the arms in those analysed."
+    )
+
+
+def _name_and_reason(detail: Detail, other: Alternative) -> tuple[str, str]:
+    fitted = detail.answer.fitted
+    if other.kind == "measure":
+        return _other_measure(detail, other)
+    if other.kind == "dropout":
+        how = (
+            ""
+            if fitted.method.balances and not fitted.data.trial.has_modifiers
+            else " It uses the balanced method with no modifiers."
+        )
+        name = "Dropout by type" if fitted.fills else "Dropout at random"
+        return name, (
+            f"It makes the other assumption about dropout. {dropout_assumption(not fitted.fills)} "
+            f"Neither assumption implies the other.{how}"
+        )
+    if other.kind == TWO_STAGE:
+        return "Two-stage least squares", (
+            "It estimates the difference at follow-up by regression, adjusted for the baseline, "
+            "among those who were followed up."
+        )
+    if other.kind == DEFAULT.name:
+        dropout = ", and does not fill in dropouts" if fitted.fills else ""
+        return "Two-step method", (
+            "It is the estimator of Bartolucci (2007), which approximates who in the control arm "
+            "would have complied. It does not correct for a chance difference between the arms at "
+            f"baseline{dropout}, so it can lie well to either side."
+        )
+    return "Balanced method", (
+        "It subtracts the non-compliers in place of approximating them, and corrects for a chance "
+        "difference between the arms at baseline. It is usually the more precise."
+    )
+
+
+def _other_intervals(detail: Detail) -> list[str]:
+    own, said = detail.answer, []
+    scale = Scale.of(own.fitted.data.trial.family, "delta", own.delta)
+    if detail.robust_set is not None:
+        pieces = [
+            f"{scale.number(high)} or less"
+            if math.isinf(low)
+            else f"{scale.number(low)} or more"
+            if math.isinf(high)
+            else f"{scale.number(low)} to {scale.number(high)}"
+            for low, high in detail.robust_set
+        ]
+        text = "; or ".join(pieces) or "empty, which contradicts the assumptions"
+        if list(detail.robust_set) == [(-math.inf, math.inf)]:
+            text = "unbounded"
+        said.append(
+            f"For the {scale.name}, a 95% interval that holds however few the compliers are is "
+            f"{text}."
+        )
+    if (drawn := detail.bootstrap) is not None:
+        interval = scale.interval(percentile_table(drawn).iloc[-1])
+        said.append(
+            f"In {drawn.reps:,} bootstrap samples, the 95% percentile interval of the {scale.name} "
+            f"is {interval}."
+        )
+    return said
+
+
+def section(found: Findings) -> list[Block]:
+    several, rows, after = len(found.details) > 1, [], []
+    reasons: dict[str, list[str]] = {}
+    for detail in found.details:
+        data = detail.answer.fitted.data
+        arm = [Names(data, several).arm(1)] if several else []
+        for other in detail.others:
+            name, reason = _name_and_reason(detail, other)
+            scale = Scale.of(data.trial.family, other.measure, other.effect)
+            rows.append([name, *arm, scale.heading, scale.cell(other.effect), p_cell(other.effect)])
+            reasons.setdefault(name, [f"{name}. {reason}"])
+            for note in other.notes:
+                said = "".join(f"For {each}: " for each in arm) + plain(note, data)
+                if not any(plain(note, data) in each for own in reasons.values() for each in own):
+                    reasons[name].append(said)
+        after += [": ".join([*arm, each]) for each in _other_intervals(detail)]
+    if not rows:
+        return [*after] or ["There is none for this kind of analysis."]
+    header = ["Analysis", *(["Arm"] if several else []), "Measure", "Estimate (95% CI)", "p"]
+    caption = f"Other analyses of {Names(found.main.fitted.data).outcome}."
+    return [
+        "These support the primary analysis, and do not replace it.",
+        Grid(header, rows, len(header) - 2, caption),
+        Bullets([" ".join(sentences) for sentences in reasons.values()]),
+        *([" ".join(after)] if after else []),
+    ]

@@ -1,0 +1,226 @@
+"""Who was analysed: the flow from randomisation, the baseline, and who took the treatment."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...analyses.baseline import MOST_LEVELS, Characteristic
+from ...analyses.findings import Detail, Findings
+from ...engine.arrays import Array
+from ...errors import plural
+from ...fitting.fitted import FittedTrial
+from ...model.families import seen
+from ...prepare.accounting import FATES, account
+from ..blocks import Block, Flow, Grid, Heading
+from ..numbers import decimals_for
+from .plain import plain
+from .style import Names, and_list, capital, fixed
+
+_FEWEST = 3
+_TYPES = {"complier": "Compliers", "never_taker": "Never-takers", "always_taker": "Always-takers"}
+
+
+def columns_by_arm(details: Sequence[Detail]) -> list[tuple[Detail, int, str]]:
+    """Each active arm and then the control, with the comparison that holds it and its name."""
+    arms = [*((detail, 1) for detail in details), (details[0], 0)]
+    return [(d, z, Names(d.answer.fitted.data, len(details) > 1).arm(z)) for d, z in arms]
+
+
+def _lines(counts: dict[str, int]) -> list[str]:
+    return [f"{what}: {count:,}" for what, count in counts.items() if count]
+
+
+def _in_clusters(count: int) -> str:
+    return f", in {plural(count, 'cluster')}" if count else ""
+
+
+def _arm(fitted: FittedTrial, arm: int, name: str) -> list[list[str]]:
+    """Its boxes: as assigned, those who are left out or lost, and as analysed."""
+    data, subjects = fitted.data, fitted.data.subjects
+    received: Counter[int | None] = Counter()
+    for record in account(data.trial, data.dropped):
+        if record["assigned"] == arm:
+            received[record["received"]] += sum(record[fate] for fate in FATES)
+    left = {plain(f"Left out, with {why}", data): n[arm] for why, n in data.dropped.by_arm.items()}
+    own, before, after = subjects.assigned == arm, seen(subjects.before), subjects.followed()
+    if fitted.method.as_assigned_only:
+        complied = subjects.received == arm
+        left["Left out, with a treatment other than that assigned"] = int(
+            subjects.freq @ (own & ~complied)
+        )
+        own = own & complied
+
+    def count(rows: Array) -> int:
+        return int(subjects.freq @ (own & rows))
+
+    def clusters(rows: Array) -> str:
+        if subjects.cluster is None:
+            return ""
+        return _in_clusters(len(np.unique(subjects.cluster[own & rows & data.grouped])))
+
+    lacking = {"Filled in" if fitted.fills else "Informing only the weights": count(~after)}
+    if data.trial.has_baseline:
+        lacking["No baseline"] = count(~before)
+        lacking["No time for the baseline"] = count(before & after & ~subjects.complete())
+    assigned = f"Assigned to {name}: {received.total():,}{_in_clusters(data.clusters_by_arm[arm])}"
+    uptake = [f"Took the treatment: {received[1]:,}", f"Did not take it: {received[0]:,}"]
+    lost = "Outcome not known" if data.only_changers else "Lost to follow-up"
+    return [
+        [assigned, *uptake, *_lines({"Not known": received[None]})],
+        [f"{lost}: {count(~after):,}", *_lines(left)],
+        [
+            f"Analysed: {count(own):,}",
+            f"Seen at follow-up: {count(after):,}{clusters(after)}",
+            *_lines(lacking),
+        ],
+    ]
+
+
+def _flow(found: Findings) -> Flow:
+    data, arms = found.main.fitted.data, columns_by_arm(found.details)
+    compared = {d.answer.fitted.data.ones[data.options.assigned] for d in found.details}
+    others = {
+        f"In another arm ({arm})": n for arm, n in data.set_aside.items() if arm not in compared
+    }
+    everyone = data.nobs + data.dropped.total + sum(data.set_aside.values())
+    among = f" ({plain(data.subset, data)})" if data.subset else ""
+    unknown = int(data.dropped.by_group[2].sum())
+    clusters = ""
+    if np.all(data.grouped) and not data.set_aside:  # then the arms' clusters are all there are
+        clusters = _in_clusters(data.clusters_by_arm[2])
+    top = [
+        f"Randomised{among}: {everyone:,}{clusters}",
+        *_lines(others | {"Left out, as the arm is not known": unknown}),
+    ]
+    columns = [_arm(detail.answer.fitted, z, name) for detail, z, name in arms]
+    caption = (
+        f"The flow of participants, for {Names(data).outcome}. It starts from those in the data."
+    )
+    return Flow(
+        [top, *(box for row in zip(*columns, strict=True) for box in row)], len(arms), caption
+    )
+
+
+def label(each: Characteristic, names: Names) -> str:
+    name = names.of(each.variable)
+    if each.level is None:
+        return f"{name}, mean (SD)"
+    return f"{name}, n (%)" if each.level in ("1", "True") else f"{name}: {each.level}, n (%)"
+
+
+def described(each: Characteristic | None, arm: int, digits: int) -> str:
+    if each is None:
+        return "0 (0.0%)"
+    if each.level is not None:
+        share = each.means[arm]
+        return "-" if np.isnan(share) else f"{each.seen[arm] * share:,.0f} ({share:.1%})"
+    if each.seen.min() < _FEWEST:  # a mean of so few would give their values away
+        return "too few values"
+    return f"{fixed(each.means[arm], digits)} ({fixed(each.spreads[arm], digits)})"
+
+
+def rows_by_arm(details: Sequence[Detail], part: str, *, by_type: bool = False) -> list[list[str]]:
+    """A row for each characteristic that any comparison has."""
+    own = [{(c.variable, c.level): c for c in getattr(detail, part)} for detail in details]
+    names, rows = Names(details[0].answer.fitted.data), []
+    for key, each in {key: c for found in own[::-1] for key, c in found.items()}.items():
+        digits = decimals_for(float(np.nanmax([0, *each.spreads])))
+        cells = [described(found.get(key), 1, digits) for found in own]
+        rows.append([label(each, names), *cells, described(own[0].get(key), 0, digits)])
+        for mean in each.by_type.values() if by_type else ():
+            hidden = np.isnan(mean) or (each.level is None and each.seen.min() < _FEWEST)
+            rows[-1].append("-" if hidden else f"{mean:.1%}" if each.level else fixed(mean, digits))
+    return rows
+
+
+def _baseline(found: Findings) -> list[Block]:
+    first, data = found.details[0], found.main.fitted.data
+    if not first.baseline:
+        return []
+    types = list(first.baseline[0].by_type) if len(found.details) == 1 else []
+    header = ["At baseline", *(name for *_, name in columns_by_arm(found.details))]
+    legend = ["Percentages are of those with a value."]
+    if types:
+        legend.append(
+            "Nobody's type is seen in both arms, so the types' figures are implied by "
+            "randomisation, with the analysis's weights. Never-takers refuse the treatment in "
+            "either "
+            f"arm{', and always-takers take it in either' if 'always_taker' in types else ''}."
+        )
+    shown = {each.variable for each in first.baseline if each.level != "missing"}
+    if many := [Names(data).of(name) for name in first.covariates if name not in shown]:
+        legend.append(
+            f"The levels of {and_list(many)} are left out: there are more than {MOST_LEVELS}."
+        )
+    if data.only_changers:
+        legend.append("The baseline outcome is known only for those who changed.")
+    rows = rows_by_arm(found.details, "baseline", by_type=bool(types))
+    caption = "Baseline characteristics, by arm" + (" and by type of compliance." if types else ".")
+    return [
+        Grid([*header, *(_TYPES[kind] for kind in types)], rows, caption=caption),
+        " ".join(legend),
+    ]
+
+
+def _doses(found: Findings) -> list[Block]:
+    data, arms = found.main.fitted.data, columns_by_arm(found.details)
+    by_arm = [(detail.doses, z) for detail, z, _ in arms if detail.doses is not None]
+    if not by_arm:
+        return []
+    bands = list(dict.fromkeys(band for doses, _ in by_arm for band in doses.bands))
+    if all(band[0].isdigit() and " " not in band for band in bands if band != "not known"):
+        bands.sort(key=lambda band: math.inf if band == "not known" else float(band))
+    rows = [
+        [band, *(f"{doses.bands.get(band, (0, 0))[z]:,.0f}" for doses, z in by_arm)]
+        for band in bands
+    ]
+    rows.append(["Mean", *(fixed(doses.means[z], 1) for doses, z in by_arm)])
+    dose = Names(data).of(data.options.received)
+    blocks: list[Block] = [
+        Grid(
+            [capital(dose), *(name for *_, name in arms)],
+            rows,
+            caption="The number of participants with each dose.",
+        )
+    ]
+    if partial := sum(detail.doses.partial for detail in found.details if detail.doses):
+        blocks.append(
+            f"A dose below {data.options.threshold:g} counts as no treatment, and "
+            f"{plural(partial, 'participant')} had such a dose. The analysis assumes that it did "
+            "nothing for them (the exclusion restriction). If it did, all of its effect is "
+            "credited to those who reached the threshold."
+        )
+    return blocks
+
+
+def _facts(detail: Detail, several: bool) -> str:
+    share, first_stage, icc, _ = detail.facts
+    names = Names(detail.answer.fitted.data, several)
+    said = (
+        f"{f'For {names.arm(1)}, c' if several else 'C'}ompliers were {share['estimate']:.1%} of "
+        f"participants (95% CI {share['conf_low']:.1%} to {share['conf_high']:.1%})."
+    )
+    if math.isfinite(first_stage):
+        strength = "strong" if first_stage >= 10 else "weak"
+        said += (
+            f" The first-stage F was {fixed(first_stage, int(first_stage < 100))}, so "
+            f"randomisation is a {strength} instrument for treatment."
+        )
+    if not math.isnan(icc):
+        said += f" The intracluster correlation of the outcome was {fixed(icc, 3)}."
+    return said
+
+
+def section(found: Findings) -> list[Block]:
+    facts = [_facts(detail, len(found.details) > 1) for detail in found.details]
+    return [
+        _flow(found),
+        *_baseline(found),
+        Heading("Who took the treatment"),
+        *facts,
+        *_doses(found),
+    ]

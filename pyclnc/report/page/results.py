@@ -1,0 +1,270 @@
+"""The results on the primary measure: by arm, beside the usual contrasts, and in several fits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ...analyses.alternatives import COMPLIERS, TWO_STAGE
+from ...analyses.findings import Analysed, Detail, Findings
+from ...analyses.joint import JointFits
+from ...columns.column import label_of
+from ...methods.contrasts import AS_TREATED, ITT, PER_PROTOCOL
+from .. import charts
+from ..blocks import Block, Grid, Heading, Picture
+from .headline import scale_of
+from .participants import columns_by_arm, rows_by_arm
+from .style import Names, Scale, capital, fixed, p_cell, p_figure, p_phrase
+
+_CONTRASTS = {
+    ITT.name: "Intention to treat",
+    COMPLIERS: "Complier effect",
+    TWO_STAGE: "Two-stage least squares",
+    PER_PROTOCOL.name: "Per protocol",
+    AS_TREATED.name: "As treated",
+}
+_ENDS = ["estimate", "conf_low", "conf_high"]
+
+
+def picture(chart: charts.Intervals | charts.Contours, caption: str) -> Picture:
+    if isinstance(chart, charts.Intervals) and any(chart.cut_low + chart.cut_high):
+        caption += " An arrow marks an interval that runs off the scale."
+    return Picture(replace(chart, title=""), caption)
+
+
+def _chart(
+    style: str,
+    effects: Mapping[str, pd.Series | None],
+    scale: Scale,
+    subject: charts.Subject,
+    **fields: Any,
+) -> charts.Intervals:
+    rows = [[math.nan] * 3 if each is None else list(each[_ENDS]) for each in effects.values()]
+    table = pd.DataFrame(rows, columns=_ENDS, dtype=float) * scale.factor
+    if style == "forest":
+        fields = {
+            "texts": list(map(scale.cell, effects.values())),
+            "filled": [True] * len(rows),
+        } | fields
+    labels = list(map(charts.short, effects))
+    return charts.intervals(
+        style, table, scale.heading, scale.is_ratio, subject, labels=labels, **fields
+    )
+
+
+def _observed(found: Findings) -> list[Block]:
+    data, arms = found.main.fitted.data, columns_by_arm(found.details)
+    if data.only_changers:
+        return ["The data hold outcomes only for those who changed, so there are no risks by arm."]
+    seen = [f"{detail.follow_up[0].seen[z]:,.0f}" for detail, z, _ in arms]
+    rows = [row for row in rows_by_arm(found.details, "follow_up") if ": missing, n" not in row[0]]
+    header = ["As observed", *(name for *_, name in arms)]
+    caption = f"{capital(Names(data).outcome)} as observed, with no adjustment."
+    return [Grid(header, [["Seen at follow-up", *seen], *rows], caption=caption)]
+
+
+def _usual(detail: Detail, names: Names, better: str | None) -> list[Block]:
+    own, scale = detail.answer, scale_of(detail.answer)
+    method = own.fitted.method
+    primary = COMPLIERS if method.for_compliers else method.name
+    effects = {_CONTRASTS[name]: effect for name, effect in detail.usual.items()}
+    filled = [name == primary for name in detail.usual]
+    chart = _chart("forest", effects, scale, names.subject(better), filled=filled)
+    against = f"{names.arm(1)} against {names.arm(0)}: t" if names.numbered else "T"
+    caption = (
+        f"{against}he effect on {names.outcome} by each usual analysis. The filled square is the "
+        "primary analysis."
+    )
+    rows = [[name, scale.cell(effect), p_cell(effect)] for name, effect in effects.items()]
+    grid = Grid(
+        ["Analysis", f"{scale.heading} (95% CI)", "p"],
+        rows,
+        caption=f"{against}he estimates in the figure.",
+    )
+    return [picture(chart, caption), grid, *_further(detail, names)]
+
+
+def _reading(detail: Detail) -> str:
+    """What each row of the main figure is."""
+    own, data = detail.answer, detail.answer.fitted.data
+    adjusted = "is adjusted for the baseline" if data.trial.has_baseline else "is unadjusted"
+    if data.baseline:
+        adjusted = f"{adjusted} and" if data.trial.has_baseline else "is adjusted for"
+        adjusted += " the covariates"
+    said = [
+        "Intention to treat compares the arms as randomised, and is diluted by those who did not "
+        "comply. The complier effect removes that dilution."
+    ]
+    if TWO_STAGE in detail.usual:
+        said.append(
+            f"Two-stage least squares estimates the same effect by regression. It {adjusted}, and "
+            "uses only those who were followed up."
+        )
+    alike = ", adjusted in the same way," if own.measure == "difference" else ""
+    said.append(
+        f"Per protocol and as treated{alike} compare people who chose differently, so "
+        "randomisation does not protect them."
+    )
+    return " ".join(said)
+
+
+def _further(detail: Detail, names: Names) -> list[Block]:
+    """The same means in other forms."""
+    own, said = detail.answer, []
+    if own.means is None or own.term != "difference":
+        return []
+    family = own.fitted.data.trial.family
+    known = own.means.dropna(subset="estimate")
+    if "ratio" in known.index:
+        ratio, name = (
+            known.loc["ratio"],
+            "risk ratio" if family.mean == "risk" else f"ratio of {family.mean}s",
+        )
+        estimate, low, high = (fixed(ratio[each], 2) for each in _ENDS)
+        said.append(f"As a {name}, the complier effect is {estimate} (95% CI {low} to {high}).")
+    if "nnt" in known.index and known.loc["nnt", "conf_low"] <= known.loc["nnt", "conf_high"]:
+        nnt = known.loc["nnt"]
+        low, high = sorted(abs(nnt[end]) for end in _ENDS[1:])
+        said.append(
+            f"The number needed to treat, for one {'more' if nnt['estimate'] > 0 else 'fewer'} "
+            f"event, is {fixed(abs(nnt['estimate']), 1)} ({fixed(low, 1)} to {fixed(high, 1)})."
+        )
+    if "per_dose" in known.index:
+        effect = known.loc["per_dose"]
+        said.append(
+            f"For each further unit of {names.of(own.fitted.data.options.received)} the difference "
+            f"is {scale_of(own).fitting(effect).stated(effect)}, which needs no threshold."
+        )
+    return [" ".join(said)] if said else []
+
+
+def _what_varies(joint: JointFits, names: Names) -> tuple[str, list[str]]:
+    """What the fits are by, and each one's label."""
+    keys, varies = [label_of(key) for key in joint.fits], joint.sets.varies
+    if varies == "by":
+        return names.of(joint.sets.by), keys
+    if varies == "threshold":
+        return f"the least {names.of(names.data.options.received)} counted as treatment", [
+            f"{key} or more" for key in keys
+        ]
+    labels = [
+        (each.data.labels.get(key, key) if not isinstance(each, str) else names.of(key))
+        for key, each in zip(keys, joint.fits.values(), strict=True)
+    ]
+    if len({fitted.data.options.before for fitted in joint.found}) > 1:
+        return "outcome", labels
+    stems = {label.rpartition(" at ")[0] for label in labels}
+    return "visit", [label.rpartition(" at ")[2] for label in labels] if len(stems) == 1 else labels
+
+
+def _equal_effects(joint: JointFits, what: str, scale: Scale) -> list[Block]:
+    test = joint.homogeneity()
+    if test is None or joint.sets.varies == "threshold" or joint.unlike_scales:
+        return []
+    said = f"A test that the effect is the same for each {what} gives {p_phrase(test['p_value'])}."
+    if joint.sets.by is not None:
+        return [
+            "A test of interaction, that the effect is the same in each subgroup, gives "
+            f"{p_phrase(test['p_value'])}."
+        ]
+    return [f"{said} Their plain average is {scale.stated(joint.average().table().squeeze())}."]
+
+
+def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Block]:
+    data, several = joint.found[0].data, len(outcome.answers) > 1
+    names, scale, table = Names(data, several), scale_of(outcome.answers[0]), joint.table()
+    if joint.sets.varies == "arms":  # the summary and the main figures have them
+        test = joint.homogeneity()
+        return (
+            []
+            if test is None
+            else [
+                "A test that the active arms have the same effect gives "
+                f"{p_phrase(test['p_value'])}."
+            ]
+        )
+    what, labels = _what_varies(joint, names)
+    effects = [row for _, row in table.iterrows()]
+    rows = [
+        [
+            label,
+            *(f"{row[count]:,}" for count in ("nobs", "seen")),
+            (scale.fitting(row) if what == "outcome" else scale).cell(row),
+            *(p_figure(row[each]) for each in ("p_value", "p_holm")),
+        ]
+        for label, row in zip(labels, effects, strict=True)
+    ]
+    corner = "Threshold" if joint.sets.varies == "threshold" else capital(what)
+    header = [corner, "Analysed", "Seen", f"{scale.heading} (95% CI)", "p", "p (Holm)"]
+    of = names.outcome if what not in ("visit", "outcome") else outcome.asked.name
+    arm = f"{names.arm(1)} against {names.arm(0)}: t" if several else "T"
+    kind = "complier effect" if joint.found[0].method.for_compliers else "effect"
+    caption = f"{arm}he {kind}{f' on {of}' if of else ''}, by {what}."
+    blocks: list[Block] = [Grid(header, rows, caption=caption), *_equal_effects(joint, what, scale)]
+    if drawn and not joint.unlike_scales and joint.sets.varies != "threshold":
+        by_label, subject = (
+            dict(zip(labels, effects, strict=True)),
+            names.subject(outcome.asked.better),
+        )
+        style, fields = ("joined", {"across": "Visit"}) if what == "visit" else ("forest", {})
+        blocks.append(picture(_chart(style, by_label, scale, subject, **fields), caption))
+    return blocks
+
+
+def _all_outcomes(outcomes: Sequence[Analysed]) -> list[Block]:
+    several = any(len(outcome.answers) > 1 for outcome in outcomes)
+    rows = []
+    for outcome in outcomes:
+        if not outcome.answers:
+            rows.append(
+                [outcome.asked.name or "", "-", "-", "-", "no estimate", "no estimate", "-"]
+            )
+        for own, itt in zip(outcome.answers, outcome.itts, strict=True):
+            data, scale = own.fitted.data, scale_of(own)
+            names = Names(data, several)
+            first = [
+                names.outcome,
+                names.arm(1),
+                scale.heading,
+                f"{data.followed:,} of {data.nobs:,}",
+            ]
+            rows.append([*first, scale.cell(itt), scale.cell(own.effect), p_cell(own.effect)])
+    method = outcomes[0].answers[0].fitted.method
+    own_effect = "Complier effect" if method.for_compliers else "Primary analysis"
+    header = [
+        "Outcome",
+        "Arm",
+        "Measure",
+        "Seen",
+        "Intention to treat (95% CI)",
+        f"{own_effect} (95% CI)",
+        "p",
+    ]
+    if not several:
+        header, *rows = ([row[0], *row[2:]] for row in (header, *rows))
+    caption = "All outcomes at their primary visits. The first is the primary outcome."
+    legend = (
+        "The p-values are of the last estimate in each row, and do not allow for there being "
+        "several."
+    )
+    return [Heading("All outcomes"), Grid(header, rows, 2 + several, caption), legend]
+
+
+def section(found: Findings) -> list[Block]:
+    (primary, *secondary), several = found.outcomes, len(found.details) > 1
+    blocks = [*_observed(found), _reading(found.details[0])]
+    for detail in found.details:
+        blocks += _usual(detail, Names(detail.answer.fitted.data, several), primary.asked.better)
+    for joint in primary.beside:
+        blocks += _several(joint, primary, drawn=not several or joint.sets.by is None)
+    if not secondary:
+        return blocks
+    blocks = [Heading("The primary outcome"), *blocks, *_all_outcomes(found.outcomes)]
+    for outcome in secondary:
+        own = [block for joint in outcome.beside for block in _several(joint, outcome, drawn=False)]
+        blocks += [Heading(outcome.asked.name or ""), *own] if own else []
+    return blocks
