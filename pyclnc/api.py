@@ -38,7 +38,7 @@ def fit(
     p_assigned: float | str | None = None,
     method: str = "two_step",
     family: str = "binary",
-    times: Sequence[str | float] | None = None,
+    times: float | str | Sequence[str | float] | None = None,
     freq: str | None = None,
     weights: str | None = None,
     cluster: str | None = None,
@@ -77,10 +77,12 @@ def fit(
         method: For compliers, "two_step" (the paper's), "balanced" (recommended) or "kappa";
             for comparison, "itt", "as_treated" or "per_protocol".
         family: "binary", "count", "continuous", "ordinal" or "proportion".
-        times: For counts, the observation times before and after: columns or numbers.
+        times: For counts, the observation times before and after: columns or numbers. With no
+            baseline, the time after.
         freq: A column with the number of subjects that each row stands for.
         weights: A column of sampling weights. Any for non-response must be 0 in non-responders.
-        cluster: A column that marks clusters of dependent subjects.
+        cluster: A column that marks clusters of dependent subjects. For therapy groups, it is
+            blank in those who had none.
         levels: By column, the value that means 1 where it is not obvious: {"arm": "Course"}.
         na_values: Codes that mean missing: a list, or a dict of lists by column.
         pseudo_weight: The weight of the pseudo-observation added to a group in which nobody
@@ -233,8 +235,8 @@ def fit_many(
         term: What the table, the average and the test are about: "delta", the compliers'
             "difference" or the "itt_difference". Without a baseline it is not "delta".
         **options: Those of `fit`. `times` and `size` may also be lists with a pair for each of
-            `after`. With `dropout="at_random"` and one `before`, each follow-up has those listed
-            before it as `earlier`.
+            `after` or, with no baseline, a value for each. With `dropout="at_random"` and one
+            `before` or none, each follow-up has those listed before it as `earlier`.
 
     Returns:
         The fits, with their table, average and test of equal effects.

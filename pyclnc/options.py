@@ -76,6 +76,8 @@ class Options:
             "arms",
         ):
             value = getattr(self, name)
+            if name in ("earlier", "order", "arms"):
+                refuse_unordered(name, value)
             if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)):
                 object.__setattr__(self, name, list(value))
             elif isinstance(value, str) and name in ("strata", "blank_is_no", "earlier"):
@@ -140,6 +142,8 @@ class Options:
             if not isinstance(name, str) and (role in ROLES[1:] or name is not None):
                 raise ClncError(f"{role}= must be a column's name, not {type(name).__name__}.")
         if len({self.before, self.after} - {self.assigned, self.received}) < 2:
+            if self.before is None:
+                raise ClncError("after= must be a column other than the arm and the treatment.")
             raise ClncError(
                 "before= and after= must be two columns other than the arm and the treatment, "
                 f"not {listing([self.before, self.after])}."
@@ -279,6 +283,11 @@ class Options:
         if column == self.freq and not isinstance(self.na_values, Mapping):
             return []  # nine subjects are not a missing value
         return codes_for(self.na_values, column)
+
+
+def refuse_unordered(name: str, value: object) -> None:
+    if isinstance(value, (set, frozenset)):
+        raise ClncError(f"The order of {name}= matters, and a set has none. Give a list.")
 
 
 def codes_for(na_values: Any, column: str) -> list[object]:

@@ -1,4 +1,5 @@
 import warnings
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -52,3 +53,17 @@ def counts(control, never=None, treated=None, always=None):
 
 def expand(table, column="n"):
     return table.loc[table.index.repeat(table[column])].reset_index(drop=True)
+
+
+@contextmanager
+def quietly():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pyclnc.ClncWarning)
+        yield
+
+
+def two_stage(data, outcome, taken, assigned):
+    """The instrumental-variable slope, and each row's influence on it."""
+    y, x, z = (data[name] - data[name].mean() for name in (outcome, taken, assigned))
+    slope = (z * y).sum() / (z * x).sum()
+    return slope, z * (y - slope * x) / (z * x).sum()

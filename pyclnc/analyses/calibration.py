@@ -20,6 +20,8 @@ def calibration_table(fitted: FittedTrial) -> pd.DataFrame:
 
     The Wilson intervals are a guide to the eye: they take no account of clusters.
     """
+    if not fitted.data.trial.has_baseline:
+        raise ClncError("A fit without a baseline has no compliance model.")
     if fitted.compliance is None:
         raise ClncError(f"This fit has no compliance model: use method='{DEFAULT.name}'.")
     (predicted,) = uptake(fitted.data.trial, fitted.shown, fitted.compliance.estimate)

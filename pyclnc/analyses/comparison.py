@@ -36,7 +36,9 @@ def compare(data: AnalysisSet) -> Compared:
     """A method with no estimate gets NaN and a note."""
     names = data.options.compared
     if not data.trial.has_baseline:
-        raise ClncError("The methods differ in delta, which needs a baseline.")
+        raise ClncError(
+            "The methods differ in delta, which needs a baseline. marginal() gives the effects."
+        )
     found = {name: analyse(data, METHODS[name]) for name in names}
     failed = [each for each in found.values() if isinstance(each, Failure)]
     if len(failed) == len(found):

@@ -15,14 +15,13 @@ from ..model.weighted import WeightedTrial
 from ..prepare.analysis_set import AnalysisSet
 
 _MOST_VALUES = 13
+NEEDS_FILLING = (
+    "With dropouts, per_dose needs method='balanced' and dropout='at_random', so it is missing."
+)
 
 
 def why_not(fitted: FittedTrial) -> str | None:
-    if fitted.fills or not fitted.data.trial.has_dropouts:
-        return None
-    return (
-        "With dropouts, per_dose needs method='balanced' and dropout='at_random', so it is missing."
-    )
+    return NEEDS_FILLING if fitted.data.trial.has_dropouts and not fitted.fills else None
 
 
 def _quantities(piece: Trial) -> dict[str, Array]:

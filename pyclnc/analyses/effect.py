@@ -10,6 +10,7 @@ import pandas as pd
 from ..columns.column import Column
 from ..engine.arrays import Array
 from ..errors import ClncError, one_of
+from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
 from ..fitting.wald import wald_table
 from ..methods.delta import contrast
@@ -21,6 +22,8 @@ def effect_table(
     fitted: FittedTrial, rows: NewRows | None, alpha: float, exponentiate: bool
 ) -> pd.DataFrame:
     """With no rows, the mean over compliers."""
+    if not fitted.data.trial.has_baseline:
+        raise ClncError(why_unidentified(fitted))
     weights = np.eye(len(fitted.standard.values))[:, -1:]
     if rows is not None:
         if not all(np.isfinite(column).all() for column in rows.effect + rows.differential):

@@ -21,8 +21,10 @@ from ..fitting.fitted import FittedTrial, influence
 from ..fitting.wald import TermEstimates, chi_squared
 from ..model import totals
 from ..model.families import IDENTITY, Family
+from ..model.trial import Trial
 from ..prepare.several import SeveralSets
 from .comparison import estimate
+from .doses import NEEDS_FILLING
 from .jackknife import jackknife
 from .marginal import Reestimate, formulas, marginal
 
@@ -38,8 +40,11 @@ def _influence(fitted: FittedTrial, term: str) -> Array:
     return stack.influence(totals.NAME, transform=gradient[None]).ravel()
 
 
-def _parts(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> tuple[Array, Array]:
-    """Places that all fits share, and the term's independent part at each. Strata's are odd."""
+def _parts(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> tuple[Array, ...]:
+    """Places that all fits share, and the term's independent part at each. Strata's are odd.
+
+    The third array stands in for the parts of a stratum that is small here, and large in another.
+    """
     data, trial = fitted.data, fitted.data.trial
     if term == "delta" and not fitted.method.within_strata:
         trial = trial.without_strata()
@@ -47,10 +52,13 @@ def _parts(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> tuple
         values = by_member(_influence(fitted, term), trial) * np.sqrt(fitted.inflation)
         own, by_stratum = independent_parts(values, trial, cluster_factor(trial))
     else:
-        own, by_stratum = independent_parts(left_out.gaps[term], trial, 1.0)
+        values = left_out.gaps[term]
+        own, by_stratum = independent_parts(values, trial, 1.0)
+    spare = 0 * own if trial.strata is None else trial.strata.within_small(values[None])[0]
     places = next(x for x in (data.clusters, data.rows, np.arange(len(own))) if x is not None)
     (small,) = by_stratum.nonzero()
-    return np.append(2 * places, 2 * small + 1), np.append(own, by_stratum[small])
+    places = np.append(2 * places, 2 * small + 1)
+    return places, np.append(own, by_stratum[small]), np.pad(spare, (0, len(small)))
 
 
 def _own(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> TermEstimates:
@@ -80,10 +88,12 @@ def _jointly(
                 found[i] = _parts(each, term, left_out.get(key))
     covariance = np.full((len(fits), len(fits)), np.nan)
     if found:
-        places, parts = zip(*found.values(), strict=True)
-        starts = np.cumsum([0, *map(len, places)])
-        matrix = csr_array((np.concatenate(parts), np.concatenate(places), starts))
-        covariance[np.ix_(list(found), list(found))] = (matrix @ matrix.T).toarray()
+        places, *both = map(np.concatenate, zip(*found.values(), strict=True))
+        starts = np.cumsum([0, *(len(each[0]) for each in found.values())])
+        parts, spare = (csr_array((each, places, starts), copy=True) for each in both)
+        spare.eliminate_zeros()
+        mixed = (spare @ parts.T).toarray()
+        covariance[np.ix_(list(found), list(found))] = (parts @ parts.T).toarray() + mixed + mixed.T
     np.fill_diagonal(covariance, variances)
     return TermEstimates(tuple(map(label_of, fits)), values, covariance, df)
 
@@ -223,16 +233,22 @@ def _refuse_two_codings(found: list[FittedTrial]) -> None:
             )
 
 
+def _mean_and_spread(subjects: Trial) -> tuple[float, float]:
+    """Of the follow-up, which is a rate if it has times."""
+    level, known = subjects.level(after=True)
+    time = np.broadcast_to(subjects.exposure, subjects.length)
+    rate, mass = level / np.where(time > 0, time, 1.0), subjects.freq * known * time
+    mean = np.average(rate, weights=mass)
+    return mean, np.sqrt(np.average((rate - mean) ** 2, weights=mass))
+
+
 def _unlike_scales(found: Sequence[FittedTrial], term: str) -> list[str]:
     """Ratios and risks have no units. Other effects of different outcomes may have unlike ones."""
     family = found[0].data.trial.family
     if (term == "delta" and family.is_ratio) or family.bounds == (0, 1):
         return []
-    levels = {}
-    for fitted in found:
-        level, known = fitted.data.subjects.level(after=True)
-        levels[fitted.data.options.after] = level[known]
-    means, spreads = np.array([(each.mean(), each.std()) for each in levels.values()]).T
+    levels = {each.data.options.after: _mean_and_spread(each.data.subjects) for each in found}
+    means, spreads = np.array(list(levels.values())).T
     baselines = {fitted.data.options.before for fitted in found}
     if len(baselines) > 1:  # different outcomes pass only if they look alike
         unlike = spreads.max() > 1.25 * spreads.min() or np.ptp(means) > spreads.max()
@@ -252,7 +268,8 @@ def _merged(several: SeveralSets, said: Mapping[Any, Sequence[str]]) -> list[str
     keys_by_note: dict[str, list[Any]] = {}
     for key, own in said.items():
         for note in dict.fromkeys(own):
-            keys_by_note.setdefault(note, []).append(key)
+            if note != NEEDS_FILLING:  # per_dose is not among these results
+                keys_by_note.setdefault(note, []).append(key)
     prefix, found = f"'{several.by}' = " if several.by else "", []
     for note, keys in keys_by_note.items():
         if len(keys) < len(said):
@@ -278,6 +295,9 @@ def fit_jointly(several: SeveralSets, term: str = "delta") -> JointFits:
     if not found:
         raise ClncError(f"There is no fit for any of {listing(fits)}. {next(iter(fits.values()))}")
     _refuse_two_codings(found)
+    active = [each.data.ones[each.data.options.assigned] for each in found]
+    if several.varies == "arms" and len(set(active)) < len(active):
+        raise ClncError(f"arms= names '{max(active, key=active.count)}' twice.")
     said = {key: _notes(each, term) for key, each in fits.items()}
     return JointFits(several, fits, term, _jointly(fits, term, {}), said)
 

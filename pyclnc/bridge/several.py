@@ -50,7 +50,7 @@ def _split(
     return {
         "keys": list(map(label_of, groups)),
         "index": np.arange(1, len(groups) + 1) @ np.array(list(groups.values())),
-        "notes": subgroup_notes(present, loaded.freq),
+        "notes": subgroup_notes(present, loaded, each[0]),
     }
 
 

@@ -115,7 +115,7 @@ def _fitted(arguments: Namespace) -> Fit | Fits:
     return api.fit(**model | {name: value for name, (value,) in lists.items()})
 
 
-def _further(fit: Fit, arguments: Namespace) -> Output:
+def _further(fit: Fit, arguments: Namespace, left_out: Any) -> Output:
     reports: list[Report] = []
     facts: dict[str, Any] = {}
     if arguments.marginal:
@@ -124,8 +124,8 @@ def _further(fit: Fit, arguments: Namespace) -> Output:
         facts["robust_interval"] = pieces = fit.robust_interval()
         reports.append(Report([Heading("Robust 95% confidence set for delta"), str(pieces)]))
     asked: dict[str, Any] = {}
-    if arguments.jackknife:
-        asked["jackknife"] = fit.jackknife()
+    if left_out is not None:
+        asked["jackknife"] = left_out
     if arguments.bootstrap is not None:
         asked["bootstrap"] = fit.bootstrap(arguments.bootstrap, arguments.seed, arguments.n_jobs)
     if arguments.diagnostics:
@@ -140,15 +140,15 @@ def _further(fit: Fit, arguments: Namespace) -> Output:
 def _fit(arguments: Namespace) -> Output:
     result = _fitted(arguments)
     reports, facts = ([], result._facts()) if arguments.json else ([result.summary()], {})
+    left_out: Any = result.jackknife() if arguments.jackknife else None
     if isinstance(result, Fit):
-        more, further = _further(result, arguments)
+        more, further = _further(result, arguments, left_out)
         return reports + more, facts | further
-    if arguments.jackknife:
-        left_out = result.jackknife()
+    if left_out is not None:
         reports.append(left_out.summary())
         facts["jackknife"] = {k: v for k, v in left_out._facts().items() if k != "fits"}
     for key, fit in result.items():
-        more, further = _further(fit, arguments)
+        more, further = _further(fit, arguments, left_out and left_out.get(key))
         name = f"'{result.by}' = '{key}'" if result.by else f"'{key}'"
         if more:
             reports += [Report([Heading(f"Further analyses of {name}")]), *more]

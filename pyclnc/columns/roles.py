@@ -65,8 +65,11 @@ def code_roles(
         arrays["cluster"] = pd.factorize(column.values, sort=True)[0]
         arrays["cluster"][column.missing()] = -1
         own = assigned.values >= 0 if arms.others else slice(None)
+        untreated = {"all the untreated": (received.values == 0)[own]}
+        if dose is not None:  # a dose below the threshold may have had its group
+            untreated["all who had no dose"] = ((received.values == 0) & (dose == 0))[own]
         ungrouped = _ungrouped(
-            *(each[own] for each in (column.missing(), assigned.values, received.values, followed))
+            column.missing()[own], assigned.values[own], followed[own], untreated
         )
         if arms.others and column.missing()[own].all() and not column.missing().all():
             ungrouped = "both of these arms"
@@ -88,15 +91,17 @@ def code_roles(
     )
 
 
-def _ungrouped(blank: Array, assigned: Array, received: Array, followed: Array) -> str | None:
+def _ungrouped(
+    blank: Array, assigned: Array, followed: Array, untreated: Mapping[str, Array]
+) -> str | None:
     """Whose blank clusters follow from what happened after randomisation, if anybody's do."""
     if blank.all() or not blank.any():
         return None
     for who, rows in (
         ("the whole control arm", assigned == 0),
         ("the whole treatment arm", assigned == 1),
-        ("all the untreated", received == 0),
-        ("all who refused the treatment", (assigned == 1) & (received == 0)),
+        *untreated.items(),
+        *(("all who refused the treatment", (assigned == 1) & each) for each in untreated.values()),
     ):
         if rows.any() and blank[rows].all():
             return who

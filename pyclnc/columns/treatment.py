@@ -68,9 +68,8 @@ def treatment(
         column = replace(column, values=values, blank=column.blanks() & ~aside)
     if options.threshold is None:
         level = (options.levels or {}).get(column.name)
-        if level is None and options.arms and is_word(arm.assigned.one):
-            # A column of the treatment taken may name it as the arms are named.
-            level = next(iter(column.labels_matching(arm.assigned.one)), None)
+        if level is None and options.arms:
+            level = _named_as_the_arm(column, arm, options)
         received = indicators.indicator(column, level, for_treatment, options, notes)
     else:
         doses = _doses(column, options)
@@ -85,6 +84,21 @@ def treatment(
             )
             received = received._replace(values=np.where(control, np.int8(0), received.values))
     return received, dose
+
+
+def _named_as_the_arm(column: Column, arm: Arms, options: Options) -> str | None:
+    """The treatment taken may be named as the arms are. Numbers must be those of both arms."""
+    active, zeros = arm.assigned.one, indicators.zero_values([column], options)
+    if not is_word(active):
+        held = set(indicators.less_zeros(column, zeros)[0].used_labels())
+        return active if held == {arm.control, active} != {"0", "1"} else None
+    level = next(iter(column.labels_matching(active)), None)
+    if any(level in column.labels_matching(value) for value in zeros):
+        raise ClncError(
+            f"'{level}' is the treatment of the arm '{active}', so zero_values= cannot name it. "
+            "If subjects crossed between active arms, fit each of those arms apart."
+        )
+    return level
 
 
 def _doses(column: Column, options: Options) -> Array:

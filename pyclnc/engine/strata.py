@@ -67,17 +67,25 @@ class Strata:
             (self.clusters[self.large].sum(axis=1) - 2).sum() + small - (small == self.count)
         )
 
+    def _centred(self, values: Array) -> tuple[Array, Array]:
+        """From (sums, members), the totals by cell, and each copy's gap from its cell's mean."""
+        totals = np.array([self._by_cell(each) for each in values])
+        means = (totals / self.sizes).reshape(len(values), -1)
+        return totals, values / self.copies - self.units * means[:, self.cell]
+
+    def within_small(self, values: Array) -> Array:
+        """Parts by member of the small strata, from any cell of theirs that has two clusters."""
+        factor = ~self.large[:, None] * (self.clusters > 1) / (1 - 1 / self.clusters.clip(2))
+        return np.sqrt(factor.ravel()[self.cell] * self.copies) * self._centred(values)[1]
+
     def parts(self, values: Array) -> tuple[Array, Array]:
         """From (sums, members), parts by member and by stratum whose products are the covariance.
 
         A large stratum's own term is spread over its members, so that the parts of two fits can be
         multiplied whichever of their subjects they share.
         """
-        totals = np.array([self._by_cell(each) for each in values])
-        means = (totals / self.sizes).reshape(len(values), -1)
-        own = np.sqrt(self.within)[self.cell] * (
-            values / self.copies - self.units * means[:, self.cell]
-        )
+        totals, centred = self._centred(values)
+        own = np.sqrt(self.within)[self.cell] * centred
         whole = totals.sum(axis=-1) * np.sqrt(self.between)
         spread = whole * self.large / np.sqrt(self.clusters.sum(axis=1).clip(1))
         return (own + spread[:, self.cell // 2]) * np.sqrt(self.copies), whole * ~self.large

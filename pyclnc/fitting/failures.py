@@ -9,6 +9,7 @@ from ..engine.solver import SINGULAR
 from ..errors import listing
 from ..methods.catalogue import DEFAULT, RECOMMENDED
 from ..methods.definition import Method
+from ..options import Options
 from ..prepare.analysis_set import AnalysisSet
 from .equations import Equations, Fault
 from .fitted import Failure, FittedTrial
@@ -18,16 +19,21 @@ from .screening import allocation_score
 _CONTRADICTED = 4.0  # standard errors
 
 
+def _arm(options: Options, assigned: int) -> str:
+    return f"'{label_of(options.arms[assigned])}'" if options.arms else str(assigned)
+
+
+def _uptake(options: Options, received: int) -> str:
+    if options.threshold is None:
+        return f"'{options.received}' = {received}"
+    return f"'{options.received}' {'>=' if received else '<'} {options.threshold:g}"
+
+
 def group_name(data: AnalysisSet, method: Method, assigned: int, received: int) -> str:
-    values = {"assigned": assigned, "received": received}
-    options = data.options
-    named = {role: f"'{getattr(options, role)}' = {value}" for role, value in values.items()}
-    if options.arms:
-        named["assigned"] = f"'{options.assigned}' = '{label_of(options.arms[assigned])}'"
-    if options.threshold is not None:
-        named["received"] = (
-            f"'{options.received}' {'>=' if received else '<'} {options.threshold:g}"
-        )
+    named = {
+        "assigned": f"'{data.options.assigned}' = {_arm(data.options, assigned)}",
+        "received": _uptake(data.options, received),
+    }
     return ", ".join(named[role] for role in method.grouped_by)
 
 
@@ -47,16 +53,17 @@ def explain(failure: Failure) -> str:
 def contradicted_allocation(data: AnalysisSet, score: float) -> list[str]:
     if abs(score) < _CONTRADICTED or data.options.p_assigned is None:
         return []
+    among = ": with arms=, it is the chance among those two alone" if data.options.arms else ""
     return [
         f"The treatment arm has {data.trial.mean(data.trial.assigned).item():.1%} of the subjects, "
         f"which p_assigned= cannot explain (z = {score:.1f}). A wrong chance biases the estimates. "
-        "Check it."
+        f"Check it{among}."
     ]
 
 
 def _no_trial(data: AnalysisSet, fault: Fault) -> str:
     options, (_, treatment), (control, _) = data.options, data.tally.everyone, data.tally.complete
-    arm, unseen = int(treatment.any()), int(control.any())
+    arm, unseen = _arm(options, int(treatment.any())), _arm(options, int(control.any()))
     taken, untreated, treated = f"'{options.received}'", "0", "1"
     if options.threshold is not None:
         untreated, treated = f"below {options.threshold:g}", f"{options.threshold:g} or more"
@@ -85,9 +92,11 @@ def _empty_cell(data: AnalysisSet, equations: Equations) -> str:
 
 
 def _no_compliers(data: AnalysisSet, equations: Equations) -> str:
+    options = data.options
+    check = "that arms= has the control first" if options.arms else "which value means 1"
     return (
-        f"There is no sign of compliers: '{data.options.received}' = 1 is no more common where "
-        f"'{data.options.assigned}' = 1 than in the control arm. Check which value means 1."
+        f"There is no sign of compliers: {_uptake(options, 1)} is no more common where "
+        f"'{options.assigned}' = {_arm(options, 1)} than in the control arm. Check {check}."
     )
 
 

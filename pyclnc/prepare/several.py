@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ..columns import treatment
 from ..columns.coding import look_alikes
 from ..columns.column import Column, label_of, number_of
 from ..columns.missing import lost_levels
 from ..engine.arrays import Array
 from ..errors import ClncError, listing, plural
-from ..options import AT_RANDOM, Options
+from ..options import AT_RANDOM, Options, refuse_unordered
 from .analysis_set import AnalysisSet, analysis_set
-from .loading import load
+from .loading import UsedColumns, load
 
 MOST_SUBGROUPS = 100
 _BY_OUTCOME = ("before", "after", "times", "size")
@@ -40,6 +41,14 @@ class SeveralSets:
         """The argument whose values are the keys."""
         return "by" if self.by is not None else what_varies(self.options)
 
+    @property
+    def set_aside(self) -> Mapping[str, int]:
+        """The subjects of each arm that is in none of the fits."""
+        if self.whole is not None:
+            return self.whole.set_aside
+        each = [data.set_aside for data in self.sets.values() if not isinstance(data, str)]
+        return {arm: n for arm, n in each[0].items() if all(arm in other for other in each)}
+
     def differences(self) -> dict[str, Any]:
         """The arguments in which the fits differ."""
         options = self.options
@@ -57,10 +66,12 @@ def _as_list(value: Any) -> list[Any]:
 
 def options_for_each(arguments: Mapping[str, Any]) -> list[Options]:
     """One of after=, arms= and threshold= may hold a value for each fit."""
+    for name in ("arms", "earlier"):
+        refuse_unordered(name, arguments.get(name))
     arms, thresholds = (_as_list(arguments.get(name)) for name in ("arms", "threshold"))
     if not thresholds:
         raise ClncError("threshold= holds no value.")
-    pairs = [[arms[0], arm] for arm in arms[1:]] if len(arms) > 2 else [arguments.get("arms")]
+    pairs: list[Any] = [[arms[0], arm] for arm in arms[1:]] or [arguments.get("arms")]
     return [
         Options(**outcome | {"arms": pair, "threshold": threshold})
         for outcome, pair, threshold in product(_by_outcome(arguments), pairs, thresholds)
@@ -74,7 +85,8 @@ def _by_outcome(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
     for name in ("times", "size"):
         pairs = _as_list(arguments.get(name))
         nested = all(isinstance(each, (list, tuple)) for each in pairs)
-        varying[name] = pairs if nested else [arguments.get(name)]
+        single = varying["before"] == [None] and len(afters) > 1  # no baseline, and so no pairs
+        varying[name] = pairs if nested or single else [arguments.get(name)]
     if not afters:
         raise ClncError("after= names no column.")
     for name, values in varying.items():
@@ -147,8 +159,12 @@ def check_several(by: object, options: list[Options], covariates: Iterable[str] 
         raise ClncError(f"Subgroups must be known at baseline, which '{by}' is not.")
 
 
-def subgroup_notes(column: Column, freq: Array | None) -> tuple[str, ...]:
-    lost = column.missing().sum() if freq is None else freq[column.missing()].sum()
+def subgroup_notes(column: Column, loaded: UsedColumns, options: Options) -> tuple[str, ...]:
+    rows = column.missing()
+    if options.arms:
+        for other in treatment.arms(loaded.columns, options, []).others.values():
+            rows = rows & ~other
+    lost = rows.sum() if loaded.freq is None else loaded.freq[rows].sum()
     left_out = [f"Left out {plural(lost, 'subject')} with missing '{column.name}'."] if lost else []
     return (*lost_levels(column), *look_alikes(column), *left_out)
 
@@ -171,4 +187,4 @@ def prepare_several(data: Any, options: list[Options], by: str | None) -> Severa
             sets[key] = replace(own, subset=f"'{by}' = '{key}'", subgroup=(by, key))
         except ClncError as error:
             sets[key] = str(error)
-    return SeveralSets(sets, by, subgroup_notes(loaded.columns[by], loaded.freq), whole)
+    return SeveralSets(sets, by, subgroup_notes(loaded.columns[by], loaded, first), whole)

@@ -19,7 +19,7 @@ from ..wording import figure, interval_text, p_figure, p_phrase
 from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section, with_labels
 from .numbers import effect_text, frame_grid, share_text, wald_grid
-from .specification import design_lines, outcome_line
+from .specification import design_lines, outcome_line, set_aside_line
 from .summary import contrasts_section, exclusion_caution, filled_counts, how_filled, title
 
 BASELINE = "baseline mean"
@@ -107,9 +107,12 @@ def several(joint: JointFits) -> Report:
     header, *body = rows if joint.scale.is_ratio else [[*row[:-2], row[-1]] for row in rows]
     described = [outcome_line(each.data) for each in found]
     sizes = joint.sets.varies in ("after", "threshold")
-    described += [line for each in found for line in design_lines(each.data, sizes=sizes)]
+    designs = [design_lines(each.data, sizes=sizes) for each in found]
+    described += [arm for arm, *_ in designs] + [line for each in designs for line in each]
     if joint.sets.varies == "after":  # each visit has its own, which its counts name
         described = [line for line in described if "(earlier=)" not in line]
+    if joint.sets.set_aside and not sizes:
+        described.append(set_aside_line(joint.sets.set_aside))
     for key, fitted in joint.fits.items():
         if isinstance(fitted, str):
             continue
@@ -122,6 +125,11 @@ def several(joint: JointFits) -> Report:
     described += [how_filled(each.data) for each in found if filled_counts(each)][-1:]
     if joint.term != "delta":
         described.append(f"The effect is the {joint.scale.effect}, at follow-up.")
+    if joint.sets.varies == "threshold":
+        described.append(
+            "Every threshold credits the same difference between the arms to fewer compliers, so "
+            "the effect grows with it. Neither that nor the test shows a response to the dose."
+        )
     if joint.left_out:
         described.append("Each cluster was left out in turn (the jackknife). Tests use t and F.")
     return Report(
@@ -171,7 +179,7 @@ def reestimated(found: Reestimate, family: Family) -> Report:
 
 
 def test_line(what: str, test: pd.Series | None) -> str:
-    if test is None:
+    if test is None or test["df"] == 0:
         return f"{what}: none to test."
     name, df = "chi-squared", f"{test['df']:.0f}"
     if "df_residual" in test:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from ..errors import listing, plural
@@ -38,6 +39,11 @@ def outcome_line(data: AnalysisSet) -> str:
     return line
 
 
+def set_aside_line(sizes: Mapping[str, int]) -> str:
+    others = ", ".join(f"'{arm}' ({plural(n, 'subject')})" for arm, n in sizes.items())
+    return f"Other arms are set aside: {others}."
+
+
 def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
     """The arm, the treatment, the subjects, and a line for each option that was given."""
     options, trial = data.options, data.trial
@@ -53,10 +59,7 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
     if options.arms:
         lines.append(f"The control arm is '{data.control}'.")
         if sizes and data.set_aside:
-            others = ", ".join(
-                f"'{arm}' ({plural(n, 'subject')})" for arm, n in data.set_aside.items()
-            )
-            lines[-1] += f" Other arms are set aside: {others}."
+            lines[-1] += f" {set_aside_line(data.set_aside)}"
     counts = {}
     if sizes:
         among = f" in the subset {data.subset}" if data.subset else ""

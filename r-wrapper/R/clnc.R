@@ -22,11 +22,12 @@
 #' @param method For compliers, `"two_step"` (the paper's), `"balanced"` (recommended) or
 #'   `"kappa"`; for comparison, `"itt"`, `"as_treated"` or `"per_protocol"`.
 #' @param family `"binary"`, `"count"`, `"continuous"`, `"ordinal"` or `"proportion"`.
-#' @param times For counts, the observation times before and after, such as `c(t1, t2)`.
+#' @param times For counts, the observation times before and after, such as `c(t1, t2)`. With no
+#'   baseline, the time after.
 #' @param freq The number of subjects that each row stands for. This and the next two are columns,
 #'   given bare, in quotes, as `~ name` or as a vector.
 #' @param weights Sampling weights. Any for non-response must be 0 in non-responders.
-#' @param cluster Clusters of dependent subjects.
+#' @param cluster Clusters of dependent subjects. For therapy groups, `NA` in those who had none.
 #' @param levels By column, the value that means 1 where it is not obvious:
 #'   `list(arm = "Course")`.
 #' @param na_values Codes that mean missing: a vector, or a named list of vectors by column.

@@ -109,6 +109,9 @@ summary.clnc_comparison <- function(object, ...) {
 
 #' @export
 print.clnc_estimates <- function(x, ...) {
+  if (inherits(x, "clnc") && is.null(x$inputs$options[["before"]])) { # it has no terms to show
+    return(print.clnc_result(x))
+  }
   title <- sub("\n.*", "", clnc_report(x, "text"))
   cat(title, "\n", format(nobs(x), big.mark = ",", scientific = FALSE), " subjects\n\n", sep = "")
   table <- summary(x)$coefficients

@@ -5,10 +5,11 @@
 #'
 #' @inheritParams clnc
 #' @param formula For visits, `cbind(before, after1, after2) ~ received | assigned`. For several
-#'   outcomes, a list of formulas as in [clnc()]. With `by`, one such formula. With
-#'   `dropout = "at_random"`, each visit has those before it as `earlier`.
+#'   outcomes, a list of formulas as in [clnc()]. Otherwise, one such formula. With
+#'   no baseline, visits are such a list too. With `dropout = "at_random"`, each visit has those
+#'   before it as `earlier`.
 #' @param times,size As in [clnc()], or a list with a pair for each fit:
-#'   `list(c(t0, t6), c(t0, t12))`.
+#'   `list(c(t0, t6), c(t0, t12))`. With no baseline, `list(t6, t12)`.
 #' @param by A baseline column whose levels are the subgroups.
 #' @param arms The control, then one active arm or several, each of which is compared with it.
 #' @param threshold One or several doses, each the least that counts as treated.
@@ -18,15 +19,22 @@
 #' @param exponentiate Whether to give the estimate and its interval as ratios.
 #' @param alpha One less the interval's level.
 #' @param ... For `plot()`, passed to [graphics::plot.default()].
-#' @return A list of fits, named by the after column or the subgroup's level. `tidy()` gives their
-#'   effects with Holm-adjusted p-values, `vcov()` their covariance, `clnc_average()` their plain
-#'   mean, and `$homogeneity` the Wald test that they are equal. `coef()`, `confint()`,
-#'   `summary()`, `plot()` and [clnc_report()] work too.
+#' @return A list of fits, named by the after column, the subgroup's level, the active arm or the
+#'   threshold. `tidy()` gives their effects with Holm-adjusted p-values and the number `seen` at
+#'   follow-up, `vcov()` their covariance, `clnc_average()` their plain mean, and `$homogeneity` the
+#'   Wald test that they are equal. `coef()`, `confint()`, `summary()`, `plot()`, `update()`,
+#'   [clnc_jackknife()] and [clnc_report()] work too.
 #' @examples
 #' visits <- clnc_fit_many(cbind(y1, y2, y3) ~ x | z, illinois(), freq = n, method = "balanced")
 #' visits
 #' clnc_average(visits, exponentiate = TRUE)
 #' plot(clnc_fit_many(cbind(y1, y2) ~ x | z, illinois(), freq = n, by = male))
+#'
+#' synthetic <- clnc_widen(low_mood()[1:9], id, visit, phq)
+#' clnc_fit_many(cbind(baseline, month12) ~ sessions | arm, synthetic,
+#'   family = "continuous", method = "balanced", term = "difference",
+#'   arms = c("Usual care", "Course", "Online"), threshold = 4
+#' )
 #' @export
 clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect = ~1,
                           differential = NULL, assignment = NULL, p_assigned = NULL,
@@ -130,7 +138,7 @@ by_column_options <- c("levels", "na_values", "blank_is_no", "zero_values")
 # One fit's arguments: its own times and size, and no codes for the other fits' columns.
 own_arguments <- function(i, given, formulas, by) {
   columns <- function(j) {
-    pairs <- lapply(given$quoted[c("times", "size")], own_pair, j, length(formulas))
+    pairs <- lapply(given$quoted[c("times", "size")], own_pair, j, formulas)
     c(vapply(formula_roles(formulas[[j]]), label_of, ""), unlist(lapply(pairs, all.vars)))
   }
   others <- setdiff(c(unlist(lapply(seq_along(formulas), columns)), by), columns(i))
@@ -141,7 +149,7 @@ own_arguments <- function(i, given, formulas, by) {
     keys <- if (name == "blank_is_no") value else names(value)
     if (!is.null(keys)) given$values[name] <- list(value[!keys %in% setdiff(others, used)])
   }
-  pairs <- lapply(given$quoted[c("times", "size")], own_pair, i, length(formulas))
+  pairs <- lapply(given$quoted[c("times", "size")], own_pair, i, formulas)
   given$quoted[names(pairs)] <- pairs
   c(given, list(formula = formulas[[i]]))
 }
@@ -171,9 +179,12 @@ merged <- function(own, others) {
   if (is.null(names(both))) unique(both) else both[!duplicated(names(both))]
 }
 
-own_pair <- function(expression, i, count) {
+# Without a baseline, each fit has one value in place of a pair.
+own_pair <- function(expression, i, formulas) {
   pairs <- if (is_listing(expression)) as.list(expression)[-1]
-  if (length(pairs) == 0 || !all(vapply(pairs, is_listing, NA))) {
+  count <- length(formulas)
+  single <- count > 1 && !any(vapply(formulas, function(each) is_listing(each[[2]]), NA))
+  if (length(pairs) == 0 || !all(vapply(pairs, is_listing, NA)) && !(single && length(pairs) > 1)) {
     return(expression)
   }
   if (length(pairs) != count) abort("Give times= and size= once, or once for each of the fits.")
@@ -235,6 +246,14 @@ subgroup_subset <- function(call, groups, gathered, members) {
 #' @importFrom stats getCall
 #' @export
 getCall.clnc_fits <- function(x, ...) attr(x, "call")
+
+# The call is that of the fits, so a jackknife must be made again.
+#' @export
+update.clnc_fits <- function(object, ...) {
+  found <- NextMethod()
+  again <- isTRUE(attr(object, "request")$jackknife) && inherits(found, "clnc_fits")
+  if (again) jackknife_each(found) else found
+}
 
 #' @export
 print.clnc_fits <- function(x, ...) print.clnc_result(x)

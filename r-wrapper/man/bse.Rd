@@ -5,6 +5,7 @@
 \alias{bse_like}
 \alias{new_haven}
 \alias{illinois}
+\alias{low_mood}
 \title{Example trials}
 \source{
 Bartolucci (2007), arXiv:0710.2608. Gerber & Green (2000), American Political Science
@@ -19,6 +20,8 @@ bse_like(seed = 1)
 new_haven()
 
 illinois()
+
+low_mood(seed = 1)
 }
 \arguments{
 \item{outcome}{\code{"practice"} or \code{"quality"}.}
@@ -30,7 +33,7 @@ A data frame with the attribute \code{citation}.
 }
 \description{
 \code{bse()}, \code{new_haven()} and \code{illinois()} are real trials as counts, to be fitted with \code{freq = n}.
-\code{bse_like()} is synthetic.
+\code{bse_like()} and \code{low_mood()} are synthetic.
 }
 \details{
 In the breast self-examination trial, 657 women were randomised to a training course (\code{z}),
@@ -44,6 +47,10 @@ outcomes are turnout in 1996 and 1998.
 In Illinois, 4,834 employees were randomised to a wellness programme (\code{z}), whose first screening
 and health risk assessment 1,848 completed (\code{x}). The outcome is 1 for those who said that
 management puts health and safety first, in 2016 (\code{y1}), 2017 (\code{y2}) and 2018 (\code{y3}).
+
+\code{low_mood()} is a three-arm therapy trial with a row for each visit attended; see \code{\link[=clnc_widen]{clnc_widen()}}.
+Four \code{sessions} or more lower the mean depression score \code{phq} by 3 points with the course, which
+is given in groups, and by 1.5 online.
 }
 \examples{
 bse("practice")

@@ -28,12 +28,18 @@ clnc_compare(
   size = NULL,
   methods = NULL,
   randomised = NULL,
+  dropout = "by_type",
+  earlier = NULL,
   order = NULL,
-  zero_values = NULL
+  zero_values = NULL,
+  arms = NULL,
+  threshold = NULL,
+  labels = NULL
 )
 }
 \arguments{
-\item{formula}{\code{cbind(before, after) ~ received | assigned}.}
+\item{formula}{\code{cbind(before, after) ~ received | assigned}. With no baseline it is
+\code{after ~ received | assigned}, and \code{\link[=clnc_marginal]{clnc_marginal()}} is the result.}
 
 \item{data}{A data frame. Variables that it lacks are taken from the formula's environment.}
 
@@ -52,14 +58,15 @@ next three are one-sided formulas, or names of columns.}
 
 \item{family}{\code{"binary"}, \code{"count"}, \code{"continuous"}, \code{"ordinal"} or \code{"proportion"}.}
 
-\item{times}{For counts, the observation times before and after, such as \code{c(t1, t2)}.}
+\item{times}{For counts, the observation times before and after, such as \code{c(t1, t2)}. With no
+baseline, the time after.}
 
 \item{freq}{The number of subjects that each row stands for. This and the next two are columns,
 given bare, in quotes, as \code{~ name} or as a vector.}
 
 \item{weights}{Sampling weights. Any for non-response must be 0 in non-responders.}
 
-\item{cluster}{Clusters of dependent subjects.}
+\item{cluster}{Clusters of dependent subjects. For therapy groups, \code{NA} in those who had none.}
 
 \item{levels}{By column, the value that means 1 where it is not obvious:
 \code{list(arm = "Course")}.}
@@ -82,13 +89,27 @@ added and an empty cell is an error.}
 \item{size}{What a proportion is out of: a number or a column, or \code{c(before, after)}.}
 
 \item{methods}{The methods, or \code{"all"}. By default two-step, kappa, intention to treat and as
-treated, with balanced if \code{adjust} is given.}
+treated, with balanced if an option needs it.}
 
 \item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
+
+\item{dropout}{What leaving may depend on. With \code{"by_type"}, only on the compliance type and the
+treatment. With \code{"at_random"}, on anything seen before: the balanced method then fills in each
+missing follow-up with its expected value.}
+
+\item{earlier}{For \code{"at_random"}, the outcome at earlier follow-ups, in order of time, such as
+\code{c(month3, month6)}.}
 
 \item{order}{An ordinal outcome's categories, lowest first: \code{c("Poor", "Fair", "Good")}.}
 
 \item{zero_values}{By 0/1 column, further values that mean 0: \code{list(TRT01A = "Not Treated")}.}
+
+\item{arms}{The control and the active arm. Any other arm is set aside, and counted.}
+
+\item{threshold}{If the treatment received is a dose, the least that counts as treated.}
+
+\item{labels}{By column, what summaries, plots and reports call it: \code{c(phq = "PHQ-9")}. A
+column's own \code{label} attribute, as haven gives it, is the default.}
 }
 \value{
 A data frame with each method's \code{delta}, and the columns of \link[=clnc-methods]{tidy()}.

@@ -5,7 +5,7 @@
 \alias{tidy.clnc_fits}
 \alias{clnc_average}
 \alias{plot.clnc_fits}
-\title{Several visits, outcomes or subgroups}
+\title{Several visits, outcomes, subgroups, arms or thresholds}
 \usage{
 clnc_fit_many(
   formula,
@@ -32,8 +32,14 @@ clnc_fit_many(
   size = NULL,
   by = NULL,
   randomised = NULL,
+  dropout = "by_type",
+  earlier = NULL,
   order = NULL,
-  zero_values = NULL
+  zero_values = NULL,
+  arms = NULL,
+  threshold = NULL,
+  term = "delta",
+  labels = NULL
 )
 
 \method{tidy}{clnc_fits}(x, exponentiate = FALSE, alpha = 0.05, ...)
@@ -44,7 +50,9 @@ clnc_average(fits, exponentiate = FALSE, alpha = 0.05)
 }
 \arguments{
 \item{formula}{For visits, \code{cbind(before, after1, after2) ~ received | assigned}. For several
-outcomes, a list of formulas as in \code{\link[=clnc]{clnc()}}. With \code{by}, one such formula.}
+outcomes, a list of formulas as in \code{\link[=clnc]{clnc()}}. Otherwise, one such formula. With
+no baseline, visits are such a list too. With \code{dropout = "at_random"}, each visit has those
+before it as \code{earlier}.}
 
 \item{data}{A data frame. Variables that it lacks are taken from the formula's environment.}
 
@@ -67,14 +75,14 @@ next three are one-sided formulas, or names of columns.}
 \item{family}{\code{"binary"}, \code{"count"}, \code{"continuous"}, \code{"ordinal"} or \code{"proportion"}.}
 
 \item{times, size}{As in \code{\link[=clnc]{clnc()}}, or a list with a pair for each fit:
-\code{list(c(t0, t6), c(t0, t12))}.}
+\code{list(c(t0, t6), c(t0, t12))}. With no baseline, \code{list(t6, t12)}.}
 
 \item{freq}{The number of subjects that each row stands for. This and the next two are columns,
 given bare, in quotes, as \code{~ name} or as a vector.}
 
 \item{weights}{Sampling weights. Any for non-response must be 0 in non-responders.}
 
-\item{cluster}{Clusters of dependent subjects.}
+\item{cluster}{Clusters of dependent subjects. For therapy groups, \code{NA} in those who had none.}
 
 \item{levels}{By column, the value that means 1 where it is not obvious:
 \code{list(arm = "Course")}.}
@@ -98,9 +106,26 @@ added and an empty cell is an error.}
 
 \item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
 
+\item{dropout}{What leaving may depend on. With \code{"by_type"}, only on the compliance type and the
+treatment. With \code{"at_random"}, on anything seen before: the balanced method then fills in each
+missing follow-up with its expected value.}
+
+\item{earlier}{For \code{"at_random"}, the outcome at earlier follow-ups, in order of time, such as
+\code{c(month3, month6)}.}
+
 \item{order}{An ordinal outcome's categories, lowest first: \code{c("Poor", "Fair", "Good")}.}
 
 \item{zero_values}{By 0/1 column, further values that mean 0: \code{list(TRT01A = "Not Treated")}.}
+
+\item{arms}{The control, then one active arm or several, each of which is compared with it.}
+
+\item{threshold}{One or several doses, each the least that counts as treated.}
+
+\item{term}{What the table, the average and the test are about: \code{"delta"}, the compliers'
+\code{"difference"} or the \code{"itt_difference"}.}
+
+\item{labels}{By column, what summaries, plots and reports call it: \code{c(phq = "PHQ-9")}. A
+column's own \code{label} attribute, as haven gives it, is the default.}
 
 \item{exponentiate}{Whether to give the estimate and its interval as ratios.}
 
@@ -111,10 +136,11 @@ added and an empty cell is an error.}
 \item{fits, x}{The result of \code{clnc_fit_many()}.}
 }
 \value{
-A list of fits, named by the after column or the subgroup's level. \code{tidy()} gives their
-\code{delta}s with Holm-adjusted p-values, \code{vcov()} their covariance, \code{clnc_average()} their plain
-mean, and \verb{$homogeneity} the Wald test that they are equal. \code{coef()}, \code{confint()},
-\code{summary()}, \code{plot()} and \code{\link[=clnc_report]{clnc_report()}} work too.
+A list of fits, named by the after column, the subgroup's level, the active arm or the
+threshold. \code{tidy()} gives their effects with Holm-adjusted p-values and the number \code{seen} at
+follow-up, \code{vcov()} their covariance, \code{clnc_average()} their plain mean, and \verb{$homogeneity} the
+Wald test that they are equal. \code{coef()}, \code{confint()}, \code{summary()}, \code{plot()}, \code{update()},
+\code{\link[=clnc_jackknife]{clnc_jackknife()}} and \code{\link[=clnc_report]{clnc_report()}} work too.
 }
 \description{
 Fits each apart, and estimates the joint covariance of their effects. A subgroup that has no
@@ -125,4 +151,10 @@ visits <- clnc_fit_many(cbind(y1, y2, y3) ~ x | z, illinois(), freq = n, method 
 visits
 clnc_average(visits, exponentiate = TRUE)
 plot(clnc_fit_many(cbind(y1, y2) ~ x | z, illinois(), freq = n, by = male))
+
+synthetic <- clnc_widen(low_mood()[1:9], id, visit, phq)
+clnc_fit_many(cbind(baseline, month12) ~ sessions | arm, synthetic,
+  family = "continuous", method = "balanced", term = "difference",
+  arms = c("Usual care", "Course", "Online"), threshold = 4
+)
 }

@@ -7,15 +7,15 @@
 clnc_jackknife(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=clnc]{clnc()}} with \code{cluster}.}
+\item{fit}{A fit from \code{\link[=clnc]{clnc()}} with \code{cluster}, or several from \code{\link[=clnc_fit_many]{clnc_fit_many()}}.}
 }
 \value{
 A list that works with \code{coef()}, \code{vcov()}, \code{confint()}, \code{tidy()}, \code{summary()} and
-\code{\link[=clnc_marginal]{clnc_marginal()}}.
+\code{\link[=clnc_marginal]{clnc_marginal()}}. For several fits, their results again with t and F.
 }
 \description{
 Leaves out each cluster in turn and refits every step. Tests and intervals use t on two degrees
-of freedom fewer than there are clusters.
+of freedom fewer than there are clusters, or fewer still with \code{strata}.
 }
 \examples{
 synthetic <- clnc_sample(clnc_scenario(delta = 1), n = 1200, seed = 1)

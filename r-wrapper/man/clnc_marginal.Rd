@@ -14,7 +14,8 @@ clnc_marginal(fit, alpha = 0.05)
 \value{
 A data frame with the columns of \link[=clnc-methods]{tidy()}, and the rows \code{control_arm},
 \code{treatment_arm}, \code{itt_difference}, \code{untreated}, \code{treated}, \code{difference} and, as the family
-allows, \code{ratio}, \code{odds_ratio} and \code{nnt}. A ratio's standard error is that of its logarithm.
+allows, \code{ratio}, \code{odds_ratio} and \code{nnt}; with \code{threshold}, also \code{per_dose}.
+A ratio's standard error is that of its logarithm.
 Where the difference's interval includes 0, the \code{nnt}'s \code{conf.low} is above its \code{conf.high},
 and the interval is all that lies outside them.
 }

@@ -97,9 +97,9 @@ def test_several_outcomes_have_their_own_baselines_and_times(visits):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "several columns in after=, or subgroups"),
+        ({}, "several columns in after=, subgroups in by="),
         ({"after": ["y2", "y2"]}, "different columns"),
-        ({"after": ["y2", "a"], "by": "site"}, "single outcome"),
+        ({"after": ["y2", "a"], "by": "site"}, "Only one of after= and by= may vary"),
         ({"after": ["y2", "a", "b"], "before": ["y1", "n"]}, "once for each"),
         ({"after": ["y2", "a"], "effect": "a"}, "cannot be a covariate"),
         ({"after": ["y2", "a"], "levels": {"a": 0}}, "in one fit and"),
