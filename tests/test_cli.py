@@ -7,6 +7,7 @@ import pytest
 
 import pyclnc
 from pyclnc.cli import main
+from tests.by_hand import AT_RANDOM, EARLIER, visits_trial
 from tests.helpers import COLUMNS, FLAGS, fit
 
 
@@ -125,3 +126,47 @@ def test_standard_input_a_closed_pipe_and_a_light_help():
         [sys.executable, "-X", "importtime", "-m", "pyclnc", "--help"], capture_output=True
     )
     assert b"numpy" in imports.stderr and b"pandas" not in imports.stderr
+
+
+@pytest.mark.parametrize("kind", ["binary", "count"])
+def test_earlier_visits_in_wide_and_long_files(run, kind):
+    data, visits = visits_trial(kind, 600).dropna(subset="y1"), ["y1", *EARLIER, "y2"]
+    options = AT_RANDOM | {"family": kind}
+    flags = [*(f"--{name}={value}" for name, value in options.items()), "--json", "--sensitivity"]
+    expected = fit(data, earlier=EARLIER, **options)
+    long = data.reset_index().melt(["index", "z", "x"], visits, "visit", "y").dropna()
+    for table, layout in [
+        (data.fillna(-9), ["--na-values=-9"]),
+        (long, "--subject index --visit visit --outcome y".split()),
+    ]:
+        status, out, err = run("fit", table, *flags, *layout, "--earlier", *EARLIER)
+        assert (status, err) == (0, "")
+        report = json.loads(out)
+        assert (report["options"]["dropout"], report["options"]["earlier"]) == (
+            "at_random",
+            EARLIER,
+        )
+        np.testing.assert_allclose(report["covariance"], expected.cov_params())
+        tipping = [row["value"] for row in report["sensitivity"]["tipping_points"]]
+        found = expected.sensitivity().tipping_points["value"]
+        np.testing.assert_allclose(np.array(tipping, dtype=float), found)
+        several = json.loads(run("fit", table, *flags, *layout, "--after=m3", "--after=m6")[1])
+        assert several["fits"]["m6"]["options"]["earlier"] == ["y2", "m3"]
+
+
+def test_a_long_files_codes_hold_at_earlier_visits(run, tmp_path):
+    data = visits_trial("binary", 600).dropna(subset="y1")
+    long = data.reset_index().melt(["index", "z", "x"], ["y1", *EARLIER, "y2"], "visit", "y")
+    long["y"] = long["y"].map({0: "well", 1: "ill"}).fillna("gone")
+    flags = "--subject index --visit visit --outcome y --levels y=ill --na-values y=gone"
+    flags += " --dropout at_random --earlier m3 m6"
+    report = json.loads(run("compare", long, *flags.split(), "--json")[1])
+    expected = fit(data, earlier=EARLIER, **AT_RANDOM).params["delta"]
+    assert report["methods"]["balanced"]["estimate"] == pytest.approx(expected)
+    assert run("report", long, *flags.split(), "-o", str(tmp_path / "r.html"))[0] == 0
+    assert "were filled in" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_what_dropout_refuses_is_said_in_flags(run, trial):
+    assert "--dropout 'at_random'" in run("fit", trial, "--earlier", "v")[2]
+    assert "--method 'balanced'" in run("fit", trial, "--dropout", "at_random")[2]

@@ -139,7 +139,7 @@ update.clnc <- function(object, formula., ..., evaluate = TRUE) { # nolint: obje
   for (name in names(changes)) {
     change <- changes[[name]]
     extends <- is_call_to(change, "~", 1) && "." %in% all.vars(change)
-    if (extends && name %in% c(design_options, "strata")) {
+    if (extends && name %in% c(design_options, column_lists)) {
       change <- stats::update(fitted_formula(object, name, parent.frame()), change)
     }
     call[name] <- list(change)
@@ -149,8 +149,8 @@ update.clnc <- function(object, formula., ..., evaluate = TRUE) { # nolint: obje
 
 # A covariate option as the fit had it: differential= follows effect= unless it was given.
 fitted_formula <- function(fit, option, env) {
-  if (option == "strata") {
-    columns <- lapply(fit$inputs$options$strata, as.name)
+  if (option %in% column_lists) {
+    columns <- lapply(fit$inputs$options[[option]], as.name)
     return(stats::as.formula(call("~", Reduce(function(a, b) call("+", a, b), columns, 1)), env))
   }
   old <- eval(fit$call[[option]], env)

@@ -54,7 +54,7 @@ is_listing <- function(x) is.call(x) && deparse1(x[[1]]) %in% c("c", "cbind", "l
 
 # Several columns or numbers: c(a, b), "a", ~ a + b, or a variable that holds any of those.
 column_arguments <- function(expression, data, env, n, option) {
-  is_list <- option %in% c("strata", "earlier")
+  is_list <- option %in% column_lists
   if (is_call_to(expression, "+", 2) && is_list) expression <- call("~", expression)
   if (is_listing(expression)) {
     return(lapply(unname(as.list(expression[-1])), column_argument, data, env))
@@ -82,7 +82,8 @@ subset_rows <- function(subset, n) {
 }
 
 single_columns <- c("p_assigned", "freq", "weights", "cluster")
-several_columns <- c("times", "size", "strata", "earlier")
+column_lists <- c("strata", "earlier")
+several_columns <- c("times", "size", column_lists)
 
 # The columns that are not covariates, and the options that name them.
 gather_columns <- function(formula, quoted, data, masked, env) {

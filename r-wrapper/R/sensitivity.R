@@ -1,10 +1,11 @@
 #' How far the conclusion leans on untestable assumptions
 #'
 #' Recomputes the balanced `delta` and the compliers' difference if assignment acts by itself, or
-#' if dropout is informative. It is for binary and continuous outcomes without modifiers.
+#' if dropout is informative. It needs a fit without modifiers. Counts, ordinal outcomes and
+#' proportions get the difference alone. With `dropout = "at_random"`, 0 is the fit itself.
 #'
 #' Every combination of the values is used; with none, a grid is chosen. They are log odds ratios
-#' for a binary outcome, and shifts of the mean change for a continuous one.
+#' for a binary outcome, and shifts of the mean at follow-up for any other.
 #'
 #' @inheritParams clnc_robust_interval
 #' @param direct The effect of assignment itself, in those whose treatment it does not change.
