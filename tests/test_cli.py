@@ -137,7 +137,7 @@ def test_earlier_visits_in_wide_and_long_files(run, kind):
     long = data.reset_index().melt(["index", "z", "x"], visits, "visit", "y").dropna()
     for table, layout in [
         (data.fillna(-9), ["--na-values=-9"]),
-        (long, "--subject index --visit visit --outcome y".split()),
+        (long, ["--subject", "index", "--visit", "visit", "--outcome", "y"]),
     ]:
         status, out, err = run("fit", table, *flags, *layout, "--earlier", *EARLIER)
         assert (status, err) == (0, "")

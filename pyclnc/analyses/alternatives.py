@@ -14,6 +14,7 @@ from ..methods.catalogue import DEFAULT, RECOMMENDED
 from ..methods.contrasts import AS_TREATED, ITT, PER_PROTOCOL
 from ..methods.definition import MODIFIER_OPTIONS, Method
 from ..options import AT_RANDOM, BY_TYPE
+from . import doses
 from .answer import Answer, answer
 from .by_arm import itt_delta
 from .regressions import instrumented
@@ -92,7 +93,8 @@ class Alternative(NamedTuple):
 def _alternative(kind: str, own: Answer, other: Answer | None) -> Alternative:
     if other is None:
         return Alternative(kind, own.measure, None)
-    notes = tuple(note for note in other.notes if note not in own.notes)
+    known = (*own.notes, doses.why_not(other.fitted))
+    notes = tuple(note for note in other.notes if note not in known)
     return Alternative(kind, other.measure, other.effect, notes)
 
 

@@ -46,7 +46,7 @@ def bootstrap(fitted: FittedTrial, reps: int, seed: int | None, n_jobs: int | No
     reps, seed = whole_number("reps", reps, 2), resolve_seed(seed)
     if fitted.unidentified:
         raise ClncError(why_unidentified(fitted))
-    refit, trial = fitted.refit, merge_rows(fitted.data.trial.without_strata().for_change_alone())
+    refit, trial = fitted.refit, merge_rows(fitted.data.trial.for_resampling().for_change_alone())
     work = partial(_batch, refit, trial, seed)
     standard, _, padded = run_batches(work, reps, refit.batch_size(trial), n_jobs, "bootstrap")
     params = pd.Series(fitted.estimates.values, fitted.estimates.terms, name="estimate", copy=True)

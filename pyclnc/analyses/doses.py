@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.arrays import Array
 from ..engine.derivatives import ratio
 from ..fitting.fitted import FittedTrial
-from ..model.totals import Totals, follow_up_quantities, summed
+from ..model.totals import Totals, follow_up_quantities, summed, without_covariance
 from ..model.trial import Trial
 from ..model.weighted import WeightedTrial
 from ..prepare.analysis_set import AnalysisSet
@@ -34,7 +34,10 @@ def per_dose(weighted: WeightedTrial) -> tuple[Totals, Array]:
 
     They are its own, since the dose joins x in the regressions that fill in dropouts.
     """
-    totals, _ = summed(weighted, _quantities)
+    if weighted.trial.needs_variance:
+        totals, _ = summed(weighted, _quantities)
+    else:
+        totals = without_covariance(weighted, _quantities)
     control, treatment = totals.arm(0), totals.arm(1)
     outcome = ratio(treatment.outcome, treatment.exposure) - ratio(
         control.outcome, control.exposure

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from .doses import per_dose
 from .marginal import Reestimate, formulas, marginal
 
 _MANY_CLUSTERS = 500
+# A report asks for a fit's jackknife alone, and again among its arms or visits.
+_FOUND: WeakKeyDictionary[FittedTrial, Reestimate] = WeakKeyDictionary()
 
 
 def why_not(fitted: FittedTrial) -> str | None:
@@ -53,12 +56,7 @@ def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
         if trial.dose is not None:
             _, formula = per_dose(equations.weighted)
             found.append(value_of(formula))
-        has_covariance = equations.model.totals is not None or not trial.family.is_ratio
-        delta, _ = (
-            by_arm.formula(totals, refit.pseudo_weight)
-            if has_covariance
-            else (np.nan * totals.treated.subjects, 0)
-        )
+        delta, _ = by_arm.formula(totals, refit.pseudo_weight)
         means = np.stack([*found, value_of(delta)], axis=1)
         means[np.broadcast_to(equations.weighted.assignment.failed, len(means))] = np.nan
         terms = refit.laid_out(equations, equations.estimate())
@@ -69,7 +67,13 @@ def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
 def jackknife(fitted: FittedTrial) -> Reestimate:
     """Each cluster's estimate less that without it stands for its influence, times (G-1)/G."""
     require(why_not(fitted))
-    refit, trial = fitted.refit, merge_rows(fitted.data.trial.without_strata())
+    if fitted not in _FOUND:
+        _FOUND[fitted] = _jackknife(fitted)
+    return _FOUND[fitted]
+
+
+def _jackknife(fitted: FittedTrial) -> Reestimate:
+    refit, trial = fitted.refit, merge_rows(fitted.data.trial.for_resampling())
     clusters, strata = trial.clusters, fitted.data.trial.strata
     if clusters > _MANY_CLUSTERS and not is_needed(fitted):
         slow = f"The jackknife refits the trial {clusters:,} times, which is slow."

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from ..columns.column import label_of
-from ..engine.arrays import Array
+from ..engine.arrays import Array, changed
 from ..engine.covariance import by_member, cluster_factor, independent_parts
 from ..engine.derivatives import gradient_of
 from ..errors import ClncError, listing, one_of
@@ -47,7 +47,7 @@ def _parts(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> tuple
     """
     data, trial = fitted.data, fitted.data.trial
     if term == "delta" and not fitted.method.within_strata:
-        trial = trial.without_strata()
+        trial = changed(trial, strata=None)
     if left_out is None:
         values = by_member(_influence(fitted, term), trial) * np.sqrt(fitted.inflation)
         own, by_stratum = independent_parts(values, trial, cluster_factor(trial))

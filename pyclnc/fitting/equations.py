@@ -105,8 +105,7 @@ class Equations:
     def _share(self) -> Array:
         if self.model.totals is not None:
             return value_of(compliers.share(self.model.totals["subjects"]))
-        known = self.weighted.by_group(lambda piece: 1.0 * (piece.uptake_weight > 0)[None])
-        return compliers.share(known.squeeze(-1))
+        return compliers.share(self.weighted.known_uptake())
 
     def totals(self) -> Totals:
         """They have a covariance only if the method needed one."""

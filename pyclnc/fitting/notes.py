@@ -23,6 +23,7 @@ from .wald import SERIOUS
 FEW_CLUSTERS = 30  # of equal size, in either arm
 _CLUSTERS_PER_COLUMN = 20
 _SUBJECTS_PER_COLUMN = 10
+_ALIKE_CHANCES = 0.01  # their standard deviation; such small differences confound nothing
 _DONORS_PER_COLUMN = 3
 _HUGE_ERROR = 2.0  # more than four cells of one pair each would give, so it comes of subtracting
 UNBIASED = f"method='{EXACT.name}' or method='{RECOMMENDED.name}'"
@@ -386,7 +387,9 @@ def allocation_source(fitted: FittedTrial) -> str:
 def omitted_covariates(fitted: FittedTrial) -> list[str]:
     notes = []
     for option, test in fitted.screening.omitted.items():
-        if not test.is_serious:
+        p = fitted.data.trial.p_assigned
+        alike = option == "assignment" and p is not None and p.std() < _ALIKE_CHANCES
+        if alike or not test.is_serious:
             continue
         predicts = f"predicts the before-after change ({p_phrase(test.p_value)})"
         notes.append(

@@ -135,7 +135,11 @@ def _from_changes(weighted: WeightedTrial, rows: Array, changes: Array) -> Solut
 
 def _without_modifiers(weighted: WeightedTrial) -> Model:
     """Each type's change is log(M1/M2) or, with the identity link, its mean."""
-    found, stack = totals.summed(weighted)
+    smooths = weighted.trial.family.is_ratio and weighted.pseudo_weight > 0
+    if smooths or weighted.trial.needs_variance:
+        found, stack = totals.summed(weighted)
+    else:
+        found, stack = totals.without_covariance(weighted), None
     change, kinds, rows = found.link.change, weighted.shown.types, _type_rows(weighted)
     types = [Smoothed.of(found, kind, weighted.pseudo_weight) for kind in kinds]
     changes = np.stack([change(*each.totals) for each in types], axis=1)
@@ -145,7 +149,7 @@ def _without_modifiers(weighted: WeightedTrial) -> Model:
     variance = floors[..., None] * np.eye(len(kinds))
     step = Step((), solution, Block(_NAME, solution.estimate, slopes=slopes, variance=variance))
     smoothing = None
-    if found.link.is_ratio and weighted.pseudo_weight > 0:
+    if smooths:
         raw = np.stack([value_of(each.raw) for each in types], axis=-1)
         unsmoothed = partial(_from_changes, weighted, rows, change(*raw))
         smoothing = Smoothing(dict(zip(kinds, np.moveaxis(raw, -1, 0), strict=True)), unsmoothed)

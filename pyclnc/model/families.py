@@ -163,7 +163,7 @@ BINARY = Family(
     mean="risk",
     rise="rise (0 to 1)",
     fall="fall (1 to 0)",
-    described="Conditioning on the sum of a subject's two outcomes removes their own level.",
+    described="Conditioning on the sum of a person's two outcomes removes their own level.",
 )
 _COUNT = Family(
     name="count",
@@ -179,7 +179,7 @@ _COUNT = Family(
     mean="rate",
     rise="event after",
     fall="event before",
-    described="Conditioning on the sum of a subject's two counts removes their own rate.",
+    described="Conditioning on the sum of a person's two counts removes their own rate.",
 )
 _ORDINAL = Family(
     name="ordinal",
@@ -211,7 +211,7 @@ _PROPORTION = Family(
     mean="mean proportion",
     rise="success after with a failure before",
     fall="failure after with a success before",
-    described="Each subject's two proportions were one stratum of a Mantel-Haenszel odds ratio.",
+    described="Each person's two proportions were one stratum of a Mantel-Haenszel odds ratio.",
 )
 CONTINUOUS = Family(
     name="continuous",

@@ -7,14 +7,14 @@ so a formula is written as it is printed and its variance follows.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from types import SimpleNamespace
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, ONE, Array, changed, dot, some, stack_products, stack_rows
+from ..engine.arrays import CONSTANT, ONE, Array, changed, dot, some, stack_products
 from ..engine.derivatives import gradient_of, nudged, value_of
 from ..engine.sandwich import Block, Sandwich, Scores
 from .assignment import weighted_scores, weights
@@ -146,54 +146,67 @@ def _filling(weighted: WeightedTrial, *, with_dose: bool) -> Filling | None:
     return Filling(weighted.trial, stayers, dropouts, with_dose=with_dose)
 
 
+class _Summation:
+    """The totals as a block of the stack."""
+
+    def __init__(self, weighted: WeightedTrial, quantities: Quantities | None) -> None:
+        self._weighted, trial = weighted, weighted.trial
+        self._measure = quantities or _usual(trial)
+        self.names = tuple(self._measure(trial.first_row()))
+        self.filling = _filling(weighted, with_dose="dose" in self.names)
+        self._any_treated = some(trial.tally.everyone[..., 1], 0)
+        self._moments = np.zeros((3, trial.replicates, 2))  # by arm: of 1, weight and its square
+
+    def pieces(self) -> Iterable[Trial]:
+        return _by_arm(self._weighted) if self.filling is None else self.filling.pieces
+
+    def addends(self, piece: Trial) -> tuple[Array, dict[str, Array]]:
+        """To its arm's totals, the untreated and then the treated; and the filling's slopes."""
+        inverse = weights(piece)
+        mass = inverse if piece.mass is ONE else inverse * piece.mass
+        whole = inverse if piece.weight is ONE else inverse * piece.weight
+        self._moments[:, :, piece.arm] += np.broadcast_arrays(
+            piece.subjects, mass.sum(axis=-1), dot(mass, whole)
+        )
+        if self.filling and self.filling.fills(piece):
+            return self.filling.scores(piece, self._measure, mass)
+        treated = mass * piece.received
+        shares = [mass - treated, treated] if self._any_treated[piece.arm] else [mass]
+        found = list(self._measure(piece).values())
+        return stack_products([(each[None], share) for share in shares for each in found]), {}
+
+    def scores(self, piece: Trial) -> Scores:
+        first = 2 * len(self.names) * piece.arm
+        return weighted_scores(piece, *self.addends(piece))._replace(first=first)
+
+    def totals(self, sums: Array, covariance: Array, unstratified: Array) -> Totals:
+        """Once a pass has been made."""
+        count, mass, squares = self._moments[..., None, :, None]
+        count, trial = np.where(count > 0, count, 1.0), self._weighted.trial
+        return Totals(
+            names=self.names,
+            cells=_cells(sums, self.names, trial),
+            covariance=covariance,
+            unstratified=unstratified,
+            link=trial.family.link,
+            mean_weight=mass / count,
+            unit_floor=_unit_floor(self._weighted, squares / count),
+            filled=tuple(self.filling.records if self.filling else ()),
+        )
+
+
 def summed(
     weighted: WeightedTrial, quantities: Quantities | None = None
 ) -> tuple[Totals, Sandwich]:
     """The totals, and the stack that ends in them."""
-    trial = weighted.trial
-    measure = quantities or _usual(trial)
-    names = tuple(measure(trial.first_row()))
-    size, any_treated = 4 * len(names), some(trial.tally.everyone[..., 1], 0)
-    filling = _filling(weighted, with_dose="dose" in names)
-    moments = np.zeros((3, trial.replicates, 2))  # by arm, the sums of 1, weight and its square
-
-    def scores(piece: Trial) -> Scores:
-        inverse = weights(piece)
-        mass = inverse if piece.mass is ONE else inverse * piece.mass
-        whole = inverse if piece.weight is ONE else inverse * piece.weight
-        moments[:, :, piece.arm] += np.broadcast_arrays(
-            piece.subjects, mass.sum(axis=-1), dot(mass, whole)
-        )
-        if filling and filling.fills(piece):
-            values, slopes = filling.scores(piece, measure, mass)
-        else:
-            treated = mass * piece.received
-            shares = [mass - treated, treated] if any_treated[piece.arm] else [mass]
-            found = list(measure(piece).values())
-            values, slopes = stack_products([(q[None], s) for s in shares for q in found]), {}
-        return weighted_scores(piece, values, slopes)._replace(first=2 * len(names) * piece.arm)
-
-    block = Block(
-        NAME, np.zeros((trial.replicates, size)), scores, {NAME: -np.eye(size)}, centred=True
-    )
-    if filling is None:
-        sandwich = weighted.sandwich([block], pieces=lambda: _by_arm(weighted))
-    else:
-        sandwich = weighted.sandwich([*filling.blocks, block], pieces=filling.pieces.__iter__)
-    count, mass, squares = moments[..., None, :, None]
-    count = np.where(count > 0, count, 1.0)
-    plain = sandwich.covariance(NAME, within_strata=False)
-    totals = Totals(
-        names=names,
-        cells=_cells(sandwich.score[:, sandwich.spans[NAME]], names, trial),
-        covariance=plain if trial.strata is None else sandwich.covariance(NAME),
-        unstratified=plain,
-        link=trial.family.link,
-        mean_weight=mass / count,
-        unit_floor=_unit_floor(weighted, squares / count),
-        filled=tuple(filling.records if filling else ()),
-    )
-    return totals, sandwich
+    summation, trial = _Summation(weighted, quantities), weighted.trial
+    size, earlier = 4 * len(summation.names), summation.filling.blocks if summation.filling else []
+    zeros = np.zeros((trial.replicates, size))
+    block = Block(NAME, zeros, summation.scores, {NAME: -np.eye(size)}, centred=True)
+    stack = weighted.sandwich([*earlier, block], pieces=summation.pieces)
+    plain = stack.covariance(NAME, within_strata=False)
+    covariance = plain if trial.strata is None else stack.covariance(NAME)
+    return summation.totals(stack.score[:, stack.spans[NAME]], covariance, plain), stack
 
 
 def of_single_trial(weighted: WeightedTrial, quantities: Quantities | None = None) -> Totals:
@@ -201,17 +214,15 @@ def of_single_trial(weighted: WeightedTrial, quantities: Quantities | None = Non
     return totals.single()
 
 
-def without_covariance(weighted: WeightedTrial) -> Totals:
-    """The usual totals, for replicates that need only estimates."""
-    trial = weighted.trial
-    quantities = _usual(trial)
-    names = tuple(quantities(trial.first_row()))
-    sums = weighted.by_group(
-        lambda piece: stack_rows([q[None] for q in quantities(piece).values()])
-    )
-    cells = _cells(sums.reshape(trial.replicates, -1), names, trial)
-    unknown = np.full((), np.nan)
-    return Totals(names, cells, unknown, unknown, trial.family.link, unknown, unknown)
+def without_covariance(weighted: WeightedTrial, quantities: Quantities | None = None) -> Totals:
+    """For replicates that need only estimates."""
+    summation, count = _Summation(weighted, quantities), weighted.trial.replicates
+    sums = np.zeros((count, 2, 2 * len(summation.names)))
+    for piece in summation.pieces():
+        values, _ = summation.addends(piece)
+        sums[:, piece.arm, : len(values)] += np.einsum("crs->rc", values)
+    unknown = np.full((1, sums[0].size, sums[0].size), np.nan)
+    return summation.totals(sums.reshape(count, -1), unknown, unknown)
 
 
 def _cells(sums: Array, names: tuple[str, ...], trial: Trial) -> Array:

@@ -99,6 +99,7 @@ class Trial(Rows):
     earlier: Array | None = None  # for that, a design of the earlier follow-ups, with NaN
     has_baseline: bool = True  # if not, `before` is all missing
     has_means: bool = True  # at follow-up; replicates that need only delta are quicker without
+    needs_variance: bool = True  # not if it is a replicate of a bootstrap or a jackknife
     # A typical outcome and change. Measuring from them keeps the digits of a variance.
     origin: float = 0.0
     usual_change: float = 0.0
@@ -168,8 +169,8 @@ class Trial(Rows):
         unused = dict.fromkeys(("timed", "time_before", "dose"))
         return changed(self, after=after, exposure=ONE, has_means=False, **unused)
 
-    def without_strata(self) -> Trial:
-        return self if self.strata is None else changed(self, strata=None)
+    def for_resampling(self) -> Trial:
+        return changed(self, strata=None, needs_variance=False)
 
     def followed(self) -> Array:
         """Whether the outcome at follow-up was seen, with its time."""

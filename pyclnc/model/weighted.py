@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..engine.arrays import Array, cross, stack_products
+from ..engine.arrays import Array
 from ..engine.regression import Regression
 from ..engine.sandwich import Block, Sandwich
 from ..engine.solver import Solution, maximise
@@ -56,17 +56,13 @@ class WeightedTrial:
     def solve(self, rows: Sequence[Regression]) -> Solution:
         return maximise(rows, np.zeros((self.trial.replicates, len(rows[0].design))))
 
-    def by_group(self, design: Callable[[Trial], Array]) -> Array:
-        """The weighted totals of a design's columns: (replicates, arm, treatment, column)."""
-        found = []
+    def known_uptake(self) -> Array:
+        """The weighted numbers of subjects, by (replicate, arm, treatment)."""
+        found = np.zeros((self.trial.replicates, 4))
         for piece in self.observed:
-            values, weight = design(piece), weights(piece) * piece.mass
-            if len(piece.assigned) < len(weight):  # replicates share their rows
-                cells = stack_products([(values, piece.group == each) for each in range(4)])
-                found.append(cross(weight[None], cells))
-            else:
-                found.append(cross((piece.group == np.arange(4)[:, None, None]) * weight, values))
-        return np.sum(found, axis=0).reshape(self.trial.replicates, 2, 2, -1)
+            weight = weights(piece) * (piece.mass * (piece.uptake_weight > 0))
+            found += piece.sum_by(piece.group, 4, weight)
+        return found.reshape(-1, 2, 2)
 
     @cached_property
     def spans(self) -> dict[str, slice]:

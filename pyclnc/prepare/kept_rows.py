@@ -135,10 +135,12 @@ class KeptRows:
         if freq is not None:
             self.freq = np.where(alone, 1.0, freq[rows])
         within_row = np.arange(len(rows)) - (repeats.cumsum() - repeats).repeat(repeats)
-        self.notes.append(
-            f"'{self.roles.cluster_name}' is blank for {self.roles.ungrouped}, which is taken to "
-            f"mean no group. Each subject without one ({alone.sum():,} in all) is a cluster of one."
-        )
+        if not alone.all():  # two arms without groups, of a trial that has a third with them
+            self.notes.append(
+                f"'{self.roles.cluster_name}' is blank for {self.roles.ungrouped}, which is taken "
+                f"to mean no group. Each subject without one ({alone.sum():,} in all) is a cluster "
+                "of one."
+            )
         return np.where(alone, cluster.max() + subjects.cumsum()[rows] - within_row, cluster[rows])
 
     def clusters_by_arm(self) -> tuple[int, int, int]:

@@ -152,7 +152,14 @@ def intervals(
     return Intervals(
         style,
         sides=subject.sides(upright=style != "forest"),
-        scale=Scale(f"{effect} with 95% interval", log, float(log), limits, ticks, labels),
+        scale=Scale(
+            fields.pop("axis", f"{effect} with 95% interval"),
+            log,
+            float(log),
+            limits,
+            ticks,
+            labels,
+        ),
         estimate=np.where(inside, estimate, np.nan).tolist(),
         low=low.tolist(),
         high=high.tolist(),

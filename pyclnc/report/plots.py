@@ -62,7 +62,8 @@ def _size(chart: Chart) -> tuple[float, float]:
         return max(6.4, 3.4 + 0.08 * letters), (1.7 if chart.title else 1.4) + row * len(
             chart.labels
         )
-    return 5.8, 4.4 + 0.6 * isinstance(chart, Contours)
+    height = 5.0 if isinstance(chart, Contours) else 4.4
+    return (5.8, height) if chart.title else (5.6, height - 1.0)
 
 
 def draw(charts: Sequence[Chart], ax: Axes | None) -> Axes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ class Axis(NamedTuple):
     name: str
     factor: int
     subject: Subject
+    fields: Mapping[str, str] = {}  # of the curve
 
 
 def _span(model: Departures, stated: Array, tipping: Array, count: int) -> Array:
@@ -75,6 +77,7 @@ def _curve(
         subject,
         title=subject.title("Complier effect on", _region(bool(edges))),
         positions=values.tolist(),
+        **axis.fields,
         across=f"direct effect of assignment ({_unit(fitted)})",
         shaded=np.reshape(edges, (-1, 2)).tolist(),
     )

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from ...analyses.departures import PARAMETERS
 from ...analyses.findings import ALSO, Detail, Findings, Note
 from ...analyses.sensitivity import Departed
+from ...fitting.wald import SERIOUS
 from .. import charts, sensitivity_charts
 from ..blocks import Block, Bullets, Grid, Heading
 from .headline import scale_of
@@ -15,15 +14,10 @@ from .results import picture
 from .style import Names, Scale, p_cell, p_phrase
 
 _TESTS = {
-    "baseline_imbalance": "The arms differ in the baseline outcome",
-    "dropout_check": (
-        "Among compliers who were followed up, the arms differ in the baseline outcome"
-    ),
-    "omitted_covariates": (
-        "What predicts compliance also predicts the change, and was not allowed for"
-    ),
-    "unequal_allocation": "What sets the chance of each arm also predicts the change",
-    "method_difference": "The two-step approximation differs from its exact form",
+    "baseline_imbalance": "Equal baseline outcomes in the arms",
+    "dropout_check": "Equal baseline outcomes in the compliers who were followed up",
+    "omitted_covariates": "No link between the change and what predicts compliance",
+    "method_difference": "Agreement of the two-step approximation with its exact form",
 }
 _CAPTIONS = {
     charts.Intervals: "if assignment acted by itself, and not only through the treatment.",
@@ -43,7 +37,7 @@ def _tests(detail: Detail, arm: str) -> list[str]:
     return [
         f"{arm}{text}: {p_phrase(test['p_value'])}."
         for text, test in found.items()
-        if test is not None and not math.isnan(test["p_value"])
+        if test is not None and test["p_value"] >= SERIOUS  # the others are warnings
     ]
 
 
@@ -73,12 +67,18 @@ def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Block
         scale_of(own) if term == own.measure else Scale.of(data.trial.family, term, own.row(term))
     )
     points = found.tipping_points
-    blocks: list[Block] = [
-        Bullets([plain(each, data) for each in points["sentence"][points["term"] == term]])
-    ]
+    by_verdict: dict[str, list[str]] = {}
+    for sentence in points["sentence"][points["term"] == term]:
+        verdict, joint, departure = plain(sentence, data).partition(" That would change if ")
+        by_verdict.setdefault(verdict + joint.rstrip(), []).extend([departure] if joint else [])
+    blocks: list[Block] = []
+    for verdict, departures in by_verdict.items():
+        blocks += [f"{verdict}:", Bullets(departures)] if departures else [verdict]
     if notes := [plain(note, data) for note in found.notes if note not in own.notes]:
         blocks.append(" ".join(notes))
-    axis = sensitivity_charts.Axis(scale.heading, scale.factor, names.subject(better))
+    axis = sensitivity_charts.Axis(
+        scale.heading, scale.factor, names.subject(better), {"axis": scale.axis}
+    )
     start = f"{names.arm(1)}: the" if names.numbered else "The"
     for chart in sensitivity_charts.pictures(found, None, term, axis):
         caption = (
@@ -97,7 +97,7 @@ def section(found: Findings) -> list[Block]:
     if tests := [
         line for d, names in each for line in _tests(d, f"{names.arm(1)}. " if several else "")
     ]:
-        lead = "A small p-value would be evidence for a statement, and against the assumptions."
+        lead = "A small p-value would speak against what is tested."
         blocks += [Heading("Tests of the assumptions"), lead, Bullets(tests)]
     for detail, names in each:
         of = f": {names.arm(1)}" if several else ""

@@ -77,7 +77,7 @@ def _weights(fitted: FittedTrial) -> list[str]:
     if options.strata:
         counted = (data.counted_in_strata or "").replace("subjects", "participants")
         said.append(
-            f"Each arm was weighted by the inverse of its share of the {counted} in each of "
+            f"The chance of each arm was its share of the {counted} in each of "
             f"{data.strata:,} strata of {and_list([names.of(name) for name in options.strata])}."
         )
     elif (p := options.p_assigned) is not None:

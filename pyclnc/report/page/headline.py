@@ -112,6 +112,10 @@ def _key(found: Findings) -> Key:
                 )
             own = [" ".join(own)]
         said += own
+    if several and main.measure == "difference":
+        said.append(
+            "Each comparison has its own weights, so the control arm's figures differ a little."
+        )
     if main.left_out is not None:
         said.append("The clusters are few, so the intervals are those of a jackknife.")
     if found.notes:
@@ -123,7 +127,7 @@ def _outcome(names: Names) -> str:
     data = names.data
     options = data.options
     baseline = (
-        f", with {names.of(options.before)} as its baseline"
+        f", allowing for {names.of(options.before)}"
         if options.before
         else ", which has no baseline"
     )

@@ -17,14 +17,17 @@ from .style import Names, Scale, p_cell
 def _other_measure(detail: Detail, other: Alternative) -> tuple[str, str]:
     family = detail.answer.fitted.data.trial.family
     if other.measure == "difference":
+        unadjusted = (
+            "" if detail.answer.fitted.method.balances else " It is not adjusted for the baseline."
+        )
         return "The difference at follow-up", (
             f"It compares the groups' {family.mean}s at follow-up, whereas the primary analysis "
-            "compares each person with their own baseline."
+            f"compares each person with their own baseline.{unadjusted}"
         )
     if family.is_ratio:
         return "Within participants", (
             "It compares each person with their own baseline, and is a ratio. So it is on another "
-            "scale, uses only those with both outcomes, and is often the less precise."
+            "scale, needs a baseline, and is often the less precise."
         )
     return "The change from baseline", (
         "It compares changes and not values at follow-up. The two differ only as far as the "

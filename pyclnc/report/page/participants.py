@@ -18,7 +18,7 @@ from ...prepare.accounting import FATES, account
 from ..blocks import Block, Flow, Grid, Heading
 from ..numbers import decimals_for
 from .plain import plain
-from .style import Names, and_list, capital, fixed
+from .style import Names, and_list, fixed
 
 _FEWEST = 3
 _TYPES = {"complier": "Compliers", "never_taker": "Never-takers", "always_taker": "Always-takers"}
@@ -62,7 +62,7 @@ def _arm(fitted: FittedTrial, arm: int, name: str) -> list[list[str]]:
             return ""
         return _in_clusters(len(np.unique(subjects.cluster[own & rows & data.grouped])))
 
-    lacking = {"Filled in" if fitted.fills else "Informing only the weights": count(~after)}
+    lacking = {"Filled in": count(~after)} if fitted.fills else {}
     if data.trial.has_baseline:
         lacking["No baseline"] = count(~before)
         lacking["No time for the baseline"] = count(before & after & ~subjects.complete())
@@ -105,14 +105,18 @@ def _flow(found: Findings) -> Flow:
     )
 
 
-def label(each: Characteristic, names: Names) -> str:
+def _label(each: Characteristic, names: Names, levels: int) -> str:
     name = names.of(each.variable)
     if each.level is None:
         return f"{name}, mean (SD)"
-    return f"{name}, n (%)" if each.level in ("1", "True") else f"{name}: {each.level}, n (%)"
+    return (
+        f"{name}, n (%)"
+        if each.level in ("1", "True") and levels == 1
+        else f"{name}: {each.level}, n (%)"
+    )
 
 
-def described(each: Characteristic | None, arm: int, digits: int) -> str:
+def _described(each: Characteristic | None, arm: int, digits: int) -> str:
     if each is None:
         return "0 (0.0%)"
     if each.level is not None:
@@ -127,10 +131,18 @@ def rows_by_arm(details: Sequence[Detail], part: str, *, by_type: bool = False) 
     """A row for each characteristic that any comparison has."""
     own = [{(c.variable, c.level): c for c in getattr(detail, part)} for detail in details]
     names, rows = Names(details[0].answer.fitted.data), []
-    for key, each in {key: c for found in own[::-1] for key, c in found.items()}.items():
+    every = {key: c for found in own[::-1] for key, c in found.items()}
+    levels = Counter(variable for variable, level in every if level != "missing")
+    for key, each in every.items():
         digits = decimals_for(float(np.nanmax([0, *each.spreads])))
-        cells = [described(found.get(key), 1, digits) for found in own]
-        rows.append([label(each, names), *cells, described(own[0].get(key), 0, digits)])
+        cells = [_described(found.get(key), 1, digits) for found in own]
+        rows.append(
+            [
+                _label(each, names, levels[each.variable]),
+                *cells,
+                _described(own[0].get(key), 0, digits),
+            ]
+        )
         for mean in each.by_type.values() if by_type else ():
             hidden = np.isnan(mean) or (each.level is None and each.seen.min() < _FEWEST)
             rows[-1].append("-" if hidden else f"{mean:.1%}" if each.level else fixed(mean, digits))
@@ -182,7 +194,7 @@ def _doses(found: Findings) -> list[Block]:
     dose = Names(data).of(data.options.received)
     blocks: list[Block] = [
         Grid(
-            [capital(dose), *(name for *_, name in arms)],
+            [dose, *(name for *_, name in arms)],
             rows,
             caption="The number of participants with each dose.",
         )

@@ -55,6 +55,7 @@ _PHRASES = {
     r"\beffectively\b": "the equivalent of",
     r"pairs that changed": "participants whose outcome changed",
     r"usable pair": "participant whose outcome changed",
+    r"the two-step fit's": "the two-step method's",
     r"\bthe sandwich\b": "the usual standard error",
     r"\bsandwich ": "usual ",
     r"\bWald interval": "usual interval",
@@ -91,6 +92,8 @@ def plain(text: str, data: AnalysisSet) -> str:
         who = f"{('untreated', 'treated')[received]} of {names.the_arm(assigned)}"
         group = f"group {group_name(data, DEFAULT, assigned, received)}"
         text = text.replace(group, f"group of the {hide(who)}")
+    if (after := data.options.after) in data.ones:
+        text = text.replace(f"'{after}' = '{data.ones[after]}'", "the outcome")
     text = re.sub(
         r"(?<![\w=])'([^']*)' = '([^']*)'", lambda m: hide(f"{names.of(m[1])}: {m[2]}"), text
     )

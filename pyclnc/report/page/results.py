@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import pandas as pd
@@ -27,6 +28,7 @@ _CONTRASTS = {
     PER_PROTOCOL.name: "Per protocol",
     AS_TREATED.name: "As treated",
 }
+_BEFORE_A_TIME = ("at", "in", "after", "by")
 _ENDS = ["estimate", "conf_low", "conf_high"]
 
 
@@ -52,7 +54,14 @@ def _chart(
         } | fields
     labels = list(map(charts.short, effects))
     return charts.intervals(
-        style, table, scale.heading, scale.is_ratio, subject, labels=labels, **fields
+        style,
+        table,
+        scale.heading,
+        scale.is_ratio,
+        subject,
+        labels=labels,
+        axis=scale.axis.replace("\n", " ") if style == "forest" else scale.axis,
+        **fields,
     )
 
 
@@ -63,7 +72,7 @@ def _observed(found: Findings) -> list[Block]:
     seen = [f"{detail.follow_up[0].seen[z]:,.0f}" for detail, z, _ in arms]
     rows = [row for row in rows_by_arm(found.details, "follow_up") if ": missing, n" not in row[0]]
     header = ["As observed", *(name for *_, name in arms)]
-    caption = f"{capital(Names(data).outcome)} as observed, with no adjustment."
+    caption = f"The observed values of {Names(data).outcome}, with no adjustment."
     return [Grid(header, [["Seen at follow-up", *seen], *rows], caption=caption)]
 
 
@@ -157,8 +166,11 @@ def _what_varies(joint: JointFits, names: Names) -> tuple[str, list[str]]:
     ]
     if len({fitted.data.options.before for fitted in joint.found}) > 1:
         return "outcome", labels
-    stems = {label.rpartition(" at ")[0] for label in labels}
-    return "visit", [label.rpartition(" at ")[2] for label in labels] if len(stems) == 1 else labels
+    words = [label.split() for label in labels]
+    shared = takewhile(lambda same: len(set(same)) == 1, zip(*words, strict=False))
+    # What they share is cut, up to a word such as "at": "Pain at week 4" becomes "week 4".
+    start = max((i for i, (word, *_) in enumerate(shared, 1) if word in _BEFORE_A_TIME), default=0)
+    return "visit", [" ".join(each[start:] or each) for each in words]
 
 
 def _equal_effects(joint: JointFits, what: str, scale: Scale) -> list[Block]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -87,6 +88,10 @@ class Scale:
     @property
     def heading(self) -> str:
         return capital(self.name) + (", percentage points" if self.percent else "")
+
+    @property
+    def axis(self) -> str:
+        return textwrap.fill(f"{self.heading} (95% CI)", 34)
 
     def number(self, value: float) -> str:
         with np.errstate(over="ignore"):
