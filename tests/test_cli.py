@@ -80,6 +80,19 @@ def test_power(capsys):
     assert str(pyclnc.power(scenario, 900, reps=50, seed=1)) in capsys.readouterr().out
 
 
+def test_a_clustered_plan_from_the_shell(capsys):
+    assumed = {"family": "continuous", "difference": -3, "sd": 6}
+    assumed |= {"cluster_size": 12, "icc": 0.03, "randomised": "clusters"}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in assumed.items()]
+    main(["power", *flags, "--term", "difference", "--json"])
+    found = json.loads(capsys.readouterr().out)
+    plan = pyclnc.sample_size(pyclnc.Scenario(**assumed), term="difference")
+    assert (found["clusters"], found["paragraph"]) == (plan.clusters, plan.paragraph)
+    assert found["scenario"].items() >= (assumed | {"delta": -3, "prevalence": None}).items()
+    assert main(["power", "--odds-ratio", "2", "--family", "continuous", "--sd", "6"]) == 1
+    assert "has no odds ratio" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("command", ["fit", "report", "compare", "power"])
 def test_help_has_an_example(command, capsys):
     with pytest.raises(SystemExit):

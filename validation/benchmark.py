@@ -115,7 +115,7 @@ def _over(work: str, what: str, own: float, base: float, limit: float, unit: str
     return Check(work, f"{what}: {own:,.3f} {unit} / {base:,.3f} {unit}", own / base, limit)
 
 
-def _with_covariates(n: int, **scenario: float) -> pd.DataFrame:
+def _with_covariates(n: int, **scenario: Any) -> pd.DataFrame:
     data, random = (
         pyclnc.Scenario(delta=0.5, **scenario).sample(n, seed=1),
         np.random.default_rng(1),

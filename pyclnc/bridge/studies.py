@@ -20,6 +20,7 @@ def _simulate(scenario: Request, **arguments: Any) -> Request:
     study = simulate(_scenario(**scenario), **arguments)
     kept = ("estimates", "std_errors", "rule_of_thumb", "seed", "notes")
     return {name: getattr(study, name) for name in kept} | {
+        "df": study.df.to_numpy(),
         "table": study.summary(),
         "report": {"text": repr(study)},
     }
@@ -27,7 +28,7 @@ def _simulate(scenario: Request, **arguments: Any) -> Request:
 
 def _plan(solver: str, scenario: Request, **arguments: Any) -> Request:
     plan = getattr(planning, solver)(_scenario(**scenario), **arguments)
-    return vars(plan) | {"curve": plan._curve(), "report": plan.summary()}
+    return plan._facts() | {"curve": plan._curve(), "report": plan.summary()}
 
 
 def _dataset(name: str, **arguments: Any) -> Request:
@@ -36,7 +37,7 @@ def _dataset(name: str, **arguments: Any) -> Request:
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {
-    "check_scenario": lambda scenario: _scenario(**scenario).delta,
+    "check_scenario": lambda scenario: _scenario(**scenario)._assumptions(),
     "sample": lambda scenario, **arguments: _scenario(**scenario).sample(**arguments),
     "limits": lambda scenario: _scenario(**scenario).limits(),
     "simulate": _simulate,

@@ -15,6 +15,7 @@ from ..version import __version__
 
 READING = ("sheet", "encoding", "decimal", "skip")
 _COLUMNS = "trial.csv --before y1 --after y2 --assigned z --received x"
+_PLAN = "--prevalence 0.3 --difference 0.1 --compliers 0.6 --method balanced --term difference"
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COLUMN"},
@@ -51,7 +52,7 @@ def build_parser() -> ArgumentParser:
             _report,
         ),
         ("compare", "set the methods side by side", f"{_COLUMNS} --methods all", _compare),
-        ("power", "find a trial's power or its size", "--odds-ratio 2 --compliers 0.6", _power),
+        ("power", "find a trial's power or its size", _PLAN, _power),
     ):
         command = commands.add_parser(
             name,
@@ -211,11 +212,15 @@ def _power(command: ArgumentParser) -> None:
     group = command.add_argument_group("scenario")
     effect = group.add_mutually_exclusive_group(required=True)
     _add(effect, "X", {"odds-ratio": "the subject-specific odds ratio in compliers"}, type=float)
-    _add(effect, "X", {"delta": "its logarithm"}, type=float)
-    for each in fields(Scenario):
-        if each.metadata and each.name != "delta":
-            text = f"{each.metadata['meaning']} (default {each.default:g})"
-            _add(group, "X", {each.name.replace("_", "-"): text}, type=float)
+    assumed = {each.name: each for each in fields(Scenario) if each.metadata}
+    for name in ("delta", "difference"):
+        _add(effect, "X", {name: assumed.pop(name).metadata["meaning"]}, type=float)
+    for name, each in assumed.items():
+        text, kind = each.metadata["meaning"], each.metadata["type"]
+        if each.default is not None:
+            text += f" (default {each.default})"
+        metavar = {float: "X", int: "N", str: "NAME"}[kind]
+        _add(group, metavar, {name.replace("_", "-"): text}, type=kind)
 
     group = command.add_argument_group("question")
     question = group.add_mutually_exclusive_group()
@@ -225,6 +230,8 @@ def _power(command: ArgumentParser) -> None:
     _add(group, "A", {"alpha": "two-sided level (default 0.05)"}, type=float, default=0.05)
     text = f"one of {', '.join(METHODS)} (default {DEFAULT.name})"
     _add(group, "NAME", {"method": text}, default=DEFAULT.name)
+    text = "what will be tested: delta, or the compliers' difference (default delta)"
+    _add(group, "NAME", {"term": text}, default="delta")
     _add(group, "N", {"reps": "check the power with this many synthetic trials"}, type=int)
     _replicates(group)
     _output(command)

@@ -15,6 +15,7 @@ from ..analyses.request import Request
 from ..columns.column import label_of, number_of
 from ..engine.parallel import resolve_seed
 from ..errors import ClncError, number
+from ..model.families import CONTINUOUS
 from ..options import declared
 from ..report import json_report
 from ..report.blocks import Heading
@@ -190,19 +191,19 @@ def _compare(arguments: Namespace) -> Output:
 
 
 def _power(arguments: Namespace) -> Output:
-    names = ["delta", *(each.name for each in fields(Scenario) if each.metadata)]
+    names = [each.name for each in fields(Scenario) if each.metadata]
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     if arguments.odds_ratio is not None:
+        if arguments.family == CONTINUOUS.name:
+            raise ClncError("A continuous outcome has no odds ratio. Give difference=.")
         given["delta"] = math.log(number("odds_ratio", arguments.odds_ratio, 0))
     scenario = Scenario(**given)
     options = {
-        name: getattr(arguments, name) for name in ("alpha", "method", "reps", "seed", "n_jobs")
+        name: getattr(arguments, name)
+        for name in ("alpha", "method", "term", "reps", "seed", "n_jobs")
     }
     if arguments.n is None:
         plan = planning.sample_size(scenario, arguments.power, **options)
     else:
         plan = planning.power(scenario, arguments.n, **options)
-    assumed = {name: getattr(scenario, name) for name in names}
-    listed = ", ".join(f"{name} {value:.4g}" for name, value in assumed.items())
-    reports = [plan.summary(), Report([f"Scenario: {listed}."])]
-    return reports, plan._facts() | {"scenario": assumed}
+    return [plan.summary()], plan._facts() | {"scenario": scenario._assumptions()}

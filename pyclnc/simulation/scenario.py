@@ -10,66 +10,99 @@ import numpy as np
 
 from ..engine.arrays import Array
 from ..engine.parallel import generator, resolve_seed
-from ..errors import ClncError, flag, number, whole_number
+from ..errors import ClncError, flag, number, one_of, whole_number
 from ..fitting.equations import Equations
 from ..methods.catalogue import DEFAULT, EXACT
 from ..methods.contrasts import AS_TREATED, ITT
 from ..methods.definition import Method
+from ..model.families import BINARY, CONTINUOUS
 from ..model.trial import Trial
-from .population import NODE_WEIGHTS, NODES, Logit, Population, Responding
+from .clusters import NO_CLUSTER
+from .outcomes import NODES, Binary, Continuous, Logit, moments
+from .population import Population, Responding
 
 if TYPE_CHECKING:  # the command line's help reads this module, and pandas is slow to import
     import pandas as pd
 
 
-def _assumed(default: float, meaning: str) -> Any:
-    return field(default=default, metadata={"meaning": meaning})
+class _Held(float):
+    """A scenario's own delta or difference, which `dataclasses.replace` hands back unasked.
+
+    So an effect that is given anew can be told from the one that it replaces.
+    """
+
+    beside: tuple[float, float | None] | None = None  # both, in the scenario that holds it
+
+
+_NO_EFFECT = _Held(0.0)
+
+
+def _assumed(default: object, meaning: str, read_as: type = float) -> Any:
+    return field(default=default, metadata={"meaning": meaning, "type": read_as})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A population and a design, in a trialist's terms. Effects are subject-specific log odds.
+    """A population and a design, in a trialist's terms.
+
+    `delta`, `alpha1`, `beta` and `gamma` are subject-specific log odds for a binary outcome, and
+    are in the outcome's units for a continuous one. `dataclasses.replace` varies a scenario. It
+    keeps whichever of `delta` and `difference` was given last, and the other follows.
 
     Attributes:
-        prevalence: The share with the outcome at baseline.
+        prevalence: The share with a binary outcome at baseline.
         correlation: The correlation of two measurements of one subject when nothing changes.
         compliers: The share who take the treatment if, and only if, assigned to it.
         always_takers: The share who take it in either arm. The rest never take it.
-        delta: The effect of treatment on compliers.
+        delta: The effect of treatment on compliers: a log odds ratio, or a mean difference.
         alpha1: The change without treatment in never-takers.
         beta: How much more compliers change without treatment than never-takers do.
         gamma: How much more always-takers change with treatment than compliers do.
         allocation: Subjects in the treatment arm for each one in the control arm.
         dropout: The share who lack a follow-up, at random.
+        difference: In place of `delta`, the compliers' risk at follow-up with treatment less that
+            without: 0.1 for 30% to 40%. For a continuous outcome it is the same as `delta`.
+        family: "binary" or "continuous".
+        sd: A continuous outcome's standard deviation, at baseline and at follow-up. It includes
+            the variation between clusters.
+        cluster_size: The subjects in each cluster or treatment group, dropouts included.
+        icc: The correlation between the follow-ups of two subjects in one cluster. Baselines are
+            not clustered, so adjusting for them removes none of the variation between clusters.
+        randomised: With `cluster_size`: "clusters" if whole clusters are assigned, or "subjects"
+            if subjects are, and only the treated are then put in groups.
 
     Examples:
         >>> import pyclnc
-        >>> pyclnc.Scenario(prevalence=0.2, compliers=0.6, delta=0.7).compliers
-        0.6
+        >>> round(pyclnc.Scenario(prevalence=0.3, difference=0.1).delta, 2)
+        0.64
     """
 
-    prevalence: float = _assumed(0.3, "share with the outcome at baseline")
+    prevalence: float = _assumed(0.3, "share with a binary outcome at baseline")
     correlation: float = _assumed(0.3, "correlation of two measurements of one subject")
     compliers: float = _assumed(0.7, "share of compliers")
     always_takers: float = _assumed(0.0, "share who take the treatment in either arm")
-    delta: float = _assumed(0.0, "the effect on compliers, as a log odds ratio")
-    alpha1: float = _assumed(0.0, "change in log odds without treatment, in never-takers")
+    delta: float = _assumed(_NO_EFFECT, "the compliers' log odds ratio, or their mean difference")
+    alpha1: float = _assumed(0.0, "change in log odds or mean without treatment, in never-takers")
     beta: float = _assumed(0.0, "further change without treatment, in compliers")
     gamma: float = _assumed(0.0, "further change with treatment, in always-takers")
     allocation: float = _assumed(1.0, "treatment arm's size over the control arm's")
     dropout: float = _assumed(0.0, "share who lack a follow-up")
+    difference: float | None = _assumed(None, "the compliers' risk difference: 0.1 is 10 points")
+    family: str = _assumed(BINARY.name, "binary or continuous", str)
+    sd: float | None = _assumed(None, "standard deviation of a continuous outcome")
+    cluster_size: int | None = _assumed(None, "subjects in each cluster or treatment group", int)
+    icc: float | None = _assumed(None, "correlation of two follow-ups in one cluster")
+    randomised: str | None = _assumed(None, "clusters, or subjects who are treated in groups", str)
     _population: Population = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        number("prevalence", self.prevalence, 0.001, 0.999, ends="[]")
-        number("correlation", self.correlation, 0, 0.85, ends="[]")
-        number("compliers", self.compliers, 0, 1, ends="(]")
-        number("always_takers", self.always_takers, 0, 1, ends="[)")
-        number("allocation", self.allocation, 0)
-        number("dropout", self.dropout, 0, 1, ends="[)")
-        for name in ("delta", "alpha1", "beta", "gamma"):
-            number(name, getattr(self, name), -10, 10, ends="[]")
-        vars(self).update({name: float(getattr(self, name)) for name in _ASSUMED})
+        self._keep("prevalence", 0.001, 0.999, "[]")
+        self._keep("compliers", 0, 1, "(]")
+        self._keep("always_takers", 0, 1, "[)")
+        self._keep("allocation", 0)
+        self._keep("dropout", 0, 1, "[)")
+        outcome = self._outcome()
+        self._settle_changes(outcome)
         never = 1 - self.compliers - self.always_takers
         if never < -1e-12:
             raise ClncError("compliers= and always_takers= add up to more than 1.")
@@ -78,7 +111,7 @@ class Scenario:
         responds = math.log((1 - self.dropout) / self.dropout) if self.dropout else math.inf
         population = Population(
             rho=0.0,
-            outcome=_baseline(self.prevalence, self.correlation),
+            outcome=outcome,
             assigned=Logit(math.log(self.allocation)),
             complier=Logit(math.log(self.compliers / never)) if never > 1e-12 else None,
             always_takers=self.always_takers,
@@ -88,7 +121,80 @@ class Scenario:
             beta=self.beta,
             gamma=self.gamma,
         )
-        object.__setattr__(self, "_population", population)
+        vars(self)["_population"] = self._clustered(population)
+
+    def _keep(
+        self, name: str, low: float = -math.inf, high: float = math.inf, ends: str = "()"
+    ) -> float:
+        """Check a number, and hold it as a float."""
+        vars(self)[name] = value = number(name, getattr(self, name), low, high, ends=ends)
+        return value
+
+    def _outcome(self) -> Binary | Continuous:
+        if self.family not in (BINARY.name, CONTINUOUS.name):
+            raise ClncError(
+                f"A scenario's family= is 'binary' or 'continuous', not {self.family!r}."
+            )
+        if self.family == BINARY.name:
+            if self.sd is not None:
+                raise ClncError("sd= would be ignored: it needs family='continuous'.")
+            return Binary.having(self.prevalence, self._keep("correlation", 0, 0.85, "[]"))
+        if self.prevalence != Scenario.prevalence:
+            raise ClncError("prevalence= would be ignored: it is for a binary outcome.")
+        if self.sd is None:
+            raise ClncError("family='continuous' needs sd=, the outcome's standard deviation.")
+        return Continuous(self._keep("sd", 0), self._keep("correlation", 0, 0.99, "[]"))
+
+    def _difference_is_given(self) -> bool:
+        delta, difference = self.delta, self.difference
+        if difference is None:
+            return False
+        held = [each.beside for each in (delta, difference) if isinstance(each, _Held)]
+        if len(held) == 1:  # the one that is new replaces the other
+            return isinstance(delta, _Held)
+        if held and held[0] in (None, held[1]):
+            return True
+        raise ClncError("Give delta= or difference=, not both: each follows from the other.")
+
+    def _settle_changes(self, outcome: Binary | Continuous) -> None:
+        bounds = (-10, 10, "[]") if outcome.family.is_ratio else (-math.inf, math.inf, "()")
+        alpha1, beta, _ = (self._keep(name, *bounds) for name in ("alpha1", "beta", "gamma"))
+        effects: tuple[float, float | None]
+        if self._difference_is_given():
+            difference = self._keep("difference")
+            effects = outcome.delta_for(difference, alpha1 + beta), difference
+        else:
+            effects = self._keep("delta", *bounds), None
+        for name, value in zip(("delta", "difference"), effects, strict=True):
+            vars(self)[name] = held = None if value is None else _Held(value)
+            if held is not None:
+                held.beside = effects
+
+    def _clustered(self, population: Population) -> Population:
+        if self.randomised is not None:
+            one_of("randomised=", self.randomised, ("subjects", "clusters"))
+        if self.cluster_size is None:
+            if self.icc is not None:
+                raise ClncError("icc= would be ignored: it needs cluster_size=.")
+            if self.randomised == "clusters":
+                raise ClncError("randomised='clusters' needs cluster_size= and icc=.")
+            return population
+        vars(self)["cluster_size"] = size = whole_number("cluster_size", self.cluster_size, 2)
+        if self.icc is None:
+            raise ClncError("cluster_size= needs icc=, the correlation within a cluster.")
+        if self.randomised is None:
+            raise ClncError(
+                "With cluster_size=, say what is randomised: randomised='clusters', or "
+                "randomised='subjects' if only the treated are in groups."
+            )
+        icc, whole = self._keep("icc", 0, 1, "[)"), self.randomised == "clusters"
+        return population.in_clusters(size, icc, self.allocation, whole=whole)
+
+    def _assumptions(self) -> dict[str, Any]:
+        """As plain values, with None for what does not apply."""
+        values = {name: getattr(self, name) for name in _ASSUMED}
+        values |= {name: float(value) for name, value in values.items() if isinstance(value, _Held)}
+        return values if self.family == BINARY.name else values | {"prevalence": None}
 
     @staticmethod
     def paper(
@@ -128,27 +234,38 @@ class Scenario:
             seed: Makes the draw repeatable.
 
         Returns:
-            The columns y1, y2, z, x, a baseline covariate v, and p = P(z=1|v).
+            The columns y1, y2, z, x, a baseline covariate v, and p = P(z=1|v). With
+            `cluster_size` there is also cluster, which is blank for those who are in no group.
 
         Examples:
             >>> import pyclnc
             >>> pyclnc.Scenario(delta=1).sample(500, seed=1).shape
             (500, 6)
         """
-        return self._sample(whole_number("n", n, 1), resolve_seed(seed), 0)
+        return self._sample(self._size(n, 1), resolve_seed(seed), 0)
+
+    def _size(self, n: object, least: int) -> int:
+        subjects = whole_number("n", n, least)
+        if self._population.clusters:
+            self._population.clusters.check(subjects)
+        return subjects
 
     def _sample(self, n: int, seed: int, replicate: int) -> pd.DataFrame:
         import pandas as pd
 
-        drawn, (v,) = self._population.draw(n, [generator(seed, replicate)])
+        drawn, (v,), cluster = self._population.draw(n, [generator(seed, replicate)])
         trial, complete = drawn.single(), self._population.responding is None
-        y1, y2 = (
-            y.astype(np.int64) if complete else np.where(y < 0, np.nan, y)
-            for y in (trial.before, trial.after)
-        )
+        y1, y2 = trial.before, trial.after
+        if self.family == BINARY.name:
+            y1, y2 = (
+                y.astype(np.int64) if complete else np.where(y < 0, np.nan, y) for y in (y1, y2)
+            )
         z, x = trial.assigned.astype(np.int64), trial.received.astype(np.int64)
         p = self._population.assigned.probability(v)
-        return pd.DataFrame({"y1": y1, "y2": y2, "z": z, "x": x, "v": v, "p": p})
+        table = pd.DataFrame({"y1": y1, "y2": y2, "z": z, "x": x, "v": v, "p": p})
+        if cluster is not None:
+            table["cluster"] = pd.Series(cluster[0] + 1).mask(cluster[0] == NO_CLUSTER)
+        return table
 
     def limits(self) -> pd.Series:
         """The value to which each estimator of delta tends, by quadrature.
@@ -164,7 +281,8 @@ class Scenario:
         """
         import pandas as pd
 
-        trial, v = self._population.table()
+        trial, node = replace(self._population, clusters=None).table()
+        v = NODES[node]
         solved = {
             f"{DEFAULT.name}_null": _solve(trial, DEFAULT),
             f"{DEFAULT.name}_cov": _solve(_as_in_the_paper(trial, v, DEFAULT), DEFAULT),
@@ -179,11 +297,13 @@ class Scenario:
     def _replicates(self, n: int, seed: int, replicates: range, method: Method) -> Trial:
         """A batch of samples, ready to be fitted."""
         generators = [generator(seed, replicate) for replicate in replicates]
-        return self._as_analysed(*self._population.draw(n, generators), method)
+        trial, v, _ = self._population.draw(n, generators)
+        return self._as_analysed(trial, v, method)
 
-    def _large_sample(self, method: Method) -> Equations:
-        """A method, solved on the whole population."""
-        return _solve(self._as_analysed(*self._population.table(), method), method)
+    def _large_sample(self, method: Method) -> tuple[Equations, Array]:
+        """A method, solved on the whole population; and each row's node."""
+        trial, node = self._population.table()
+        return _solve(self._as_analysed(trial, NODES[node], method), method), node
 
 
 _ASSUMED = [each.name for each in fields(Scenario) if each.metadata]
@@ -204,7 +324,7 @@ class _PaperScenario(Scenario):
 
     def __post_init__(self) -> None:
         rho = number("rho", self.rho, -1, 1)
-        effects = {
+        effects: dict[str, Any] = {
             name: number(name, getattr(self, name), -10, 10, ends="[]")
             for name in ("alpha1", "alpha2", "beta")
         }
@@ -214,14 +334,14 @@ class _PaperScenario(Scenario):
         slope, responds = 1 / math.sqrt(1 + rho**2), Logit(1.0, 0.5 / math.sqrt(1 + rho))
         population = Population(
             rho=rho,
-            outcome=Logit(-1.0, slope),
+            outcome=Binary(Logit(-1.0, slope)),
             assigned=Logit(0.0, -1.0),
             complier=Logit(0.0, slope / 2),
             always_takers=0.0,
             responding=Responding(responds, responds, 0.5, 0.5) if missing else None,
             **effects,
         )
-        prevalence, correlation = _moments(-1.0, slope * math.sqrt(2 + 2 * rho))
+        prevalence, correlation = moments(-1.0, slope * math.sqrt(2 + 2 * rho))
         vars(self).update(
             effects,
             rho=rho,
@@ -275,23 +395,3 @@ def _as_in_the_paper(trial: Trial, v: Array, method: Method) -> Trial:
 
 def _solve(trial: Trial, method: Method) -> Equations:
     return Equations(method, method.weighted(trial, 0.0))
-
-
-def _moments(intercept: float, spread: float) -> tuple[float, float]:
-    """The prevalence, and the correlation of two measurements, for a normal logit."""
-    risk = Logit(intercept, spread).probability(NODES)
-    mean = float(risk @ NODE_WEIGHTS)
-    return mean, float((risk - mean) ** 2 @ NODE_WEIGHTS / max(mean * (1 - mean), 1e-300))
-
-
-def _baseline(prevalence: float, correlation: float) -> Logit:
-    """The subject-specific logit along U + V that has these two moments."""
-    from scipy.optimize import brentq  # slow to import, and no fit needs it
-
-    def intercept(spread: float) -> float:
-        return float(brentq(lambda a: _moments(a, spread)[0] - prevalence, -200, 200))
-
-    spread = 0.0
-    if correlation > 1e-12:
-        spread = brentq(lambda s: _moments(intercept(s), s)[1] - correlation, 0, 40)
-    return Logit(intercept(spread), spread / math.sqrt(2))

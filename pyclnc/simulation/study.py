@@ -8,14 +8,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
 from ..engine.parallel import resolve_seed, run_batches
 from ..engine.replicates import batch_size
-from ..errors import ClncError, number, one_of, warn, whole_number
-from ..fitting.batch import Refit
-from ..fitting.wald import critical_value
-from ..methods.catalogue import DEFAULT, METHODS
+from ..errors import ClncError, number, warn, whole_number
+from ..methods.catalogue import DEFAULT
+from .analysis import DELTA, Analysis, critical_values
 from .scenario import Scenario
+
+_PSEUDO_WEIGHT = 0.5
+_CLUSTERED_BATCH = 20  # such trials are fitted one by one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +30,7 @@ class Study:
         rule_of_thumb: How many replicates needed a pseudo-observation.
         seed: The seed that repeats this study.
         notes: Every warning that was given.
+        df: Each replicate's degrees of freedom: infinite, unless it needed the jackknife.
 
     Examples:
         >>> import pyclnc
@@ -46,6 +48,7 @@ class Study:
     rule_of_thumb: int
     seed: int
     notes: tuple[str, ...]
+    df: pd.Series
 
     def sample(self, replicate: int) -> pd.DataFrame:
         """The synthetic trial behind one row of `estimates`.
@@ -85,7 +88,7 @@ class Study:
             len(self.estimates),
         )
         sd = errors.std()
-        coverage = (errors.abs() <= critical_value(alpha) * self.std_errors).sum() / count
+        coverage = (errors.abs() <= self._margins(alpha)).sum() / count
         table = {
             "truth": self.truth,
             "bias": errors.mean(),
@@ -102,36 +105,21 @@ class Study:
         }
         return pd.DataFrame(table).rename_axis("term")
 
+    def _margins(self, alpha: float) -> pd.DataFrame:
+        """Half the width of each interval."""
+        return self.std_errors.mul(critical_values(alpha, self.df.to_numpy()), axis=0)
+
     def __repr__(self) -> str:
         table = self.summary().iloc[:, :6].round(4).to_string()
+        needed = []
+        if self.scenario._population.outcome.family.is_ratio and DELTA in self.truth:
+            needed.append(f"; {self.rule_of_thumb:,} needed a pseudo-observation")
+        if self.scenario.cluster_size:
+            needed.append(f"; {np.isfinite(self.df).sum():,} needed the jackknife")
         return (
             f"{len(self.estimates):,} synthetic trials of {self.n:,} subjects, method "
-            f"{self.method}, seed {self.seed}; {self.rule_of_thumb:,} needed a "
-            f"pseudo-observation\n{table}"
+            f"{self.method}, seed {self.seed}{''.join(needed)}\n{table}"
         )
-
-
-def check_scenario(scenario: object) -> None:
-    if not isinstance(scenario, Scenario):
-        raise ClncError(f"The scenario must be a Scenario, not {type(scenario).__name__}.")
-
-
-def _truth(scenario: Scenario, method: str) -> pd.Series:
-    population, truth = scenario._population, {}
-    if METHODS[method].for_compliers:
-        truth = {"alpha1": population.alpha1, "alpha2": population.alpha2}
-        if population.complier is None:
-            truth["alpha1"] += population.beta
-        else:
-            truth["beta"] = population.beta
-        if population.always_takers:
-            truth["gamma"] = population.gamma
-    return pd.Series(truth | {"delta": scenario.delta}, dtype=float)
-
-
-def _batch(scenario: Scenario, n: int, refit: Refit, seed: int, replicates: range) -> Array:
-    trial = scenario._replicates(n, seed, replicates, METHODS[refit.method])
-    return refit.fit(trial.for_change_alone(), std_errors=True)
 
 
 def simulate(
@@ -140,10 +128,13 @@ def simulate(
     reps: int = 1000,
     seed: int | None = None,
     n_jobs: int | None = None,
-    pseudo_weight: float = 0.5,
+    pseudo_weight: float = _PSEUDO_WEIGHT,
     method: str = DEFAULT.name,
+    term: str = DELTA,
 ) -> Study:
     """Fit many synthetic trials.
+
+    Clustered trials are fitted with `cluster=`, and by the jackknife wherever a fit asks for it.
 
     Args:
         scenario: The population and the design.
@@ -154,6 +145,8 @@ def simulate(
             `joblib.parallel_config` says.
         pseudo_weight: As in `fit`.
         method: As in `fit`.
+        term: "delta" for the fit's own terms, or "difference" for the compliers' means at
+            follow-up and their difference, as `Fit.marginal` gives them.
 
     Returns:
         The estimates, with their bias, spread and coverage.
@@ -164,15 +157,20 @@ def simulate(
         >>> print(study.estimates["delta"].mean().round(1))
         1.0
     """
-    check_scenario(scenario)
-    n, reps, seed = whole_number("n", n, 10), whole_number("reps", reps, 1), resolve_seed(seed)
+    analysis = Analysis(scenario, method, term)
+    n, reps, seed = scenario._size(n, 10), whole_number("reps", reps, 1), resolve_seed(seed)
     number("pseudo_weight", pseudo_weight, 0, ends="[)")
-    truth = _truth(scenario, one_of("method", method, METHODS))
-    spans = {term: slice(i, i + 1) for i, term in enumerate(truth.index[:-1])}
-    work = partial(_batch, scenario, n, Refit(method, pseudo_weight, spans), seed)
-    estimates, std_errors, padded = run_batches(work, reps, batch_size(n), n_jobs, "simulation")
-    failed = int(np.isnan(estimates[:, -1]).sum())
-    notes = (f"{failed:,} of {reps:,} replicates have no estimate.",) if failed else ()
+    if pseudo_weight not in (0, _PSEUDO_WEIGHT) and not analysis.is_log_ratio:
+        raise ClncError("pseudo_weight= would be ignored: only an odds ratio needs it.")
+    batch = min(batch_size(n), _CLUSTERED_BATCH) if scenario.cluster_size else batch_size(n)
+    work, truth = partial(analysis.replicates, n, pseudo_weight, seed), analysis.truth
+    estimates, std_errors, padded, df = run_batches(work, reps, batch, n_jobs, "simulation")
+    failed, notes = np.isnan(estimates[:, -1]), []
+    if failed.any():
+        notes.append(f"{failed.sum():,} of {reps:,} replicates have no estimate.")
+    if lost := np.count_nonzero(np.isnan(std_errors[~failed, -1])):
+        notes.append(f"{lost:,} of {reps:,} replicates have an estimate but no standard error.")
     warn(notes)
     first, second = (pd.DataFrame(each, columns=truth.index) for each in (estimates, std_errors))
-    return Study(scenario, n, method, first, second, truth, int(padded[:, -1].sum()), seed, notes)
+    needed, degrees = int(padded[:, -1].sum()), pd.Series(df[:, -1])
+    return Study(scenario, n, method, first, second, truth, needed, seed, tuple(notes), degrees)

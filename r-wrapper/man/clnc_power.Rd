@@ -12,7 +12,8 @@ clnc_power(
   method = "two_step",
   reps = NULL,
   seed = NULL,
-  n_jobs = NULL
+  n_jobs = NULL,
+  term = "delta"
 )
 
 clnc_sample_size(
@@ -22,7 +23,8 @@ clnc_sample_size(
   method = "two_step",
   reps = NULL,
   seed = NULL,
-  n_jobs = NULL
+  n_jobs = NULL,
+  term = "delta"
 )
 }
 \arguments{
@@ -42,17 +44,22 @@ it is drawn from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 
 \item{n_jobs}{The number of workers; -1 for every core.}
 
+\item{term}{\code{"delta"}, or \code{"difference"} for the difference in the compliers' means at follow-up,
+as \code{\link[=clnc_marginal]{clnc_marginal()}} gives it.}
+
 \item{power}{The power wanted.}
 }
 \value{
-A list with \code{n}, \code{power} and, with \code{reps}, \code{simulated_power} and \code{simulated_mcse}.
-\code{plot()} draws its power curve.
+A list with \code{n}, \code{power} and a \code{paragraph} for a protocol. With clusters it has
+\code{clusters}, \code{clusters_by_arm} (the control arm first) and \code{df}; with \code{reps}, \code{simulated_power}
+and \code{simulated_mcse}. \code{plot()} draws its power curve.
 }
 \description{
-For the two-sided Wald test of no effect on compliers, from the large-sample variance.
+For the two-sided test of no effect on compliers, from the large-sample variance. Clusters are
+planned with t, and \code{clnc_sample_size()} rounds up to whole clusters in each arm.
 }
 \examples{
-scenario <- clnc_scenario(compliers = 0.6, delta = log(2), dropout = 0.1)
-clnc_power(scenario, n = 1500)
-plot(clnc_sample_size(scenario, power = 0.8))
+scenario <- clnc_scenario(prevalence = 0.3, difference = 0.1, compliers = 0.6, dropout = 0.1)
+clnc_power(scenario, n = 1500, method = "balanced", term = "difference")
+plot(clnc_sample_size(scenario, power = 0.8, method = "balanced", term = "difference"))
 }

@@ -15,13 +15,19 @@ clnc_scenario(
   beta = 0,
   gamma = 0,
   allocation = 1,
-  dropout = 0
+  dropout = 0,
+  difference = NULL,
+  family = "binary",
+  sd = NULL,
+  cluster_size = NULL,
+  icc = NULL,
+  randomised = NULL
 )
 
 clnc_paper_scenario(rho = 0, alpha1 = 1, alpha2 = 1, beta = 0, missing = FALSE)
 }
 \arguments{
-\item{prevalence}{The share with the outcome at baseline.}
+\item{prevalence}{The share with a binary outcome at baseline.}
 
 \item{correlation}{The correlation of two measurements of one subject when nothing changes.}
 
@@ -29,7 +35,7 @@ clnc_paper_scenario(rho = 0, alpha1 = 1, alpha2 = 1, beta = 0, missing = FALSE)
 
 \item{always_takers}{The share who take it in either arm. The rest never take it.}
 
-\item{delta}{The effect of treatment on compliers.}
+\item{delta}{The effect of treatment on compliers: a log odds ratio, or a mean difference.}
 
 \item{alpha1}{The change without treatment in never-takers.}
 
@@ -40,6 +46,22 @@ clnc_paper_scenario(rho = 0, alpha1 = 1, alpha2 = 1, beta = 0, missing = FALSE)
 \item{allocation}{Subjects in the treatment arm for each one in the control arm.}
 
 \item{dropout}{The share who lack a follow-up, at random.}
+
+\item{difference}{In place of \code{delta}, the compliers' risk at follow-up with treatment less that
+without: 0.1 for a rise from 0.3 to 0.4. For a continuous outcome it is the same as \code{delta}.}
+
+\item{family}{\code{"binary"} or \code{"continuous"}.}
+
+\item{sd}{A continuous outcome's standard deviation, at baseline and at follow-up. It includes
+the variation between clusters.}
+
+\item{cluster_size}{The subjects in each cluster or treatment group, dropouts included.}
+
+\item{icc}{The correlation between the follow-ups of two subjects in one cluster. Baselines are
+not clustered, so adjusting for them removes none of the variation between clusters.}
+
+\item{randomised}{With \code{cluster_size}: \code{"clusters"} if whole clusters are assigned, or
+\code{"subjects"} if subjects are, and only the treated are then put in groups.}
 
 \item{rho}{The correlation of the unseen covariate with the seen one.}
 
@@ -52,9 +74,14 @@ A scenario, for \code{\link[=clnc_simulate]{clnc_simulate()}} and \code{\link[=c
 }
 \description{
 \code{clnc_scenario()} describes it in a trialist's terms, and \code{clnc_paper_scenario()} is the design
-of Bartolucci's simulations. Effects are subject-specific log odds.
+of Bartolucci's simulations. \code{delta}, \code{alpha1}, \code{beta} and \code{gamma} are subject-specific log odds
+for a binary outcome, and are in the outcome's units for a continuous one.
 }
 \examples{
-clnc_scenario(prevalence = 0.2, compliers = 0.6, delta = log(2))
+clnc_scenario(prevalence = 0.2, compliers = 0.6, difference = 0.1)
+clnc_scenario(
+  family = "continuous", delta = 3, sd = 6,
+  cluster_size = 12, icc = 0.03, randomised = "clusters"
+)
 clnc_paper_scenario(rho = 0.75, alpha1 = 2, alpha2 = 1, beta = -1)
 }

@@ -13,7 +13,8 @@ clnc_simulate(
   seed = NULL,
   n_jobs = 1,
   pseudo_weight = 0.5,
-  method = "two_step"
+  method = "two_step",
+  term = "delta"
 )
 
 clnc_sample(scenario, n, seed = NULL)
@@ -38,14 +39,19 @@ added and an empty cell is an error.}
 
 \item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
 \code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
+
+\item{term}{\code{"delta"}, or \code{"difference"} for the difference in the compliers' means at follow-up,
+as \code{\link[=clnc_marginal]{clnc_marginal()}} gives it.}
 }
 \value{
-\code{clnc_sample()} gives a synthetic trial. \code{clnc_limits()} gives the value to which each
-estimator of \code{delta} tends. \code{clnc_simulate()} gives a list with \code{estimates}, \code{std_errors} and
-\code{table}: by term, the bias, spread, coverage and failures, with Monte Carlo errors.
+\code{clnc_sample()} gives a synthetic trial. With \code{cluster_size} it has a column \code{cluster},
+which is \code{NA} for those who are in no group. \code{clnc_limits()} gives the value to which each
+estimator of \code{delta} tends. \code{clnc_simulate()} gives a list with \code{estimates}, \code{std_errors},
+their \code{df}, and \code{table}: by term, the bias, spread, coverage and failures, with Monte Carlo
+errors.
 }
 \description{
-Synthetic trials, and the limits of the estimators
+Clustered trials are fitted with \code{cluster}, and by \code{\link[=clnc_jackknife]{clnc_jackknife()}} wherever a fit asks for it.
 }
 \examples{
 scenario <- clnc_paper_scenario(alpha1 = 2, alpha2 = 1, beta = -1)

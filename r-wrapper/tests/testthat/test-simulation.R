@@ -24,3 +24,31 @@ test_that("set.seed governs a draw without a seed", {
   expect_identical(draw(1), draw(1))
   expect_false(identical(draw(1), draw(2)))
 })
+
+test_that("sizes for the difference are those of R's own formulas", {
+  risks <- clnc_scenario(prevalence = 0.3, difference = 0.1, compliers = 1)
+  expected <- 2 * power.prop.test(p1 = 0.3, p2 = 0.4, power = 0.8)$n
+  expect_equal(clnc_sample_size(risks, term = "difference")$n, expected, tolerance = 0.02)
+  expect_refusal(clnc_scenario(delta = 0, difference = 0.1), "not both")
+
+  practices <- clnc_scenario(
+    family = "continuous", delta = 3, sd = 6, compliers = 1,
+    cluster_size = 12, icc = 0.03, randomised = "clusters"
+  )
+  plan <- clnc_power(practices, 192, term = "difference")
+  of_means <- power.t.test(8, 3, 6 * sqrt((1 + 11 * 0.03) / 12), strict = TRUE)
+  expect_equal(plan$power, of_means$power, tolerance = 1e-6)
+  expect_equal(plan$clusters_by_arm, c(8, 8))
+  expect_match(plan$paragraph, "16 clusters of 12")
+  expect_output(print(practices), "continuous")
+  expect_equal(max(plot(plan)$n), 384)
+})
+
+test_that("a clustered study is analysed as its sample would be", {
+  scenario <- clnc_scenario(difference = 0.2, cluster_size = 8, icc = 0.05, randomised = "subjects")
+  study <- clnc_simulate(scenario, 400, reps = 2, seed = 1, term = "difference")
+  trial <- clnc_sample(scenario, 400, seed = 1)
+  expect_identical(is.na(trial$cluster), trial$x == 0)
+  expect_warning(fit <- clnc(model, trial, cluster = cluster), "no group")
+  expect_equal(study$std_errors$difference[1], clnc_marginal(fit)["difference", "std.error"])
+})

@@ -1,0 +1,170 @@
+"""An analysis of the whole population, which gives its limit and its precision at any size."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, ndtr
+
+from ..engine.arrays import Array
+from ..errors import ClncError
+from ..fitting.notes import FEW_CLUSTERS
+from ..fitting.screening import FEW_PAIRS
+from ..methods.catalogue import EXACT, RECOMMENDED
+from ..model import compliers
+from ..model.families import BINARY, seen
+from ..model.totals import of_single_trial
+from ..model.trial import Trial
+from ..model.types import COMPLIERS
+from .analysis import DELTA, Analysis, critical_values
+from .outcomes import NODE_WEIGHTS, NODES
+from .population import POPULATION
+
+_RARELY = 0.01  # at this chance of a total below 0, kappa has lost about 3 points of power
+_FEW_COMPLIERS = 10  # with fewer in an arm, the power is some 4 points or more too high
+_VERY_FEW_CLUSTERS = 6  # likewise, since the jackknife is conservative
+_CHECK = "Check it with reps=."
+_TOO_FEW = f"too few for a large-sample formula. {_CHECK}"
+
+
+class Precision(NamedTuple):
+    std_error: float
+    df: float = math.inf
+    jackknife: bool = False  # whether a fit is expected to ask for it
+
+
+class LargeSample:
+    """Its variances are those of a trial of one subject."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.clusters = analysis, analysis.scenario._population.clusters
+        solved, (node,) = analysis.scenario._large_sample(analysis.estimator)
+        if solved.failed.any():
+            raise ClncError("In this scenario too few compliers change for delta to be estimated.")
+        self.limit, added = analysis.influence(solved)
+        self._split_variance(solved.weighted.trial.single(), node, added)
+        self._solved = solved
+
+    def __reduce__(self) -> tuple[type[LargeSample], tuple[Analysis]]:
+        """A plan holds it, and solved equations cannot be pickled."""
+        return LargeSample, (self.analysis,)
+
+    def _split_variance(self, rows: Trial, node: Array, added: Array) -> None:
+        """By arm: what clustered subjects add alone, and with each other member of their cluster.
+
+        Two members are independent given the cluster's luck, so the second is the mean square of
+        their influence's mean at each node.
+        """
+        squares, grouped = POPULATION * added**2 / rows.freq, np.zeros(len(node), dtype=bool)
+        if self.clusters:
+            grouped = rows.received | self.clusters.randomised
+        cell, cells = (len(NODES) * rows.assigned + node)[grouped], 2 * len(NODES)
+        own, sums, mass = (
+            np.bincount(cell, each[grouped], cells).reshape(2, -1)
+            for each in (squares, added, rows.freq)
+        )
+        self.ungrouped, self.own = float(squares[~grouped].sum()), own.sum(axis=1)
+        self.shared = POPULATION * (sums**2 / np.where(mass > 0, mass, 1.0)).sum(axis=1)
+
+    def precision(self, n: int) -> Precision:
+        clusters = self.clusters
+        if clusters is None:
+            return Precision(math.sqrt(self.ungrouped / n))
+        if clusters.randomised:
+            counts = np.array(clusters.by_arm(n), dtype=float)
+            size = n / counts.sum()
+            rounding = clusters.arms(n) / (size * counts)  # of the arms, to whole clusters
+            variance = (self.own + (size - 1) * self.shared) @ rounding
+            few = bool(counts.min() < FEW_CLUSTERS)
+            return Precision(math.sqrt(variance / n), float(counts.sum() - 2), few)
+        of_groups = self.own + (clusters.size - 1) * self.shared
+        variance = self.ungrouped + of_groups.sum()
+        # Satterthwaite's: only the groups' part of the variance rests on few units.
+        spare = np.maximum(clusters.members(n) / clusters.size - 1, 1)
+        df = float(variance**2 / (of_groups**2 / spare).sum())
+        effective = clusters.arms(n) / (
+            1 + (clusters.size - 1) * np.array(clusters.grouped)
+        )  # Kish
+        return Precision(math.sqrt(variance / n), df, round(effective.min()) < FEW_CLUSTERS)
+
+    def power(self, n: int, alpha: float) -> float:
+        """Of the two-sided test. With finite df it is averaged over the estimated error."""
+        std_error, df, _ = self.precision(n)
+        shift, critical = self.limit / std_error, critical_values(alpha, df)
+        if df < math.inf:
+            critical = critical * np.sqrt(chdtri(df, ndtr(NODES)) / df)
+        rejects = ndtr(shift - critical) + ndtr(-shift - critical)
+        return float(rejects @ NODE_WEIGHTS if df < math.inf else rejects)
+
+    def notes(self, n: int) -> list[str]:
+        """Why the power at this size should not be taken as it stands."""
+        found = []
+        if not self.analysis.estimator.as_randomised:
+            scarce = self._few_changes if self.analysis.is_log_ratio else self._few_subjects
+            found = [self._bias(n), scarce(n)]
+        return [note for note in (*found, self._few_clusters(n)) if note]
+
+    def _bias(self, n: int) -> str | None:
+        truth = self.analysis.truth.iloc[-1]
+        if abs(self.limit - truth) <= self.precision(n).std_error / 4:
+            return None
+        note = (
+            f"The estimate tends to {self.limit:.3f}, not to {truth:.3f}, and the power reflects "
+            "that bias."
+        )
+        if self.analysis.term != DELTA:
+            return note
+        return f"{note} method='{EXACT.name}' and method='{RECOMMENDED.name}' have none."
+
+    def _few_changes(self, n: int) -> str | None:
+        weighted, smoothing, scale = (
+            self._solved.weighted,
+            self._solved.model.smoothing,
+            n / POPULATION,
+        )
+        pairs = compliers.pair_support(weighted)[0].min() * scale
+        if pairs < FEW_PAIRS:
+            return f"Effectively {pairs:.1f} complier pairs will change in one arm, {_TOO_FEW}"
+        if smoothing is not None:
+            rarest = min(smoothing.totals[kind].min() for kind in COMPLIERS) * scale
+            if rarest < FEW_PAIRS:
+                return (
+                    f"Only {rarest:.1f} compliers are expected to change in the rarer direction, "
+                    f"{_TOO_FEW}"
+                )
+        elif self.analysis.estimator.subtracts:
+            totals, covariance = compliers.complier_totals(of_single_trial(weighted))
+            if ndtr(-totals * np.sqrt(scale / covariance.diagonal())).sum() > _RARELY:
+                return (
+                    "An implied total of compliers will often be near 0 or below, so the power is "
+                    f"less than a large-sample formula gives. {_CHECK}"
+                )
+        return None
+
+    def _few_subjects(self, n: int) -> str | None:
+        rows, share = self._solved.weighted.trial.single(), self.analysis.scenario.compliers
+        followed = rows.freq * seen(rows.after) * (n / POPULATION)
+        effective = np.bincount(rows.assigned, followed).min() * share**2
+        if effective < _FEW_COMPLIERS:
+            return (
+                f"Effectively {effective:.1f} compliers will be followed up in one arm, {_TOO_FEW}"
+            )
+        if rows.family is BINARY:
+            rarest = np.bincount(2 * rows.assigned + (rows.after == 1), followed, 4).min()
+            if rarest < FEW_PAIRS:
+                return f"One arm is expected to have {rarest:.1f} of the rarer outcome, {_TOO_FEW}"
+        return None
+
+    def _few_clusters(self, n: int) -> str | None:
+        clusters = self.clusters
+        if clusters is None or not clusters.randomised:
+            return None
+        fewest = min(clusters.by_arm(n))
+        if fewest >= _VERY_FEW_CLUSTERS:
+            return None
+        return (
+            f"With only {fewest} clusters in an arm the jackknife is conservative, so the power "
+            f"is less than t gives. {_CHECK}"
+        )
