@@ -55,6 +55,7 @@ coverage: .venv/dev
 
 studies: .venv/dev
 	"$(BIN)/python" -m validation.studies
+	"$(BIN)/python" -m validation.planning
 
 reproduce: .venv/dev
 	"$(BIN)/python" -m validation.paper build/paper
