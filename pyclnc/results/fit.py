@@ -111,7 +111,7 @@ class Fit(Coefficients):
         """
         means = marginal(self._fitted)
         table = means_table(means, alpha)
-        warn(getattr(means, "notes", ()))
+        warn(note for note in getattr(means, "notes", ()) if note not in self.notes)
         return table
 
     def robust_interval(self, alpha: float = 0.05) -> list[tuple[float, float]]:

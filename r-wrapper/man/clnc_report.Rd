@@ -14,7 +14,11 @@ clnc_report(
   seed = NULL,
   direct = NULL,
   dropout_control = NULL,
-  dropout_treatment = NULL
+  dropout_treatment = NULL,
+  primary = NULL,
+  better = NULL,
+  figures = NULL,
+  primary_visit = NULL
 )
 }
 \arguments{
@@ -22,7 +26,7 @@ clnc_report(
 
 \item{format}{\code{"text"}, \code{"markdown"}, \code{"html"} or \code{"latex"}; for a fit also \code{"json"}.}
 
-\item{file}{The page to write, such as \code{"report.html"}; another format's ending is refused. One
+\item{file}{The file to write, ending in \code{.docx} or \code{.html}; another ending is refused. One
 that exists is replaced once the new one is whole.}
 
 \item{title}{The page's heading.}
@@ -34,13 +38,22 @@ that exists is replaced once the new one is whole.}
 \item{seed}{The bootstrap's seed.}
 
 \item{direct, dropout_control, dropout_treatment}{A grid, as in \code{\link[=clnc_sensitivity]{clnc_sensitivity()}}.}
+
+\item{primary}{The measure of the headline and the main figure: \code{"difference"} or \code{"delta"}. By
+default the difference for a balanced fit, and otherwise \code{delta}.}
+
+\item{better}{\code{"lower"} or \code{"higher"}, so that the report can say which arm an effect favours.}
+
+\item{figures}{A folder in which to save each figure too, as PNG at 300 dpi and as SVG.}
+
+\item{primary_visit}{Of several visits, the main analysis; by default the first.}
 }
 \value{
 A string or, with \code{file}, the page's path, invisibly.
 }
 \description{
-With \code{file}, writes a fit's results section as one HTML page that needs no network and prints
-on A4. It has the estimand, the flow of subjects, the results, the checks, a methods paragraph
+With \code{file}, writes a fit's results section as a Word file, or as one HTML page that needs no
+network. It has the estimand, the flow of subjects, the results, the checks, a methods paragraph
 and how to reproduce it, and holds no subject's row. For \code{\link[=clnc_fit_many]{clnc_fit_many()}} it adds the visits or
 subgroups to the first fit, or to that of the whole trial.
 }

@@ -43,11 +43,12 @@ term, the smallest departure that changes the 95\% interval's verdict, with a \c
 }
 \description{
 Recomputes the balanced \code{delta} and the compliers' difference if assignment acts by itself, or
-if dropout is informative. It is for binary and continuous outcomes without modifiers.
+if dropout is informative. It needs a fit without modifiers. Counts, ordinal outcomes and
+proportions get the difference alone. With \code{dropout = "at_random"}, 0 is the fit itself.
 }
 \details{
 Every combination of the values is used; with none, a grid is chosen. They are log odds ratios
-for a binary outcome, and shifts of the mean change for a continuous one.
+for a binary outcome, and shifts of the mean at follow-up for any other.
 }
 \examples{
 fit <- clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "balanced")

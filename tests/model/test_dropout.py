@@ -313,7 +313,7 @@ def test_the_check_of_by_type_is_the_difference_at_baseline_among_those_followed
 def test_the_check_warns_wherever_a_difference_in_means_is_given():
     data, words = visits_trial("binary", 2000), "dropout='at_random'"
     data["y2"] = data["y2"].mask((data["y1"] == data["z"]) & (data["v"] > 0))
-    warned(data, f"Use {words}", method="balanced", family="continuous")
+    warned(data, f"Use {words}", method="balanced", family="continuous").marginal()  # once
     warned(data, "Use method='balanced'", method="kappa", family="continuous")
     binary = fit(data, method="balanced")
     with pytest.warns(pyclnc.ClncWarning, match=words):
