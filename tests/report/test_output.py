@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import pyclnc
-from pyclnc.analyses import findings
 from pyclnc.cli import main
 from pyclnc.report.document import Report
 from pyclnc.report.quoting import python_literal, shell_command
+from pyclnc.results import reporting
 from tests.helpers import COLUMNS, FLAGS, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
 @pytest.mark.parametrize("name", ["x.pdf", "x.DOC", "x.md", "x.tex", "x.html.gz"])
 def test_another_format_is_refused_before_any_work(trial, tmp_path, monkeypatch, capsys, name):
     results = fit(trial), pyclnc.fit_many(trial, **COLUMNS, by="site")
-    monkeypatch.delattr(findings, "marginal")
+    monkeypatch.delattr(reporting, "findings")
     for result in results:
         with pytest.raises(pyclnc.ClncError, match="is an HTML page or a Word file, not a"):
             result.report(tmp_path / name)

@@ -60,12 +60,14 @@ def test_in_a_browser(tmp_path):
             edges += ".map(e => e.getBoundingClientRect().right)"
             assert max(page.evaluate(edges)) <= width + 0.5
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-    delta, difference = figures["terms"]["delta"], figures["marginal"]["difference"]
-    assert cells["balanced"][:2] == [f"{delta['estimate']:.4f}", f"{delta['std_error']:.4f}"]
-    assert cells["risk difference, compliers (CACE)"][:2] == [
-        f"{difference['estimate']:.4f}",
-        f"{difference['conf_low']:.4f} to {difference['conf_high']:.4f}",
-    ]
+    estimate, low, high = (
+        100 * figures["marginal"]["difference"][each]
+        for each in ("estimate", "conf_low", "conf_high")
+    )
+    assert (
+        cells["Complier effect"][0].replace("\xa0", " ")
+        == f"{estimate:.1f} ({low:.1f} to {high:.1f})"
+    )
 
 
 def test_the_flow_and_the_baseline_count_the_subjects(trial, tmp_path):
@@ -73,15 +75,15 @@ def test_the_flow_and_the_baseline_count_the_subjects(trial, tmp_path):
     text = text_of(fit(data, compliance="v + site"), tmp_path)
     kept, treated = data[30:], data[data["z"] == 1]
     arms = [kept[kept["z"] == arm] for arm in (1, 0)]
-    lost = (arms[0]["y1"].notna() & arms[0]["y2"].isna()).sum()
+    lost = arms[0]["y2"].isna().sum()
     for part in (
         "Randomised: 1,500 Left out, as the arm is not known: 4",
         f"Assigned to treatment: {len(treated)} Took the treatment: {treated['x'].sum()}",
-        f"With missing 'v': {treated['v'].isna().sum()}",
-        f"Analysed: {len(arms[0])} With both outcomes: {len(arms[0].dropna())}",
-        f"Lost to follow-up (no 'y2'): {lost}",
+        f"Left out, with missing \u2018v\u2019: {treated['v'].isna().sum()}",
+        f"Analysed: {len(arms[0])} Seen at follow-up: {arms[0]['y2'].count()}",
+        f"Lost to follow-up: {lost}",
         "v, mean (SD) " + " ".join(f"{a['v'].mean():.2f} ({a['v'].std():.2f})" for a in arms),
-        "site: west "
+        "site: west, n (%) "
         + " ".join(f"{(w := a['site'] == 'west').sum()} ({w.mean():.1%})" for a in arms),
         f"{(arms[0].query('x == 1')['site'] == 'west').mean():.1%}",
     ):
@@ -95,14 +97,12 @@ def test_the_methods_follow_the_options(trial, tmp_path):
         trial.assign(age=trial["age"].mask(trial.index < 9) // 4), method="balanced", **options
     )
     full = text_of(result, tmp_path, bootstrap=20, seed=77)
-    for part in ("Williamson", "3 strata of 'site'", "weights in 'w'", "jackknife", "Seed 77"):
+    for part in ("Williamson", "3 strata of site", "weights in w", "jackknife", "Seed 77"):
         assert part in full and part not in plain
     assert "two-step conditional logistic estimator (Bartolucci 2007)" in plain
-    weighted = (
-        "are weighted so that the arms as randomised are alike in the baseline outcome 'y1' and "
-        "the covariates 'age', and weighted by the chance of each arm, and weighted by 'w'"
+    assert (
+        "as randomised, alike in the baseline outcome and in age" in full and "alike" not in plain
     )
-    assert full.count(weighted) == 2 and "are weighted so" not in plain
 
 
 def test_the_call_and_the_digest_reproduce_the_fit(trial, tmp_path, monkeypatch):
@@ -119,10 +119,14 @@ def test_the_call_and_the_digest_reproduce_the_fit(trial, tmp_path, monkeypatch)
 @pytest.mark.parametrize(
     ("change", "options", "reason"),
     [
-        (lambda d: pyclnc.datasets.bse(), {"freq": "n"}, "absolute effects are left out. Nobody"),
-        (lambda d: d.assign(y1=1), {}, "delta is not identified"),
+        (lambda d: pyclnc.datasets.bse(), {"freq": "n"}, "so there are no risks by arm"),
+        (lambda d: d.assign(y1=1), {}, "is not identified"),
         (lambda d: d, {"family": "ordinal"}, "interval of the balanced method's difference in"),
-        (lambda d: d, {"family": "count", "times": ["t1", "t2"]}, "over the times 't1' and 't2'"),
+        (
+            lambda d: d,
+            {"family": "count", "times": ["t1", "t2"]},
+            "over the time observed (t1 and t2)",
+        ),
         (lambda d: d, {"family": "proportion", "size": 3}, "out of 3"),
         (lambda d: d, {"family": "continuous", "effect": "v"}, "needs a fit without modifiers"),
         (lambda d: d, {"method": "as_treated"}, "is for the complier effect, not for as treated"),
@@ -151,12 +155,12 @@ def test_an_existing_file_is_replaced_only_by_a_whole_one(trial, tmp_path, monke
 def test_the_page_says_whom_it_leaves_out(trial, tmp_path):
     refused = (trial["z"] > trial["x"]).sum()
     text = text_of(fit(trial, method="per_protocol"), tmp_path)
-    assert f"With a treatment other than that assigned: {refused}" in text
+    assert f"with a treatment other than that assigned: {refused}" in text
     data = trial.assign(band=trial.index % 3, rare=trial["v"].where(trial.index < 3))
     fits = pyclnc.fit_many(data, **COLUMNS, by="site", method="balanced", adjust="C(band) + rare")
     text = text_of(fits["west"], tmp_path)
     for part in (
-        "in the subset 'site' = 'west'",
+        "Randomised (site: west)",
         "by='site', )['west']",
         "band: 2",
         "too few values",
@@ -168,19 +172,20 @@ def test_the_page_says_whom_it_leaves_out(trial, tmp_path):
 def test_intention_to_treat_is_of_assignment_and_says_whom_it_lacks(trial, tmp_path):
     unknown = trial.assign(x=trial["x"].mask(trial.index < 7), y2=trial["y2"].fillna(0))
     text = text_of(fit(unknown, method="itt"), tmp_path)
-    assert "Treatment Being assigned to the treatment arm ('z' = '1')" in text
-    assert "was randomised. The analysis leaves out 7 subjects" in text
+    assert "Treatment Being assigned to the treatment arm, against the control arm" in text
+    assert "was randomised. Section 2 says who was left out" in text
+    assert sum(map(int, re.findall(r"Left out, with missing .x.: (\d+)", text))) == 7
 
 
 def test_the_flow_and_the_rates_of_timed_counts(tmp_path):
     data = rich_trial(600, 1, counts=True).dropna().reset_index(drop=True)
     data = data.assign(t1=3000 * data["t1"].mask(data.index < 50), t2=3000 * data["t2"])
-    text = text_of(fit(data, family="count", times=["t1", "t2"]), tmp_path)
-    assert "Lost to follow-up" not in text
+    text = text_of(fit(data, family="count", times=["t1", "t2"]), tmp_path, primary="difference")
+    assert text.count("Lost to follow-up: 0") == 2
     for _, arm in data.groupby("z"):
-        assert f"With both outcomes: {arm['t1'].count()} No time for the baseline: " in text
+        assert f"follow-up: {len(arm)} No time for the baseline: {arm['t1'].isna().sum()}" in text
         assert 1e-4 < (rate := arm["y2"].sum() / arm["t2"].sum()) < 1e-3
-        assert f"{rate:.5f} in the" in text
+        assert f"{rate:.6f} in the" in text
 
 
 def test_one_visits_call_leaves_out_the_codes_of_the_others(trial, tmp_path):

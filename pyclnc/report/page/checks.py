@@ -57,7 +57,10 @@ def _stated_grid(found: Departed, term: str, scale: Scale) -> Grid:
 def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Block]:
     own, found, data = detail.answer, detail.sensitivity, detail.answer.fitted.data
     if isinstance(found, str):
-        return [f"This is left out. {plain(found, data)}"]
+        why = (
+            "The data lack those who did not change." if data.only_changers else plain(found, data)
+        )
+        return [f"This is left out. {why}"]
     term = (
         own.measure
         if own.measure in found.model.terms and (own.measure != "delta" or found.model.has_delta)

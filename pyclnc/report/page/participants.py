@@ -66,7 +66,10 @@ def _arm(fitted: FittedTrial, arm: int, name: str) -> list[list[str]]:
     if data.trial.has_baseline:
         lacking["No baseline"] = count(~before)
         lacking["No time for the baseline"] = count(before & after & ~subjects.complete())
-    assigned = f"Assigned to {name}: {received.total():,}{_in_clusters(data.clusters_by_arm[arm])}"
+    assigned = (
+        f"Assigned to {name.lower() if name in ('Treatment', 'Control') else name}: "
+        f"{received.total():,}{_in_clusters(data.clusters_by_arm[arm])}"
+    )
     uptake = [f"Took the treatment: {received[1]:,}", f"Did not take it: {received[0]:,}"]
     lost = "Outcome not known" if data.only_changers else "Lost to follow-up"
     return [

@@ -46,6 +46,7 @@ _OPTIONS = {
 }
 _PHRASES = {
     r"\bper_dose needs .*": "the effect of each unit of dose needs dropout at random.",
+    r"by -?[\d.]+, which is ": "by ",  # a shift in a logarithm
     r"Do not rely on delta": "Do not rely on the {delta}",
     r"\bdelta\b": "the {delta}",
     r"\balpha1\b": "the never-takers' change",
