@@ -55,7 +55,7 @@ def test_every_door_takes_every_declared_option():
     for file, function, own in (
         ("clnc", "clnc", {"method"}),
         ("compare", "clnc_compare", {"methods"}),
-        ("several", "clnc_fit_many", {"method", "by"}),
+        ("several", "clnc_fit_many", {"method", "by", "term"}),
     ):
         source = (ROOT / f"r-wrapper/R/{file}.R").read_text()
         formals = re.search(rf"\n{function} <- function\((.*?)\) {{", source, re.DOTALL)[1]
