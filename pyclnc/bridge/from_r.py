@@ -23,7 +23,8 @@ from ..prepare.analysis_set import AnalysisSet, analysis_set
 from ..prepare.kept_rows import KeptRows
 from ..prepare.loading import UsedColumns
 from ..tables import screening
-from ..tables.table import Table
+from ..tables.labels import overlaid
+from ..tables.table import Table, refuse_label
 from ..tables.widening import plan
 
 Request = dict[str, Any]
@@ -78,8 +79,14 @@ def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
 def load(inputs: Request, options: Options | None = None) -> UsedColumns:
     """The rows stay R's own. Without `options`, no method refuses any of them."""
     data = {name: column(name, sent) for name, sent in inputs["columns"].items()}
-    loaded = loading.load(data, options or _options(inputs, tuple(METHODS)), collapse=False)
-    return replace(loaded, notes=list(dict.fromkeys([*inputs.get("notes", ()), *loaded.notes])))
+    options = options or _options(inputs, tuple(METHODS))
+    # R has checked the labels against its whole table, of which these are only some columns.
+    loaded = loading.load(data, replace(options, labels=None), collapse=False)
+    return replace(
+        loaded,
+        notes=list(dict.fromkeys([*inputs.get("notes", ()), *loaded.notes])),
+        labels=overlaid(dict(inputs.get("column_labels") or {}), options.labels or {}),
+    )
 
 
 def _members(inputs: Request, loaded: UsedColumns) -> Array | None:
@@ -109,7 +116,8 @@ def _dropped_rows(inputs: Request) -> Array:
 
 
 def _table(columns: Request) -> Table:
-    return Table({name: column(name, sent) for name, sent in dict(columns).items()})
+    labels = {name: sent.get("variable_label") or "" for name, sent in dict(columns).items()}
+    return Table({name: column(name, sent) for name, sent in dict(columns).items()}, labels)
 
 
 def _widen(columns: Request, subjects: Request | None, **arguments: Any) -> Request:
@@ -119,8 +127,13 @@ def _widen(columns: Request, subjects: Request | None, **arguments: Any) -> Requ
     )
     warn(notes)
     return {
-        name: {"from": table, "source": source, "rows": np.where(rows < 0, np.nan, rows + 1)}
-        for name, (table, source, rows) in picks.items()
+        name: {
+            "from": table,
+            "source": source,
+            "rows": np.where(rows < 0, np.nan, rows + 1),
+            "label": label,
+        }
+        for name, (table, source, rows, label) in picks.items()
     }
 
 
@@ -168,6 +181,7 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "covariate": _covariate,
     "numbers": lambda sent: numeric(column("freq", sent)),
     "dropped_rows": _dropped_rows,
+    "refuse_label": refuse_label,
     "widen": _widen,
     "screened": screening.screened,
     "screen": _screen,

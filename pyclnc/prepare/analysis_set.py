@@ -142,7 +142,7 @@ def analysis_set(
         nobs=int(trial.subjects.item()),
         ones=kept.roles.ones,
         categories=categories,
-        labels=dict(options.labels or {}),
+        labels=loaded.labels,
         control=kept.roles.arms.control,
         set_aside=kept.set_aside,
         strata=int(strata),

@@ -21,6 +21,7 @@ from ..formulas.parsing import parse
 from ..formulas.terms import Prebuilt, Terms
 from ..options import DESIGNS, Options
 from ..tables.collapse import collapsed
+from ..tables.labels import overlaid
 from ..tables.screening import not_subjects
 from ..tables.table import Table
 
@@ -37,6 +38,7 @@ class UsedColumns:
     repeats: Array | None  # if the table was collapsed here, how many rows each one was
     notes: list[str]
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
+    labels: Mapping[str, str]  # what to call a column, where that is not its name
 
 
 def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
@@ -51,6 +53,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     notes = [note for each in terms.values() for note in getattr(each, "notes", ())]
     columns, repeats = table.load(names, options.identifier_columns(), notes)
     _refuse_unused_keys(options, names)
+    labels = overlaid(*table.labels(names, options.labels or {}))
     length = len(columns[options.after].values)
     notes += not_subjects(table, length, options.after, options.cluster, options.freq)
     found = None
@@ -89,7 +92,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
             notes += far_codes(replace(column, codes=columns[name].codes), freq)
     notes = list(dict.fromkeys(notes))
     return UsedColumns(
-        columns, covariates, terms, freq, present, found and repeats, notes, table.origin
+        columns, covariates, terms, freq, present, found and repeats, notes, table.origin, labels
     )
 
 

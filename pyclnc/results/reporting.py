@@ -18,7 +18,7 @@ def write_report(
     path: object, outcomes: Sequence[Outcome], request: Request, known: Sequence[str]
 ) -> Path:
     """`known` holds the warnings that the user has had already."""
-    file, found = destination(path), findings(outcomes, request)
+    file, found = destination(path, request.figures), findings(outcomes, request)
     notes = [note.text for note in found.notes]
     save(file, document(found), notes, request.figures)
     warn(note for note in notes if not any(each.endswith(note) for each in known))

@@ -13,9 +13,10 @@ from ..columns.missing import is_held, without
 from ..engine.arrays import Array
 from ..errors import ClncError, listing
 from ..options import codes_for
+from .labels import at_visit, of_outcome
 from .selection import selected
 from .subjects import Subjects
-from .table import Table
+from .table import Table, refuse_label
 from .visits import Visits
 
 _MISSED = "(missed visit)"
@@ -82,7 +83,7 @@ class LongTable(Table):
         super().__init__(data)
         long, self._na_values, notes = Table(self._data).eager(), na_values, list[str]()
         self.shows_rows = False
-        self._outcome = long.own_name(outcome)
+        self._long, self._visit, self._outcome = long, visit, long.own_name(outcome)
         roster = None if layout.subjects is None else Table(layout.subjects).eager()
         self._subjects = Subjects(long, subject, roster, layout.where, notes)
         self._visits = visits = Visits(self._subjects, visit, layout.visits, notes)
@@ -112,6 +113,46 @@ class LongTable(Table):
         if not (same := [each for each in self._named if self._visits.is_same(visit, each)]):
             raise ClncError(f"The visit '{name}' is not among {listing(self._named)} in visits=.")
         return visit if visit in same else same[0]
+
+    def labels(
+        self, names: Sequence[str], given: Mapping[str, str]
+    ) -> tuple[dict[str, str], dict[str, str]]:
+        """The user may name a visit, or a column of the records or of the subjects."""
+        records, roster = self._subjects.records, self._subjects.roster
+        tables = [records] if roster is None else [roster, records]
+        of_visits, of_columns = {}, {}
+        for key, text in ((str(key), text) for key, text in given.items()):
+            if (found := self._visits.find(key)) is not None:
+                of_visits[self._visits.in_words(found)] = text.strip()
+            elif self.has(key) or any(table.has(key) for table in tables):
+                of_columns[key] = text
+            elif not self._has_visit(key):
+                refuse_label(key, [self._outcome, *self.names])
+
+        def stated_for(name: str) -> str | None:
+            return next((x for key, x in of_columns.items() if self.same_column(name, key)), None)
+
+        outcome = stated_for(self._outcome)
+        if outcome is None:
+            outcome = of_outcome(records, self._outcome)
+        own, stated = {}, {}
+        for name in names:
+            source, visit = self._at_visit.get(key := self._key(name), (key, None))
+            if visit is None:
+                own[name] = next(filter(None, (table.label(source) for table in tables)), "")
+            else:
+                what = outcome if source == self._outcome else stated_for(source)
+                what = records.label(source) if what is None else what.strip()
+                when = self._visits.in_words(visit)
+                own[name] = at_visit(what or source, of_visits.get(when) or when)
+            if source != self._outcome and (label := stated_for(key)) is not None:
+                stated[name] = label
+        return own, stated
+
+    def _has_visit(self, name: str) -> bool:
+        """In any row, since the outcomes of a plan share their labels but not their visits."""
+        column = self._long.load([self._visit], [self._visit])[0][self._visit].as_labelled()
+        return bool(column.labels_matching(name))
 
     def load(
         self,

@@ -6,7 +6,7 @@ import copy
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -28,15 +28,18 @@ class Table:
     _notes: Sequence[str] = ()  # on how those were chosen
     chosen_by: Collection[str] = ()  # and by which columns
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, labels: Mapping[str, str] | None = None) -> None:
+        """`labels` are those of the columns of a dict, which has no place for them."""
         if isinstance(data, (str, os.PathLike)):
             data = File(data)
         self._facts: Mapping[str, Any] = {}
         keys: Any
         if isinstance(data, File):
             keys, self._facts = data.names, {"file": True}
+            labels = data.labels
         elif isinstance(data, pd.DataFrame):
             keys, self._facts = data.columns.tolist(), data.attrs.get(fields.FILE_FACTS, {})
+            labels = data.attrs.get(fields.LABELS)
         elif isinstance(data, Mapping):
             keys = list(data)
         else:
@@ -46,7 +49,7 @@ class Table:
             else:
                 data = _through_narwhals(data)
                 keys = data.collect_schema().names()
-        self._data, self._keys = data, keys
+        self._data, self._keys, self._labels = data, keys, labels or {}
         self.shows_rows = not isinstance(data, nw.LazyFrame)  # `load` gives each, in order
         self.names = [str(key) for key in keys]
 
@@ -76,6 +79,20 @@ class Table:
 
     def own_name(self, name: str) -> str:
         return str(self._key(name))
+
+    def label(self, name: str) -> str:
+        """The table's own label for a column, or a blank."""
+        found = self._keys_for(name)
+        return self._labels.get(str(found[0]), "").strip() if found else ""
+
+    def labels(
+        self, names: Sequence[str], given: Mapping[str, str]
+    ) -> tuple[dict[str, str], dict[str, str]]:
+        """The table's own labels and the user's, each under these spellings of the names."""
+        for key in (key for key in given if not self.has(str(key))):
+            refuse_label(key, self.names)
+        stated = {n: x for n in names for key, x in given.items() if self.same_column(n, str(key))}
+        return {name: self.label(name) for name in names}, stated
 
     def frame(self, identifiers: Collection[str]) -> pd.DataFrame:
         """All of an eager table, with the columns' own types and their names as text."""
@@ -179,6 +196,10 @@ class Table:
     def eager(self) -> Table:
         """The table with its rows in order and ungrouped."""
         return Table(self._data.collect()) if isinstance(self._data, nw.LazyFrame) else self
+
+
+def refuse_label(key: object, names: Sequence[str]) -> NoReturn:
+    raise ClncError(f"labels= names '{key}', which is no column. {suggestion(key, names)}")
 
 
 def _through_narwhals(data: Any) -> Any:

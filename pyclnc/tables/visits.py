@@ -70,6 +70,12 @@ class Visits:
         found += [event for event in self.events if event.casefold() == name.casefold()]
         return found[0] if len(found) == 1 else None
 
+    def in_words(self, visit: str) -> str:
+        """As the table spells it. A mere number follows the column's name, as in "week 4"."""
+        labels = self._labels[visit]
+        own = visit if visit in self.events or len(labels) > 1 else labels[0]
+        return own if is_word(own) else f"{self._name} {own}"
+
     def is_same(self, visit: str, other: str) -> bool:
         return self._labels[visit] == self._labels[other]
 

@@ -12,7 +12,8 @@ import pandas as pd
 from ..columns.column import Column
 from ..engine.arrays import Array
 from ..errors import ClncError, listing
-from .files.fields import FILE_FACTS
+from .files.fields import FILE_FACTS, LABELS
+from .labels import at_visit, of_outcome
 from .subjects import Subjects
 from .table import Table
 from .visits import Visits
@@ -22,9 +23,14 @@ class Pick(NamedTuple):
     table: str  # "long" or "subjects"
     source: str
     rows: Array  # one for each subject; -1 where there is none
+    label: str  # or a blank
 
 
-Part = tuple[str, str, Array]  # a new column's name, its source and its rows among the records
+class Part(NamedTuple):
+    name: str  # of a new column
+    source: str
+    rows: Array  # among the records
+    visit: str | None = None
 
 
 def plan(
@@ -47,12 +53,23 @@ def plan(
     records, times = subjects.records, Visits(subjects, visit, visits, notes)
     columns = records.load([*named, *_distinct_names(records, named, notes)])[0]
     picks: list[tuple[str, Pick]] = []
+    called = {name: records.label(name) for name in columns}
+    called |= {name: of_outcome(records, name) for name in outcomes}
+
+    def pick(part: Part) -> tuple[str, Pick]:
+        label = called[part.source]
+        if part.visit is not None:
+            label = at_visit(label or part.source, times.in_words(part.visit))
+        return part.name, Pick("long", part.source, records.in_source(part.rows), label)
+
     if subjects.roster is None:
-        picks.append((subject, _pick(records, subject, subjects.value(columns[subject])[0])))
+        picks.append(pick(Part(subject, subject, subjects.value(columns[subject])[0])))
     else:
         listed = subjects.roster.load(_distinct_names(subjects.roster, (), notes))[0]
         rows = subjects.roster.in_source(np.arange(subjects.count))
-        picks += [(name, Pick("subjects", name, rows)) for name in listed]
+        for name in listed:
+            label = subjects.roster.label(name) or records.label(name)
+            picks.append((name, Pick("subjects", name, rows, label)))
         for name in (name for name in listed if name in columns and name not in named):
             notes += subjects.disagreement(listed[name], columns.pop(name))
     used = list(times.names)
@@ -66,20 +83,16 @@ def plan(
     for outcome in measured:
         parts += _of_outcome(outcome, times, used, len(outcomes) > 1, notes)
     parts += [
-        (f"{name}_{each}", name, times.value_at(columns[name], measured[0], each))
+        Part(f"{name}_{each}", name, times.value_at(columns[name], measured[0], each), each)
         for name in (*per_visit, *varying)
         for each in used
     ]
-    picks += [(name, _pick(records, source, rows)) for name, source, rows in parts]
+    picks += map(pick, parts)
     for name, count in Counter(name for name, _ in picks).items():
         if count > 1:
             raise ClncError(f"Two columns would be named '{name}'. Rename that column or visit.")
     notes[:] = dict.fromkeys(notes)
     return dict(picks)
-
-
-def _pick(records: Table, source: str, rows: Array) -> Pick:
-    return Pick("long", source, records.in_source(rows))
 
 
 def _distinct_names(table: Table, besides: Sequence[str], notes: list[str]) -> list[str]:
@@ -104,7 +117,7 @@ def _of_subjects(
     for name, column in columns.items():
         rows, differing = subjects.value(column)
         if not differing.size:
-            parts.append((name, name, rows))
+            parts.append(Part(name, name, rows))
         elif subjects.many_change(differing):
             if any(times.beside(column, outcomes[0], each)[1].size for each in used):
                 unplaced[name] = subjects.conflict(column, differing[0])
@@ -143,7 +156,7 @@ def _of_outcome(
             "like a blank too. If a blank means no, fill it in before widening: blank_is_no= "
             "would count the missed visits as no."
         )
-    return ((f"{name}_{v}" if several else v, name, rows) for v, rows in found.items())
+    return (Part(f"{name}_{v}" if several else v, name, rows, v) for v, rows in found.items())
 
 
 def _names(option: str, value: Any) -> list[str]:
@@ -177,6 +190,7 @@ def widen(
         visits=visits,
     )
     wide = pd.DataFrame({n: _taken(frames[p.table][p.source], p.rows) for n, p in picks.items()})
+    wide.attrs[LABELS] = {name: pick.label for name, pick in picks.items() if pick.label}
     facts = {name: f.attrs[FILE_FACTS] for name, f in frames.items() if FILE_FACTS in f.attrs}
     if facts:
         said = {

@@ -48,6 +48,9 @@ gather_inputs <- function(formula, data, quoted, values, env) {
     columns = lapply(found$columns, pack_column, rows), options = options,
     designs = Map(pack_design, frames, gaps)
   )
+  used <- c(found$columns, do.call(c, unname(variables)))
+  check_labels(values$labels, c(names(data), names(used), values$other_columns))
+  inputs$column_labels <- column_labels(used, data)
   if (!is.null(rows)) inputs$subset <- deparse1(without_data(quoted$subset))
   if (length(notes$all) > 0) inputs$designs[[1]]$notes <- as.list(unique(notes$all))
   factors <- unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))

@@ -53,6 +53,7 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
   gathered <- lapply(parts, function(own) {
     gather_inputs(own$formula, data, own$quoted, own$values, caller)
   })
+  gathered <- with_shared_labels(gathered, groups, data)
   whole <- add_designs(gathered[[1]])
   options <- lapply(gathered, function(each) each$inputs$options)
   split <- call_core(
@@ -142,6 +143,7 @@ own_arguments <- function(i, given, formulas, by) {
     c(vapply(formula_roles(formulas[[j]]), label_of, ""), unlist(lapply(pairs, all.vars)))
   }
   others <- setdiff(c(unlist(lapply(seq_along(formulas), columns)), by), columns(i))
+  given$values$other_columns <- others
   names_in <- function(x) if (is.character(x)) x else all.vars(x)
   used <- unlist(lapply(given$values[design_options], names_in))
   for (name in by_column_options) {

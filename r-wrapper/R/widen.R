@@ -19,7 +19,8 @@
 #' @param visits The visits to keep, in order; by default all. `"baseline"` names REDCap's
 #'   `baseline_arm_1` and `baseline_arm_2` together.
 #' @return A data frame with the subjects in the order of `subjects`, or of their first rows. Each
-#'   column keeps its class and its labels.
+#'   column keeps its class and its labels. A visit's column gets a `label` such as
+#'   "PHQ-9 at Week 24".
 #' @examples
 #' long <- data.frame(id = c(1, 1, 2), at = c("m0", "m6", "m0"), y = c(0, 1, 1), z = c(1, NA, 0))
 #' clnc_widen(long, subject = "id", visit = "at", outcome = "y")
@@ -47,7 +48,11 @@ clnc_widen <- function(long, subject, visit, outcome, per_visit = NULL, where = 
     per_visit = named[[4]], where = where, visits = if (!is.null(visits)) as.list(visits)
   )
   tables <- list(long = long, subjects = subjects)
-  wide <- lapply(picks, function(pick) take_labelled(tables[[pick$from]][[pick$source]], pick$rows))
+  wide <- lapply(picks, function(pick) {
+    taken <- take_labelled(tables[[pick$from]][[pick$source]], pick$rows)
+    if (nzchar(pick$label)) attr(taken, "label") <- pick$label
+    taken
+  })
   as_frame(wide, length(picks[[1]]$rows))
 }
 
@@ -79,7 +84,9 @@ pack_table <- function(table) {
   }
   columns <- as.list(table)[!names(table) %in% shared]
   for (name in names(columns)) check_column(columns[[name]], name, nrow(table))
-  lapply(columns, function(x) pack_column(if (inherits(x, "Date")) format(x) else x))
+  lapply(columns, function(x) {
+    c(pack_column(if (inherits(x, "Date")) format(x) else x), variable_label = variable_label(x))
+  })
 }
 
 # Without haven loaded, `[` would drop the labels.

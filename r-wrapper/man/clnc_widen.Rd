@@ -39,7 +39,8 @@ is kept, with or without records, and so are its columns. A record of anybody el
 }
 \value{
 A data frame with the subjects in the order of \code{subjects}, or of their first rows. Each
-column keeps its class and its labels.
+column keeps its class and its labels. A visit's column gets a \code{label} such as
+"PHQ-9 at Week 24".
 }
 \description{
 A missed visit loses nobody. A column that belongs to the subject may be filled on one row only.

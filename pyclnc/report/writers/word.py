@@ -21,6 +21,7 @@ _HYPHEN = re.compile("-")
 _SMALLEST_POINTS = 6
 _READABLE_LABELS = 13.0  # ems
 _SHORT = 20  # a table with fewer rows stays on one page
+_PICTURE_SCALE = 0.88  # so that a picture's type is no larger than a table's
 _GAP = 12.0  # points between the boxes of a flow
 
 
@@ -151,7 +152,7 @@ def _picture(file: Any, picture: Picture, notes: list[str]) -> None:
         return
     paragraph = file.add_paragraph(style="Figure")
     shape = paragraph.add_run().add_picture(io.BytesIO(image))
-    scale = min(1.0, TEXT_WIDTH / shape.width.pt, 0.85 * TEXT_HEIGHT / shape.height.pt)
+    scale = min(_PICTURE_SCALE, TEXT_WIDTH / shape.width.pt, 0.85 * TEXT_HEIGHT / shape.height.pt)
     shape.width, shape.height = int(scale * shape.width), int(scale * shape.height)
     shape._inline.docPr.set("name", f"Figure {picture.number}")
     shape._inline.docPr.set("descr", printable(f"{picture.caption} {plots.words(picture.chart)}"))

@@ -18,7 +18,7 @@ from ..threads import one_at_a_time
 from .arrow import Arrow
 from .charsets import NotText
 from .delimited import Delimited
-from .fields import Field, to_frame
+from .fields import LABELS, Field, to_frame
 from .r_data import RData
 from .source import Source, locate, unpacked
 from .statistical import Statistical
@@ -75,7 +75,7 @@ def read(
         skip: The number of rows above the header, if the guess is wrong.
 
     Returns:
-        The table. Its `attrs` carry the file's value labels and notes to a fit.
+        The table. Its `attrs` carry the file's labels and notes to a fit.
 
     Raises:
         ClncError: If the file cannot be read, or could be read in more than one way.
@@ -117,6 +117,7 @@ class File:
             beside.shutdown(wait=False)
             self._reader = self._open(unpacked(source), given)
         self.names = self._reader.names
+        self.labels: dict[str, str] = getattr(self._reader, "labels", {})  # few formats have any
 
     @property
     def origin(self) -> dict[str, str]:
@@ -178,7 +179,10 @@ class File:
             found = self._reader.fields(range(len(self.names)), spelt)
             for j in (j for j in spelt if found[j].spelt is not None):
                 found[j] = replace(found[j], cells=found[j].spelt, twins=())
-            return to_frame(found, {"notes": self.notes, "origin": self.origin})
+            frame = to_frame(found, {"notes": self.notes, "origin": self.origin})
+        if self.labels:
+            frame.attrs[LABELS] = dict(self.labels)
+        return frame
 
 
 def origin_of(path: object, instead_of: str) -> dict[str, str]:

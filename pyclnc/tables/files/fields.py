@@ -17,6 +17,7 @@ from ...errors import ClncError, listing
 from ..conversion import to_column
 
 FILE_FACTS = "pyclnc"
+LABELS = "pyclnc_labels"  # apart from those, since a frame that is from no file may have them
 _MOST_CODES = 20  # a column with more values is a measurement
 _MOST_GAPS = 100
 

@@ -43,6 +43,8 @@ class RData:
         table = tables[name] if name is not None else next(iter(tables.values()))
         self._columns = table.value
         self.names = [str(each).strip() for each in _attribute(table, "names")]
+        labels = zip(self.names, map(_label, self._columns), strict=False)
+        self.labels = {name: label for name, label in labels if label}
         self.notes: list[str] = []
 
     def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
@@ -73,6 +75,12 @@ def _field(name: str, column: Any, length: int) -> Field:
         since = (series * seconds).where(lambda each: each.abs() < _LAST_SECOND)
         return Field(name, pd.Series(since.round().to_numpy().astype("datetime64[s]")))
     return labelled(series, *_haven(column))
+
+
+def _label(column: Any) -> str | None:
+    found = dict(_pairs(column.attributes)).get("label")
+    is_text = found is not None and found.info.type.name == "STR" and len(found.value) == 1
+    return _vector(found)[0] if is_text else None
 
 
 def _haven(column: Any) -> tuple[dict[Any, Any], list[dict[str, Any]]]:

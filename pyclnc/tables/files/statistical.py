@@ -38,6 +38,7 @@ class Statistical:
         self.notes: list[str] = []
         self._meta = self._read(metadataonly=True)[1]
         self.names: list[str] = list(self._meta.column_names)
+        self.labels = {n: x for n, x in self._meta.column_names_to_labels.items() if x}
 
     def _read(self, **options: Any) -> tuple[pd.DataFrame, Any]:
         with self._source.on_disk() as path:
