@@ -49,6 +49,7 @@ validate: tools
 	"$(BIN)/python" -m validation.against_r
 	"$(BIN)/python" -m validation.extensions
 	"$(BIN)/python" -m validation.dropout_and_strata
+	"$(BIN)/python" -m validation.trial_designs
 
 coverage: .venv/dev
 	"$(BIN)/python" -m validation.coverage
@@ -56,6 +57,7 @@ coverage: .venv/dev
 studies: .venv/dev
 	"$(BIN)/python" -m validation.studies
 	"$(BIN)/python" -m validation.planning
+	"$(BIN)/python" -m validation.trial_designs --studies
 
 reproduce: .venv/dev
 	"$(BIN)/python" -m validation.paper build/paper

@@ -37,7 +37,7 @@ def _batch(trial: Trial, seed: int, replicates: range) -> Array:
         return np.array([[trial(generator(seed, each)) for each in replicates]])
 
 
-def _share(trial: Trial, seed: int, reps: int = REPS) -> float:
+def share(trial: Trial, seed: int, reps: int = REPS) -> float:
     """A replicate without a fit stops the study."""
     return float(run_batches(partial(_batch, trial, seed), reps, 100, -1, "study").mean())
 
@@ -90,12 +90,12 @@ def _jackknife_covers(family: str, clusters: int, random: np.random.Generator) -
 
 def designs() -> Iterator[Check]:
     for size in (2, 4):
-        rejected = _share(partial(_rejects_in_blocks, size), 200 + size)
+        rejected = share(partial(_rejects_in_blocks, size), 200 + size)
         yield Check(
             f"blocks of {size}, n = 400", "rejections under the null", rejected, 0.06, 0.005
         )
     for family, clusters in product(("binary", "continuous"), (12, 20, 40)):
-        covered = _share(partial(_jackknife_covers, family, clusters), 300 + clusters, 1000)
+        covered = share(partial(_jackknife_covers, family, clusters), 300 + clusters, 1000)
         yield Check(
             f"{clusters} unequal clusters, {family}", "jackknife coverage", covered, 0.98, 0.93
         )
@@ -128,10 +128,10 @@ def _finds_a_difference(family: str, by: str | None, random: np.random.Generator
 
 def families() -> Iterator[Check]:
     for seed, family in enumerate(_FAMILIES, 500):
-        covered = _share(partial(_family_covers, family), seed)
+        covered = share(partial(_family_covers, family), seed)
         yield Check(f"{family}, two-sided, n = 1,000", "coverage", covered, 0.98, 0.935)
         for what, by in (("visits", None), ("subgroups", "g")):
-            size = _share(partial(_finds_a_difference, family, by), seed + 10, 1000)
+            size = share(partial(_finds_a_difference, family, by), seed + 10, 1000)
             yield Check(
                 f"{family}, n = 5,000", f"size: equal effects across {what}", size, 0.07, 0.03
             )
