@@ -56,8 +56,8 @@ coverage: .venv/dev
 
 studies: .venv/dev
 	"$(BIN)/python" -m validation.studies
-	"$(BIN)/python" -m validation.planning
 	"$(BIN)/python" -m validation.trial_designs --studies
+	"$(BIN)/python" -m validation.planning
 
 reproduce: .venv/dev
 	"$(BIN)/python" -m validation.paper build/paper

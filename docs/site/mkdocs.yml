@@ -17,6 +17,7 @@ nav:
       - vignettes/3-which-estimator.md
       - vignettes/4-planning.md
       - The Illinois trial: vignettes/5-illinois.md
+      - A therapy trial: vignettes/6-therapy-trial.md
   - Manual:
       - docs/method.md
       - docs/data.md

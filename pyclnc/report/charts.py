@@ -149,11 +149,12 @@ def intervals(
         "title": subject.title(),
         "positions": list(map(float, range(len(table)))),
     }
+    gap = "\n" if style != "forest" and len(effect) > 28 else " "  # an upright axis is short
     return Intervals(
         style,
         sides=subject.sides(upright=style != "forest"),
         scale=Scale(
-            fields.pop("axis", f"{effect} with 95% interval"),
+            fields.pop("axis", f"{effect}{gap}with 95% interval"),
             log,
             float(log),
             limits,

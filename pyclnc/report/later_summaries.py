@@ -127,8 +127,8 @@ def several(joint: JointFits) -> Report:
         described.append(f"The effect is the {joint.scale.effect}, at follow-up.")
     if joint.sets.varies == "threshold":
         described.append(
-            "Every threshold credits the same difference between the arms to fewer compliers, so "
-            "the effect grows with it. Neither that nor the test shows a response to the dose."
+            "Every threshold credits the same difference between the arms to its own compliers. "
+            "So neither these effects nor their test shows a response to the dose."
         )
     if joint.left_out:
         described.append("Each cluster was left out in turn (the jackknife). Tests use t and F.")

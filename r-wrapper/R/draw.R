@@ -19,6 +19,7 @@ draw_intervals <- function(chart, ...) {
   flat <- chart$style == "forest"
   band <- chart$style == "band"
   margins <- if (flat) c(lines_wide(chart$labels), lines_wide(chart$texts)) else c(4.5, 1)
+  if (grepl("\n", scale$label)) margins[1] <- margins[1] + 1
   old <- graphics::par(mar = c(7, margins[1], 4, margins[2]))
   on.exit(graphics::par(old))
   # Each is given as for an upright chart, and turned for a forest.
