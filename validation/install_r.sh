@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs R, the R packages and the browser that the tests need, and an rpy2 that suits that R.
+# Installs R, the R packages and the programs that the tests need, and an rpy2 that suits that R.
 # Usage: install_r.sh PYTHON
 set -euo pipefail
 python=$1
@@ -7,7 +7,9 @@ packages="bit64 car estimatr generics haven jsonlite knitr lintr lmtest mice mit
   parameters pkgbuild remotes reticulate rmarkdown roxygen2 sandwich survival testthat tibble"
 
 lacking() {
-  for tool in Rscript pandoc git chromium; do command -v "$tool" >/dev/null || echo "$tool"; done
+  for tool in Rscript pandoc git chromium soffice pdftotext; do
+    command -v "$tool" >/dev/null || echo "$tool"
+  done
   if command -v Rscript >/dev/null; then
     Rscript -e 'cat(setdiff(commandArgs(TRUE), .packages(all.available = TRUE)))' $packages
   fi
@@ -17,11 +19,12 @@ if [ -n "$(lacking)" ] && command -v apt-get >/dev/null; then
   as_root=$([ "$(id -u)" = 0 ] || echo sudo)
   $as_root apt-get update -qq
   $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-    r-base-dev r-recommended pandoc git chromium $(printf 'r-cran-%s ' $packages | tr A-Z a-z)
+    r-base-dev r-recommended pandoc git chromium libreoffice-writer poppler-utils \
+    fonts-crosextra-carlito $(printf 'r-cran-%s ' $packages | tr A-Z a-z)
 fi
 if [ -n "$(lacking)" ]; then
   echo "The tests cannot run without:" $(lacking) >&2
-  echo "Install R 4.1 or later, pandoc, git and Chromium. Then, in R:" >&2
+  echo "Install R 4.1 or later, pandoc, git, Chromium, LibreOffice and Poppler. Then, in R:" >&2
   echo "  install.packages(c($(printf '"%s", ' $packages | sed 's/, $//')))" >&2
   exit 1
 fi

@@ -26,6 +26,7 @@ Chart = Intervals | Contours
 _INK = "#00558c"
 _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
 _HATCH = "///"
+_CLEARING = {"facecolor": "w", "edgecolor": "none", "pad": 1}
 # For scripts that matplotlib's own font lacks, on Windows, macOS and Linux.
 _OTHER_FONTS = (
     *("Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Arial Unicode MS"),
@@ -59,9 +60,8 @@ def _size(chart: Chart) -> tuple[float, float]:
         sides = ("\n".join(side).split("\n") for side in (chart.labels, chart.texts))
         letters = sum(max(map(len, lines)) for lines in sides)
         row = 0.34 + 0.13 * max(label.count("\n") for label in chart.labels)
-        return max(6.4, 3.4 + 0.08 * letters), (1.7 if chart.title else 1.4) + row * len(
-            chart.labels
-        )
+        margins = 1.7 if chart.title else 1.4
+        return max(6.4, 3.4 + 0.08 * letters), margins + row * len(chart.labels)
     height = 5.0 if isinstance(chart, Contours) else 4.4
     return (5.8, height) if chart.title else (5.6, height - 1.0)
 
@@ -130,11 +130,23 @@ def _contours(ax: Axes, chart: Contours) -> None:
         style: dict[str, Any] = {"colors": _INK, "linewidths": 1, "linestyles": "solid"}
         lines = ax.contour(chart.x, chart.y, chart.estimate, chart.levels, **style)
         for label in ax.clabel(lines, fmt="%g", fontsize="small"):
-            label.set_bbox({"facecolor": "w", "edgecolor": "none", "pad": 1})
+            label.set_bbox(_CLEARING)
     ax.plot(0, 0, "s", color=_INK, clip_on=False)
-    ax.annotate("at random", (0, 0), (6, 5), textcoords="offset points", fontsize="small")
+    name = ax.annotate("at random", (0, 0), (6, 5), textcoords="offset points", fontsize="small")
+    name.set_bbox(_CLEARING)
     ax.set(xlabel=_literal(chart.across), xlim=(chart.x[0], chart.x[-1]))
     ax.set(ylabel=_literal(chart.up), ylim=(chart.y[0], chart.y[-1]))
+
+
+def _wrapped(box: Sequence[str], letters: int, indent: str) -> list[tuple[str, str]]:
+    """A box's lines, each with its weight. A count stays with the word before it."""
+    lines = []
+    for i, text in enumerate(box):
+        weight, most = ("normal", letters) if i else ("bold", int(0.9 * letters))
+        joined = re.sub(r": (?=\d)", ":\N{NO-BREAK SPACE}", text)
+        parts = textwrap.wrap(joined, most, subsequent_indent=indent, break_on_hyphens=False)
+        lines += [(part.replace("\N{NO-BREAK SPACE}", " "), weight) for part in parts]
+    return lines
 
 
 def _flow(figure: Figure, flow: Flow) -> None:
@@ -142,25 +154,13 @@ def _flow(figure: Figure, flow: Flow) -> None:
     from matplotlib.patches import Rectangle
 
     line, margin, gap, arrow, letter = 0.17, 0.08, 0.25, 0.3, 0.074
-    total = max(6.6, 2.2 * flow.arms)
+    total = max(6.6, 2.6 * flow.arms)
     ax, top = figure.add_axes((0, 0, 1, 1)), 0.0
     starts = range(1, len(flow.boxes), flow.arms)
     for row in (flow.boxes[:1], *(flow.boxes[i : i + flow.arms] for i in starts)):
         across = (total + gap) / flow.arms - gap if top else total
         letters = int((across - 2 * margin) / letter)
-        wrapped = [
-            [
-                (part, "normal" if i else "bold")
-                for i, text in enumerate(box)
-                for part in textwrap.wrap(
-                    text,
-                    letters if i else int(0.88 * letters),
-                    subsequent_indent="  " if top else "",
-                    break_on_hyphens=False,
-                )
-            ]
-            for box in row
-        ]
+        wrapped = [_wrapped(box, letters, indent="  " if top else "") for box in row]
         height = line * max(map(len, wrapped)) + 2 * margin
         for arm, lines in enumerate(wrapped):
             if not lines:
@@ -192,7 +192,7 @@ def _saved(
     with (
         one_at_a_time(),
         warnings.catch_warnings(record=True) as caught,
-        styles.context(["default", settings]),
+        styles.context(["default", {"axes.unicode_minus": False}, settings]),
     ):
         warnings.filterwarnings("always", "Glyph|Matplotlib currently")
         if isinstance(chart, Flow):

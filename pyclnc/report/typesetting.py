@@ -9,9 +9,12 @@ from .blocks import Grid
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _NUMBER = r"[-+\u2212]?(?:\d[\d,.]*(?:e[-+]?\d+)?%?|inf\w*|\u221e)"
-_UNBROKEN = re.compile(
-    rf"((?<!\S)(?:[(\[]?{_NUMBER}(?: to |, ){_NUMBER}|\(?(?:[npP] )?[<>=] {_NUMBER})\S*|\S+)"
+_PHRASES = (
+    rf"[(\[]?{_NUMBER}(?: to |, ){_NUMBER}",
+    rf"\(?(?:[npP] )?[<>=] {_NUMBER}",
+    r"\(?95% CI",
 )
+_UNBROKEN = re.compile(rf"((?<!\S)(?:{'|'.join(_PHRASES)})\S*|\S+)")
 LONGEST = 16.0  # ems. No column can give a longer word a line, so that one may break
 
 

@@ -38,6 +38,7 @@ def _write(paragraph: Any, text: str, unbroken: re.Pattern[str] = _SIGN) -> Any:
 
 def _paragraph(file: Any, text: str, style: str) -> Any:
     paragraph = file.add_paragraph(style=style)
+    paragraph.paragraph_format.keep_with_next = text.endswith(":") or None  # it leads to a list
     _write(paragraph, text)
     return paragraph
 
@@ -52,6 +53,8 @@ def _caption(file: Any, kind: str, block: Grid | Flow | Picture) -> None:
             run.style = "Strong"
         _write(paragraph, f" {block.caption}")
         paragraph.paragraph_format.keep_with_next = isinstance(block, Grid)
+        if not isinstance(block, Grid):
+            paragraph.paragraph_format.space_after = Pt(14)
 
 
 def _layout(grid: Grid) -> tuple[float, list[float]]:

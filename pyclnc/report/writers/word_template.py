@@ -28,7 +28,7 @@ _STYLES = {  # the size of the type, its colour, whether it is bold, and the spa
     "Definition": (11, _BLACK, None, 0, 4),
     "Key Finding": (11, _BLACK, None, 0, 7),
     "Code": (8.5, _BLACK, None, 0, 7),
-    "Figure": (11, _BLACK, None, 6, 0),
+    "Figure": (11, _BLACK, None, 10, 0),
     "Table Text": (TABLE_POINTS, _BLACK, None, 1.5, 1.5),
     "After Table": (4, _BLACK, None, 0, 4),
     "Banner": (10, _RED, True, 0, 8),

@@ -55,3 +55,11 @@ test_that("a visit's column is labelled by its outcome", {
     c(age = "Age, years", Baseline = "PHQ-9 at Baseline", `Week 24` = "PHQ-9 at Week 24")
   )
 })
+
+test_that("a report in Word and its figures have the labels", {
+  fit <- clnc(cbind(y1, y2) ~ x | z, labelled_trial(), freq = n, method = "balanced")
+  file <- clnc_report(fit, file = tempfile(fileext = ".docx"), figures = (folder <- tempfile()))
+  text <- readLines(utils::unzip(file, "word/document.xml", exdir = tempfile()), warn = FALSE)
+  expect_true(any(grepl("Screened in year one", text)))
+  expect_true(all(c("figure-1.png", "figure-2.svg") %in% list.files(folder)))
+})
