@@ -11,7 +11,8 @@ from .version import __version__
 
 # Each name is imported when it is first used, so that `pyclnc --help` needs no pandas.
 _HOMES = {
-    "api": ["compare", "fit", "fit_many", "pool", "widen"],
+    "api": ["compare", "fit", "fit_many", "pool", "run", "widen"],
+    "plans.results": ["Results"],
     "tables.files": ["read"],
     "report.document": ["Report"],
     "results.comparison": ["Comparison"],
@@ -27,7 +28,8 @@ _HOMES = {
 }
 if TYPE_CHECKING:
     from . import datasets
-    from .api import compare, fit, fit_many, pool, widen
+    from .api import compare, fit, fit_many, pool, run, widen
+    from .plans.results import Results
     from .report.document import Report
     from .results.comparison import Comparison
     from .results.diagnostics import Diagnostics
@@ -69,6 +71,7 @@ __all__ = [
     "Plan",
     "Pooled",
     "Report",
+    "Results",
     "Scenario",
     "Sensitivity",
     "Study",
@@ -80,6 +83,7 @@ __all__ = [
     "pool",
     "power",
     "read",
+    "run",
     "sample_size",
     "simulate",
     "widen",

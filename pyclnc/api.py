@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,8 @@ from .analyses import comparison, pooling
 from .analyses.joint import fit_jointly
 from .errors import ClncError, suggestion, warn
 from .options import AT_RANDOM, Options, declared, methods_to_compare
+from .plans import running
+from .plans.results import Results
 from .prepare.analysis_set import prepare
 from .prepare.several import options_for_each, prepare_several
 from .results.comparison import Comparison, comparison_of
@@ -254,6 +257,43 @@ def fit_many(
     roles = {"before": before, "after": after, "assigned": assigned, "received": received}
     several = prepare_several(data, options_for_each(options | roles), by)
     return announced(fits_of(fit_jointly(several, term)))
+
+
+def run(path: str | os.PathLike[str], blind: bool = False, seed: int | None = None) -> Results:
+    """Analyse every outcome, visit, arm, subgroup and threshold that a plan lists.
+
+    The whole plan is checked before any fit. A formula in it is code: never run a plan from
+    somebody you do not trust.
+
+    Args:
+        path: The plan, a TOML file. Its paths are relative to it.
+        blind: Make a dry run, with the arms shuffled among the randomised units.
+        seed: The same seed gives the same shuffle. It is never shown or stored.
+
+    Returns:
+        Each outcome's fits, with one table and one report of them all.
+
+    Raises:
+        ClncError: If the plan has faults, or its primary outcome has no estimate.
+
+    Examples:
+        >>> import pathlib, pyclnc
+        >>> pyclnc.datasets.illinois().to_csv("trial.csv")
+        >>> _ = pathlib.Path("plan.toml").write_text('''
+        ... format = 1
+        ... data = "trial.csv"
+        ... assigned = "z"
+        ... received = "x"
+        ... freq = "n"
+        ... [[outcomes]]
+        ... name = "Screened"
+        ... before = "y1"
+        ... after = ["y2", "y3"]
+        ... ''')
+        >>> print(pyclnc.run("plan.toml").tidy()["visit"].tolist())
+        ['y2', 'y3']
+    """
+    return announced(running.analyse(running.gather(path, blind, seed)))
 
 
 def widen(

@@ -25,6 +25,10 @@ class ClncError(ValueError):
     """
 
 
+class TooLittle(ClncError):
+    """The options and the columns are sound, but leave too little to analyse."""
+
+
 class ClncWarning(UserWarning):
     """There is a result, but something about it needs attention.
 

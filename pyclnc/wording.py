@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 ARMS = ("control", "treatment")
+BLIND = "BLIND DRY RUN: the arms were shuffled at random. These are not the trial's results."
 
 
 def figure(value: float, digits: int = 4) -> str:

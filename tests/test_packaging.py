@@ -3,7 +3,6 @@ import json
 import re
 import subprocess
 import sys
-from importlib import metadata
 
 import pytest
 
@@ -33,9 +32,9 @@ def test_the_wheel_works_outside_the_checkout_with_no_extras(tmp_path):
 
 
 def test_the_r_package_asks_for_the_same_dependencies_and_has_the_same_version():
-    listed = (ROOT / "r-wrapper/R/python.R").read_text().split(")")[0]
-    required = {each for each in metadata.requires("pyclnc") if "extra" not in each}
-    assert set(re.findall(r'"(.*?)"', listed)) == required
+    listed = (ROOT / "r-wrapper/R/python.R").read_text().split("for_reports")[0]
+    required = (ROOT / "pyproject.toml").read_text().split("\ndependencies = [")[1].split("]")[0]
+    assert re.findall(r'"(.*?)"', listed) == re.findall(r'"(.*?)"', required)
     assert f"Version: {pyclnc.__version__}\n" in (ROOT / "r-wrapper/DESCRIPTION").read_text()
     assert f"version: {pyclnc.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import multiprocessing
 import resource
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -33,6 +34,32 @@ _LAZY_TRIAL = """
            (hash(5*i+3) % 100 < 30)::INT AS y1, (hash(5*i+4) % 100 < 40 + 10 * x)::INT AS y2
     FROM (SELECT i, (hash(5*i+0) % 8)::INT AS site, (hash(5*i+1) % 2)::INT AS z
           FROM range(100000000) AS t(i))
+"""
+_PLAN = """
+    format = 1
+    data = "visits.csv"
+    subject = "id"
+    visit = "visit"
+    assigned = "arm"
+    arms = ["Usual care", "Course", "Online"]
+    received = "sessions"
+    threshold = 4
+    strata = ["site"]
+    adjust = ["age", "sex"]
+    before = "baseline"
+    after = ["month3", "month6", "month12"]
+    outcomes = [
+        { name = "PHQ-9", outcome = "phq", family = "continuous" },
+        { name = "In work", outcome = "working" },
+        { name = "Severe", outcome = "severe" },
+        { name = "Band", outcome = "band", family = "ordinal" },
+        { name = "Days", outcome = "days", family = "count" },
+    ]
+"""
+_ONE_OUTCOME = """
+    report visits.csv --subject id --visit visit --outcome phq --family continuous
+    --before baseline --after month12 --assigned arm --arms "Usual care" Course Online
+    --received sessions --threshold 4 --strata site --adjust age+sex --dropout at_random
 """
 
 
@@ -210,6 +237,23 @@ def _in_a_child(work: Callable[..., Any], *arguments: Any) -> Any:
         return pool.apply(work, arguments)
 
 
+def plan(folder: Path) -> Iterator[Check]:
+    """Whole processes, from a file with a row per visit to a page."""
+    data = pyclnc.datasets.low_mood()
+    score = data["phq"]
+    data = data.assign(severe=score >= 15, band=score // 5, days=score // 2)
+    data.to_csv(folder / "visits.csv", index=False)
+    (folder / "plan.toml").write_text(_PLAN)
+    pyclnc_with = [sys.executable, "-m", "pyclnc"]
+    runs = (
+        partial(subprocess.run, [*pyclnc_with, *words], cwd=folder, check=True, capture_output=True)
+        for words in (["run", "plan.toml"], shlex.split(_ONE_OUTCOME))
+    )
+    own, base = best_times(3, *runs)
+    work = "A plan of five outcomes and three visits, n = 600"
+    yield _over(work, "time over a report on one outcome at one visit", own, base, 5)
+
+
 def checks() -> Iterator[Check]:
     # First, since a child inherits its parent's peak memory.
     seconds, peak = _in_a_child(_lazy_fit)
@@ -217,6 +261,7 @@ def checks() -> Iterator[Check]:
     with tempfile.TemporaryDirectory() as folder:
         yield from files(Path(folder))
         yield from dropouts(Path(folder))
+        yield from plan(Path(folder))
     yield from balanced()
 
     small, large = SCENARIO.sample(657, seed=1), SCENARIO.sample(10**6, seed=1)

@@ -21,6 +21,7 @@ nav:
   - Manual:
       - docs/method.md
       - docs/data.md
+      - docs/plans.md
       - docs/report.md
       - docs/reference.md
       - docs/shell.md

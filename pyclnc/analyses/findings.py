@@ -12,6 +12,7 @@ import pandas as pd
 from ..columns.column import Column
 from ..fitting.fitted import FittedTrial
 from ..prepare.analysis_set import AnalysisSet
+from ..wording import BLIND
 from . import alternatives, baseline, diagnostics, jackknife, robust, sensitivity
 from .answer import Answer, answer, term_of
 from .baseline import Characteristic
@@ -40,6 +41,12 @@ class Analysed:
     answers: Sequence[Answer]  # for each active arm
     itts: Sequence[pd.Series | None]
     beside: Sequence[JointFits]
+
+    @property
+    def several_arms(self) -> bool:
+        """An arm may have other fits, though none at the primary visit."""
+        fits = [*self.asked.main, *(each for joint in self.beside for each in joint.found)]
+        return len({each.data.ones[each.data.options.assigned] for each in fits}) > 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,6 +78,15 @@ class Findings:
     @property
     def main(self) -> Answer:
         return self.details[0].answer
+
+    @property
+    def is_blind(self) -> bool:
+        """A fit that is taken from a dry run keeps that among its notes."""
+        return BLIND in self.main.fitted.data.notes
+
+    @property
+    def banner(self) -> str:
+        return BLIND if self.is_blind else self.request.banner
 
 
 def _covariates(fitted: FittedTrial, given: Mapping[str, Column]) -> dict[str, Column]:
@@ -115,7 +131,7 @@ def _detail(own: Answer, request: Request) -> Detail:
 
 def _analysed(asked: Outcome) -> Analysed:
     if not asked.main:
-        return Analysed(asked, [], [], [])
+        return Analysed(asked, [], [], asked.beside)
     term, wanted = term_of(asked.main[0], asked.primary), asked.jackknife
     if wanted is None:
         wanted = any(map(jackknife.is_needed, asked.main))
@@ -130,7 +146,7 @@ def _analysed(asked: Outcome) -> Analysed:
 
 
 def _arm(data: AnalysisSet, outcome: Analysed) -> tuple[str, ...]:
-    return (data.ones[data.options.assigned],) if len(outcome.answers) > 1 else ()
+    return (data.ones[data.options.assigned],) if outcome.several_arms else ()
 
 
 def _notes_of(outcome: Analysed, name: tuple[str, ...]) -> Iterator[Note]:
@@ -180,4 +196,4 @@ def findings(outcomes: Sequence[Outcome], request: Request) -> Findings:
         arm = _arm(data, analysed[0])
         for part in filter(None, (detail.diagnostics, detail.bootstrap)):
             notes += [Note(text, arm, data) for text in part.notes]  # type: ignore[attr-defined]
-    return Findings(request, analysed, details, _once_each(notes))
+    return Findings(request, analysed, details, _once_each(n for n in notes if n.text != BLIND))

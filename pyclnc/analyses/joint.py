@@ -281,14 +281,18 @@ def _merged(several: SeveralSets, said: Mapping[Any, Sequence[str]]) -> list[str
     return found
 
 
-def fit_jointly(several: SeveralSets, term: str = "delta") -> JointFits:
+def fit_jointly(
+    several: SeveralSets, term: str = "delta", known: Sequence[FittedTrial] = ()
+) -> JointFits:
+    """A set that has a fit among `known` is not fitted, or jackknifed, again."""
     one_of("term", term, TERMS)
     if term == "delta" and any(each.before is None for each in several.options):
         term = "difference"  # there is no other
     fits: dict[Any, FittedTrial | str] = {}
+    by_set = {each.data: each for each in known}
     for key, data in several.sets.items():
         try:
-            fits[key] = data if isinstance(data, str) else estimate(data)
+            fits[key] = data if isinstance(data, str) else by_set.get(data) or estimate(data)
         except ClncError as error:
             fits[key] = str(error)
     found = [each for each in fits.values() if isinstance(each, FittedTrial)]

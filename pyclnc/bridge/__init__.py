@@ -19,9 +19,9 @@ import pandas as pd
 
 from ..errors import ClncError, ClncWarning
 from ..report.document import Report
-from . import fits, from_r, several, studies
+from . import fits, from_r, plans, several, studies
 
-_ACTIONS = {**from_r.ACTIONS, **fits.ACTIONS, **several.ACTIONS, **studies.ACTIONS}
+_ACTIONS = {**from_r.ACTIONS, **fits.ACTIONS, **several.ACTIONS, **plans.ACTIONS, **studies.ACTIONS}
 _ANALYSES = re.compile(
     r"(?<![\w'])(robust\\?_interval|jackknife|marginal|bootstrap|sensitivity|pool|fit\\?_many)\(\)"
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -51,8 +52,13 @@ def column(name: str, sent: Request) -> Column:
     if named := sent.get("value_labels"):
         by_code = dict(zip(named["codes"], named["labels"], strict=True))
         found = value_labels.attach(found, value_labels.codes_by_label(by_code))
+    if "as_read" in sent:  # by a plan, so R only holds it
+        read = json.loads(sent["as_read"])
+        own = found.values.astype(read["type"])
+        found = replace(found, values=own, codes=read["codes"], temporal=read["temporal"])
     if sent.get("rows") is None:
-        return replace(found, row_numbers=range(1, len(values) + 1))
+        numbers = None if "as_read" in sent else range(1, len(values) + 1)
+        return replace(found, row_numbers=numbers)
     return replace(found, row_numbers=doubles(sent["rows"]).astype(np.int64))
 
 

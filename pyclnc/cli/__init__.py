@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _run(parser, arguments)
     except ClncError as error:
-        return _fail(_as_flags(parser, str(error)))
+        return _fail(_as_flags(parser, arguments, str(error)))
     except MemoryError:
         return _fail("There is not enough memory. Group repeated rows and give --freq.")
     except KeyboardInterrupt:
@@ -55,13 +55,13 @@ def _run(parser: ArgumentParser, arguments: Namespace) -> None:
     # On a terminal a summary shows its own warnings. They go first, as a pipe may close early.
     if not sys.stdout.isatty() or arguments.json or arguments.command == "report":
         for message in dict.fromkeys(str(warning.message) for warning in caught):
-            if arguments.command == "report":  # the page has these analyses, and no flags for them
+            if arguments.command in ("report", "run"):  # the page has these analyses, and no flags
                 message = _ANALYSES.sub(lambda f: f"the page's {f[1].replace('_', ' ')}", message)
-            print(f"pyclnc: warning: {_as_flags(parser, message)}", file=sys.stderr)
+            print(f"pyclnc: warning: {_as_flags(parser, arguments, message)}", file=sys.stderr)
     print(text, flush=True)
 
 
-def _as_flags(parser: ArgumentParser, message: str) -> str:
+def _as_flags(parser: ArgumentParser, arguments: Namespace, message: str) -> str:
     """Turn `na_values=` into `--na-values`, and `jackknife()` into `--jackknife`."""
 
     def flag(found: re.Match[str]) -> str:
@@ -69,5 +69,7 @@ def _as_flags(parser: ArgumentParser, message: str) -> str:
         has_value = found.lastindex == 2 and (found[2] == "'" or found[2].isdigit())
         return f"--{name} " if has_value else f"--{name}"
 
+    if arguments.command == "run":  # the others are keys of the plan
+        return re.sub(r"(?<![\w'])(seed|blind|figures)=(?=(\S?))", flag, message)
     keyword = rf"(?<![\w'])({'|'.join(keywords(parser))})=(?=(\S?))"
     return _ANALYSES.sub(flag, re.sub(keyword, flag, message))

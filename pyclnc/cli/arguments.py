@@ -51,6 +51,7 @@ def build_parser() -> ArgumentParser:
             f"{_COLUMNS} -o report.html",
             _report,
         ),
+        ("run", "analyse all that a plan lists", "plan.toml -o results.docx", _run),
         ("compare", "set the methods side by side", f"{_COLUMNS} --methods all", _compare),
         ("power", "find a trial's power or its size", _PLAN, _power),
     ):
@@ -184,6 +185,17 @@ def _report(command: ArgumentParser) -> None:
     _add(group, "FOLDER", {"figures": "also save each figure there, as PNG and SVG"})
     _departures_and_bootstrap(group)
     command.set_defaults(json=False, format="text")
+
+
+def _run(command: ArgumentParser) -> None:
+    command.add_argument("plan", metavar="PLAN", help="a TOML file; a formula in it is code")
+    text = "the report, ending in .docx or .html (default results.html, or none with --json)"
+    command.add_argument("-o", "--output", metavar="FILE", help=text)
+    _add(command, "FOLDER", {"figures": "also save each figure there, as PNG and SVG"})
+    command.add_argument("--json", action="store_true", help="print a JSON report")
+    command.add_argument("--blind", action="store_true", help="a dry run, with the arms shuffled")
+    _add(command, "N", {"seed": "makes the shuffle repeatable; it is never shown"}, type=int)
+    command.set_defaults(format="text")
 
 
 def _fit(command: ArgumentParser) -> None:

@@ -17,6 +17,7 @@ from ..engine.parallel import resolve_seed
 from ..errors import ClncError, number
 from ..model.families import CONTINUOUS
 from ..options import declared
+from ..plans import running
 from ..report import json_report
 from ..report.blocks import Heading
 from ..report.document import Report
@@ -25,6 +26,7 @@ from ..report.page.saving import destination
 from ..report.quoting import shell_command
 from ..results.fit import Fit
 from ..results.fits import Fits
+from ..results.records import announced
 from ..simulation import planning
 from ..simulation.scenario import Scenario
 from ..tables.files import File
@@ -36,7 +38,7 @@ Output = tuple[list[Report], dict[str, Any]]
 
 def run(arguments: Namespace) -> str:
     """The text to print."""
-    commands = {"fit": _fit, "report": _report, "compare": _compare, "power": _power}
+    commands = {"fit": _fit, "report": _report, "run": _run, "compare": _compare, "power": _power}
     reports, facts = commands[arguments.command](arguments)
     if arguments.json:
         return json_report.dumps(facts)
@@ -90,7 +92,7 @@ def _model(arguments: Namespace) -> dict[str, Any]:
         arguments.visit,
         arguments.outcome,
         where=_by_column("--where", arguments.where or ()),
-        subjects=None if arguments.subjects is None else File(arguments.subjects, like=file),
+        subjects=None if arguments.subjects is None else File(arguments.subjects, file.dialect),
         visits=arguments.visits,
     )
     options = {
@@ -183,6 +185,22 @@ def _report(arguments: Namespace) -> Output:
         call=shell_command(["pyclnc", command, *words]),
     )
     return [Report([f"Wrote {_fitted(arguments)._report(file, request)}"])], {}
+
+
+def _run(arguments: Namespace) -> Output:
+    output, figures = arguments.output, arguments.figures
+    if output is None and (figures is not None or not arguments.json):
+        output = "results.html"
+    inputs = running.gather(arguments.plan, arguments.blind, arguments.seed)
+    file = None if output is None else inputs.origin.spare(output, figures)
+    results = announced(running.analyse(inputs))
+    reports = [results.summary()]
+    if file is not None:
+        # The words as typed would hold the seed.
+        words = ["pyclnc", "run", inputs.origin.plan["file"], "-o", file.name]
+        call = shell_command([*words, "--blind"] if arguments.blind else words)
+        reports.append(Report([f"Wrote {results._report(file, figures, call)}"]))
+    return reports, results._facts() if arguments.json else {}
 
 
 def _compare(arguments: Namespace) -> Output:

@@ -14,7 +14,7 @@ from ..columns.column import Column
 from ..columns.outcomes import categories_in_use
 from ..columns.roles import ONLY_DROPOUTS
 from ..engine.arrays import Array
-from ..errors import ClncError, plural
+from ..errors import ClncError, TooLittle, plural
 from ..formulas import adjustment
 from ..formulas.designs import Design, make_design
 from ..model.families import seen
@@ -102,7 +102,7 @@ def analysis_set(
     if kept.cluster is not None:
         arrays["cluster"], clusters = pd.factorize(kept.cluster, sort=True)
         if len(clusters) < 2:
-            raise ClncError(
+            raise TooLittle(
                 f"Column '{options.cluster}' has a single cluster, which gives no variance."
             )
     fields: dict[str, Any] = {n: each[None] for n, each in _per_row(arrays, kept, options).items()}
@@ -128,7 +128,7 @@ def analysis_set(
             (trial, found) if isinstance(found, str) else (replace(trial, strata=found), None)
         )
     if options.at_random and trial.only_changers().any() and trial.has_dropouts:
-        raise ClncError(
+        raise TooLittle(
             f"Nobody stayed the same from '{options.before}' to '{options.after}', so the table "
             "seems to hold outcomes only for those who changed. dropout='at_random' needs "
             "everybody's."

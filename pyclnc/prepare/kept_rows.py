@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from ..columns.column import Column
 from ..columns.roles import code_roles
 from ..engine.arrays import Array
-from ..errors import ClncError
+from ..errors import TooLittle
 from ..formulas.terms import Prebuilt
 from ..options import Options
 from .accounting import drop_rows
@@ -57,7 +57,7 @@ class KeptRows:
         if members is not None:
             keep = members if keep is None else keep & members
         if keep is not None and not keep.any():
-            raise ClncError(
+            raise TooLittle(
                 f"No rows are left after dropping {self.dropped.reasons() or 'other arms'}."
             )
         self.positions = None if keep is None else np.flatnonzero(keep)

@@ -47,7 +47,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     parsed = {name: parse(name, getattr(options, name), table.names) for name in DESIGNS}
     terms = {name: each for name, each in parsed.items() if each is not None}
     options.refuse_ignored(terms)
-    _refuse_roles_as_covariates(terms, options, table)
+    refuse_roles_as_covariates(terms, options, table)
     variables = [name for each in terms.values() for name in each.variables]
     names = list(dict.fromkeys(options.columns() + variables))
     notes = [note for each in terms.values() for note in getattr(each, "notes", ())]
@@ -64,7 +64,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     if length == 0:
         raise ClncError("The table has no rows.")
 
-    freq = _frequencies(columns, options, repeats)
+    freq = frequencies(columns, options, repeats)
     # A row that stands for nobody is not data, whatever it holds.
     present = None if freq is None or freq.all() else freq > 0
     if freq is not None and present is not None:
@@ -110,7 +110,7 @@ def _quantities(options: Options) -> set[str]:
     return set(options.columns()) - {*options.indicator_columns(), *options.identifier_columns()}
 
 
-def _frequencies(
+def frequencies(
     columns: Mapping[str, Column], options: Options, repeats: Array | None
 ) -> Array | None:
     if options.freq is None:
@@ -126,7 +126,7 @@ def _frequencies(
     return freq if repeats is None else freq * repeats
 
 
-def _refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, table: Table) -> None:
+def refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, table: Table) -> None:
     for option, each in terms.items():
         for name in each.sources if isinstance(each, Prebuilt) else each.variables:
             if any(table.same_column(name, each) for each in options.earlier or ()):

@@ -179,12 +179,16 @@ def prepare_several(data: Any, options: list[Options], by: str | None) -> Severa
     if by is None:
         varies = what_varies(options)
         return SeveralSets({key_of(o, varies): analysis_set(loaded, o) for o in options}, None)
-    whole = analysis_set(loaded, first)  # a fault of the whole table is no subgroup's own
-    sets: dict[Any, AnalysisSet | str] = {}
+    # A fault of the whole table is no subgroup's own.
+    return subgroup_sets(loaded, analysis_set(loaded, first), by)
+
+
+def subgroup_sets(loaded: UsedColumns, whole: AnalysisSet, by: str) -> SeveralSets:
+    options, sets = whole.options, dict[Any, AnalysisSet | str]()
     for key, members in subgroups(loaded.columns[by]).items():
         try:
-            own = analysis_set(loaded, first, members)
+            own = analysis_set(loaded, options, members)
             sets[key] = replace(own, subset=f"'{by}' = '{key}'", subgroup=(by, key))
         except ClncError as error:
             sets[key] = str(error)
-    return SeveralSets(sets, by, subgroup_notes(loaded.columns[by], loaded, first), whole)
+    return SeveralSets(sets, by, subgroup_notes(loaded.columns[by], loaded, options), whole)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class _NoFit(ClncError, KeyError):
+class NoFit(ClncError, KeyError):
     __str__ = ClncError.__str__
 
 
@@ -61,7 +61,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         by_label = {label_of(each): fit for each, fit in self._fits.items()}
         fit = self._fits.get(key) or by_label.get(label_of(key)) or suggestion(key, self._fits)
         if isinstance(fit, str):
-            raise _NoFit(f"There is no fit for '{key}'. {fit}")
+            raise NoFit(f"There is no fit for '{key}'. {fit}")
         return fit
 
     def __iter__(self) -> Iterator[Any]:

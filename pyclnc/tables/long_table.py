@@ -43,7 +43,7 @@ def laid_out(data: Any, layout: Layout, options: Mapping[str, Any]) -> dict[str,
     if subject and visit and outcome:
         if len({subject, visit, outcome}) < 3:
             raise ClncError("subject=, visit= and outcome= must name different columns.")
-        shared = _shared_among_visits(outcome, options)
+        shared = shared_among_visits(outcome, options)
         table = LongTable(data, subject, visit, outcome, layout, shared.get("na_values"))
         return {"data": table, **shared}
     if subject or visit or outcome:
@@ -56,7 +56,7 @@ def laid_out(data: Any, layout: Layout, options: Mapping[str, Any]) -> dict[str,
     return {"data": selected(Table(data), layout.where), **options}
 
 
-def _shared_among_visits(outcome: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def shared_among_visits(outcome: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """What is said of the outcome's column holds for each visit that is used."""
     named = [options[role] for role in ("before", "earlier", "after") if options.get(role)]
     visits = [visit for each in named for visit in np.ravel(each).tolist()]

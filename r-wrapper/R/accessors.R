@@ -132,7 +132,8 @@ dropped_rows <- function(fit) {
 #' @importFrom stats update
 #' @export
 update.clnc <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
-  call <- current(object)$call
+  refuse_planned(current(object), "update()")
+  call <- object$call
   if (!missing(formula.)) call$formula <- updated_formula(object$formula, formula.)
   changes <- match.call(expand.dots = FALSE)$...
   if (length(changes) > sum(nzchar(names(changes)))) abort("Name each argument to change.")

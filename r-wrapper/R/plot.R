@@ -44,6 +44,7 @@ pack_intervals <- function(estimate, low, high) {
 }
 
 effect_rows <- function(fit, by) {
+  refuse_planned(fit, "A plot of the effect")
   rows <- fitted_rows(fit)
   if (ncol(rows) == 0) abort("delta(v) is constant: the fit has no modifiers in effect=.")
   if (is.null(by)) by <- names(rows)[1]

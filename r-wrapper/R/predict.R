@@ -18,6 +18,7 @@ predict.clnc <- function(object, newdata = NULL, se.fit = FALSE, # nolint: objec
                          interval = c("none", "confidence"), level = 0.95, ...) {
   refuse_dots(...)
   object <- current(object)
+  refuse_planned(object, "predict()")
   interval <- explained(match.arg(interval), "interval=")
   newdata <- if (is.null(newdata)) fitted_rows(object) else as.data.frame(newdata, optional = TRUE)
   matrices <- lapply(object$designs, function(design) {

@@ -4,7 +4,9 @@ requirements <- c(
   "numpy>=1.26", "scipy>=1.11", "pandas>=2.2", "formulaic>=1.1", "narwhals>=2.8", "joblib>=1.4",
   "tqdm>=4.66"
 )
+for_plans <- "tomli>=1.1; python_version < '3.11'"
 for_reports <- c("matplotlib>=3.7", "python-docx>=1.1")
+all_requirements <- c(requirements, for_plans, for_reports)
 virtualenv_name <- "r-clnc"
 session <- new.env(parent = emptyenv())
 
@@ -16,7 +18,7 @@ manages_python <- function() "py_require" %in% getNamespaceExports("reticulate")
   offer_to_texreg()
   if (manages_python()) {
     py_require <- getExportedValue("reticulate", "py_require")
-    wanted <- c(requirements, for_reports)
+    wanted <- all_requirements
     if (reticulate::py_available()) {
       # By now, one name that is declared already would make reticulate refuse them all.
       py_require(wanted[!bare_name(wanted) %in% bare_name(py_require()$packages)])
@@ -29,10 +31,10 @@ manages_python <- function() "py_require" %in% getNamespaceExports("reticulate")
 #' Set up Python for clnc
 #'
 #' The package carries its own Python code, which needs Python 3.10 or later with numpy, scipy,
-#' pandas, formulaic, narwhals, joblib and tqdm, matplotlib for a report's pictures, and
-#' python-docx for a report in Word. reticulate 1.41 and later provides them by itself. With an
-#' older reticulate, call this function once. It makes the virtual environment `r-clnc`, which later
-#' sessions use unless you choose another Python.
+#' pandas, formulaic, narwhals, joblib and tqdm, matplotlib for a report's pictures, python-docx for
+#' a report in Word, and on Python 3.10 tomli for a plan. reticulate 1.41 and later provides them by
+#' itself. With an older reticulate, call this function once. It makes the virtual environment
+#' `r-clnc`, which later sessions use unless you choose another Python.
 #'
 #' Before reticulate 1.37, an interrupt while Python is working can crash R. Save your work before
 #' a long bootstrap, or update reticulate.
@@ -84,7 +86,7 @@ install_from <- function(python, folder, own) {
     "it is too old, or does not run."
   } else if (python != own && !succeeds(python, "-m", "venv", folder)) {
     paste0("it could not make '", folder, "'. On Debian or Ubuntu, install python3-venv.")
-  } else if (!succeeds(own, "-m", "pip", "install", "--quiet", requirements, for_reports)) {
+  } else if (!succeeds(own, "-m", "pip", "install", "--quiet", all_requirements)) {
     "pip could not install the dependencies; its messages are above."
   }
 }

@@ -7,7 +7,8 @@
 #'
 #' Without `file`, returns the summary that is stored with a result, which needs no Python.
 #'
-#' @param x A fit, or several. Without `file`, also any other result that prints a summary.
+#' @param x A fit, several, or the results of [clnc_run()], which take only `file` and `figures`.
+#'   Without `file`, also any other result that prints a summary.
 #' @param format `"text"`, `"markdown"`, `"html"` or `"latex"`; for a fit also `"json"`.
 #' @param file The file to write, ending in `.docx` or `.html`; another ending is refused. One
 #'   that exists is replaced once the new one is whole.
@@ -36,12 +37,13 @@ clnc_report <- function(x, format = "markdown", file = NULL, title = NULL, input
     if (!missing(format) && !identical(format, "html")) {
       abort("With file=, its ending sets the format.")
     }
-    return(write_page(x, file, request))
+    write <- if (inherits(x, "clnc_results")) write_plan_report else write_page
+    return(write(x, file, request))
   }
   given <- names(Filter(length, request))
   if (length(given) > 0) abort(given[1], "= would be ignored without file=.")
   if (!is.list(x)) abort("There is no report for ", class(x)[1], ".")
-  in_attributes <- is.data.frame(x) || inherits(x, "clnc_fits")
+  in_attributes <- is.data.frame(x) || inherits(x, c("clnc_fits", "clnc_results"))
   parts <- if (in_attributes) attributes(x) else x
   forms <- c(parts[["report"]], json = parts[["json"]])
   if (!isTRUE(format %in% names(forms))) {
@@ -63,14 +65,18 @@ write_page <- function(x, file, request) {
   coded <- names(covariates) %in% main$factors & !vapply(covariates, is_discrete, NA)
   covariates[coded] <- lapply(covariates[coded], factor)
   call <- deparse(without_data(if (several) attr(x, "call") else x$call), width.cutoff = 70)
-  version <- paste0("# R ", getRversion(), ", clnc ", utils::packageVersion("clnc"))
   invisible(call_core(
     "report",
     path = if (is.character(file)) path.expand(file) else file, request = request,
     inputs = if (!several) x$inputs, several = attr(x, "request"),
     covariates = lapply(covariates, pack_column, main$rows),
-    call = paste(c(call, version), collapse = "\n")
+    call = with_versions(call)
   ))
+}
+
+with_versions <- function(call) {
+  versions <- paste0("# R ", getRversion(), ", clnc ", utils::packageVersion("clnc"))
+  paste(c(call, versions), collapse = "\n")
 }
 
 # do.call() and update() can leave whole columns inside a call.

@@ -16,10 +16,10 @@ The path of the environment's Python, invisibly.
 }
 \description{
 The package carries its own Python code, which needs Python 3.10 or later with numpy, scipy,
-pandas, formulaic, narwhals, joblib and tqdm, matplotlib for a report's pictures, and
-python-docx for a report in Word. reticulate 1.41 and later provides them by itself. With an
-older reticulate, call this function once. It makes the virtual environment \code{r-clnc}, which later
-sessions use unless you choose another Python.
+pandas, formulaic, narwhals, joblib and tqdm, matplotlib for a report's pictures, python-docx for
+a report in Word, and on Python 3.10 tomli for a plan. reticulate 1.41 and later provides them by
+itself. With an older reticulate, call this function once. It makes the virtual environment
+\code{r-clnc}, which later sessions use unless you choose another Python.
 }
 \details{
 Before reticulate 1.37, an interrupt while Python is working can crash R. Save your work before

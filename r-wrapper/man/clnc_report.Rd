@@ -22,7 +22,8 @@ clnc_report(
 )
 }
 \arguments{
-\item{x}{A fit, or several. Without \code{file}, also any other result that prints a summary.}
+\item{x}{A fit, several, or the results of \code{\link[=clnc_run]{clnc_run()}}, which take only \code{file} and \code{figures}.
+Without \code{file}, also any other result that prints a summary.}
 
 \item{format}{\code{"text"}, \code{"markdown"}, \code{"html"} or \code{"latex"}; for a fit also \code{"json"}.}
 

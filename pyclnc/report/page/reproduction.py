@@ -66,6 +66,9 @@ def section(found: Findings) -> list[Block]:
         "Seed": str(drawn.seed) if drawn else "None is needed: nothing here is random.",
         "Input file": "None: the table was given in memory, so there is no SHA-256.",
     }
+    if found.is_blind:
+        own = f" The bootstrap's is {drawn.seed}." if drawn else ""
+        facts["Seed"] = f"That of the shuffle is withheld, so the call gives another shuffle.{own}"
     asked = [f"bootstrap={drawn.reps}"] if drawn else []
     asked += [
         f"{n}={np.ravel(v).tolist()}" for n, v in found.request.departures.items() if v is not None

@@ -187,8 +187,9 @@ def _equal_effects(joint: JointFits, what: str, scale: Scale) -> list[Block]:
 
 
 def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Block]:
-    data, several = joint.found[0].data, len(outcome.answers) > 1
-    names, scale, table = Names(data, several), scale_of(outcome.answers[0]), joint.table()
+    data, several, table = joint.found[0].data, outcome.several_arms, joint.table()
+    names, scale = Names(data, several), Scale.of(data.trial.family, joint.term, None)
+    scale = scale.fitting(outcome.answers[0].effect if outcome.answers else table.iloc[0])
     if joint.sets.varies == "arms":  # the summary and the main figures have them
         test = joint.homogeneity()
         return (

@@ -17,4 +17,4 @@ def document(found: Findings) -> Document:
         "Methods": description.section(found),
         "How to reproduce this": reproduction.section(found),
     }
-    return Document(found.request.title or headline.title(found), sections, found.request.banner)
+    return Document(found.request.title or headline.title(found), sections, found.banner)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -94,9 +94,16 @@ class File:
     """An open table with its reading options, which a fit takes as its data."""
 
     def __init__(
-        self, path: str | os.PathLike[str], like: File | None = None, **options: object
+        self,
+        path: str | os.PathLike[str],
+        dialect: Mapping[str, object] | None = None,
+        content: bytes | None = None,
+        **options: object,
     ) -> None:
-        """A file `like` another has its encoding and decimal mark, if its format has those."""
+        """`dialect` is another file's encoding and decimal mark, which hold if the format has them.
+
+        With `content`, the path is only its name.
+        """
         if not isinstance(path, (str, os.PathLike)):
             raise ClncError(f"The path must be text, not {type(path).__name__}.")
         self._path, self._kind = os.fsdecode(path), "text"
@@ -105,13 +112,11 @@ class File:
             raise ClncError(f"decimal= must be '.' or ',', not {given['decimal']!r}.")
         if "skip" in given:
             given["skip"] = whole_number("skip", given["skip"], 0)
-        self._dialect: dict[str, object] = (
-            like._dialect if like else {name: given.get(name) for name in ("encoding", "decimal")}
-        )
+        self.dialect = dict(dialect or {name: given.get(name) for name in ("encoding", "decimal")})
         plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in given.items()}
         self._options = ", ".join(f"{name}={value!r}" for name, value in plain.items())
         with self._explained():
-            source = locate(self._path)
+            source = locate(self._path) if content is None else Source(content)
             beside = ThreadPoolExecutor(1)
             self._digest = beside.submit(source.sha256)
             beside.shutdown(wait=False)
@@ -138,7 +143,7 @@ class File:
         self._kind = kind = next(kinds, "text")
         for name in given.keys() - _OPTIONS.get(kind, ()):
             raise ClncError(f"{name}= would be ignored for a {kind} file.")
-        options: list[Any] = [(self._dialect | given).get(name) for name in _OPTIONS.get(kind, ())]
+        options: list[Any] = [(self.dialect | given).get(name) for name in _OPTIONS.get(kind, ())]
         if kind in _OPTIONS:
             return {"text": Delimited, "workbook": Workbook, "R": RData}[kind](source, *options)
         return (Arrow if kind in ("Parquet", "Feather") else Statistical)(source, kind)
@@ -183,6 +188,14 @@ class File:
         if self.labels:
             frame.attrs[LABELS] = dict(self.labels)
         return frame
+
+
+def content_of(path: str) -> bytes:
+    try:
+        return locate(path).whole()
+    except (OSError, ClncError) as error:
+        reason = f"{error.strerror}." if isinstance(error, OSError) else error
+        raise ClncError(f"Cannot read '{path}': {reason}") from error
 
 
 def origin_of(path: object, instead_of: str) -> dict[str, str]:

@@ -1,0 +1,102 @@
+"""What R asks of a plan. Its result keeps the columns that were analysed, and never a seed."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..analyses.joint import JointFits
+from ..columns.column import EXACT, Column
+from ..errors import warn
+from ..fitting.fitted import FittedTrial
+from ..plans import running
+from ..plans.extracts import Extract
+from ..plans.fitting import FittedOutcome
+from ..plans.outcomes import PlannedOutcome
+from ..plans.results import Origin
+from ..prepare.analysis_set import AnalysisSet
+from ..prepare.options_used import options_used
+from . import from_r
+from .from_r import Request
+
+
+def _packed(column: Column, blind: bool) -> Request:
+    """As `from_r.column` reads it. A row's number could undo the shuffle of the rows."""
+    if column.values.dtype.kind in "iu" and np.abs(column.values.astype(float)).max() >= EXACT:
+        column = column.as_labelled()
+    values = column.values
+    if column.labels is not None:
+        values = np.where(column.missing(), np.nan, values + 1)
+    rows = None if blind or column.row_numbers is None else np.asarray(column.row_numbers)
+    as_read = {"codes": column.codes, "temporal": column.temporal, "type": column.values.dtype.str}
+    return {
+        "values": values,
+        "labels": column.labels,
+        "categorical": column.categorical,
+        "ordered": column.ordered,
+        "declared": column.missing_words,
+        "blank": column.blanks() if column.missing_words else None,
+        "rows": rows,
+        "as_read": json.dumps(as_read, default=float),
+    }
+
+
+def _options(data: AnalysisSet | str) -> Request | str:
+    if isinstance(data, str):
+        return data
+    return {name: value for name, value in options_used(data).items() if value is not None}
+
+
+def _outcome(fitted: FittedOutcome, extract: Extract, blind: bool) -> Request:
+    """R makes its own fit, or fits, from `sets`."""
+    planned, result = fitted.planned, fitted.result
+    found: Request = {
+        "name": planned.name,
+        "planned": json.dumps(asdict(planned)),
+        "columns": {name: _packed(each, blind) for name, each in extract.columns.items()},
+        "notes": extract.notes,
+        "outcomes": planned.reading_all().outcomes,
+        "term": planned.term,
+    }
+    if isinstance(result, JointFits):
+        sets = result.sets.sets
+        return found | {"keys": list(sets), "sets": list(map(_options, sets.values()))}
+    if isinstance(result, FittedTrial):
+        return found | {"sets": [_options(result.data)]}
+    return found | {"reason": result}
+
+
+def _run(path: object, blind: object, seed: object) -> Request:
+    inputs = running.gather(path, blind, seed)
+    results = running.analyse(inputs)
+    warn(results.notes)
+    pairs = zip(results._outcomes, inputs.extracts, strict=True)
+    return {
+        "origin": json.dumps(asdict(inputs.origin)),
+        "outcomes": [_outcome(fitted, extract, results.blind) for fitted, extract in pairs],
+        "table": results.tidy().fillna(dict.fromkeys(("arm", "subgroup", "level"), "")),
+        "report": results.summary(),
+        "json": results.to_json(),
+        "notes": results.notes,
+        "blind": results.blind,
+    }
+
+
+def _report(origin: str, outcomes: list[Request], path: object, figures: object, call: str) -> str:
+    inputs = running.Inputs(
+        Origin(**json.loads(origin)),
+        [PlannedOutcome(**json.loads(each["planned"])) for each in outcomes],
+        [
+            Extract({n: from_r.column(n, x) for n, x in each["columns"].items()}, each["notes"])
+            for each in outcomes
+        ],
+    )
+    file = inputs.origin.spare(path, figures)
+    return str(running.analyse(inputs)._report(file, figures, call))
+
+
+ACTIONS: dict[str, Callable[..., Any]] = {"run": _run, "plan_report": _report}

@@ -1,0 +1,1 @@
+"""An analysis plan, from its file to its fits."""

@@ -1,0 +1,190 @@
+"""One outcome of a plan: its own keys, those from the top that apply to it, and the defaults."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..analyses.request import Outcome
+from ..columns.column import label_of
+from ..errors import ClncError, listing, one_of, suggestion
+from ..methods.catalogue import METHODS, RECOMMENDED
+from ..methods.definition import MODIFIER_OPTIONS
+from ..model.families import BINARY, FAMILIES
+from ..options import AT_RANDOM, BY_TYPE, Options
+from ..prepare.several import options_for_each
+from .keys import OF_DATA, OF_FIT, is_unset
+
+Keys = Mapping[str, Any]
+_OF_SOME_METHODS = {option for method in METHODS.values() for option in method.options}
+
+
+@dataclass(frozen=True)
+class PlannedOutcome:
+    """Plain values only, which a saved R result holds as JSON. So fields may only be added."""
+
+    name: str
+    options: Keys  # those of fit_many, with every visit and arm, and the primary threshold
+    source: Keys  # the keys that say where its data are
+    primary_visit: str
+    primary: str
+    better: str | None
+    subgroups: Sequence[str]
+    thresholds: Sequence[float]  # none, or the primary one and others
+    jackknife: bool | None
+    notes: Sequence[str]
+
+    @property
+    def term(self) -> str:
+        by_arm = self.primary == "difference" and METHODS[self.options["method"]].as_randomised
+        return "itt_difference" if by_arm else self.primary
+
+    @property
+    def pairs(self) -> list[list[Any] | None]:
+        """The control with each active arm."""
+        arms = self.options.get("arms")
+        return [None] if arms is None else [[arms[0], arm] for arm in arms[1:]]
+
+    def at_each_visit(self, pair: list[Any] | None) -> list[Options]:
+        return options_for_each({**self.options, "arms": pair})
+
+    def at_primary_visit(self, pair: list[Any] | None) -> Options:
+        return self.at_each_visit(pair)[self.options["after"].index(self.primary_visit)]
+
+    def reading_all(self) -> Options:
+        """Options under which one reading of the table serves all of its fits."""
+        first, *others = self.at_each_visit(self.pairs[0])
+        outcomes = [name for each in others for name in each.outcomes]
+        columns = [*(name for each in others for name in each.columns()), *self.subgroups]
+        further: Any = {"other_outcomes": tuple(outcomes), "other_columns": tuple(columns)}
+        return Options(**vars(first) | further)
+
+
+def merged(top: Keys, own: Keys) -> tuple[dict[str, Any], dict[str, str]]:
+    """An outcome's keys and, for each one from the top that cannot apply to it, the reason."""
+    keys = {**top, **own}
+    for key in top.keys() & own.keys():
+        if own[key] and isinstance(own[key], dict) and isinstance(top[key], dict):
+            keys[key] = top[key] | own[key]
+    keys = {key: value for key, value in keys.items() if not is_unset(key, value)}
+    keys.setdefault("method", RECOMMENDED.name)
+    one_of("method", keys["method"], METHODS)
+    one_of("family", keys.setdefault("family", BINARY.name), FAMILIES)
+    elsewhere = "data" in top and own.get("data", top["data"]) != top["data"]
+    left = {}
+    # Whether earlier= applies depends on whether the modifiers do.
+    for key in sorted(keys.keys() & top.keys() - own.keys(), key=lambda k: (k == "earlier", k)):
+        if reason := _why_not(key, keys, elsewhere):
+            left[key] = reason
+            del keys[key]
+    return keys, left
+
+
+def _why_not(key: str, keys: Keys, elsewhere: bool) -> str | None:
+    """`elsewhere` says that the outcome has another file than the plan's."""
+    family, method = FAMILIES[keys["family"]], METHODS[keys["method"]]
+    takers = [each.name for each in FAMILIES.values() if key in each.takes]
+    if key == "order":
+        takers = [each.name for each in FAMILIES.values() if each.reads == "category"]
+    if takers and family.name not in takers:
+        return f"it needs family='{takers[0]}'"
+    if key == "pseudo_weight" and not family.is_ratio:
+        return f"family='{family.name}' has no pseudo-observations"
+    if key in _OF_SOME_METHODS and key != "dropout" and key not in method.options:
+        return f"method='{method.name}' does not take it"
+    needs_baseline = key in ("compliance", *MODIFIER_OPTIONS)
+    if "before" not in keys and (needs_baseline or (key, keys[key]) == ("primary", "delta")):
+        return "it needs a baseline in before="
+    if (key, keys[key]) == ("primary", "difference") and not _has_difference(keys):
+        return f"method='{method.name}' has only delta"
+    if key == "earlier" and _dropout(keys) != AT_RANDOM:
+        return f"it needs dropout='{AT_RANDOM}'"
+    if key in ("jackknife", "randomised") and keys[key] in (True, "clusters"):
+        return None if "cluster" in keys else "it needs cluster="
+    if key == "primary_visit" and len(after := _names(keys.get("after", ()))) == 1:
+        return None if after == _names(keys[key]) else f"'{keys[key]}' is not in after="
+    if elsewhere and key in ("sheet", "skip"):
+        return "it is about the file in data= at the top"
+    if elsewhere and key in ("visit", "subjects", "visits") and "outcome" not in keys:
+        return "it needs outcome="
+    return None
+
+
+def _dropout(keys: Keys) -> str:
+    modified = any(str(keys.get(name, "1")).strip(" ~") != "1" for name in MODIFIER_OPTIONS)
+    can_fill = "dropout" in METHODS[keys["method"]].options and not modified
+    return keys.get("dropout", AT_RANDOM if can_fill else BY_TYPE)
+
+
+def _has_difference(keys: Keys) -> bool:
+    method = METHODS[keys["method"]]
+    return method.for_compliers or method.as_randomised
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, (list, tuple)) else [value]
+
+
+def _names(value: Any) -> list[str]:
+    """A visit may be written as a number."""
+    return [each if isinstance(each, str) else label_of(each) for each in _listed(value)]
+
+
+def faults_of(keys: Keys) -> list[str]:
+    """What is wrong with an outcome's keys, apart from what a fit would refuse."""
+    needed = ("data", "after", "assigned", "received")
+    faults = [f"The key {key}= is missing." for key in needed if key not in keys]
+    for key in ("after", "arms", "subgroups", "thresholds"):
+        values = [label_of(each) for each in _listed(keys.get(key, ()))]
+        if twice := {each for each in values if values.count(each) > 1}:
+            faults.append(f"{key}= names {listing(sorted(twice))} twice.")
+    after, (visit,) = _names(keys.get("after", ())), _names(keys.get("primary_visit", ""))
+    if after and visit and visit not in after:
+        faults.append(f"primary_visit='{visit}' is not in after=. {suggestion(visit, after)}")
+    if len(keys.get("arms", "xx")) < 2:
+        faults.append("arms= must name the control, and then one or more active arms.")
+    if "thresholds" in keys and "threshold" not in keys:
+        faults.append("thresholds= needs threshold=, which says which is the primary one.")
+    if keys.get("jackknife") and "cluster" not in keys:
+        faults.append("jackknife=true leaves out one cluster at a time, so it needs cluster=.")
+    if keys.get("primary") == "delta" and "before" not in keys:
+        faults.append("primary='delta' needs a baseline in before=.")
+    if keys.get("primary") == "difference" and not _has_difference(keys):
+        faults.append(f"primary='difference' cannot be given by method='{keys['method']}'.")
+    if later := set(after) & set(_listed(keys.get("subgroups", ()))):
+        faults.append(f"Subgroups must be known at baseline, which {listing(later)} is not.")
+    return faults
+
+
+def planned(keys: Keys, left: Mapping[str, str]) -> PlannedOutcome:
+    options = {key: value for key, value in keys.items() if key in OF_FIT}
+    options |= {key: _names(keys[key]) for key in ("after", "earlier") if key in keys}
+    options["before"] = _names(keys["before"])[0] if "before" in keys else None
+    options["dropout"] = _dropout(keys)
+    thresholds = _listed(keys.get("thresholds", ()))
+    if thresholds and keys["threshold"] not in thresholds:
+        thresholds = sorted([*thresholds, keys["threshold"]])
+    outcome = PlannedOutcome(
+        name=keys["name"],
+        options=options,
+        source={key: value for key, value in keys.items() if key in OF_DATA},
+        primary_visit=_names(keys.get("primary_visit", options["after"]))[-1],
+        primary=keys.get("primary", "difference" if _has_difference(keys) else "delta"),
+        better=keys.get("better"),
+        subgroups=_listed(keys.get("subgroups", ())),
+        thresholds=thresholds if len(thresholds) > 1 else [],
+        jackknife=keys.get("jackknife"),
+        notes=[
+            f"{key}= from the top of the plan is not used, since {reason}."
+            for key, reason in left.items()
+            if key in (*_OF_SOME_METHODS, "primary")
+        ],
+    )
+    # These records check themselves.
+    Outcome((), primary=outcome.primary, better=outcome.better)
+    for pair in outcome.pairs:
+        outcome.at_each_visit(pair)
+    if not all(0 < each < float("inf") for each in thresholds):
+        raise ClncError(f"thresholds= must be finite numbers above 0, not {thresholds}.")
+    return outcome

@@ -1,0 +1,87 @@
+"""The analysis sets of every fit that an outcome stands for. Nothing is fitted here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..errors import ClncError, TooLittle
+from ..options import Options
+from ..prepare.analysis_set import AnalysisSet, analysis_set
+from ..prepare.loading import UsedColumns, load
+from ..prepare.several import SeveralSets, check_several, key_of, subgroup_sets
+from .extracts import Extract
+from .faults import Faults
+from .outcomes import PlannedOutcome
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedArm:
+    """One active arm against the control. A set that does not exist is its reason."""
+
+    name: str | None
+    main: AnalysisSet | str
+    visits: SeveralSets
+    subgroups: dict[str, SeveralSets | str]
+    thresholds: SeveralSets
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    outcome: PlannedOutcome
+    arms: Sequence[PreparedArm]
+
+
+def prepared(outcomes: Sequence[PlannedOutcome], extracts: Sequence[Extract]) -> list[Prepared]:
+    faults, found = Faults(), []
+    for outcome, extract in zip(outcomes, extracts, strict=True):
+        with faults.of(outcome.name):
+            loaded = load(extract, outcome.reading_all())
+            found.append(Prepared(outcome, [_arm(loaded, outcome, pair) for pair in outcome.pairs]))
+            for arm in found[-1].arms if outcome is outcomes[0] else ():
+                if isinstance(arm.main, str):
+                    raise ClncError(arm.main)
+    faults.refuse()
+    return found
+
+
+def _set(loaded: UsedColumns, options: Options) -> AnalysisSet | str:
+    """A column that cannot be read is a fault of the plan. One with too little in it is not."""
+    try:
+        return analysis_set(loaded, options)
+    except TooLittle as error:
+        return str(error)
+    except ClncError:
+        for name in options.outcomes:
+            if loaded.columns[name].missing().all():
+                return f"'{name}' is missing for everybody."
+        raise
+
+
+def _subgroups(loaded: UsedColumns, whole: AnalysisSet, by: str) -> SeveralSets:
+    """A plan has one adjust= for all. That it holds the subgroups' own column is no mistake."""
+    several, expected = subgroup_sets(loaded, whole, by), f"In adjust=, '{by}' is constant"
+    for key, data in several.sets.items():
+        if not isinstance(data, str):
+            notes = tuple(note for note in data.notes if not note.startswith(expected))
+            several.sets[key] = replace(data, notes=notes)
+    return several
+
+
+def _arm(loaded: UsedColumns, outcome: PlannedOutcome, pair: list[object] | None) -> PreparedArm:
+    each_visit, options = outcome.at_each_visit(pair), outcome.at_primary_visit(pair)
+    visits = {each.after: _set(loaded, each) for each in each_visit}
+    main, subgroups = visits[options.after], dict[str, SeveralSets | str]()
+    for by in outcome.subgroups:
+        check_several(by, [options])
+        subgroups[by] = main if isinstance(main, str) else _subgroups(loaded, main, by)
+    thresholds = {
+        key_of(each, "threshold"): main if each == options else _set(loaded, each)
+        for each in (replace(options, threshold=value) for value in outcome.thresholds)
+    }
+    name = None if isinstance(main, str) else main.ones[options.assigned]
+    if pair is not None:
+        name = key_of(options, "arms")
+    return PreparedArm(
+        name, main, SeveralSets(visits, None), subgroups, SeveralSets(thresholds, None)
+    )

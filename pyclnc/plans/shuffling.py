@@ -1,0 +1,81 @@
+"""Who takes whose assignment in a dry run. Everything here is a code from 0, or -1 for none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..engine.arrays import Array
+from ..prepare.allocation import depends_on_arm
+
+
+def _groups(codes: Array) -> Iterator[Array]:
+    order = np.argsort(codes, kind="stable")
+    yield from np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def _in_mixed_clusters(cluster: Array, arm: Array) -> Array:
+    return pd.Series(arm).groupby(cluster).transform("nunique").to_numpy() > 1
+
+
+def cross_arms(cluster: Array, arm: Array) -> bool:
+    """Whether everybody has a cluster, and most share theirs with another arm."""
+    return bool((cluster >= 0).all() and 2 * _in_mixed_clusters(cluster, arm).sum() > len(arm))
+
+
+def are_randomised(cluster: Array, arm: Array, stratum: Array) -> bool:
+    """As a fit infers it: each cluster is in one arm, and the arm does not decide its size."""
+    if not len(arm) or (cluster < 0).any() or _in_mixed_clusters(cluster, arm).any():
+        return False
+    _, first, sizes = np.unique(cluster, return_index=True, return_counts=True)
+    cells = [2 * stratum[first] + (arm[first] == each) for each in np.unique(arm)]
+    return not any(depends_on_arm(cell, sizes, None, 2 * stratum.max() + 2) for cell in cells)
+
+
+def shuffled(arm: Array, block: Array, unit: Array, random: np.random.Generator) -> Array:
+    """Each subject's donor. Those without an arm were not randomised, and are their own."""
+    donor, rows = np.arange(len(arm)), np.flatnonzero(arm >= 0)
+    if not len(rows):
+        return donor
+    _, first, own, sizes = np.unique(
+        unit[rows], return_index=True, return_inverse=True, return_counts=True
+    )
+    giver = _among_units(arm[rows[first]], block[rows[first]], random)[own]
+    members = np.lexsort((random.permutation(len(rows)), own))
+    starts, place = sizes.cumsum() - sizes, np.empty(len(rows), dtype=int)
+    place[np.argsort(own, kind="stable")] = np.arange(len(rows)) - starts.repeat(sizes)
+    # Repeating or cutting short a cluster's uptake would show its size, and so which one it was.
+    place = np.where(sizes[giver] == sizes[own], place, random.integers(sizes[giver]))
+    donor[rows] = rows[members[starts[giver] + place]]
+    return donor
+
+
+def _among_units(arm: Array, block: Array, random: np.random.Generator) -> Array:
+    giver, by_arm = np.arange(len(arm)), list(_groups(arm))
+    for members in _groups(block):
+        if (arm[members] == arm[members[0]]).all():  # a shuffle would leave them their true arm
+            giver[members] = random.choice(by_arm[random.integers(len(by_arm))], len(members))
+        else:
+            giver[members] = random.permutation(members)
+    return giver
+
+
+def with_stand_ins(
+    donor: Array, usable: Array, likenesses: Sequence[Sequence[Array]], random: np.random.Generator
+) -> Array:
+    """A donor who is not usable gives way to one who is, and is as like them as there is any."""
+    donor = donor.copy()
+    for traits in likenesses:
+        if usable[donor].all():
+            break
+        kind = np.unique([np.zeros(len(usable)), *traits], axis=1, return_inverse=True)[1].ravel()
+        others = np.flatnonzero(usable)[np.argsort(kind[usable], kind="stable")]
+        counts = np.bincount(kind[usable], minlength=kind.max() + 1)
+        lacking = ~usable[donor] & (counts[kind[donor]] > 0)
+        wanted = kind[donor[lacking]]
+        donor[lacking] = others[
+            (counts.cumsum() - counts)[wanted] + random.integers(counts[wanted])
+        ]
+    return donor
