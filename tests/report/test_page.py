@@ -31,7 +31,7 @@ def text_of(result, tmp_path, **options):
 def test_in_a_browser(tmp_path):
     long_name = "a_very_long_name_without_any_space_" * 3
     data = rich_trial(3000, 1, two_sided=True).rename(columns={"y2": TAG, "v": long_name})
-    data["site"] = data["site"].replace("east", "</svg><script>document.title=1</script>")
+    data["site"] = data["site"].replace("east", "$a_b$</svg><script>document.title=1</script>")
     options = COLUMNS | {
         "after": TAG,
         "method": "balanced",
