@@ -97,8 +97,8 @@ def fit(
         size: What a proportion is out of: a number or a column, or a pair for before and after.
         randomised: What was randomised, "subjects" or "clusters". By default it is inferred.
         dropout: What leaving may depend on. With "by_type", only on the compliance type and the
-            treatment. With "at_random", on anything seen before: the balanced method then fills in
-            each missing follow-up with its expected value.
+            treatment. With "at_random", on the arm, the treatment, the baseline, `adjust` and
+            `earlier`: the balanced method then fills in each missing follow-up.
         earlier: For "at_random", the outcome's columns at earlier follow-ups, in order of time.
         order: An ordinal outcome's categories, lowest first: ["Poor", "Fair", "Good"].
         zero_values: By 0/1 column, further values that mean 0: {"TRT01A": ["Not Treated"]}.

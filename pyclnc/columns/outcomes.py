@@ -38,6 +38,9 @@ def code_outcomes(
         coded.earlier.extend(
             _earlier(name, data, coded, options, notes) for name in options.earlier
         )
+        for name, values in zip(options.earlier, coded.earlier, strict=True):
+            if np.isnan(values).all():
+                notes.append(f"'{name}' is blank in every row, so nothing is filled in from it.")
     lacking = [(why, rows, "that outcome") for why, rows in coded.voided.items()]
     if "timed" in coded.arrays:
         lacking.append(("The baseline count has no time", ~coded.arrays["timed"], "a change"))

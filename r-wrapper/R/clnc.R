@@ -42,8 +42,8 @@
 #' @param size What a proportion is out of: a number or a column, or `c(before, after)`.
 #' @param randomised What was randomised, `"subjects"` or `"clusters"`. By default it is inferred.
 #' @param dropout What leaving may depend on. With `"by_type"`, only on the compliance type and the
-#'   treatment. With `"at_random"`, on anything seen before: the balanced method then fills in each
-#'   missing follow-up with its expected value.
+#'   treatment. With `"at_random"`, on the arm, the treatment, the baseline, `adjust` and `earlier`:
+#'   the balanced method then fills in each missing follow-up with its expected value.
 #' @param earlier For `"at_random"`, the outcome at earlier follow-ups, in order of time, such as
 #'   `c(month3, month6)`.
 #' @param order An ordinal outcome's categories, lowest first: `c("Poor", "Fair", "Good")`.

@@ -322,3 +322,9 @@ def test_the_check_warns_wherever_a_difference_in_means_is_given():
     assert fit(data, **CONTINUOUS).diagnostics().dropout_check is None
     complete = quiet_fit(visits_trial("binary", 300).dropna(), method="balanced")
     assert complete.diagnostics().dropout_check is None
+
+
+def test_an_earlier_visit_that_is_wholly_blank_draws_a_warning():
+    data = visits_trial("continuous", 300).assign(m6=np.nan)
+    result = warned(data, "'m6' is blank in every row", **CONTINUOUS, earlier="m6")
+    assert_same(result, fit(data, **CONTINUOUS))

@@ -195,7 +195,10 @@ def _estimand(found: Findings) -> Definitions:
 
 def dropout_assumption(at_random: bool) -> str:
     if at_random:
-        return "Leaving may depend on anything that was seen before (missing at random)."
+        return (
+            "Leaving may depend on the arm, the treatment taken and the earlier measurements that "
+            "the analysis uses, but on nothing unseen (missing at random)."
+        )
     return (
         "Leaving may depend on whether somebody would comply and on their treatment, but not on a "
         "measured value such as their baseline."
