@@ -84,7 +84,7 @@ tools: .venv/dev
 
 .venv/core: pyproject.toml
 	$(PYTHON) -m venv .venv
-	"$(BIN)/python" -m pip install --quiet -e .
+	"$(BIN)/python" -m pip install --quiet -e ".[plot]"
 	touch $@
 
 .venv/dev: .venv/core

@@ -1,8 +1,8 @@
 """Run the code in the README, the docs and the vignettes, and write its output below it.
 
 Every `python` and `r` block runs, and every `sh` block that calls pyclnc. A block's output is
-the `text` block after it, and its figure the image after that. The tests check that rewriting
-would change nothing.
+the `text` block after it, and its figure the image after that. A `toml` block is saved under the
+name in its first line. The tests check that rewriting would change nothing.
 
 Usage: python -m validation.pages
 """
@@ -27,7 +27,7 @@ from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).parents[1]
 _BLOCK = re.compile(
-    r"(?P<source>```(?P<language>python|r|sh(?=\npyclnc))\n(?P<code>.*?)```\n)"
+    r"(?P<source>```(?P<language>python|r|toml|sh(?=\npyclnc))\n(?P<code>.*?)```\n)"
     r"(\n```text\n.*?```\n)?(?P<image>\n!\[[^\]]*\]\((?P<figure>[^)]*)\)\n)?",
     re.DOTALL,
 )
@@ -63,6 +63,9 @@ def rendered(page: Path, *, save_figures: bool) -> str:
 
     def run(block: re.Match[str]) -> str:
         language, code = block["language"], block["code"]
+        if language == "toml":
+            Path(code.splitlines()[0].removeprefix("# ")).write_text(code, encoding="utf-8")
+            return block[0]
         output = (
             _run_python(code, namespace) if language == "python" else _run_command(language, code)
         )
@@ -99,4 +102,4 @@ if __name__ == "__main__":
         for each in pages():
             each.write_text(rendered(each, save_figures=True), encoding="utf-8")
             if each.name == "README.md":
-                _photograph(Path("report.html"), ROOT / "docs/figures/report.png")
+                _photograph(Path("results.html"), ROOT / "docs/figures/report.png")

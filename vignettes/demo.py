@@ -1,5 +1,6 @@
-"""Analyse two real trials from their counts: by the paper's method, and by the balanced one."""
+"""Analyse two real trials from their counts, by the paper's method and by the recommended one."""
 
+from pathlib import Path
 from typing import Any
 
 import pyclnc
@@ -16,4 +17,16 @@ for outcome in ("practice", "quality"):
 
 print("\n\nThe Illinois Workplace Wellness Study (Jones, Molitor & Reif 2019, QJE 134:1747)")
 print("\n== Outcome: saying that management puts health first, by the balanced method ==\n")
-print(pyclnc.fit(pyclnc.datasets.illinois(), **COLUMNS, freq="n", method="balanced").summary())
+labels = {
+    "y1": "Management puts health first, in 2016",
+    "y2": "Management puts health first, in 2017",
+    "x": "screening completed",
+}
+counts = pyclnc.datasets.illinois()
+fit = pyclnc.fit(counts, **COLUMNS, freq="n", method="balanced", dropout="at_random", labels=labels)
+print(fit.summary())
+
+page = Path("build/illinois.html")
+page.parent.mkdir(exist_ok=True)
+fit.report(page, better="higher")
+print(f"\nWrote the report on this trial to {page}. Open it in a browser.")

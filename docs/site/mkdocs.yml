@@ -23,6 +23,7 @@ nav:
       - docs/data.md
       - docs/plans.md
       - docs/report.md
+      - docs/wording.md
       - docs/reference.md
       - docs/shell.md
       - docs/r.md
