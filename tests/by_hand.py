@@ -101,16 +101,19 @@ class Balanced:
         """Up, down, the outcome and its time, for those with one treatment."""
         d, y1, lost = self.d, self.d["y1"], self.lost
         time = per if self.kind == "rate" else 1.0
-        member = 1.0 * (d["x"] == treatment)
-        # In an arm with unknown uptake, membership is filled in, with its products.
-        unknown = np.isin(d["z"], d["z"][np.isnan(d["x"])])
-        inside = np.where(lost, np.nan, np.where(unknown, member, 1.0))
-        one, level = (self._filled(inside * y, weight, unknown) for y in (1, d["y2"] / self.per))
+        known = ~np.isnan(d["x"])
+
+        def completed(y, among=True):
+            """Filled in given x where that is known; then times membership, for the others."""
+            own = self._filled(np.where(lost, np.nan, y), weight, d["x"], among & known)
+            return self._filled(own * (d["x"] == treatment), weight, 0 * d["z"], among)
+
+        one, level = completed(1.0), completed(d["y2"] / self.per)
         up, down = level * time, one * y1
         if self.kind == "continuous":
             up, down = up - down, one + 0 * y1
         elif self.kind == "ordinal":
-            distance = self._filled(inside * abs(d["y2"] - y1), weight, unknown, ~np.isnan(y1))
+            distance = completed(abs(d["y2"] - y1), ~np.isnan(y1))
             up, down = (distance + up - down) / 2, (distance - up + down) / 2
         elif self.kind == "rate":
             up, down = up * np.sqrt(d["t1"] / time), down * np.sqrt(time / d["t1"])
@@ -119,11 +122,10 @@ class Balanced:
             up, down = np.array([level * (n1 - y1), y1 * (one - level)]) * per / (n1 + per)
         pair = np.where(np.isnan(up + down), 0.0, [up, down])
         found = np.nan_to_num([*pair, (level + lost * shift * one) * time, one * time])
-        return found * np.where(unknown, 1.0, member) * weight
+        return found * weight
 
-    def _filled(self, values, weight, unknown, among=True):
+    def _filled(self, values, weight, group, among):
         values, z = values + 0 * weight, self.d["z"]
-        group = np.where(unknown, 0.0, self.d["x"])
         visits = [*reversed(range(len(self.earlier))), None]
         for arm, j in product((0, 1) if self.fills else (), visits):
             present, columns = among & (z == arm), [*self.w.T, group]

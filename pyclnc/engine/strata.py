@@ -2,8 +2,8 @@
 
 A *cell* is one arm of one stratum. A large stratum, with two clusters or more in each arm, adds the
 spread within its cells and a share of its own total's square. A small one, such as a pair, adds
-that square whole (Pashley & Miratrix 2021, J Educ Behav Stat 46:271). Without clusters each subject
-is one.
+that square whole (Pashley & Miratrix 2021, J Educ Behav Stat 46:271), and so does one with a cell
+that one cluster dominates. Without clusters each subject is one.
 """
 
 from __future__ import annotations
@@ -41,7 +41,22 @@ class Strata:
 
     @cached_property
     def large(self) -> Array:
-        return self.clusters.min(axis=1) >= 2
+        several = self.clusters.min(axis=1) >= 2
+        if self.units.size == 1:
+            return several
+        return several & (self._surviving.min(axis=1) >= 1 / 2)
+
+    @property
+    def _surviving(self) -> Array:
+        """By cell, the share of the variance of its clusters' own effects that its spread shows.
+
+        It is 1 for equal clusters. But the mean of a cell with one therapy group and some lone
+        refusers is nearly that group's, so centring takes the group's effect away.
+        """
+        share = self.units / self.sizes.ravel()[self.cell]
+        squares = self._by_cell(share**2)
+        left = 1 + squares - 2 * self._by_cell(share**3) / squares.clip(1e-300)
+        return left * self.clusters / (self.clusters - 1).clip(1)
 
     @cached_property
     def count(self) -> int:

@@ -12,8 +12,9 @@ from ..engine.arrays import Array
 from ..engine.solver import Solution
 from ..formulas.adjustment import missing_label
 from ..formulas.designs import Design
-from ..methods.balanced import baseline_width, intercept_width
+from ..methods.balanced import intercept_width
 from ..methods.definition import Method
+from ..model.assignment import baseline_width
 from ..model.types import NonCompliers
 from ..prepare.analysis_set import AnalysisSet
 

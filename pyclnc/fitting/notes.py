@@ -212,6 +212,14 @@ def _filling(fitted: FittedTrial) -> list[str]:
             "That assumes that the two would have fared alike."
             for received in step.without_donors
         ]
+        if step.filled and step.without_covariates:
+            notes.append(
+                f"In the {ARMS[step.arm]} arm, nobody who was followed up has the covariates of "
+                f"{plural(step.filled, 'dropout')} to be filled in from "
+                f"{filled_from(data, step.visit)}, as when a site has lost everybody. They are "
+                "filled in without the covariates, which assumes that they would have fared like "
+                "the rest."
+            )
         if step.filled and step.donors < _DONORS_PER_COLUMN * step.columns:
             notes.append(
                 f"In the {ARMS[step.arm]} arm, the regression that fills in "

@@ -11,10 +11,11 @@ import numpy as np
 from ..engine.arrays import ONE, Array, cross
 from ..engine.sandwich import Sandwich
 from ..engine.solver import CONVERGED, LIMITING
-from ..methods.balanced import baseline_width, intercept_width
+from ..methods.balanced import intercept_width
 from ..methods.definition import Method
 from ..methods.delta import contrast
 from ..model import assignment, compliers
+from ..model.assignment import baseline_width
 from ..model.totals import Totals, of_single_trial
 from ..model.trial import Trial, whole_clusters_assigned
 from ..model.types import Type

@@ -15,7 +15,6 @@ from ..engine.regression import Regression
 from ..engine.sandwich import Block
 from ..engine.solver import CONVERGED, SINGULAR, STALLED, Solution, maximise
 from ..model import assignment, totals
-from ..model.families import seen
 from ..model.totals import Totals
 from ..model.trial import Trial
 from ..model.types import COMPLIERS, Type
@@ -24,13 +23,6 @@ from .definition import ASSIGNMENT_OPTIONS, MODIFIER_OPTIONS, Method, Model, Smo
 from .kappa import TypeRegression
 
 _NAME = "balanced"
-
-
-def baseline_width(trial: Trial) -> int:
-    """How many of W's columns, after the first, describe the baseline outcome."""
-    if not trial.has_baseline:
-        return 0
-    return 1 if seen(trial.before).all() else 2
 
 
 def intercept_width(design: Array) -> int:
@@ -52,7 +44,7 @@ def _balance(trial: Trial, known: Solution | None) -> assignment.Assignment:
     # In a table of only those who changed, balancing y1 would erase the effect.
     wanted = ~trial.only_changers()[:, None]
     varies = wanted & (spread > 1e-13 * np.abs(centre))
-    scale, width = varies / np.where(varies, spread, 1.0), baseline_width(trial)
+    scale, width = varies / np.where(varies, spread, 1.0), assignment.baseline_width(trial)
     skip = intercept_width(trial.assignment), intercept_width(trial.adjust)
 
     def design(piece: Trial) -> Array:

@@ -21,6 +21,7 @@ from ..engine.arrays import (
 from ..engine.regression import Regression
 from ..engine.sandwich import Block, Scores
 from ..engine.solver import CONVERGED, LIMITING, Solution, maximise
+from .families import seen
 from .trial import Trial
 
 NAME = "assignment"
@@ -51,6 +52,13 @@ def _scores(piece: Trial) -> Scores:
     else:
         information = cross(design * (piece.mass * p * (1.0 - p)), design)
     return Scores(design * (piece.mass * (piece.assigned - p)), {NAME: -information})
+
+
+def baseline_width(trial: Trial) -> int:
+    """How many of W's columns, after the first, describe the baseline outcome."""
+    if not trial.has_baseline:
+        return 0
+    return 1 if seen(trial.before).all() else 2
 
 
 def weights(piece: Trial, selection: Selection = EVERYONE) -> Array:

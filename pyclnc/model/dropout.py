@@ -3,6 +3,9 @@
 In each arm apart, go through the earlier follow-ups from the latest to the first, and then the
 baseline. Among those seen then, regress the follow-ups that are seen or already filled in on
 [W, x, y_j, m_j], and give the others their fitted values. Each regression is a block of the stack.
+
+Dropouts whose uptake is unknown come last. A second chain learns from everybody else, leaves x out
+of its regressions, and fills in x and its products as well.
 """
 
 from __future__ import annotations
@@ -18,13 +21,14 @@ from ..engine.arrays import ONE, Array, changed, cross, some, stack_products, st
 from ..engine.derivatives import STEP
 from ..engine.matrices import independent_columns, solve
 from ..engine.sandwich import Block, Scores
-from .assignment import weighted_scores, weights
+from .assignment import baseline_width, weighted_scores, weights
 from .families import seen
 from .trial import Filled, Trial
 
 Quantities = Callable[[Trial], Mapping[str, Array]]  # per-row arrays, by name
 _UPTAKE = "x"  # as a column to fill in; and before another's name, its product with that
 _NOT_YET = 127
+_ROUNDING = 1e-4  # the columns of W are standardised
 
 
 class FilledFrom(NamedTuple):
@@ -36,10 +40,13 @@ class FilledFrom(NamedTuple):
     donors: int
     columns: int
     without_donors: tuple[int, ...]  # the treatments whose group was filled from the other's
+    without_covariates: bool  # since no donor had covariates like theirs
 
 
-def _known_columns(piece: Trial, names: Sequence[str]) -> Array:
-    """The columns to fill in, for subjects who were followed up."""
+def _known_columns(
+    piece: Trial, names: Sequence[str], filled: Mapping[str, Array] | None = None
+) -> Array:
+    """The columns to fill in, for subjects who were followed up or are already `filled`."""
     level, _ = piece.level(after=True)
     found = {
         "": lambda: ONE,
@@ -50,9 +57,11 @@ def _known_columns(piece: Trial, names: Sequence[str]) -> Array:
     }
     columns = []
     for name in names:
-        own = found[name.removeprefix(_UPTAKE)]()
+        plain = name.removeprefix(_UPTAKE)
+        own = filled[plain] if filled and plain in filled else found[plain]()
         columns.append((own * piece.received if name.startswith(_UPTAKE) else own)[None])
-    return np.broadcast_to(stack_rows(columns), (len(names), *piece.assigned.shape))
+    stacked = stack_rows(columns)
+    return np.broadcast_to(stacked, np.broadcast_shapes(stacked.shape, piece.assigned.shape))
 
 
 class _Step(NamedTuple):
@@ -73,19 +82,26 @@ class _Chain:
     needs_baseline: bool
     stayers: Sequence[Trial]
     dropouts: Sequence[Trial]
+    first_covariate: int  # of W's columns
+    prior: _Chain | None = None  # whose dropouts, once it has filled them in, are donors here
 
     def __post_init__(self) -> None:
         shapes = {piece: (piece.replicates, piece.length) for piece in self.dropouts}
         self.values = {p: np.zeros((len(self.names), *shape)) for p, shape in shapes.items()}
         self.step_of = {p: np.full(shape, _NOT_YET, np.int8) for p, shape in shapes.items()}
         self.values |= {piece: _known_columns(piece, self.names) for piece in self.stayers}
+        if (prior := self.prior) is not None:
+            for piece in prior.dropouts:
+                filled = dict(zip(prior.names, prior.values[piece], strict=True))
+                self.values[piece] = _known_columns(piece, self.names, filled)
         self.weights = {piece: piece.mass * weights(piece) for piece in self.values}
         self.histories: dict[tuple[Trial, int], list[Array]] = {}
         self.steps: list[_Step] = []
         self.records: list[FilledFrom] = []
         earlier = self.dropouts[0].earlier
         for visit in [*reversed(range(0 if earlier is None else len(earlier))), None]:
-            self._regress(visit)
+            if self._regress(visit, with_covariates=True):
+                self._regress(visit, with_covariates=False)
 
     def _present(self, piece: Trial, visit: int | None) -> Array:
         present = seen(piece.before) if self.needs_baseline else np.ones((1, piece.length), bool)
@@ -108,23 +124,31 @@ class _Chain:
         present = self._present(piece, visit)
         return present & (self.step_of[piece] < step) if piece in self.step_of else present
 
-    def _regress(self, visit: int | None) -> None:
-        step, pieces = len(self.steps), [*self.stayers, *self.dropouts]
+    def _regress(self, visit: int | None, *, with_covariates: bool) -> bool:
+        """Says whether it passed over anybody whose covariates the donors cannot speak for."""
+        step, passed_over = len(self.steps), False
         waiting = {
             p: self._present(p, visit) & (self.step_of[p] == _NOT_YET) for p in self.dropouts
         }
         if not any(rows.any() for rows in waiting.values()):
-            return
-        gram = moments = donors = np.zeros(())
-        for piece in pieces:
+            return False
+        gram: Array = np.zeros(())
+        moments = donors = gram
+        for piece in self.values:
             design, own = self.design(piece, visit), self._donors(piece, visit, step)
             weighted = design * (own * self.weights[piece])
             gram = gram + cross(weighted, design)
             moments = moments + cross(weighted, self.values[piece])
             donors = donors + _by_treatment(piece, own)
-        kept = independent_columns(gram)
+        assert piece.chance_design is not None
+        covariate = np.zeros(gram.shape[1], dtype=bool)
+        covariate[self.first_covariate : len(piece.chance_design)] = True
+        if not with_covariates:
+            gram = gram * np.outer(~covariate, ~covariate)
+        kept, whole = independent_columns(gram), gram
         gram = np.where(kept[:, None] & kept[..., None], gram, np.eye(kept.shape[1]))
         coefficients = solve(gram, moments * kept[..., None]).swapaxes(1, 2)
+        redundant = ~kept & covariate & with_covariates
 
         may_fill = (
             donors > 0 if self.regressors else (donors.sum(axis=1, keepdims=True) > 0) | [False] * 2
@@ -133,11 +157,19 @@ class _Chain:
         for piece, rows in waiting.items():
             if visit is not None:  # a group with no donor waits for the next step
                 rows = rows & np.where(piece.received, may_fill[:, 1:], may_fill[:, :1])
-            fitted = _fitted(coefficients, self.design(piece, visit))
+            design = self.design(piece, visit)
+            if redundant.any():
+                # Among the donors such a column follows from the others. Where it does not, as for
+                # a site with no donor, the fitted value would depend on the order of the levels.
+                implied = _fitted(solve(gram, whole * kept[..., None]).swapaxes(1, 2), design)
+                unlike = (np.abs(design - implied) * redundant.T[..., None] > _ROUNDING).any(axis=0)
+                passed_over |= bool((rows & unlike).any())
+                rows = rows & ~unlike
+            fitted = _fitted(coefficients, design)
             self.values[piece] = np.where(rows, fitted, self.values[piece])
             self.step_of[piece] = np.where(rows, step, self.step_of[piece])
             filled += _by_treatment(piece, rows)
-        name = f"filling {self.names[0]} in arm {self.arm}, step {step}"
+        name = f"filling {', '.join(self.names)} in arm {self.arm}, step {step}"
         self.steps.append(_Step(name, visit, coefficients, kept, gram))
         lacking = tuple(np.flatnonzero((filled[0] > 0) & ~may_fill[0]).tolist())
         self.records.append(
@@ -148,8 +180,10 @@ class _Chain:
                 int(donors[0].sum()),
                 int(kept[0].sum()),
                 lacking,
+                not with_covariates,
             )
         )
+        return passed_over
 
     def blocks(self) -> list[Block]:
         return [
@@ -178,9 +212,18 @@ class _Chain:
         for i, later in enumerate(self.steps[:number] if piece in self.step_of else ()):
             own = design * (weight * (self.step_of[piece] == i))
             slopes[later.name] = self._for_each_column(cross(own, self.design(piece, later.visit)))
+        if self.prior is not None and piece in self.prior.step_of:
+            slopes = self.prior.slopes(
+                piece, {n: self._along(n, piece, design * weight) for n in self.prior.names}
+            )
         return weighted_scores(
             piece, stack_products([(design, each) for each in residuals]), slopes
         )
+
+    def _along(self, name: str, piece: Trial, weighted: Array) -> Array:
+        """The scores' derivative in a column that the prior chain filled in, with x times it."""
+        factors = {name: 1.0, _UPTAKE + name: piece.received}
+        return np.concatenate([weighted * factors.get(each, 0.0) for each in self.names])
 
     def slopes(self, piece: Trial, loadings: Mapping[str, Array]) -> dict[str, Array]:
         """Of sums that are linear in the filled-in columns, along each regression."""
@@ -215,8 +258,15 @@ def _by_treatment(piece: Trial, rows: Array) -> Array:
     return np.stack([np.broadcast_to(each * piece.freq, shape).sum(axis=-1) for each in groups], 1)
 
 
+def _knows_uptake(piece: Trial) -> bool:
+    return not some(piece.uptake_weight == 0, (0, 1))
+
+
 class Filling:
-    """A trial's pieces by arm, with those of dropouts apart, and the regressions that fill them."""
+    """A trial's pieces, and the regressions that fill them in.
+
+    A piece holds one arm's stayers, its dropouts of known uptake, or those of unknown uptake.
+    """
 
     def __init__(
         self, trial: Trial, stayers: Sequence[Trial], dropouts: Sequence[Trial], *, with_dose: bool
@@ -229,23 +279,30 @@ class Filling:
         self._chains: dict[Trial, list[_Chain]] = {}
         self.blocks: list[Block] = []
         self.records: list[FilledFrom] = []
+        groups = (
+            {False: ["level", "rank"], True: ["distance"]} if trial.scores else {False: ["level"]}
+        )
+        uptake, first = ["dose"] if with_dose else [], 1 + baseline_width(trial)
         for arm in sorted({piece.arm for piece in dropouts}):
             own, lost = ([p for p in each if p.arm == arm] for each in (stayers, dropouts))
-            unknown = any(some(piece.uptake_weight == 0, (0, 1)) for piece in lost)
-            groups = (
-                {False: ["level", "rank"], True: ["distance"]}
-                if trial.scores
-                else {False: ["level"]}
-            )
-            regressors = ["received", "dose"] if with_dose else ["received"]
-            if unknown:  # x is no regressor. It is filled in, with its products
-                groups = {k: [*names, *(_UPTAKE + n for n in names)] for k, names in groups.items()}
-                groups[False] += [_UPTAKE, "dose"] if with_dose else [_UPTAKE]
-                regressors = []
-            chains = [_Chain(arm, n, regressors, needs, own, lost) for needs, n in groups.items()]
-            self._chains |= dict.fromkeys(lost, chains)
-            self.blocks += [block for chain in chains for block in chain.blocks()]
-            self.records += chains[0].records
+            known = [piece for piece in lost if _knows_uptake(piece)]
+            unknown = [piece for piece in lost if piece not in known]
+            for needs, names in groups.items():
+                prior = None
+                if known:
+                    prior = _Chain(arm, names, ["received", *uptake], needs, own, known, first)
+                    self._add(prior)
+                if unknown:
+                    products = [*names, *(_UPTAKE + name for name in names)]
+                    products += [] if needs else [_UPTAKE, *uptake]
+                    self._add(_Chain(arm, products, [], needs, own, unknown, first, prior))
+
+    def _add(self, chain: _Chain) -> None:
+        for piece in chain.dropouts:
+            self._chains.setdefault(piece, []).append(chain)
+        self.blocks += chain.blocks()
+        if not chain.needs_baseline:
+            self.records += chain.records
 
     def fills(self, piece: Trial) -> bool:
         return piece in self._chains

@@ -142,7 +142,9 @@ def _filling(weighted: WeightedTrial, *, with_dose: bool) -> Filling | None:
     if not (weighted.trial.at_random and weighted.trial.has_dropouts):
         return None
     stayers = list(_by_arm(weighted, Trial.followed))
-    dropouts = list(_by_arm(weighted, lambda piece: ~piece.followed()))
+    dropouts = list(_by_arm(weighted, lambda piece: ~piece.followed() & (piece.uptake_weight > 0)))
+    if not weighted.trial.uptake_weight.all():
+        dropouts += _by_arm(weighted, lambda piece: piece.uptake_weight == 0)
     return Filling(weighted.trial, stayers, dropouts, with_dose=with_dose)
 
 

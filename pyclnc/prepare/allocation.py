@@ -142,7 +142,7 @@ def variance_strata(
         ones = np.ones(len(own))
         found = Strata(own, ones, ones if by_clusters else np.bincount(cluster, subjects.freq))
     if found.count == 1 and not found.large.any():
-        return "there is one stratum, and an arm of it has a single unit"
+        return "there is one stratum, and an arm of it is all or mostly a single unit or group"
     return found
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -106,12 +108,13 @@ def filled_counts(fitted: FittedTrial) -> str:
         return ""
     data, by_arm = fitted.data, []
     for arm, name in enumerate(ARMS):
-        own = [step for step in steps if step.arm == arm]
-        by_arm.append(f"{sum(step.filled for step in own):,} in the {name} arm")
-        if own and data.options.earlier:
-            by_arm[-1] += (
-                f" ({', '.join(f'{s.filled:,} from {filled_from(data, s.visit)}' for s in own)})"
-            )
+        counts: Counter[str] = Counter()
+        for step in steps:
+            if step.arm == arm:
+                counts[filled_from(data, step.visit)] += step.filled
+        by_arm.append(f"{counts.total():,} in the {name} arm")
+        if counts and data.options.earlier:
+            by_arm[-1] += f" ({', '.join(f'{n:,} from {visit}' for visit, n in counts.items())})"
     return f"Missing values of '{data.options.after}' were filled in: {' and '.join(by_arm)}."
 
 
@@ -125,7 +128,7 @@ def how_filled(data: AnalysisSet) -> str:
     said = f"Each filled-in value is its expectation, from a regression within its arm on {terms}."
     if data.trial.uptake_weight.all():
         return said
-    return f"{said} In an arm where the treatment taken is not always known, it is filled in too."
+    return f"{said} Where the treatment taken is not known, it is filled in too."
 
 
 def exclusion_caution(data: AnalysisSet, doses: Doses) -> str:

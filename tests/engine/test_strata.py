@@ -55,6 +55,18 @@ def test_pairs_give_the_paired_t_test():
     )
 
 
+def test_with_one_therapy_group_in_each_site_the_sites_are_like_pairs():
+    """The refusers are clusters of one, but that does not give the arm a second group."""
+    data = visits_trial("continuous", 240).fillna(0).assign(site=lambda d: d.index // 24)
+    data["x"] = data["z"] * (data.index % 8 != 1)
+    data["group"] = data["site"].where(data["x"] == 1)
+    options = {"strata": "site", "cluster": "group", "randomised": "subjects"}
+    found = fit(data, method="itt", family="continuous", **options)
+    gaps = (data["y2"] - data["y1"]).groupby([data["site"], data["z"]]).mean().unstack()
+    assert found.bse["delta"] == pytest.approx((gaps[1] - gaps[0]).sem())
+    assert "t on 9 degrees" in " ".join(str(found.jackknife().summary()).split())
+
+
 def test_pairs_of_equal_clusters_give_the_paired_t_test_of_their_means():
     data, options, _ = designed("pairs of clusters")
     data = data.fillna(0)

@@ -52,6 +52,35 @@ def test_unknown_uptake_is_filled_in_with_its_products(kind):
     assert result.nobs == len(data)
 
 
+def test_one_unknown_uptake_does_not_undo_what_is_known_of_the_other_dropouts():
+    """An exact population with an effect of 1, in which refusers do worse and leave."""
+    i = np.arange(2000)
+    z, complier, y1, noise = i % 2, i // 2 % 5 < 3, i // 10 % 2 * 1.0, i // 20 % 2 - 0.5
+    y2 = np.where(
+        (z == 1) & ~complier & (i >= 800), np.nan, y1 + noise + z * complier + 2 * complier
+    )
+    data = pd.DataFrame({"z": z, "x": z * complier * 1.0, "y1": y1, "y2": y2})
+    data.loc[1999, "x"] = np.nan
+    assert quiet_fit(data, **CONTINUOUS).params["delta"] == pytest.approx(1, abs=0.003)
+
+
+@pytest.mark.parametrize("names", ["ABCD", "ADCB", "CABD"])
+def test_a_site_with_no_donor_is_filled_in_without_the_covariates(names):
+    data = visits_trial("continuous", 240).dropna().reset_index(drop=True)
+    data["site"] = np.array(list(names))[data.index // 7 % 4]
+    data["y2"] += data.index // 7 % 4
+    lost = (data["z"] == 1) & (data["site"] == names[0])
+    left = data.assign(y2=data["y2"].mask(lost))
+    result = warned(left, f"the covariates of {lost.sum()} dropouts", **CONTINUOUS, adjust="site")
+
+    chance = smf.logit("z ~ y1 + site", data).fit(disp=False).predict()
+    donors = (data["z"] == 1) & ~lost
+    filling = smf.wls("y2 ~ y1 + x", data[donors], weights=1 / chance[donors]).fit()
+    completed = data.assign(y2=data["y2"].mask(lost, filling.predict(data)))
+    expected = quiet_fit(completed, **CONTINUOUS, adjust="site")
+    assert result.params["delta"] == pytest.approx(expected.params["delta"])
+
+
 def test_from_the_baseline_alone_it_is_two_stage_least_squares_on_the_completed_trial():
     """Both arms have the same baselines, so the weights are equal."""
     data = visits_trial("continuous", 400)

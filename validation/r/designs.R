@@ -8,7 +8,7 @@ design_setting <- function(data, spec) {
   exposures <- c(spec$times, spec$size)
   s <- list(
     family = spec$family, method = spec$method, z = data$z, x = data$x, w = w / mean(w),
-    uptake_known = !ave(is.na(data$x), data$z, FUN = any), earlier = as.matrix(data[spec$earlier]),
+    earlier = as.matrix(data[spec$earlier]),
     two_sided = any(data$x > data$z, na.rm = TRUE), stratum = column(spec$strata, NULL),
     cluster = column(spec$cluster, rows), clustered = !is.null(spec$cluster),
     n1 = column(exposures[1], 1 + 0 * rows), n2 = column(exposures[2], 1 + 0 * rows)

@@ -2,7 +2,7 @@
 
 # What is filled in: the outcome, an ordinal outcome's steps, and the products of those with x.
 fill_targets <- function(s) {
-  targets <- list(y = s$y2, xy = s$x * s$y2, x = ifelse(is.na(s$y2), NA, s$x))
+  targets <- list(y = s$y2, xy = s$x * s$y2, x = s$x)
   if (s$family == "ordinal") {
     targets$steps <- abs(s$y2 - s$y1)
     targets$xsteps <- s$x * targets$steps
@@ -21,9 +21,10 @@ visit_columns <- function(s, visit) {
 }
 
 # From the latest visit back to the baseline: who teaches each regression, and who takes its values.
+# Dropouts of known uptake come first, and then teach the regressions for the others.
 fill_chain <- function(s, target, arm, uptake_known) {
   among <- s$z == arm & !(grepl("steps", target) & is.na(s$y1))
-  known <- !is.na(s$y2)
+  known <- !is.na(if (uptake_known) s$y2 else s$x)
   chain <- list()
   for (visit in ncol(s$earlier):0) {
     design <- cbind(s$balance, if (uptake_known) s$x, visit_columns(s, visit))
@@ -46,15 +47,23 @@ independent_columns <- function(design, rows) {
 
 fill_plan <- function(s) {
   plan <- list()
+  targets <- names(fill_targets(s))
   for (arm in 0:1) {
-    for (target in names(fill_targets(s))) {
-      uptake_known <- s$uptake_known[match(arm, s$z)]
-      if (!uptake_known || !startsWith(target, "x")) {
-        plan <- c(plan, fill_chain(s, target, arm, uptake_known))
-      }
+    for (target in targets[!startsWith(targets, "x")]) {
+      plan <- c(plan, fill_chain(s, target, arm, TRUE))
+    }
+    for (target in targets) {
+      plan <- c(plan, fill_chain(s, target, arm, FALSE))
     }
   }
   plan
+}
+
+with_products <- function(s, values) {
+  known <- !is.na(s$x)
+  values$xy[known] <- (s$x * values$y)[known]
+  if (s$family == "ordinal") values$xsteps[known] <- (s$x * values$steps)[known]
+  values
 }
 
 # The completed values and each regression's scores. Coefficients that are not given are solved for.
@@ -73,10 +82,7 @@ fill_in <- function(s, weight, coefficients = list()) {
     scores[[i]][step$donors, ] <- design * weight[step$donors] * residual
     fitted <- step$design[step$takers, , drop = FALSE] %*% coefficients[[i]]
     values[[step$target]][step$takers] <- fitted
+    values <- with_products(s, values)
   }
-  known <- s$uptake_known
-  values$x[known] <- s$x[known]
-  values$xy[known] <- (s$x * values$y)[known]
-  if (s$family == "ordinal") values$xsteps[known] <- (s$x * values$steps)[known]
   list(values = values, scores = do.call(cbind, scores), coefficients = coefficients)
 }

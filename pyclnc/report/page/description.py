@@ -122,8 +122,8 @@ def _dropout(found: Findings) -> list[str]:
     used += [Names(data).of(name) for name in data.options.earlier or ()]
     if data.designs["adjust"].terms or data.designs["assignment"].terms:
         used.append("the covariates")
-    if data.trial.uptake_weight.all():
-        used.append("the treatment taken")
+    known = data.trial.uptake_weight.all()
+    used.append("the treatment taken" if known else "the treatment taken where that was known")
     return [
         "Outcomes were assumed to be missing at random. Each missing one was replaced by its "
         f"expected value, from regressions within its arm{f' on {and_list(used)}' if used else ''} "
