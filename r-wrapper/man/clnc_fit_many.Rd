@@ -107,8 +107,8 @@ added and an empty cell is an error.}
 \item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
 
 \item{dropout}{What leaving may depend on. With \code{"by_type"}, only on the compliance type and the
-treatment. With \code{"at_random"}, on anything seen before: the balanced method then fills in each
-missing follow-up with its expected value.}
+treatment. With \code{"at_random"}, on the arm, the treatment, the baseline, \code{adjust} and \code{earlier}:
+the balanced method then fills in each missing follow-up with its expected value.}
 
 \item{earlier}{For \code{"at_random"}, the outcome at earlier follow-ups, in order of time, such as
 \code{c(month3, month6)}.}

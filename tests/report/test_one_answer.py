@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 
 import pyclnc
 from pyclnc.report import plots
-from pyclnc.report.page.style import digits_for, p_phrase
+from pyclnc.report.page.style import Scale, digits_for, p_phrase
 from tests.helpers import COLUMNS, counts, quiet_fit
 from validation.synthetic import family_trial, rich_trial
 
@@ -172,6 +172,13 @@ def test_only_the_last_section_has_code(report, name):
     warnings, *_ = re.split("Tests of the|Sensitivity to the", prose[5])
     for sentence in re.findall(r"[A-Z][^.]{50,}\.", warnings):
         assert prose[5].count(sentence) == 1
+
+
+def test_an_interval_shows_which_side_of_no_effect_it_ends_on():
+    effect = pd.Series({"conf_low": -0.0004, "conf_high": 0.061})
+    assert Scale("", False, True, 1).interval(effect) == "-0.04 to 6.1"
+    effect = pd.Series({"conf_low": np.log(0.32), "conf_high": np.log(0.998)})
+    assert Scale("", True, False, 2).interval(effect) == "0.32 to 0.998"
 
 
 def test_digits_and_p_values():

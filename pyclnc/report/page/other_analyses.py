@@ -111,7 +111,8 @@ def section(found: Findings) -> list[Block]:
                 said = "".join(f"For {each}: " for each in arm) + plain(note, data)
                 if not any(plain(note, data) in each for own in reasons.values() for each in own):
                     reasons[name].append(said)
-        after += [": ".join([*arm, each]) for each in _other_intervals(detail)]
+        if intervals := _other_intervals(detail):
+            after.append(". ".join([*arm, " ".join(intervals)]))
     if not rows:
         return [*after] or ["There is none for this kind of analysis."]
     header = ["Analysis", *(["Arm"] if several else []), "Measure", "Estimate (95% CI)", "p"]
@@ -120,5 +121,5 @@ def section(found: Findings) -> list[Block]:
         "These support the primary analysis, and do not replace it.",
         Grid(header, rows, len(header) - 2, caption),
         Bullets([" ".join(sentences) for sentences in reasons.values()]),
-        *([" ".join(after)] if after else []),
+        *after,
     ]

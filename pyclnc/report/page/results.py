@@ -86,7 +86,7 @@ def _usual(detail: Detail, names: Names, better: str | None) -> list[Block]:
     against = f"{names.arm(1)} against {names.arm(0)}: t" if names.numbered else "T"
     caption = (
         f"{against}he effect on {names.outcome} by each usual analysis. The filled square is the "
-        "primary analysis."
+        "primary analysis, and the open circles are for comparison."
     )
     rows = [[name, scale.cell(effect), p_cell(effect)] for name, effect in effects.items()]
     grid = Grid(
@@ -145,8 +145,8 @@ def _further(detail: Detail, names: Names) -> list[Block]:
     if "per_dose" in known.index:
         effect = known.loc["per_dose"]
         said.append(
-            f"For each further unit of {names.of(own.fitted.data.options.received)} the difference "
-            f"is {scale_of(own).fitting(effect).stated(effect)}, which needs no threshold."
+            f"With {names.of(own.fitted.data.options.received)} as a dose and no threshold, each "
+            f"further one makes a difference of {scale_of(own).fitting(effect).stated(effect)}."
         )
     return [" ".join(said)] if said else []
 

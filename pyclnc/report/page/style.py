@@ -100,8 +100,16 @@ class Scale:
     def mean(self, value: float) -> str:
         return self.number(value) + ("%" if self.percent and not math.isnan(value) else "")
 
+    def _end(self, value: float) -> str:
+        """With more digits where rounding would hide which side of no effect it is on."""
+        for more in range(3):
+            scale = replace(self, digits=self.digits + more)
+            if scale.number(value) != scale.number(0.0):
+                return scale.number(value)
+        return self.number(value)
+
     def interval(self, effect: pd.Series) -> str:
-        low, high = (self.number(effect[end]) for end in ("conf_low", "conf_high"))
+        low, high = (self._end(effect[end]) for end in ("conf_low", "conf_high"))
         return "no interval" if math.isnan(effect["conf_low"]) else f"{low} to {high}"
 
     def cell(self, effect: pd.Series | None) -> str:
