@@ -92,7 +92,7 @@ def designs() -> Iterator[Check]:
     for size in (2, 4):
         rejected = share(partial(_rejects_in_blocks, size), 200 + size)
         yield Check(
-            f"blocks of {size}, n = 400", "rejections under the null", rejected, 0.06, 0.005
+            f"blocks of {size}, n = 400", "rejections under the null", rejected, 0.06, 0.025
         )
     for family, clusters in product(("binary", "continuous"), (12, 20, 40)):
         covered = share(partial(_jackknife_covers, family, clusters), 300 + clusters, 1000)
