@@ -56,6 +56,7 @@ coverage: .venv/dev
 
 studies: .venv/dev
 	"$(BIN)/python" -m validation.studies
+	"$(BIN)/python" -m validation.designs
 	"$(BIN)/python" -m validation.trial_designs --studies
 	"$(BIN)/python" -m validation.planning
 
