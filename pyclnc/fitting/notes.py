@@ -22,7 +22,8 @@ from .wald import SERIOUS
 
 FEW_CLUSTERS = 30  # of equal size, in either arm
 _CLUSTERS_PER_COLUMN = 20
-_SUBJECTS_PER_COLUMN = 10
+_SUBJECTS_PER_COLUMN = 20
+_SUBJECTS_PER_BALANCED_COLUMN = 5  # its variance allows for the columns
 _ALIKE_CHANCES = 0.01  # their standard deviation; such small differences confound nothing
 _DONORS_PER_COLUMN = 3
 _HUGE_ERROR = 2.0  # more than four cells of one pair each would give, so it comes of subtracting
@@ -162,11 +163,12 @@ def _weights(fitted: FittedTrial) -> list[str]:
     taken = [name for name in ("assignment", "adjust") if name in fitted.method.options]
     given = [f"{name}=" for name in taken if data.designs[name].terms]
     columns = int(np.max(solution.rank))
-    if given and columns * _SUBJECTS_PER_COLUMN > data.nobs:
+    needed = _SUBJECTS_PER_BALANCED_COLUMN if fitted.method.balances else _SUBJECTS_PER_COLUMN
+    if given and columns * needed > data.nobs:
         blocks = "" if data.options.strata else ", and give blocks or small strata as strata="
         notes.append(
             f"The model for the arm, with {' and '.join(given)}, has {columns} columns for "
-            f"{data.nobs:,} subjects. With more than one per {_SUBJECTS_PER_COLUMN} it is "
+            f"{data.nobs:,} subjects. With more than one per {needed} it is "
             f"overfitted, and the standard errors may be too small. Use fewer terms{blocks}."
         )
     if solution.status[0] == LIMITING:

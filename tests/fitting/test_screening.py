@@ -92,8 +92,15 @@ def test_unequal_clusters_count_for_fewer():
     warned(data, "worth 24 of equal size", cluster="c", method="itt")
 
 
-def test_overfitting_is_more_than_a_column_for_ten_subjects():
-    data = rich_trial(70, 1, counts=True).dropna().head(40)
+def test_overfitting_is_more_than_a_column_for_twenty_subjects():
+    data = rich_trial(90, 1, counts=True).dropna().head(60)
+    options = {"method": "kappa", "family": "continuous"}
+    assert not any("overfitted" in n for n in quiet_fit(data, assignment="v + w", **options).notes)
+    warned(data, "more than one per 20", assignment="v + w + t1", **options)
+
+
+def test_balancing_bears_a_column_for_five_subjects():
+    data = rich_trial(70, 1, counts=True).dropna().head(20)
     options = {"method": "balanced", "family": "continuous"}
     assert not any("overfitted" in n for n in quiet_fit(data, adjust="v + w", **options).notes)
     warned(data, "give blocks or small strata as strata=", adjust="v + w + t1", **options)
