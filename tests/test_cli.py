@@ -121,7 +121,7 @@ def test_the_report_is_balanced_by_default_and_spares_the_data(run, tmp_path):
     status, out, _ = run("report", data, "--freq", "n", "-o", str(tmp_path / "r.html"))
     assert status == 0 and "r.html" in out
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert "the balanced estimator" in page and "pyclnc report" in page
+    assert "Among compliers, the outcome occurred" in page and "pyclnc report" in page
     assert (
         "replace the data" in run("report", data, "--freq", "n", "-o", str(tmp_path / "t.csv"))[2]
     )
@@ -177,7 +177,7 @@ def test_a_long_files_codes_hold_at_earlier_visits(run, tmp_path):
     expected = fit(data, earlier=EARLIER, **AT_RANDOM).params["delta"]
     assert report["methods"]["balanced"]["estimate"] == pytest.approx(expected)
     assert run("report", long, *flags.split(), "-o", str(tmp_path / "r.html"))[0] == 0
-    assert "were filled in" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "Filled in: " in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def test_what_dropout_refuses_is_said_in_flags(run, trial):

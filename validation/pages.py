@@ -60,6 +60,7 @@ def _run_command(language: str, code: str) -> str:
 def rendered(page: Path, *, save_figures: bool) -> str:
     """The page with fresh output. Its code runs in the working directory."""
     namespace: dict[str, Any] = {}
+    pyplot.close("all")
 
     def run(block: re.Match[str]) -> str:
         language, code = block["language"], block["code"]

@@ -12,6 +12,7 @@ from ..fitting import notes
 from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
 from . import jackknife
+from .diagnostics import complier_share
 from .marginal import Marginal, Reestimate, marginal
 
 
@@ -36,6 +37,18 @@ class Answer:
     @property
     def effect(self) -> pd.Series:
         return self.row(self.term)
+
+    def itt_by_type(self) -> float | None:
+        """The arms' difference that dropout by type implies, where it is far from the one seen.
+
+        `itt_difference` is of those who were followed up, whose mix of types may differ by arm.
+        """
+        trial = self.fitted.data.trial
+        if self.means is None or self.fitted.fills or not trial.has_dropouts:
+            return None
+        implied = self.row("difference")["estimate"] * complier_share(self.fitted)["estimate"]
+        seen = self.row("itt_difference")
+        return implied if abs(implied - seen["estimate"]) > seen["std_error"] / 2 else None
 
 
 def term_of(fitted: FittedTrial, measure: str | None) -> str:

@@ -144,7 +144,8 @@ def _by_shifts(totals: Totals, departure: _Departure, origin: float, *, filled: 
     )
     change, pairs, outcome, exposure = cell.change, cell.pairs, cell.outcome, cell.exposure
     if not filled:  # a dropout then gets their baseline plus their cell's mean change
-        unknown = np.where((pairs.real == 0) & ((lost + absent).real > 0), np.nan, 0.0)
+        no_pairs = (pairs.real == 0) & (lost.real > 0)
+        unknown = np.where(no_pairs | ((exposure.real == 0) & (absent.real > 0)), np.nan, 0.0)
         lost_change = lost * ratio(change, pairs, 0.0) + unknown
         outcome = (
             outcome

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..engine.arrays import Array
 from ..fitting.fitted import FittedTrial
 from ..model.trial import Trial
 from ..prepare.analysis_set import AnalysisSet
@@ -19,6 +20,8 @@ class DesignFacts(NamedTuple):
     first_stage: float  # F, which is the square of that share's z
     icc: float  # NaN without clusters
     spread: float  # the outcome's standard deviation: at baseline, or else in the control arm
+    time: Array  # by arm, for which those seen at follow-up were observed
+    events: Array  # in that time
 
 
 def intracluster_correlation(data: AnalysisSet) -> float:
@@ -56,6 +59,11 @@ def _spread(subjects: Trial) -> float:
 def design_facts(fitted: FittedTrial) -> DesignFacts:
     share = complier_share(fitted)
     z = share["estimate"] / share["std_error"] if share["std_error"] > 1e-7 else math.inf
-    return DesignFacts(
-        share, z**2, intracluster_correlation(fitted.data), _spread(fitted.data.subjects)
+    subjects = fitted.data.subjects
+    level, followed = subjects.level(after=True)
+    time, events = (
+        np.bincount(subjects.assigned, np.where(followed, subjects.freq * each, 0.0), 2)
+        for each in (subjects.exposure, level)
     )
+    icc = intracluster_correlation(fitted.data)
+    return DesignFacts(share, z**2, icc, _spread(subjects), time, events)

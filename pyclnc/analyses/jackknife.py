@@ -24,6 +24,7 @@ from .doses import per_dose
 from .marginal import Reestimate, formulas, marginal
 
 _MANY_CLUSTERS = 500
+_FEWEST_GROUPS = 6  # with three or four, a 5% test rejects 7 to 8% of true nulls
 # A report asks for a fit's jackknife alone, and again among its arms or visits.
 _FOUND: WeakKeyDictionary[FittedTrial, Reestimate] = WeakKeyDictionary()
 
@@ -115,6 +116,12 @@ def _jackknife(fitted: FittedTrial) -> Reestimate:
         notes.append(
             f"Without one of the clusters there is no estimate of {listing(lost)}, so the "
             "jackknife gives no standard error there."
+        )
+    groups = fitted.data.clusters_by_arm[2]
+    if groups < _FEWEST_GROUPS and not np.all(fitted.data.grouped):
+        notes.append(
+            f"There are only {groups} groups, while t also counts each subject without one. If the "
+            "groups differ much, the intervals are still somewhat too narrow."
         )
     how = (
         f"Each of {clusters:,} clusters of '{fitted.data.options.cluster}' was left out in turn. "

@@ -14,6 +14,8 @@ from .large_sample import LargeSample
 from .population import ALWAYS, NEVER, TREATED, UNTREATED
 from .scenario import Scenario, _PaperScenario
 
+_SMALL_TRIAL = 60  # at 30 subjects, a t test has about 4 points less power
+
 
 def _amount(value: float) -> str:
     return np.format_float_positional(value + 0.0, 4, fractional=False, trim="-")
@@ -153,12 +155,18 @@ def _analysis(large: LargeSample, n: int, alpha: float) -> list[str]:
     )
     level = f"{_amount(100 * alpha)}%"
     found = [f"The test is two-sided at the {level} level, and is of {tested}, {how}."]
+    if analysis.scenario.dropout:
+        found.append("The power is for an analysis that fills in no missing outcome.")
     if large.clusters:
         errors = "come from a jackknife of" if jackknife else "allow for"
         degrees = "degree" if round(df) == 1 else "degrees"
         found.append(
             f"Standard errors will {errors} the clusters, and the power is from t on {df:,.0f} "
             f"{degrees} of freedom."
+        )
+    elif n < _SMALL_TRIAL:
+        found.append(
+            "That is a large-sample figure, and a trial this small may have a little less."
         )
     return found
 

@@ -154,7 +154,9 @@ def test_the_page_counts_those_seen_among_many_categories(scores, tmp_path):
             .report(tmp_path / "page.html")
             .read_text()
         )
-        seen = re.search(r"seen at follow-up\D+(\d+)\D+(\d+)", page).groups()
+        seen = re.findall(
+            r"Seen at follow-up: (\d+)", re.sub("<[^>]+>", "", page).replace("\xa0", " ")
+        )
         assert list(map(int, seen)) == data.groupby("z")["y2"].count().tolist()[::-1]
 
 

@@ -192,3 +192,45 @@ def test_a_summary_uses_labels_but_a_warning_keeps_the_column(scores):
     result = quiet_fit(data, labels={"y2": "Pain", "x": "Took it"}, **BALANCED)
     assert "and 'Pain' after" in result.summary() and "'Took it' = '1'" in result.summary()
     assert "with missing 'x'" in result.summary() and "'Pain'" in result.plot().get_title()
+
+
+def test_an_itt_difference_that_dropout_by_type_distorts_is_put_right(tmp_path):
+    """Exactly no effect. Compliers end 2 higher, and 40% of the untreated leave."""
+    rows = [
+        (z, z * complier, y1, y2, n)
+        for z in (0, 1)
+        for complier in (0, 1)
+        for y1 in (0, 1)
+        for stay in [1000 if z * complier else 600]
+        for y2, n in (
+            (2 * complier - 1, stay // 2),
+            (2 * complier + 1, stay // 2),
+            (None, 1000 - stay),
+        )
+    ]
+    data = pd.DataFrame(rows, columns=["z", "x", "y1", "y2", "n"])
+    result = quiet_fit(data, freq="n", family="continuous", method="balanced")
+    assert result.marginal().loc["itt_difference", "estimate"] == pytest.approx(0.25)
+    page = result.report(tmp_path / "page.html").read_text(encoding="utf-8")
+    assert re.search(r"as the complier effect does, it would be 0\.0+\.", page)
+
+
+def test_counts_over_unequal_times_are_shown_as_rates(tmp_path):
+    data = family_trial("continuous", 200, np.random.default_rng(1))[["z", "x"]]
+    data = data.assign(y1=data.index % 5, y2=data.index % 7, t=1.0 + data["z"])
+    result = quiet_fit(data, family="count", method="balanced", times=[1, "t"])
+    page = re.sub("<[^>]+>", " ", result.report(tmp_path / "page.html").read_text(encoding="utf-8"))
+    totals = data.groupby("z")[["y2", "t"]].sum()
+    rates = re.search(r"each unit of time\s+(\S+)\s+(\S+)", page).groups()
+    assert list(rates) == [f"{rate:.3g}" for rate in (totals["y2"] / totals["t"])[::-1]]
+
+
+def test_without_a_baseline_dropouts_are_shifted_from_their_groups_mean():
+    data = pd.DataFrame({"z": np.arange(120) % 2, "y2": np.arange(120.0) % 7})
+    data["x"] = data["z"] * (data.index % 3 > 0)
+    data["y2"] = data["y2"].mask(data.index % 5 == 0)
+    result = pyclnc.fit(data, None, "y2", "z", "x", family="continuous", method="balanced")
+    table = result.sensitivity(direct=[0], dropout_control=[1], dropout_treatment=[0]).tidy()
+    filled = data["y2"].fillna(data.groupby(["z", "x"])["y2"].transform("mean") + 1 - data["z"])
+    gap = filled.groupby(data["z"]).mean().diff().iloc[-1]
+    assert table["estimate"].iloc[-1] == pytest.approx(gap / (2 / 3))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...analyses.departures import PARAMETERS
 from ...analyses.findings import ALSO, Detail, Findings, Note
 from ...analyses.sensitivity import Departed
@@ -27,13 +29,15 @@ _CAPTIONS = {
 
 def _warning(note: Note) -> str:
     where = ", ".join(part for part in note.where if part != ALSO)
-    also = " and elsewhere" if ALSO in note.where else ""
+    also = ", and other analyses" if ALSO in note.where else ""
     text = plain(note.text, note.data)
     return f"{plain(where, note.data)}{also}: {text}" if where else text
 
 
 def _tests(detail: Detail, arm: str) -> list[str]:
     found = {text: getattr(detail.diagnostics, name, None) for name, text in _TESTS.items()}
+    if not detail.answer.fitted.method.for_compliers:
+        del found[_TESTS["method_difference"]]
     return [
         f"{arm}{text}: {p_phrase(test['p_value'])}."
         for text, test in found.items()
@@ -75,6 +79,16 @@ def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Block
         verdict, joint, departure = plain(sentence, data).partition(" That would change if ")
         by_verdict.setdefault(verdict + joint.rstrip(), []).extend([departure] if joint else [])
     blocks: list[Block] = []
+    if not found.model.filled and data.trial.has_dropouts:
+        start = found.model.table(np.zeros((1, len(PARAMETERS)))).iloc[
+            found.model.terms.index(term)
+        ]
+        if not np.isnan(start["estimate"]):
+            blocks.append(
+                "To vary what happened to the dropouts, the analysis starts by taking them to be "
+                "like those who stayed. That is not the primary analysis's assumption, and it "
+                f"gives {scale.cell(start)}."
+            )
     for verdict, departures in by_verdict.items():
         blocks += [f"{verdict}:", Bullets(departures)] if departures else [verdict]
     if notes := [plain(note, data) for note in found.notes if note not in own.notes]:

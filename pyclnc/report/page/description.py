@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
+
+import numpy as np
 
 from ...analyses.findings import Findings
 from ...errors import plural
@@ -61,11 +64,16 @@ def _estimator(found: Findings) -> list[str]:
             "treated and untreated compliers. Non-compliers seen in one arm were subtracted from "
             "the other (Abadie 2003). The intention-to-treat effect is from the same analysis."
         ]
+        if data.trial.has_dropouts and not own.fitted.fills:
+            said.append("It compares those who were followed up in each arm.")
     if data.options.threshold is not None:
         said.append(
-            f"A participant counted as treated with a dose of {data.options.threshold:g} or more. "
-            "The effect of each unit of dose used no threshold (Angrist & Imbens 1995)."
+            f"A participant counted as treated with a dose of {data.options.threshold:g} or more."
         )
+        if own.term == "difference" and not math.isnan(own.row("per_dose")["estimate"]):
+            said.append(
+                "The effect of each unit of dose used no threshold (Angrist & Imbens 1995)."
+            )
     if data.options.times is not None:
         said.append("The counts were related to the times for which they were observed.")
     return said
@@ -188,6 +196,8 @@ def _inference(found: Findings) -> list[str]:
             f"turn{strata}. Confidence intervals (CI) and two-sided tests use t on {df:,} degrees "
             "of freedom."
         ]
+        if not np.all(data.grouped):
+            said.append("For that, each participant without a group counts as a cluster.")
     else:
         among = f", allowing for {clusters}" if data.options.cluster else ""
         said = [

@@ -50,6 +50,12 @@ def _sentences(detail: Detail, names: Names, better: str | None) -> list[str]:
         return [plain(why_unidentified(own.fitted), own.fitted.data)]
     arms = {"treatment_arm": f"in {names.the_arm(1)}", "control_arm": f"in {names.the_arm(0)}"}
     by_arm = _effect(own, "By intention to treat", detail.usual[ITT.name], arms)
+    if own.term == "difference" and (implied := own.itt_by_type()) is not None:
+        unit = " percentage points" if scale_of(own).percent else ""
+        by_arm += (
+            " That compares those who were followed up. Allowing for dropout as the complier "
+            f"effect does, it would be {scale_of(own).number(implied)}{unit}."
+        )
     if method.as_randomised:
         said = [by_arm]
     elif method.for_compliers:
@@ -67,7 +73,7 @@ def _sentences(detail: Detail, names: Names, better: str | None) -> list[str]:
             fixed(own.effect[each] / detail.facts.spread, 2)
             for each in ("estimate", "conf_low", "conf_high")
         )
-        of = "baseline" if own.fitted.data.trial.has_baseline else "control arm's"
+        of = "baseline" if own.fitted.data.trial.has_baseline else "the control arm's"
         said[0] += (
             f" The standardised effect, in {of} standard deviations, is {size} ({low} to {high})."
         )
@@ -117,7 +123,7 @@ def _key(found: Findings) -> Key:
             "Each comparison has its own weights, so the control arm's figures differ a little."
         )
     if main.left_out is not None:
-        said.append("The clusters are few, so the intervals are those of a jackknife.")
+        said.append("The clusters are few, so the effects' intervals are from a jackknife.")
     if found.notes:
         said.append(f"Section 5 has {plural(len(found.notes), 'warning')} on this analysis.")
     return Key(said)

@@ -60,15 +60,20 @@ def _arm(fitted: FittedTrial, arm: int, name: str) -> list[list[str]]:
     def clusters(rows: Array) -> str:
         if subjects.cluster is None:
             return ""
-        return _in_clusters(len(np.unique(subjects.cluster[own & rows & data.grouped])))
+        grouped = rows & data.grouped
+        found = len(np.unique(subjects.cluster[own & grouped]))
+        if found and count(grouped) < count(rows):
+            return f", {count(grouped):,} of them in {plural(found, 'group')}"
+        return _in_clusters(found)
 
     lacking = {"Filled in": count(~after)} if fitted.fills else {}
     if data.trial.has_baseline:
         lacking["No baseline"] = count(~before)
         lacking["No time for the baseline"] = count(before & after & ~subjects.complete())
+    among = _in_clusters(data.clusters_by_arm[arm]) if np.all(data.grouped) else clusters(own)
     assigned = (
         f"Assigned to {name.lower() if name in ('Treatment', 'Control') else name}: "
-        f"{received.total():,}{_in_clusters(data.clusters_by_arm[arm])}"
+        f"{received.total():,}{among}"
     )
     uptake = [f"Took the treatment: {received[1]:,}", f"Did not take it: {received[0]:,}"]
     lost = "Outcome not known" if data.only_changers else "Lost to follow-up"
@@ -159,6 +164,8 @@ def _baseline(found: Findings) -> list[Block]:
     types = list(first.baseline[0].by_type) if len(found.details) == 1 else []
     header = ["At baseline", *(name for *_, name in columns_by_arm(found.details))]
     legend = ["Percentages are of those with a value."]
+    if data.options.weights is not None:
+        legend.append("The arms' figures are without the sampling weights.")
     if types:
         legend.append(
             "Nobody's type is seen in both arms, so the types' figures are implied by "
@@ -213,7 +220,7 @@ def _doses(found: Findings) -> list[Block]:
 
 
 def _facts(detail: Detail, several: bool) -> str:
-    share, first_stage, icc, _ = detail.facts
+    share, first_stage, icc, *_ = detail.facts
     names = Names(detail.answer.fitted.data, several)
     said = (
         f"{f'For {names.arm(1)}, c' if several else 'C'}ompliers were {share['estimate']:.1%} of "

@@ -57,6 +57,8 @@ _PHRASES = {
     r"pairs that changed": "participants whose outcome changed",
     r"usable pair": "participant whose outcome changed",
     r"the two-step fit's": "the two-step method's",
+    r"\bsandwich 95% interval": "95% interval, without the jackknife,",
+    r"With dropout at random given .+?, the 95%": "From that starting point, the 95%",
     r"\bthe sandwich\b": "the usual standard error",
     r"\bsandwich ": "usual ",
     r"\bWald interval": "usual interval",

@@ -71,8 +71,12 @@ def _observed(found: Findings) -> list[Block]:
         return ["The data hold outcomes only for those who changed, so there are no risks by arm."]
     seen = [f"{detail.follow_up[0].seen[z]:,.0f}" for detail, z, _ in arms]
     rows = [row for row in rows_by_arm(found.details, "follow_up") if ": missing, n" not in row[0]]
+    if data.options.times is not None:
+        totals = [(detail.facts.events[z], detail.facts.time[z]) for detail, z, _ in arms]
+        rows.append(["Total time observed", *(fixed(time, 1) for _, time in totals)])
+        rows.append(["Events for each unit of time", *(f"{n / t:.3g}" for n, t in totals)])
     header = ["As observed", *(name for *_, name in arms)]
-    caption = f"The observed values of {Names(data).outcome}, with no adjustment."
+    caption = f"The observed values of {Names(data).outcome}, with no adjustment or weights."
     return [Grid(header, [["Seen at follow-up", *seen], *rows], caption=caption)]
 
 
