@@ -11,7 +11,7 @@ from ...fitting.wald import SERIOUS
 from .. import charts, sensitivity_charts
 from ..blocks import Block, Bullets, Grid, Heading
 from .headline import scale_of
-from .plain import plain
+from .plain import FROM_THE_START, plain
 from .results import picture
 from .style import Names, Scale, p_cell, p_phrase
 
@@ -79,17 +79,15 @@ def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Block
         verdict, joint, departure = plain(sentence, data).partition(" That would change if ")
         by_verdict.setdefault(verdict + joint.rstrip(), []).extend([departure] if joint else [])
     blocks: list[Block] = []
-    if not found.model.filled and data.trial.has_dropouts:
-        start = found.model.table(np.zeros((1, len(PARAMETERS)))).iloc[
-            found.model.terms.index(term)
-        ]
-        if not np.isnan(start["estimate"]):
+    starts = [verdict for verdict in by_verdict if verdict.startswith(FROM_THE_START)]
+    for verdict, departures in by_verdict.items():
+        if [verdict] == starts[:1]:
+            start = found.model.table(np.zeros((1, len(PARAMETERS))))
             blocks.append(
                 "To vary what happened to the dropouts, the analysis starts by taking them to be "
                 "like those who stayed. That is not the primary analysis's assumption, and it "
-                f"gives {scale.cell(start)}."
+                f"gives {scale.cell(start.iloc[found.model.terms.index(term)])}."
             )
-    for verdict, departures in by_verdict.items():
         blocks += [f"{verdict}:", Bullets(departures)] if departures else [verdict]
     if notes := [plain(note, data) for note in found.notes if note not in own.notes]:
         blocks.append(" ".join(notes))

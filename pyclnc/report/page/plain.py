@@ -10,6 +10,7 @@ from ...methods.catalogue import DEFAULT, METHODS
 from ...prepare.analysis_set import AnalysisSet
 from .style import Names, Scale, capital, p_phrase
 
+FROM_THE_START = "From that starting point"
 _CODE = re.compile(r"(?<![\w'])[a-z_]+(=|\(\))")
 _ADVICE = re.compile(
     r"(Add|Check|Correct|Declare|For|Give|If|Leave|Name|Otherwise|Say|So|Then|To|Use)\b|\w+\(\)"
@@ -58,7 +59,7 @@ _PHRASES = {
     r"usable pair": "participant whose outcome changed",
     r"the two-step fit's": "the two-step method's",
     r"\bsandwich 95% interval": "95% interval, without the jackknife,",
-    r"With dropout at random given .+?, the 95%": "From that starting point, the 95%",
+    r"With dropout at random given .+?, the 95%": f"{FROM_THE_START}, the 95%",
     r"\bthe sandwich\b": "the usual standard error",
     r"\bsandwich ": "usual ",
     r"\bWald interval": "usual interval",
