@@ -118,7 +118,7 @@ def _jackknife(fitted: FittedTrial) -> Reestimate:
             "jackknife gives no standard error there."
         )
     groups = fitted.data.clusters_by_arm[2]
-    if groups < _FEWEST_GROUPS and not np.all(fitted.data.grouped):
+    if 0 < groups < _FEWEST_GROUPS and not np.all(fitted.data.grouped):
         notes.append(
             f"There are only {groups} groups, while t also counts each subject without one. If the "
             "groups differ much, the intervals are still somewhat too narrow."

@@ -81,6 +81,13 @@ class Column:
     def used_labels(self) -> Sequence[str]:
         return self.as_labelled().labels or ()
 
+    def label_at(self, row: int) -> str | None:
+        value = self.values[row]
+        if self.labels is not None:
+            return self.labels[value] if value >= 0 else None
+        named = {code: label for label, code in (self.codes or {}).items()}
+        return None if value != value else named.get(value) or self._unlabelled(value)
+
     def as_labelled(self) -> Column:
         """The same column with labels, and only those in use."""
         if self.labels is None:

@@ -110,7 +110,11 @@ def _ungrouped(
 
 def _crossed(columns: Sequence[Column]) -> Array:
     """A code from 0 for each combination of values."""
-    codes = pd.factorize(columns[0].values, use_na_sentinel=False)[0]
+    first = columns[0].values
+    if first.dtype.kind == "i" and first.size and 0 <= first.min() <= first.max() < first.size:
+        codes = ((np.bincount(first) > 0).cumsum() - 1)[first]  # several times quicker than hashing
+    else:
+        codes = pd.factorize(first, use_na_sentinel=False)[0]
     for column in columns[1:]:
         more, distinct = pd.factorize(column.values, use_na_sentinel=False)
         codes = pd.factorize(codes * len(distinct) + more)[0]

@@ -32,8 +32,7 @@ def arms(data: Mapping[str, Column], options: Options, notes: list[str]) -> Arms
         assigned = indicators.indicator(column, level, for_arm, options, notes)
         if doubt := indicators.one_value_and_blanks(column, assigned):
             raise ClncError(f"Only one arm is present. {doubt[0]}")
-        first = column.rows(np.array([np.argmax(assigned.values == 0)]))
-        return Arms(assigned, next(iter(first.used_labels()), None), {})
+        return Arms(assigned, column.label_at(int(np.argmax(assigned.values == 0))), {})
     column = column.as_labelled()
     control, treatment = (_labels_of(column, arm) for arm in options.arms)
     if set(control) & set(treatment):

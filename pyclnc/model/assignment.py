@@ -88,11 +88,13 @@ def estimated(
 ) -> Assignment:
     """A logit of the arm on a design, with the offset logit p where p is known."""
     pieces = [changed(piece, chance_design=design(piece)) for piece in trial.pieces()]
-    solution = known or _solve(trial, pieces, balancing)
+    offsets = {piece: _offset(piece) for piece in pieces}
+    solution = known or _solve(trial, offsets, balancing)
 
     def fitted(piece: Trial) -> Trial:
         own = design(piece) if piece.chance_design is None else piece.chance_design
-        logit, offset = predictor(solution.estimate, own), _offset(piece)
+        logit, offset = predictor(solution.estimate, own), offsets.pop(piece, None)
+        offset = _offset(piece) if offset is None else offset
         p = expit(logit if offset is None else logit + offset)
         # The limits keep a weight finite.
         return changed(piece, chance=p.clip(1e-15, 1 - 1e-15, out=p), chance_design=own)
@@ -105,13 +107,13 @@ def estimated(
     return Assignment(list(map(fitted, pieces)), fitted, solution, failed, inflation)
 
 
-def _solve(trial: Trial, pieces: list[Trial], balancing: bool) -> Solution:
+def _solve(trial: Trial, offsets: dict[Trial, Array | None], balancing: bool) -> Solution:
     tables = []
-    for piece in pieces:
+    for piece, offset in offsets.items():
         assert piece.chance_design is not None
         successes = piece.mass * piece.assigned
         trials = np.broadcast_to(piece.mass, successes.shape)
-        tables.append(Regression(piece.chance_design, successes, trials, _offset(piece)))
+        tables.append(Regression(piece.chance_design, successes, trials, offset))
     design = tables[0].design
     start = np.zeros((trial.replicates, len(design)))
     if trial.p_assigned is None and (balancing or design.size == 1):

@@ -13,7 +13,7 @@ from ..columns.column import MISSING_WORDS, Column
 from ..columns.far_codes import far_codes
 from ..columns.indicators import blank_is_no
 from ..columns.value_labels import stray_codes
-from ..engine.arrays import Array
+from ..engine.arrays import Array, changed
 from ..errors import ClncError, suggestion
 from ..formulas.covariates import in_formulas
 from ..formulas.expressions import Use
@@ -89,7 +89,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
         notes += far_codes(columns[options.received], freq)
     for name, column in covariates.items():
         if column.labels is None and name not in factors:
-            notes += far_codes(replace(column, codes=columns[name].codes), freq)
+            notes += far_codes(changed(column, codes=columns[name].codes), freq)
     notes = list(dict.fromkeys(notes))
     return UsedColumns(
         columns, covariates, terms, freq, present, found and repeats, notes, table.origin, labels

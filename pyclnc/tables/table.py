@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NoReturn
 
 import narwhals.stable.v2 as nw
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.column import Column
-from ..engine.arrays import Array
+from ..engine.arrays import Array, changed
 from ..errors import ClncError, listing, suggestion
 from .conversion import as_series, to_column
 from .files import File, fields
@@ -232,7 +231,7 @@ def _columns(raw: dict[str, Any]) -> dict[str, Column]:
 def _numbered(column: Column) -> Column:
     if column.row_numbers is not None:
         return column
-    return replace(column, row_numbers=range(1, len(column.values) + 1))
+    return changed(column, row_numbers=range(1, len(column.values) + 1))
 
 
 def _aligned(columns: dict[str, Any]) -> dict[str, Any]:

@@ -67,6 +67,14 @@ def test_with_one_therapy_group_in_each_site_the_sites_are_like_pairs():
     assert "t on 9 degrees" in " ".join(str(found.jackknife().summary()).split())
 
 
+@pytest.mark.parametrize("groups", [4, 6])
+def test_the_jackknife_says_when_therapy_groups_are_too_few_even_for_it(groups):
+    data = visits_trial("continuous", 120).fillna(0).assign(x=lambda d: d["z"])
+    data["group"] = (data.index // 2 % groups).where(data["z"] == 1)
+    notes = fit(data, family="continuous", method="balanced", cluster="group").jackknife().notes
+    assert any("only 4 groups" in note for note in notes) == (groups == 4)
+
+
 def test_pairs_of_equal_clusters_give_the_paired_t_test_of_their_means():
     data, options, _ = designed("pairs of clusters")
     data = data.fillna(0)
