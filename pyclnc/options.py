@@ -75,7 +75,8 @@ class Options:
             "order",
             "arms",
         ):
-            value = getattr(self, name)
+            if (value := getattr(self, name)) is None:
+                continue
             if name in ("earlier", "order", "arms"):
                 refuse_unordered(name, value)
             if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)):
@@ -291,6 +292,8 @@ def refuse_unordered(name: str, value: object) -> None:
 
 
 def codes_for(na_values: Any, column: str) -> list[object]:
+    if na_values is None:
+        return []
     codes = na_values.get(column) if isinstance(na_values, Mapping) else na_values
     if isinstance(codes, Iterable) and not isinstance(codes, (str, bytes)):
         return list(codes)

@@ -101,7 +101,9 @@ def one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
 
 def zero_values(columns: Sequence[Column], options: Options) -> list[object]:
     """Those of one occasion serve the other too."""
-    return [value for each in columns for value in codes_for(options.zero_values or {}, each.name)]
+    if not options.zero_values:
+        return []
+    return [value for each in columns for value in codes_for(options.zero_values, each.name)]
 
 
 def less_zeros(column: Column, values: Sequence[object]) -> tuple[Column, Array | None]:

@@ -115,7 +115,8 @@ def stack_rows(designs: list[Array]) -> Array:
 
 
 def _fields(record: Any) -> dict[str, Any]:
-    return {n: value for n, value in vars(record).items() if n in record.__dataclass_fields__}
+    own, names = vars(record), record.__dataclass_fields__
+    return own if own.keys() <= names.keys() else {n: own[n] for n in own if n in names}
 
 
 def arrays_of(record: object) -> dict[str, Array]:

@@ -54,6 +54,8 @@ def of_method(fitted: FittedTrial) -> list[str]:
 
 def _pseudo_observations(fitted: FittedTrial) -> list[str]:
     data, notes, empty = fitted.data, [], fitted.screening.empty
+    if not empty.any():
+        return []
     weight = f"{data.options.pseudo_weight:g}"
     for assigned, received in np.argwhere(empty.any(axis=-1)):
         group = group_name(data, fitted.method, assigned, received)
@@ -398,8 +400,9 @@ def omitted_covariates(fitted: FittedTrial) -> list[str]:
     notes = []
     for option, test in fitted.screening.omitted.items():
         p = fitted.data.trial.p_assigned
-        alike = option == "assignment" and p is not None and p.std() < _ALIKE_CHANCES
-        if alike or not test.is_serious:
+        if not test.is_serious:
+            continue
+        if option == "assignment" and p is not None and p.std() < _ALIKE_CHANCES:
             continue
         predicts = f"predicts the before-after change ({p_phrase(test.p_value)})"
         notes.append(

@@ -81,7 +81,7 @@ class Table:
 
     def label(self, name: str) -> str:
         """The table's own label for a column, or a blank."""
-        found = self._keys_for(name)
+        found = self._keys_for(name) if self._labels else []
         return self._labels.get(str(found[0]), "").strip() if found else ""
 
     def labels(
