@@ -27,23 +27,14 @@
 #' @examples
 #' plan <- file.path(tempdir(), "plan.toml")
 #' write.csv(illinois(), file.path(tempdir(), "trial.csv"), row.names = FALSE)
-#' text <- '
-#'   format = 1
-#'   data = "trial.csv"
-#'   assigned = "z"
-#'   received = "x"
-#'   freq = "n"
-#'
-#'   [[outcomes]]
-#'   name = "Screened"
-#'   before = "y1"
-#'   after = ["y2", "y3"]
-#'   subgroups = ["male"]
-#' '
+#' text <- c(
+#'   "format = 1", "data = 'trial.csv'", "assigned = 'z'", "received = 'x'", "freq = 'n'",
+#'   "[[outcomes]]", "name = 'Health comes first'", "before = 'y1'", "after = ['y2', 'y3']"
+#' )
 #' writeLines(text, plan)
 #' results <- clnc_run(plan)
 #' results
-#' tidy(results[["Screened"]])
+#' tidy(results[["Health comes first"]])
 #' @export
 clnc_run <- function(path, blind = FALSE, seed = NULL) {
   if (is.character(path)) path <- path.expand(path)
