@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Collection, Hashable, Iterable
 from types import FrameType, ModuleType
+from typing import Any
 
 
 class ClncError(ValueError):
@@ -83,6 +84,12 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ClncError(f"Unknown {name} '{value}'. {suggestion(value, choices)}")
     return value
+
+
+def as_list(value: Any) -> list[Any]:
+    """An argument that may be one value or several."""
+    several = isinstance(value, Iterable) and not isinstance(value, (str, bytes))
+    return list(value) if several else [value]
 
 
 def flag(name: str, value: object) -> bool:

@@ -6,15 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any
 
-from .errors import ClncError, listing, number, one_of, whole_number
+from .errors import ClncError, as_list, listing, number, one_of, whole_number
 from .methods.catalogue import COMPARED, DEFAULT, METHODS
 from .methods.definition import MODIFIER_OPTIONS, Method
 from .model.families import BINARY, FAMILIES, Family
 
 DESIGNS = ("compliance", "effect", "differential", "assignment", "adjust")
 ROLES = ("before", "after", "assigned", "received")
-_PSEUDO_WEIGHT = 0.5
+PSEUDO_WEIGHT = 0.5
 BY_TYPE, AT_RANDOM = "by_type", "at_random"
+_LISTS = (*DESIGNS, "times", "size", "strata", "blank_is_no", "earlier", "order", "arms")
 
 
 def _option(kind: str, meaning: str, default: Any = None) -> Any:
@@ -45,7 +46,7 @@ class Options:
     cluster: str | None = _option("column", "clusters of dependent subjects")
     levels: Mapping[str, object] | None = _option("levels", "the value that means 1")
     na_values: Any = _option("codes", "codes that mean missing")
-    pseudo_weight: float = _option("number", "the weight of a pseudo-observation", _PSEUDO_WEIGHT)
+    pseudo_weight: float = _option("number", "the weight of a pseudo-observation", PSEUDO_WEIGHT)
     blank_is_no: Sequence[str] | None = _option("columns", "0/1 columns in which a blank means 0")
     adjust: Any = _option("formula", "baseline covariates to balance between the arms")
     strata: Sequence[str] | None = _option("columns", "randomisation strata or blocks")
@@ -65,16 +66,7 @@ class Options:
     other_columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in (
-            *DESIGNS,
-            "times",
-            "size",
-            "strata",
-            "blank_is_no",
-            "earlier",
-            "order",
-            "arms",
-        ):
+        for name in _LISTS:
             if (value := getattr(self, name)) is None:
                 continue
             if name in ("earlier", "order", "arms"):
@@ -185,7 +177,7 @@ class Options:
         for size in self.sizes:
             if not isinstance(size, str):
                 whole_number("size", size, 1)
-        if not self.outcome.is_ratio and self.pseudo_weight not in (0, _PSEUDO_WEIGHT):
+        if not self.outcome.is_ratio and self.pseudo_weight not in (0, PSEUDO_WEIGHT):
             raise ClncError(
                 f"pseudo_weight= would be ignored: family='{self.family}' has no "
                 "pseudo-observations."
@@ -292,12 +284,10 @@ def refuse_unordered(name: str, value: object) -> None:
 
 
 def codes_for(na_values: Any, column: str) -> list[object]:
-    if na_values is None:
+    if na_values is None:  # as in most fits, and quicker
         return []
     codes = na_values.get(column) if isinstance(na_values, Mapping) else na_values
-    if isinstance(codes, Iterable) and not isinstance(codes, (str, bytes)):
-        return list(codes)
-    return [] if codes is None else [codes]
+    return [] if codes is None else as_list(codes)
 
 
 def declared() -> list[Field[Any]]:
@@ -309,11 +299,7 @@ def methods_to_compare(methods: object, *, adjusted: bool) -> tuple[str, ...]:
     """The names that `compare`'s methods= stands for."""
     if methods is None:
         return tuple(m.name for m in METHODS.values() if m in COMPARED or (adjusted and m.balances))
-    names = (
-        list(methods)
-        if isinstance(methods, Iterable) and not isinstance(methods, str)
-        else [methods]
-    )
+    names = as_list(methods)
     if names == ["all"]:
         return tuple(METHODS)
     if not names:

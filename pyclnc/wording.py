@@ -1,12 +1,14 @@
-"""Numbers, intervals and sets, as text."""
+"""Numbers, intervals, sets and notes, as text."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 ARMS = ("control", "treatment")
 BLIND = "BLIND DRY RUN: the arms were shuffled at random. These are not the trial's results."
+_NAME_OR_FIGURE = re.compile(r"((?<!\w)'[^']*'(?: = \d+)?)|\d[\d,.]*|(?<=subject)s")
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -32,22 +34,23 @@ def interval_text(low: float, high: float, digits: int = 4) -> str:
     return "-" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
 
 
-def set_text(pieces: Sequence[tuple[float, float]], *, as_ratios: bool = False) -> str:
+def gist(note: str) -> str:
+    """A note without its counts and figures. The columns and groups that it names stay."""
+    return _NAME_OR_FIGURE.sub(lambda found: found[1] or "", note)
+
+
+def set_text(pieces: Sequence[tuple[float, float]]) -> str:
     """A confidence set for delta, in words."""
-
-    def end(value: float) -> str:
-        return figure(math.exp(value), 2) if as_ratios else figure(value)
-
     if not pieces:
         return "empty: no value of delta fits the data, which contradicts the assumptions"
     if list(pieces) == [(-math.inf, math.inf)]:
         return "every value: the data say nothing about delta (unbounded)"
     parts = [
-        f"{end(high)} or less"
+        f"{figure(high)} or less"
         if low == -math.inf
-        else f"{end(low)} or more"
+        else f"{figure(low)} or more"
         if high == math.inf
-        else f"{end(low)} to {end(high)}"
+        else interval_text(low, high)
         for low, high in pieces
     ]
     remarks = []

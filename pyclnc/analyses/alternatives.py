@@ -42,11 +42,7 @@ def _refitted(own: Answer, method: Method, term: str, *, at_random: bool) -> Ans
 
 def _two_stage(own: Answer) -> pd.Series:
     subjects = own.fitted.data.subjects
-    return instrumented(own.fitted.data, subjects.received, subjects.assigned, True, _df(own))
-
-
-def _df(own: Answer) -> float | None:
-    return None if own.left_out is None else float(own.left_out.estimates.df)
+    return instrumented(own.fitted.data, subjects.received, subjects.assigned, True, own.df)
 
 
 def itt(own: Answer) -> pd.Series | None:
@@ -69,8 +65,8 @@ def usual_contrasts(own: Answer) -> dict[str, pd.Series | None]:
         return found | {
             COMPLIERS: own.row("difference"),
             TWO_STAGE: _two_stage(own),
-            PER_PROTOCOL.name: instrumented(data, x, x, x == z, _df(own)),
-            AS_TREATED.name: instrumented(data, x, x, True, _df(own)),
+            PER_PROTOCOL.name: instrumented(data, x, x, x == z, own.df),
+            AS_TREATED.name: instrumented(data, x, x, True, own.df),
         }
 
     def delta_by(other: Method) -> pd.Series | None:

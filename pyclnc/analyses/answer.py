@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,15 @@ class Answer:
     @property
     def effect(self) -> pd.Series:
         return self.row(self.term)
+
+    @property
+    def df(self) -> float:
+        """Those of the effect's t. With strata, the means may have fewer than delta."""
+        if self.left_out is None:
+            return math.inf
+        means = self.left_out.means
+        own = self.left_out if self.term == "delta" or isinstance(means, str) else means
+        return float(own.estimates.df)
 
     def itt_by_type(self) -> float | None:
         """The arms' difference that dropout by type implies, where it is far from the one seen.

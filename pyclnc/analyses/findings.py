@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +11,7 @@ import pandas as pd
 from ..columns.column import Column
 from ..fitting.fitted import FittedTrial
 from ..prepare.analysis_set import AnalysisSet
-from ..wording import BLIND
+from ..wording import BLIND, gist
 from . import alternatives, baseline, diagnostics, jackknife, robust, sensitivity
 from .answer import Answer, answer, term_of
 from .baseline import Characteristic
@@ -138,9 +137,7 @@ def _analysed(asked: Outcome) -> Analysed:
     answers, beside = [answer(fitted, term, wanted) for fitted in asked.main], []
     for joint in asked.beside:
         if joint.term != term or bool(joint.left_out) != wanted:
-            joint = joint.about(term)
-            if wanted and not all(map(jackknife.why_not, joint.found)):
-                joint = joint.jackknifed()
+            joint = joint.about(term).jackknifed_if(wanted)
         beside.append(joint)
     return Analysed(asked, answers, list(map(alternatives.itt, answers)), beside)
 
@@ -167,20 +164,21 @@ def _notes_of(outcome: Analysed, name: tuple[str, ...]) -> Iterator[Note]:
 
 
 def _once_each(notes: Iterable[Note]) -> list[Note]:
-    """A note that differs from an earlier one only in its counts or its column is said once."""
-    found: dict[str, Note] = {}
+    """A note that differs from an earlier one only in its counts or its outcome is said once."""
+    found: list[Note] = []
+    said: dict[str, int] = {}
     for note in notes:
-        options = note.data.options
-        text = note.text.replace(f"'{options.after}'", "").replace(f"'{options.before}'", "")
-        gist = re.sub(r"\d[\d,.]*", "", text)
-        first = found.setdefault(gist, note)
-        if (
-            first.where
-            and ALSO not in first.where
-            and first.where != note.where[: len(first.where)]
-        ):
-            found[gist] = first._replace(where=(*first.where, ALSO))
-    return list(found.values())
+        general = gist(note.text)
+        for role in ("before", "after"):
+            general = general.replace(f"'{getattr(note.data.options, role)}'", role)
+        place = said.get(note.text, said.get(general, len(found)))
+        said[note.text] = said[general] = place
+        if place == len(found):
+            found.append(note)
+        where = found[place].where
+        if where and ALSO not in where and where != note.where[: len(where)]:
+            found[place] = found[place]._replace(where=(*where, ALSO))
+    return found
 
 
 def findings(outcomes: Sequence[Outcome], request: Request) -> Findings:

@@ -25,7 +25,7 @@ from ..model.trial import Trial
 from ..prepare.several import SeveralSets
 from .comparison import estimate
 from .doses import NEEDS_FILLING
-from .jackknife import jackknife
+from .jackknife import jackknife, why_not
 from .marginal import Reestimate, formulas, marginal
 
 TERMS = ("delta", "difference", "itt_difference")
@@ -194,6 +194,10 @@ class JointFits:
         ratio = test.statistic / max(test.df, 1)
         found = test._replace(statistic=ratio, p_value=fdtrc(test.df, df, ratio))
         return pd.Series(found._asdict() | {"df_residual": df})
+
+    def jackknifed_if(self, wanted: bool) -> JointFits:
+        """Where no fit can have a jackknife, they keep the sandwich."""
+        return self.jackknifed() if wanted and not all(map(why_not, self.found)) else self
 
     def jackknifed(self) -> JointFits:
         left_out: dict[Any, Reestimate] = {}

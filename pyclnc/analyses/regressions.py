@@ -40,11 +40,11 @@ def _residuals(data: AnalysisSet, weight: Array, *variables: Array) -> tuple[Arr
 
 
 def instrumented(
-    data: AnalysisSet, cause: Array, instrument: Array, among: Array | bool, df: float | None
+    data: AnalysisSet, cause: Array, instrument: Array, among: Array | bool, df: float
 ) -> pd.Series:
     """Two-stage least squares, which is least squares if the cause is its own instrument.
 
-    With `df` the clusters are few: each one's influence is raised as a jackknife would raise it.
+    With finite `df` the clusters are few: each one's influence is raised as by a jackknife.
     """
     subjects, trial = data.subjects, data.trial
     used = subjects.followed() & among
@@ -57,11 +57,11 @@ def instrumented(
     if (first_stage := weight @ (z * x)) > 1e-9 * weight.sum() and spare > 0:
         estimate = weight @ (z * y) / first_stage
         influence = by_member(weight * z * (y - estimate * x) / first_stage, trial)
-        if df is not None:
+        if df < math.inf:
             leverage = weight * z**2 / (weight @ z**2)
             leverage += weight / weight.sum() if trial.strata is None else 0.0
             influence /= (1 - by_member(leverage, trial)).clip(0.1)
         parts = np.concatenate(independent_parts(influence, trial, cluster_factor(trial)))
         variance = parts @ parts * count / spare
-    found = TermEstimates(("",), np.array([estimate]), np.array([[variance]]), df or math.inf)
+    found = TermEstimates(("",), np.array([estimate]), np.array([[variance]]), df)
     return found.table().squeeze()

@@ -12,6 +12,8 @@ from ..fitting.fitted import FittedTrial
 from .joint import JointFits
 
 MEASURES = ("difference", "delta")
+# The fields of a Request that the shell and R pass on as they are.
+PLAIN_FIELDS = ("title", "bootstrap", "seed", "primary", "better", "figures", "primary_visit")
 
 
 @dataclass(frozen=True, eq=False)

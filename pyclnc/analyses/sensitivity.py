@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Array
-from ..errors import ClncError, number, require
+from ..errors import ClncError, as_list, number, require
 from ..fitting.failures import why_unidentified
 from ..fitting.fitted import FittedTrial
 from ..fitting.notes import few_clusters
@@ -56,8 +56,7 @@ def why_not(fitted: FittedTrial) -> str | None:
 
 
 def _values(name: str, given: Any, bound: float) -> list[float]:
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not values:
+    if not (values := as_list(given)):
         raise ClncError(f"{name}= holds no value.")
     ends = "[]" if bound < np.inf else "()"
     return [number(name, value, -bound, bound, ends=ends) for value in values]

@@ -107,9 +107,8 @@ def _report(
         result = _fits(several, origin)
     else:
         result = fit_of(estimate(replace(from_r.prepare(inputs or {}), origin=origin)))
-    plain = ("title", "bootstrap", "seed", "primary", "better", "figures", "primary_visit")
     wanted = asked.Request(
-        **{name: request[name] for name in plain},
+        **{name: request[name] for name in asked.PLAIN_FIELDS},
         departures={name: request[name] for name in PARAMETERS},
         call=call,
         covariates={name: from_r.column(name, sent) for name, sent in dict(covariates).items()},

@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import api
 from ..analyses.departures import PARAMETERS
-from ..analyses.request import Request
+from ..analyses.request import PLAIN_FIELDS, Request
 from ..columns.column import label_of, number_of
 from ..engine.parallel import resolve_seed
 from ..errors import ClncError, number
@@ -169,18 +169,8 @@ def _report(arguments: Namespace) -> Output:
     if arguments.bootstrap is not None and arguments.seed is None:  # the call must repeat the page
         arguments.seed = resolve_seed(None)
         words.insert(0, f"--seed={arguments.seed}")
-    plain = (
-        "title",
-        "bootstrap",
-        "seed",
-        "n_jobs",
-        "primary",
-        "better",
-        "figures",
-        "primary_visit",
-    )
     request = Request(
-        **{name: getattr(arguments, name) for name in plain},
+        **{name: getattr(arguments, name) for name in (*PLAIN_FIELDS, "n_jobs")},
         departures={name: getattr(arguments, name) for name in PARAMETERS},
         call=shell_command(["pyclnc", command, *words]),
     )

@@ -103,14 +103,12 @@ def _named_as_the_arm(column: Column, arm: Arms, options: Options) -> str | None
 def _doses(column: Column, options: Options) -> Array:
     blank = column.blanks() if column.name in indicators.blank_is_no(options) else False
     column, zeros = indicators.less_zeros(column, indicators.zero_values([column], options))
-    if words := [each for each in column.labels or () if is_word(each) and not column.codes]:
-        column = column.as_labelled()
-        if words := [each for each in words if each in (column.labels or ())]:
-            raise ClncError(
-                f"With threshold=, '{column.name}' must be a dose, but it holds {listing(words)}. "
-                "Name any that means none in "
-                f"zero_values=.{column.first_row(column.holding(words))}"
-            )
+    is_text = column.labels is not None and not column.codes
+    if is_text and (words := list(filter(is_word, column.used_labels()))):
+        raise ClncError(
+            f"With threshold=, '{column.name}' must be a dose, but it holds {listing(words)}. "
+            f"Name any that means none in zero_values=.{column.first_row(column.holding(words))}"
+        )
     doses = np.where(blank if zeros is None else blank | zeros, 0.0, coding.numeric(column))
     rule = "a dose must be finite and not negative. Declare codes for unknown in na_values=."
     coding.require(column, doses, (doses >= 0) & (doses < np.inf), rule)

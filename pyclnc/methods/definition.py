@@ -74,9 +74,7 @@ class Method:
     as_assigned_only: bool = False  # it leaves out those who did not do as assigned
     subtracts: bool = False  # some of its weights are negative, so it may have no root
     balances: bool = False  # its weights balance the baseline between the arms
-    within_strata: bool = (
-        False  # its changes are weighted by 1/P(z|v), so strata can be allowed for
-    )
+    within_strata: bool = False  # its changes are weighted by 1/P(z|v), as strata need
     smooths: bool = False  # in place of the rule of thumb
     # The rule of thumb's groups, from counts by arm and treatment.
     groups: Callable[[Array], Array] = np.asarray

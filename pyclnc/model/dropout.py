@@ -150,9 +150,9 @@ class _Chain:
         coefficients = solve(gram, moments * kept[..., None]).swapaxes(1, 2)
         redundant = ~kept & covariate & with_covariates
 
-        may_fill = (
-            donors > 0 if self.regressors else (donors.sum(axis=1, keepdims=True) > 0) | [False] * 2
-        )
+        may_fill = donors > 0  # by treatment
+        if not self.regressors:  # without x, any donor will do
+            may_fill[:] = may_fill.any(axis=1, keepdims=True)
         filled = np.zeros(donors.shape)
         for piece, rows in waiting.items():
             if visit is not None:  # a group with no donor waits for the next step

@@ -74,7 +74,7 @@ def fit_outcome(prepared: Prepared, *, is_primary: bool) -> FittedOutcome:
     if len(arms) > 1:
         named = _jointly(SeveralSets({arm.name: arm.main for arm in arms}, None), outcome, found)
         if len(found) > 1 and not isinstance(named, str):
-            comparisons.append((None, _with_jackknife(named, wanted)))
+            comparisons.append((None, named.jackknifed_if(wanted)))
     for arm, main in zip(arms, mains, strict=True):
         place = Analysis(outcome.primary_visit, arm.name, outcome.options.get("threshold"))
         start = f"For '{arm.name}': " if len(arms) > 1 else ""
@@ -91,7 +91,7 @@ def fit_outcome(prepared: Prepared, *, is_primary: bool) -> FittedOutcome:
             if sets is arm.visits and len(arms) == 1:
                 named = joint
             if not isinstance(joint, str):
-                comparisons.append((arm.name, joint := _with_jackknife(joint, wanted)))
+                comparisons.append((arm.name, joint := joint.jackknifed_if(wanted)))
             elif not isinstance(main, str):
                 notes.append(start + joint)
             rows += _of_joint(places, joint)
@@ -138,10 +138,6 @@ def _jointly(
         return str(error)
 
 
-def _with_jackknife(joint: JointFits, wanted: bool) -> JointFits:
-    return joint.jackknifed() if wanted and not all(map(jackknife.why_not, joint.found)) else joint
-
-
 def _varied(
     arm: PreparedArm, main: Analysis, outcome: PlannedOutcome
 ) -> Iterator[tuple[SeveralSets | str, dict[Any, Analysis]]]:
@@ -165,12 +161,8 @@ def _position(row: Analysis, main: Analysis, visits: list[str]) -> int:
 
 
 def _of_answer(place: Analysis, own: Answer) -> Analysis:
-    df: Any = math.inf
-    if own.left_out is not None:
-        means = own.left_out.means
-        df = (own.left_out if own.term == "delta" or isinstance(means, str) else means).estimates.df
     data = own.fitted.data
-    return replace(place, primary=True, effect=own.effect, data=data, df=df, notes=own.notes)
+    return replace(place, primary=True, effect=own.effect, data=data, df=own.df, notes=own.notes)
 
 
 def _of_joint(places: dict[Any, Analysis], joint: JointFits | str) -> Iterator[Analysis]:

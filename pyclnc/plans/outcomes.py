@@ -8,7 +8,7 @@ from typing import Any
 
 from ..analyses.request import Outcome
 from ..columns.column import label_of
-from ..errors import ClncError, listing, one_of, suggestion
+from ..errors import ClncError, as_list, listing, one_of, suggestion
 from ..methods.catalogue import METHODS, RECOMMENDED
 from ..methods.definition import MODIFIER_OPTIONS
 from ..model.families import BINARY, FAMILIES
@@ -122,13 +122,9 @@ def _has_difference(keys: Keys) -> bool:
     return method.for_compliers or method.as_randomised
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, (list, tuple)) else [value]
-
-
 def _names(value: Any) -> list[str]:
     """A visit may be written as a number."""
-    return [each if isinstance(each, str) else label_of(each) for each in _listed(value)]
+    return [each if isinstance(each, str) else label_of(each) for each in as_list(value)]
 
 
 def faults_of(keys: Keys) -> list[str]:
@@ -136,7 +132,7 @@ def faults_of(keys: Keys) -> list[str]:
     needed = ("data", "after", "assigned", "received")
     faults = [f"The key {key}= is missing." for key in needed if key not in keys]
     for key in ("after", "arms", "subgroups", "thresholds"):
-        values = [label_of(each) for each in _listed(keys.get(key, ()))]
+        values = [label_of(each) for each in as_list(keys.get(key, ()))]
         if twice := {each for each in values if values.count(each) > 1}:
             faults.append(f"{key}= names {listing(sorted(twice))} twice.")
     after, (visit,) = _names(keys.get("after", ())), _names(keys.get("primary_visit", ""))
@@ -152,7 +148,7 @@ def faults_of(keys: Keys) -> list[str]:
         faults.append("primary='delta' needs a baseline in before=.")
     if keys.get("primary") == "difference" and not _has_difference(keys):
         faults.append(f"primary='difference' cannot be given by method='{keys['method']}'.")
-    if later := set(after) & set(_listed(keys.get("subgroups", ()))):
+    if later := set(after) & set(as_list(keys.get("subgroups", ()))):
         faults.append(f"Subgroups must be known at baseline, which {listing(later)} is not.")
     return faults
 
@@ -162,7 +158,7 @@ def planned(keys: Keys, left: Mapping[str, str]) -> PlannedOutcome:
     options |= {key: _names(keys[key]) for key in ("after", "earlier") if key in keys}
     options["before"] = _names(keys["before"])[0] if "before" in keys else None
     options["dropout"] = _dropout(keys)
-    thresholds = _listed(keys.get("thresholds", ()))
+    thresholds = as_list(keys.get("thresholds", ()))
     if thresholds and keys["threshold"] not in thresholds:
         thresholds = sorted([*thresholds, keys["threshold"]])
     outcome = PlannedOutcome(
@@ -172,7 +168,7 @@ def planned(keys: Keys, left: Mapping[str, str]) -> PlannedOutcome:
         primary_visit=_names(keys.get("primary_visit", options["after"]))[-1],
         primary=keys.get("primary", "difference" if _has_difference(keys) else "delta"),
         better=keys.get("better"),
-        subgroups=_listed(keys.get("subgroups", ())),
+        subgroups=as_list(keys.get("subgroups", ())),
         thresholds=thresholds if len(thresholds) > 1 else [],
         jackknife=keys.get("jackknife"),
         notes=[

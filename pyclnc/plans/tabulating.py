@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,11 +10,11 @@ import pandas as pd
 
 from ..errors import listing
 from ..fitting.wald import TermEstimates
+from ..wording import gist
 from .faults import in_plan_terms
 from .fitting import Analysis, FittedOutcome
 
 _MOST_PLACES = 3
-_COUNT = re.compile(r"(?<![\w'])\d[\d,.]*|(?<=subject)s")
 
 
 def table(outcomes: Sequence[FittedOutcome], alpha: float) -> pd.DataFrame:
@@ -74,8 +73,8 @@ def _notes_of(outcome: FittedOutcome) -> Iterator[tuple[str, Analysis]]:
     for note in outcome.for_report.notes:
         yield from ((note, row) for row in mains.values() if not note.endswith(own))
     for row in outcome.analyses:
-        said = () if row.primary else {_COUNT.sub("", note) for note in mains[row.arm].notes}
-        yield from ((note, row) for note in row.notes if _COUNT.sub("", note) not in said)
+        said = () if row.primary else set(map(gist, mains[row.arm].notes))
+        yield from ((note, row) for note in row.notes if gist(note) not in said)
 
 
 def _prefix(rows: dict[FittedOutcome, list[Analysis]], outcomes: int) -> str:

@@ -14,7 +14,7 @@ from ..columns.coding import look_alikes
 from ..columns.column import Column, label_of, number_of
 from ..columns.missing import lost_levels
 from ..engine.arrays import Array
-from ..errors import ClncError, listing, plural
+from ..errors import ClncError, as_list, listing, plural
 from ..options import AT_RANDOM, Options, refuse_unordered
 from .analysis_set import AnalysisSet, analysis_set
 from .loading import UsedColumns, load
@@ -60,15 +60,11 @@ class SeveralSets:
         return {name: each for name, each in given.items() if each.count(each[0]) < len(each)}
 
 
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
 def options_for_each(arguments: Mapping[str, Any]) -> list[Options]:
     """One of after=, arms= and threshold= may hold a value for each fit."""
     for name in ("arms", "earlier"):
         refuse_unordered(name, arguments.get(name))
-    arms, thresholds = (_as_list(arguments.get(name)) for name in ("arms", "threshold"))
+    arms, thresholds = (as_list(arguments.get(name)) for name in ("arms", "threshold"))
     if not thresholds:
         raise ClncError("threshold= holds no value.")
     pairs: list[Any] = [[arms[0], arm] for arm in arms[1:]] or [arguments.get("arms")]
@@ -80,10 +76,10 @@ def options_for_each(arguments: Mapping[str, Any]) -> list[Options]:
 
 def _by_outcome(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
     """`before`, `times` and `size` may each be given once, or once for each of `after`."""
-    afters = _as_list(arguments["after"])
-    varying = {"after": afters, "before": _as_list(arguments["before"])}
+    afters = as_list(arguments["after"])
+    varying = {"after": afters, "before": as_list(arguments["before"])}
     for name in ("times", "size"):
-        pairs = _as_list(arguments.get(name))
+        pairs = as_list(arguments.get(name))
         nested = all(isinstance(each, (list, tuple)) for each in pairs)
         single = varying["before"] == [None] and len(afters) > 1  # no baseline, and so no pairs
         varying[name] = pairs if nested or single else [arguments.get(name)]
@@ -93,7 +89,7 @@ def _by_outcome(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
         if len(values) not in (1, len(afters)):
             raise ClncError(f"Give {name}= once, or once for each of the {len(afters)} in after=.")
     if arguments.get("dropout") == AT_RANDOM and len(set(map(str, varying["before"]))) == 1:
-        first = [] if arguments.get("earlier") is None else _as_list(arguments["earlier"])
+        first = [] if arguments.get("earlier") is None else as_list(arguments["earlier"])
         if len(set(map(str, afters))) == len(afters):  # a repeat is refused later, by its name
             varying["earlier"] = [[*first, *afters[:i]] or None for i in range(len(afters))]
     elif arguments.get("earlier") and len(afters) > 1:

@@ -12,6 +12,8 @@ from ..prepare.analysis_set import AnalysisSet
 from ..prepare.options_used import options_used
 from .blocks import Element, Grid
 
+_SAID_ELSEWHERE = (*ROLES, "method", "family", "dropout", "arms", "labels", "threshold")
+
 
 def _value_text(value: Any) -> str:
     if isinstance(value, dict):
@@ -47,15 +49,13 @@ def set_aside_line(sizes: Mapping[str, int]) -> str:
 def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
     """The arm, the treatment, the subjects, and a line for each option that was given."""
     options, trial = data.options, data.trial
+    treated = f"'{options.received}' = '{data.ones[options.received]}'"
+    if options.threshold is not None:
+        treated = f"those with '{options.received}' of {data.ones[options.received]}"
     lines = [
         f"The treatment arm is '{options.assigned}' = '{data.ones[options.assigned]}', and the "
-        f"treated are '{options.received}' = '{data.ones[options.received]}'.",
+        f"treated are {treated}."
     ]
-    if options.threshold is not None:
-        lines = [
-            f"The treatment arm is '{options.assigned}' = '{data.ones[options.assigned]}', and the "
-            f"treated are those with '{options.received}' of {data.ones[options.received]}."
-        ]
     if options.arms:
         lines.append(f"The control arm is '{data.control}'.")
         if sizes and data.set_aside:
@@ -71,21 +71,7 @@ def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
     values = options_used(data)
     for each in declared():
         value = values.get(each.name)
-        said = each.name in (
-            *ROLES,
-            "method",
-            "family",
-            "dropout",
-            "arms",
-            "labels",
-            "threshold",
-        ) or (
-            each.name,
-            value,
-        ) == (
-            "effect",
-            "1",
-        )
+        said = each.name in _SAID_ELSEWHERE or (each.name, value) == ("effect", "1")
         unused = each.name == "pseudo_weight" and not (trial.family.is_ratio and trial.has_baseline)
         if value is not None and not (said or unused):
             meaning, stated = each.metadata["meaning"], _value_text(value)

@@ -8,9 +8,9 @@ import unicodedata
 from .blocks import Grid
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-_NUMBER = r"[-+\u2212]?(?:\d[\d,.]*(?:e[-+]?\d+)?%?|inf\w*|\u221e)"
+_NUMBER = r"[-+<\u2212]?(?:\d[\d,.]*(?:e[-+]?\d+)?%?|inf\w*|\u221e)"
 _PHRASES = (
-    rf"[(\[]?{_NUMBER}(?: to |, ){_NUMBER}",
+    rf"[(\[]?{_NUMBER}(?: to | of |, ){_NUMBER}",
     rf"\(?(?:[npP] )?[<>=] {_NUMBER}",
     r"\(?95% CI",
 )

@@ -12,10 +12,10 @@ from ..engine.parallel import resolve_seed, run_batches
 from ..engine.replicates import batch_size
 from ..errors import ClncError, number, warn, whole_number
 from ..methods.catalogue import DEFAULT
+from ..options import PSEUDO_WEIGHT
 from .analysis import DELTA, Analysis, critical_values
 from .scenario import Scenario
 
-_PSEUDO_WEIGHT = 0.5
 _CLUSTERED_BATCH = 20  # such trials are fitted one by one
 
 
@@ -128,7 +128,7 @@ def simulate(
     reps: int = 1000,
     seed: int | None = None,
     n_jobs: int | None = None,
-    pseudo_weight: float = _PSEUDO_WEIGHT,
+    pseudo_weight: float = PSEUDO_WEIGHT,
     method: str = DEFAULT.name,
     term: str = DELTA,
 ) -> Study:
@@ -160,7 +160,7 @@ def simulate(
     analysis = Analysis(scenario, method, term)
     n, reps, seed = scenario._size(n, 10), whole_number("reps", reps, 1), resolve_seed(seed)
     number("pseudo_weight", pseudo_weight, 0, ends="[)")
-    if pseudo_weight not in (0, _PSEUDO_WEIGHT) and not analysis.is_log_ratio:
+    if pseudo_weight not in (0, PSEUDO_WEIGHT) and not analysis.is_log_ratio:
         raise ClncError("pseudo_weight= would be ignored: only an odds ratio needs it.")
     batch = min(batch_size(n), _CLUSTERED_BATCH) if scenario.cluster_size else batch_size(n)
     work, truth = partial(analysis.replicates, n, pseudo_weight, seed), analysis.truth

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..columns.column import MISSING_WORDS, Column, is_word, label_of
 from ..engine.arrays import Array
-from ..errors import ClncError, listing, suggestion
+from ..errors import ClncError, as_list, listing, suggestion
 from .table import Table
 
 Conditions = dict[str, list[str]]  # by column, the values to keep; "" for a blank
@@ -27,8 +27,7 @@ def conditions(where: Any) -> Conditions:
         )
     found = {}
     for name, given in where.items():
-        several = isinstance(given, Iterable) and not isinstance(given, (str, bytes))
-        values = list(given) if several else [given]
+        values = as_list(given)
         if not values or not all(map(pd.api.types.is_scalar, values)):
             raise ClncError(f"where= must give '{name}' a plain value, or a list of them.")
         found[str(name)] = ["" if pd.isna(value) else label_of(value) for value in values]

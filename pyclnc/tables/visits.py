@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..columns.column import Column, is_word, label_of, number_of
 from ..engine.arrays import Array
-from ..errors import ClncError, listing, plural, suggestion
+from ..errors import ClncError, as_list, listing, plural, suggestion
 from . import screening
 from .subjects import Subjects
 
@@ -49,8 +49,7 @@ class Visits:
         self.require_room(len(self.names))
 
     def _chosen(self, asked: Any) -> list[str]:
-        several = isinstance(asked, Iterable) and not isinstance(asked, str)
-        names = [label_of(each) for each in (asked if several else [asked])]
+        names = list(map(label_of, as_list(asked)))
         for name in names:
             if (own := self.find(name)) is None:
                 raise ClncError(

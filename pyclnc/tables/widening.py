@@ -26,8 +26,8 @@ class Pick(NamedTuple):
     label: str  # or a blank
 
 
-class Part(NamedTuple):
-    name: str  # of a new column
+class NewColumn(NamedTuple):
+    name: str
     source: str
     rows: Array  # among the records
     visit: str | None = None
@@ -56,14 +56,14 @@ def plan(
     called = {name: records.label(name) for name in columns}
     called |= {name: of_outcome(records, name) for name in outcomes}
 
-    def pick(part: Part) -> tuple[str, Pick]:
+    def pick(part: NewColumn) -> tuple[str, Pick]:
         label = called[part.source]
         if part.visit is not None:
             label = at_visit(label or part.source, times.in_words(part.visit))
         return part.name, Pick("long", part.source, records.in_source(part.rows), label)
 
     if subjects.roster is None:
-        picks.append(pick(Part(subject, subject, subjects.value(columns[subject])[0])))
+        picks.append(pick(NewColumn(subject, subject, subjects.value(columns[subject])[0])))
     else:
         listed = subjects.roster.load(_distinct_names(subjects.roster, (), notes))[0]
         rows = subjects.roster.in_source(np.arange(subjects.count))
@@ -83,7 +83,7 @@ def plan(
     for outcome in measured:
         parts += _of_outcome(outcome, times, used, len(outcomes) > 1, notes)
     parts += [
-        Part(f"{name}_{each}", name, times.value_at(columns[name], measured[0], each), each)
+        NewColumn(f"{name}_{each}", name, times.value_at(columns[name], measured[0], each), each)
         for name in (*per_visit, *varying)
         for each in used
     ]
@@ -110,14 +110,14 @@ def _of_subjects(
     times: Visits,
     used: Sequence[str],
     notes: list[str],
-) -> tuple[list[Part], list[str]]:
+) -> tuple[list[NewColumn], list[str]]:
     """The columns that belong to the subject, and the names of those that belong to the visit."""
     main = np.unique(np.concatenate([times.main_rows(y, each) for y in outcomes for each in used]))
     parts, varying, unplaced = [], {}, {}
     for name, column in columns.items():
         rows, differing = subjects.value(column)
         if not differing.size:
-            parts.append(Part(name, name, rows))
+            parts.append(NewColumn(name, name, rows))
         elif subjects.many_change(differing):
             if any(times.beside(column, outcomes[0], each)[1].size for each in used):
                 unplaced[name] = subjects.conflict(column, differing[0])
@@ -145,7 +145,7 @@ def _of_subjects(
 
 def _of_outcome(
     outcome: Column, times: Visits, used: Sequence[str], several: bool, notes: list[str]
-) -> Iterator[Part]:
+) -> Iterator[NewColumn]:
     name, flags = outcome.name, outcome.used_labels()
     found = {visit: times.outcome_at(outcome, visit) for visit in used}
     notes += times.doubts(outcome, used)
@@ -156,7 +156,7 @@ def _of_outcome(
             "like a blank too. If a blank means no, fill it in before widening: blank_is_no= "
             "would count the missed visits as no."
         )
-    return (Part(f"{name}_{v}" if several else v, name, rows, v) for v, rows in found.items())
+    return (NewColumn(f"{name}_{v}" if several else v, name, rows, v) for v, rows in found.items())
 
 
 def _names(option: str, value: Any) -> list[str]:

@@ -179,6 +179,8 @@ def test_an_interval_shows_which_side_of_no_effect_it_ends_on():
     assert Scale("", False, True, 1).interval(effect) == "-0.04 to 6.1"
     effect = pd.Series({"conf_low": np.log(0.32), "conf_high": np.log(0.998)})
     assert Scale("", True, False, 2).interval(effect) == "0.32 to 0.998"
+    effect = pd.Series({"conf_low": np.log(0.004), "conf_high": np.log(25)})
+    assert Scale("", True, False, 2).interval(effect) == "<0.01 to 25.00"
 
 
 def test_digits_and_p_values():
@@ -234,3 +236,14 @@ def test_without_a_baseline_dropouts_are_shifted_from_their_groups_mean():
     filled = data["y2"].fillna(data.groupby(["z", "x"])["y2"].transform("mean") + 1 - data["z"])
     gap = filled.groupby(data["z"]).mean().diff().iloc[-1]
     assert table["estimate"].iloc[-1] == pytest.approx(gap / (2 / 3))
+
+
+def test_warnings_about_different_groups_or_columns_are_all_given(report, scores):
+    no_falls = quiet_fit(counts((9, 0, 30), (4, 0, 12), (19, 3, 25)), freq="n")
+    warnings = report(no_falls)[5]
+    for arm in ("control", "treatment"):
+        assert warnings.count(f"untreated of the {arm} arm has no fall") == 1
+    data = scores.assign(q1=np.arange(500) % 7, q2=np.arange(500) % 5)
+    data.loc[:2, ["y1", "y2", "q1", "q2"]] = 999
+    warnings = report(quiet_fit(data, adjust="q1 + q2", **BALANCED))[5]
+    assert re.findall(r"(\w+)\W holds \W999", warnings) == ["y1", "y2", "q1", "q2"]

@@ -188,13 +188,10 @@ def _inference(found: Findings) -> list[str]:
     strata = ", within strata (Pashley & Miratrix 2021)" if within else ""
     clusters = f"the clusters of {Names(data).of(data.options.cluster)}"
     if own.left_out is not None:
-        df = own.left_out.estimates.df
-        if own.measure != "delta" and not isinstance(own.left_out.means, str):
-            df = own.left_out.means.estimates.df
         said = [
             f"Standard errors are from a jackknife that left out each of {clusters} in "
-            f"turn{strata}. Confidence intervals (CI) and two-sided tests use t on {df:,} degrees "
-            "of freedom."
+            f"turn{strata}. Confidence intervals (CI) and two-sided tests use t on {own.df:,.0f} "
+            "degrees of freedom."
         ]
         if not np.all(data.grouped):
             said.append("For that, each participant without a group counts as a cluster.")

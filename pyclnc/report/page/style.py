@@ -12,6 +12,7 @@ import pandas as pd
 from ...columns.column import is_word
 from ...model.families import Family
 from ...prepare.analysis_set import AnalysisSet
+from ...wording import ARMS
 from ..charts import Subject
 
 _UNNAMED = ("yes", "y", "true", "t", "no", "n", "false", "f", "treatment", "control")
@@ -95,7 +96,9 @@ class Scale:
 
     def number(self, value: float) -> str:
         with np.errstate(over="ignore"):
-            return fixed(np.exp(value) if self.is_ratio else value * self.factor, self.digits)
+            text = fixed(np.exp(value) if self.is_ratio else value * self.factor, self.digits)
+        rounds_to_nothing = self.is_ratio and text == fixed(0, self.digits)
+        return f"<{10**-self.digits:.{self.digits}f}" if rounds_to_nothing else text
 
     def mean(self, value: float) -> str:
         return self.number(value) + ("%" if self.percent and not math.isnan(value) else "")
@@ -159,7 +162,7 @@ class Names:
 
     def the_arm(self, assigned: int) -> str:
         """For the middle of a sentence."""
-        own = self._own(assigned) or ("control", "treatment")[assigned]
+        own = self._own(assigned) or ARMS[assigned]
         return (
             own
             if own.startswith("Arm ")
@@ -178,7 +181,7 @@ class Names:
 
     def subject(self, better: str | None) -> Subject:
         """For a picture with a caption, and so no title."""
-        control, treatment = (self._own(z) or ("control", "treatment")[z] for z in (0, 1))
+        control, treatment = (self._own(z) or ARMS[z] for z in (0, 1))
         more = (
             f"a higher {self.outcome}"
             if self.data.options.after not in self.data.ones
