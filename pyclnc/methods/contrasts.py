@@ -20,10 +20,10 @@ _NAME = "contrast"
 def _build(
     weighted: WeightedTrial, by_arm: bool, included: Callable[[Pairs], Array] | None = None
 ) -> Model:
-    """Regress the change on (1, z) with weights 1/P(z|v), or on (1, x) without."""
-    tables = {}
+    """Regress the change on (1, x), or on (1, z) with weights 1/P(z|v) if p(v) is described."""
+    tables, weighs = {}, by_arm and weighted.trial.describes_assignment
     for piece, pairs in weighted.pairs.items():
-        weight = weights(piece, pairs.selection) if by_arm else ONE
+        weight = weights(piece, pairs.selection) if weighs else ONE
         group = pairs.assigned if by_arm else pairs.received
         design = stack_products([(CONSTANT, ONE), (CONSTANT, group)])
         tables[piece] = pairs.regression(design, weight * included(pairs) if included else weight)
@@ -33,7 +33,7 @@ def _build(
     def scores(piece: Trial) -> Scores:
         selection = weighted.pairs[piece].selection
         values, information = tables[piece].scores(solution.estimate)
-        if by_arm:
+        if weighs:
             return weighted_scores(piece, values, {_NAME: -information}, selection)
         return Scores(values, {_NAME: -information}, selection)
 
