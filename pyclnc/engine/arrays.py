@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Record = TypeVar("Record")
 
-_QUICK_PRODUCT = 2**19  # multiplications; past this BLAS takes a way that suits wider matrices
+_NARROW = 6  # columns
 _LONG = 2000  # subjects; with fewer, Python's own overhead matters more than BLAS's
 ONE = np.ones((1, 1))
 CONSTANT = np.ones((1, 1, 1))
@@ -55,22 +55,30 @@ def predictor(coefficients: Array, design: Array) -> Array:
     return (coefficients[:, None, :] @ design.swapaxes(0, 1))[:, 0]
 
 
+def _times_column(design: Array, column: Array) -> Array:
+    """(replicates, columns). For a long, narrow design this is quicker than a product of two."""
+    return (design.swapaxes(0, 1) @ column[..., None])[..., 0]
+
+
 def cross(left: Array, right: Array) -> Array:
     """Sum the outer products of two designs over subjects: (replicates, left, right)."""
     if right.shape[-1] == 1:
         left = left.sum(axis=-1, keepdims=True)
-    elif left is right:  # BLAS's symmetric product is several times slower for few columns
-        if len(left) > 1 and left.shape[-1] > _LONG:
-            lower = cross(left[1:], right)
-            corner = dot(left[0], right[0])[:, None]
-            return np.concatenate([np.hstack([corner, lower[..., 0]])[:, None], lower], axis=1)
-        left = left.copy()
-    first, second = left.swapaxes(0, 1), right.transpose(1, 2, 0)
-    length = _QUICK_PRODUCT // (len(left) * len(right) or 1)
-    if _LONG < length < left.shape[-1] == right.shape[-1]:
-        spans = [slice(start, start + length) for start in range(0, left.shape[-1], length)]
-        return np.add.reduce([first[..., span] @ second[:, span] for span in spans])
-    return first @ second
+    elif right.shape[-1] > _LONG and len(left) > 1 and 0 < len(right) <= _NARROW:
+        return np.stack([_times_column(left, column) for column in right], axis=-1)
+    return left.swapaxes(0, 1) @ right.transpose(1, 2, 0)
+
+
+def cross_itself(design: Array, weight: Array = ONE) -> Array:
+    """`cross(design * weight, design)`. It is symmetric, so half the products will do."""
+    size = len(design)
+    if design.shape[-1] <= _LONG or size > 2 * _NARROW:
+        return cross(design if weight is ONE else design * weight, design)
+    found = np.empty((max(design.shape[1], len(weight)), size, size))
+    for j, column in enumerate(design):
+        own = _times_column(design[: j + 1], column if weight is ONE else column * weight)
+        found[:, j, : j + 1] = found[:, : j + 1, j] = own
+    return found
 
 
 def dot(left: Array, right: Array) -> Array:

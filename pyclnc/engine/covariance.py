@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import ONE, Array, cross
+from .arrays import ONE, Array, cross_itself
 from .rows import Rows
 
 
@@ -31,7 +31,7 @@ def _products(values: Array, copies: Array, factor: Array = ONE) -> Array:
     """A row that stands for like subjects or clusters enters once for each, not squared."""
     if copies is not ONE:
         factor = factor / np.where(copies > 0, copies, 1.0)
-    return cross(values if factor is ONE else values * factor, values)
+    return cross_itself(values, factor)
 
 
 def _add_by(totals: Array, sums: Array, place: Array, values: Array) -> None:

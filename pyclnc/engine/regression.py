@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array, cross, dot, one_plus_exp, predictor, softplus
+from .arrays import Array, cross, cross_itself, dot, one_plus_exp, predictor, softplus
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Regression:
         return np.subtract(self.successes, expected, out=expected), variance
 
     def information(self, variance: Array) -> Array:
-        return cross(self.design * variance, self.design)
+        return cross_itself(self.design, variance)
 
     def scores(self, coefficients: Array) -> tuple[Array, Array]:
         """Each row's score, and the observed information."""

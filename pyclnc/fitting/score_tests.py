@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..engine.arrays import Array, cross, stack_rows
+from ..engine.arrays import Array, cross_itself, stack_rows
 from ..engine.matrices import principal_axes, solve
 from ..engine.sandwich import Block, Sandwich
 from ..model.trial import Pairs
@@ -60,7 +60,7 @@ def _blocks(equations: Equations) -> dict[str, Block]:
         pairs = weighted.pairs[piece]
         designs = [_design("effect", pairs), *(each(pairs) for each in suspects.values())]
         joined = stack_rows(designs)
-        gram, rows = gram + cross(joined, joined).sum(axis=0), rows + joined[0].size
+        gram, rows = gram + cross_itself(joined).sum(axis=0), rows + joined[0].size
     edges = np.cumsum([len(design) for design in designs])
     known = list(range(edges[0]))
     blocks: dict[str, Block] = {}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.arrays import ONE, Array, cross
+from ..engine.arrays import ONE, Array, cross_itself
 from ..engine.sandwich import Sandwich
 from ..engine.solver import CONVERGED, LIMITING
 from ..methods.balanced import intercept_width
@@ -116,7 +116,7 @@ def _typical_error(equations: Equations, sandwich: Sandwich) -> float:
     for piece in weighted.observed:
         design = contrast(equations.spans, piece.effect, piece.differential)
         mass = piece.mass if design.shape[-1] > 1 else piece.total(np.ones((1, 1)))
-        total += float((cross(design * mass, design)[0] * covariance).sum())
+        total += float((cross_itself(design, mass)[0] * covariance).sum())
     return math.sqrt(max(total, 0.0) / weighted.trial.subjects[0])
 
 

@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, Array, changed, cross, expit, finite, predictor, stack_rows
+from ..engine.arrays import (
+    CONSTANT,
+    Array,
+    changed,
+    cross_itself,
+    expit,
+    finite,
+    predictor,
+    stack_rows,
+)
 from ..engine.derivatives import gradient_of, value_of
 from ..engine.matrices import solve
 from ..engine.regression import Regression
@@ -122,7 +131,7 @@ def _from_changes(weighted: WeightedTrial, rows: Array, changes: Array) -> Solut
         usable = tally.up + tally.down if weighted.trial.family.is_ratio else tally.complete
         for kind in weighted.shown.types:
             status[(status != CONVERGED) & (kind.group.of(usable) == 0)] = SINGULAR
-    return Solution(estimate, status, cross(rows * known, rows), np.ones(len(status)))
+    return Solution(estimate, status, cross_itself(rows, known), np.ones(len(status)))
 
 
 def _without_modifiers(weighted: WeightedTrial) -> Model:
@@ -166,7 +175,7 @@ def _with_modifiers(weighted: WeightedTrial) -> Model:
     block = replace(
         regression.block(_NAME, solution.estimate),
         slopes={_NAME: -pseudo.derivatives(solution.estimate)[1]},
-        variance=cross(rows * (floor_up * (1 - p) ** 2 + floor_down * p**2), rows),
+        variance=cross_itself(rows, floor_up * (1 - p) ** 2 + floor_down * p**2),
         centred=True,
     )
     smoothing = Smoothing(

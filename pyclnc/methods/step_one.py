@@ -11,7 +11,7 @@ from ..engine.arrays import (
     EVERYONE,
     Array,
     Selection,
-    cross,
+    cross_itself,
     expit,
     predictor,
     softplus,
@@ -67,8 +67,8 @@ class ThreeTypes:
         gradient = stack_products([(m, signed), (m, 1.0 - arm * share)])
         bend = stack_products([(m, np.ones(arm.shape)), (m, -1.0 * arm)])
         residual = self.weight * (self.received - fitted)
-        information = cross(gradient * (self.weight * fitted * (1.0 - fitted)), gradient)
-        information -= cross(bend * (residual * signed * (1.0 - share)), bend)
+        information = cross_itself(gradient, self.weight * fitted * (1.0 - fitted))
+        information -= cross_itself(bend, residual * signed * (1.0 - share))
         return gradient * residual, information
 
     def log_likelihood(self, coefficients: Array) -> Array:
@@ -88,7 +88,7 @@ class ThreeTypes:
     def gram(self) -> Array:
         m = self.covariates
         by_arm = stack_products([(m, ~self.assigned), (m, self.assigned)])
-        return cross(by_arm * self.weight, by_arm)
+        return cross_itself(by_arm, self.weight)
 
     def total_weight(self) -> Array:
         return self.weight.sum(axis=-1)

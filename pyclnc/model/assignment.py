@@ -15,6 +15,7 @@ from ..engine.arrays import (
     Selection,
     changed,
     cross,
+    cross_itself,
     expit,
     predictor,
 )
@@ -50,7 +51,7 @@ def _scores(piece: Trial) -> Scores:
     if design.size == p.shape[-1] == 1:
         information = (design[0] * p * (1.0 - p) * piece.total(ONE)[:, None])[..., None]
     else:
-        information = cross(design * (piece.mass * p * (1.0 - p)), design)
+        information = cross_itself(design, piece.mass * p * (1.0 - p))
     return Scores(design * (piece.mass * (piece.assigned - p)), {NAME: -information})
 
 
