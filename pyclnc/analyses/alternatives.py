@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..engine.arrays import CONSTANT, changed
 from ..fitting.fitted import Failure, analyse
-from ..formulas.designs import Design
+from ..formulas.designs import INTERCEPT_ALONE
 from ..methods.catalogue import DEFAULT, RECOMMENDED
 from ..methods.contrasts import AS_TREATED, ITT, PER_PROTOCOL
 from ..methods.definition import MODIFIER_OPTIONS, Method
@@ -33,7 +33,7 @@ def _refitted(own: Answer, method: Method, term: str, *, at_random: bool) -> Ans
         options=changed(data.options, dropout=AT_RANDOM if at_random else BY_TYPE),
     )
     if at_random:
-        designs = {**data.designs, **dict.fromkeys(MODIFIER_OPTIONS, Design())}
+        designs = {**data.designs, **dict.fromkeys(MODIFIER_OPTIONS, INTERCEPT_ALONE)}
         plain = changed(data.trial, **dict.fromkeys(MODIFIER_OPTIONS, CONSTANT))
         data = replace(data, trial=plain, designs=designs)
     fitted = analyse(data, method)

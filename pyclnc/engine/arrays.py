@@ -51,7 +51,7 @@ def predictor(coefficients: Array, design: Array) -> Array:
     if len(design) == 1:
         return coefficients * design[0]
     if design.shape[1] == 1:
-        return coefficients @ design[:, 0]
+        return coefficients.dot(design[:, 0])
     return (coefficients[:, None, :] @ design.swapaxes(0, 1))[:, 0]
 
 
@@ -84,7 +84,7 @@ def cross_itself(design: Array, weight: Array = ONE) -> Array:
 def dot(left: Array, right: Array) -> Array:
     """The inner product of two arrays of one shape, by replicate."""
     if len(left) == 1:
-        return left @ right[0]
+        return left.dot(right[0])
     return np.add.reduce(left * right, axis=1)
 
 

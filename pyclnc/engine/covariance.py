@@ -51,7 +51,7 @@ def covariances(addends: Iterable[Addends], table: Rows, size: int) -> tuple[Arr
                 by_cluster, sums, rows.cluster + clusters * np.arange(replicates)[:, None], values
             )
             continue
-        own = (slice(None), sums[:, None], sums)
+        own = (slice(None), sums[:, None], sums) if len(sums) < size else ...
         plain[own] += (products := _products(values, rows.freq))
         if strata is not None and rows.pseudo:
             within[own] += products

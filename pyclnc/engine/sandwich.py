@@ -64,8 +64,9 @@ class Sandwich:
         self._append(blocks)
         self.score = np.zeros(self.jacobian.shape[:2])
         plain, within = covariances(self._addends(summing=True), table, self.score.shape[1])
-        self.meat += np.reshape(inflation, (-1, 1, 1)) * plain
-        self._within_strata += np.reshape(inflation, (-1, 1, 1)) * within
+        factor = np.asarray(inflation).reshape(-1, 1, 1)
+        self.meat += factor * plain
+        self._within_strata += factor * within
         for block in centred:
             mean = self.score[:, self.spans[block.name]] / self.score[:, self.spans[_MASS]]
             self.jacobian[:, self.spans[block.name], self.spans[_MASS]] -= mean[..., None]

@@ -126,7 +126,7 @@ def analyse(data: AnalysisSet, method: Method) -> FittedTrial | Failure:
     terms, to_user = tuple(layout.names()), layout.to_user()
     (values,), (covariance,) = equations.estimate(), equations.covariance(sandwich)
     first = equations.model.compliance
-    if first is not None and np.any(equations.faults[Fault.COMPLIANCE]):
+    if first is not None and fault is not None and np.any(equations.faults[Fault.COMPLIANCE]):
         first = None
     # A constant outcome spoils neither step one nor the weights.
     earlier = sandwich if fault is None else weighted.sandwich([first.block] if first else [])

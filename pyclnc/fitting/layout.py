@@ -11,7 +11,7 @@ import numpy as np
 from ..engine.arrays import Array
 from ..engine.solver import Solution
 from ..formulas.adjustment import missing_label
-from ..formulas.designs import Design
+from ..formulas.designs import INTERCEPT_ALONE, Design
 from ..methods.balanced import intercept_width
 from ..methods.definition import Method
 from ..model.assignment import baseline_width
@@ -73,7 +73,7 @@ def _open_directions(solution: Solution) -> Array:
 def change_layout(data: AnalysisSet, groups: Iterable[str]) -> Layout:
     effect, differential = data.designs["effect"], data.designs["differential"]
     designs = {"alpha1": effect, "alpha2": effect, "beta": differential, "gamma": differential}
-    return Layout(tuple((name, designs.get(name) or Design()) for name in groups))
+    return Layout(tuple((name, designs.get(name, INTERCEPT_ALONE)) for name in groups))
 
 
 def compliance_layout(data: AnalysisSet, shown: NonCompliers) -> Layout:
@@ -88,5 +88,9 @@ def assignment_layout(data: AnalysisSet, method: Method) -> Layout:
         baseline = [name, missing_label(name)]
         own = [Design([label]) for label in baseline[: baseline_width(data.trial)]]
         given = (*designs, data.designs["adjust"])
-        designs = [Design(), *own, *(d.from_column(intercept_width(d.values)) for d in given)]
+        designs = [
+            INTERCEPT_ALONE,
+            *own,
+            *(d.from_column(intercept_width(d.values)) for d in given),
+        ]
     return Layout(tuple(("", design) for design in designs), True)

@@ -113,11 +113,11 @@ def _smoothing(fitted: FittedTrial) -> list[str]:
 
 
 def _one_way(fitted: FittedTrial) -> list[str]:
-    data = fitted.data
+    data, tally = fitted.data, fitted.data.trial.tally
     return [
         f"The whole trial has no {direction_name(data, fell)}, so delta rests on "
         "pseudo-observations. Do not rely on it; marginal() compares the follow-up outcomes."
-        for fell, moved in enumerate((data.tally.up, data.tally.down))
+        for fell, moved in enumerate((tally.up, tally.down))
         if data.trial.family.is_ratio and not moved.any()
     ]
 
@@ -126,7 +126,7 @@ def _sides(fitted: FittedTrial) -> list[str]:
     if not (fitted.method.for_compliers and fitted.data.trial.has_baseline):
         return []
     (never, always), data, notes = fitted.shown, fitted.data, []
-    tally = data.tally
+    tally = data.trial.tally
     for kind in (NEVER, ALWAYS):
         if kind.group.of(tally.everyone) and kind not in fitted.shown.types and not fitted.fills:
             notes.append(

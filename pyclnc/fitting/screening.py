@@ -155,12 +155,12 @@ def allocation_score(trial: Trial, method: Method) -> float:
     """It errs towards 0: it takes p at its mean, and each cluster as assigned whole."""
     if trial.p_assigned is None or method.balances or "p_assigned" not in method.options:
         return 0.0
-    arms = trial.total(np.stack([~trial.assigned, trial.assigned]))[:, 0]
-    p = float(trial.total(trial.p_assigned)[0] / arms.sum())
-    squares = arms.sum() if trial.weight is ONE else trial.total(trial.weight)[0]
+    everyone, treatment = trial.total(ONE).item(), trial.total(trial.assigned).item()
+    p = trial.total(trial.p_assigned).item() / everyone
+    squares = everyone if trial.weight is ONE else trial.total(trial.weight)[0]
     if trial.cluster is not None:
         squares = float((trial.sum_by(trial.cluster, trial.clusters, trial.mass) ** 2).sum())
-    return float((arms[1] - p * arms.sum()) / math.sqrt(p * (1 - p) * squares))
+    return float((treatment - p * everyone) / math.sqrt(p * (1 - p) * squares))
 
 
 def _cluster_level_columns(trial: Trial, method: Method) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from ..columns.column import Column
 from ..engine.arrays import Array
 from ..errors import listing, plural
-from .designs import Design, Redundant, make_design
+from .designs import INTERCEPT_ALONE, Design, Redundant, make_design
 from .terms import Matrix, Terms
 
 
@@ -48,7 +48,7 @@ def adjustment_design(
         )
     columns = dict(zip(matrix.labels, matrix.columns, strict=True))
     columns |= {missing_label(name): rows for name, rows in gaps.items()}
-    design, redundant = Design(), []
+    design, redundant = INTERCEPT_ALONE, []
     while columns:
         try:
             design = make_design("adjust", Matrix(list(columns), list(columns.values())), terms, {})

@@ -52,6 +52,9 @@ class Design:
         return np.linalg.norm(self.spread[:, None] * (self.transform.T @ directions), axis=1)
 
 
+INTERCEPT_ALONE = Design()
+
+
 class Redundant(ClncError):
     """A column adds nothing to those before it."""
 

@@ -26,11 +26,11 @@ class Tally:
     up_and_down: Array  # a count informs both directions, a binary pair only one
     unseen: Array  # they lack one of the two outcomes
 
-    @property
+    @cached_property
     def up(self) -> Array:
         return self.only_up + self.up_and_down
 
-    @property
+    @cached_property
     def down(self) -> Array:
         return self.only_down + self.up_and_down
 

@@ -16,7 +16,7 @@ from ..columns.roles import ONLY_DROPOUTS
 from ..engine.arrays import Array
 from ..errors import ClncError, TooLittle, plural
 from ..formulas import adjustment
-from ..formulas.designs import Design, make_design
+from ..formulas.designs import INTERCEPT_ALONE, Design, make_design
 from ..model.families import seen
 from ..model.trial import Tally, Trial
 from ..options import DESIGNS, Options
@@ -225,7 +225,7 @@ def _design(
 ) -> Design:
     terms = kept.loaded.terms.get(option)
     if terms is None:
-        return Design()
+        return INTERCEPT_ALONE
     data = {name: covariates[name] for name in terms.variables}
     if option == "adjust":
         data = {name: adjustment.filled(column, freq) for name, column in data.items()}

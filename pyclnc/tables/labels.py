@@ -15,6 +15,8 @@ _ADAM_VALUE = re.compile(r"avalc?|analysis value( \(\w\))?", re.IGNORECASE)
 
 def overlaid(own: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:
     """Columns that share a table's label are told apart by name. A blank label gives the name."""
+    if not (given or any(own.values())):
+        return {}
     own = {name: " ".join(text.split()) for name, text in own.items() if name not in given}
     uses = Counter(own.values())
     own = {name: f"{x} ({name})" if x and uses[x] > 1 else x for name, x in own.items()}
