@@ -26,6 +26,7 @@ _SINGULAR_DESIGN = 1e-13
 _REDUNDANT_DESIGN = 1e-10
 _RUNAWAY = 1e8
 _MAX_ITERATIONS = 300
+MANY_PIECES = 8  # then, without a start, a sample of them gives one
 _WARM_START_STRIDE = 16
 
 
@@ -83,7 +84,7 @@ def maximise(
     pieces: Sequence[Likelihood], start: Array, *, allow_redundant: bool = False
 ) -> Solution:
     """Find a local maximum of the sum of the pieces, or say why there is none."""
-    if len(pieces) >= _WARM_START_STRIDE // 2 and not pieces[0].quadratic:
+    if len(pieces) >= MANY_PIECES and not (pieces[0].quadratic or start.any()):
         rough = maximise(pieces[::_WARM_START_STRIDE], start, allow_redundant=allow_redundant)
         start = np.where((rough.status == CONVERGED)[:, None], rough.estimate, start)
     weight = sum((piece.total_weight() for piece in pieces), np.zeros(len(start)))

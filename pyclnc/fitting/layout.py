@@ -88,9 +88,6 @@ def assignment_layout(data: AnalysisSet, method: Method) -> Layout:
         baseline = [name, missing_label(name)]
         own = [Design([label]) for label in baseline[: baseline_width(data.trial)]]
         given = (*designs, data.designs["adjust"])
-        designs = [
-            INTERCEPT_ALONE,
-            *own,
-            *(d.from_column(intercept_width(d.values)) for d in given),
-        ]
+        slopes = [each.from_column(intercept_width(each.values)) for each in given]
+        designs = [INTERCEPT_ALONE, *own, *slopes]
     return Layout(tuple(("", design) for design in designs), True)
