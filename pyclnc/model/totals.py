@@ -14,7 +14,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ..engine.arrays import CONSTANT, ONE, Array, changed, dot, some, stack_products
+from ..engine.arrays import CONSTANT, ONE, Array, changed, dot, stack_products
 from ..engine.derivatives import gradient_of, nudged, value_of
 from ..engine.sandwich import Block, Sandwich, Scores
 from .assignment import weighted_scores, weights
@@ -26,6 +26,7 @@ from .weighted import WeightedTrial
 
 NAME = "totals"
 _UNUSED = dict.fromkeys(("assignment", "compliance", "effect", "differential", "adjust"), CONSTANT)
+_LONG_PIECE = 20_000  # rows
 _LONGEST_OFFSET = np.log(12)
 
 
@@ -130,12 +131,17 @@ class Totals:
 def _by_arm(
     weighted: WeightedTrial, among: Callable[[Trial], Array] | None = None
 ) -> Iterator[Trial]:
-    """A subject adds to one arm's totals alone, so each arm's matrix of scores is half as wide."""
+    """A subject adds to one arm's totals alone, so each arm's matrix of scores is half as wide.
+
+    A long piece with nothing to fill in is split by treatment too, for the same reason.
+    """
     for piece in weighted.observed:
         slim, wanted = changed(piece, **_UNUSED), True if among is None else among(piece)
         for arm, members in enumerate((~piece.assigned & wanted, piece.assigned & wanted)):
-            if members.any():
-                yield changed(slim.subset(members), arm=arm)
+            parts = [members]
+            if among is None and piece.length > _LONG_PIECE:
+                parts = [members & ~piece.received, members & piece.received]
+            yield from (changed(slim.subset(each), arm=arm) for each in parts if each.any())
 
 
 def _filling(weighted: WeightedTrial, *, with_dose: bool) -> Filling | None:
@@ -156,30 +162,32 @@ class _Summation:
         self._measure = quantities or _usual(trial)
         self.names = tuple(self._measure(trial.first_row()))
         self.filling = _filling(weighted, with_dose="dose" in self.names)
-        self._any_treated = some(trial.tally.everyone[..., 1], 0)
         self._moments = np.zeros((3, trial.replicates, 2))  # by arm: of 1, weight and its square
 
     def pieces(self) -> Iterable[Trial]:
         return _by_arm(self._weighted) if self.filling is None else self.filling.pieces
 
-    def addends(self, piece: Trial) -> tuple[Array, dict[str, Array]]:
-        """To its arm's totals, the untreated and then the treated; and the filling's slopes."""
+    def addends(self, piece: Trial) -> tuple[int, Array, dict[str, Array]]:
+        """The first of the totals to which it adds, what it adds, and the filling's slopes."""
         inverse = weights(piece)
         mass = inverse if piece.mass is ONE else inverse * piece.mass
         whole = inverse if piece.weight is ONE else inverse * piece.weight
         self._moments[:, :, piece.arm] += np.broadcast_arrays(
             piece.subjects, mass.sum(axis=-1), dot(mass, whole)
         )
+        untreated, treated = (len(self.names) * (2 * piece.arm + x) for x in (0, 1))
         if self.filling and self.filling.fills(piece):
-            return self.filling.scores(piece, self._measure, mass)
-        treated = mass * piece.received
-        shares = [mass - treated, treated] if self._any_treated[piece.arm] else [mass]
+            return untreated, *self.filling.scores(piece, self._measure, mass)
+        first, shares = treated if piece.received.all() else untreated, [mass]
+        if first == untreated and piece.received.any():
+            shares = [mass * ~piece.received, mass * piece.received]
         found = list(self._measure(piece).values())
-        return stack_products([(each[None], share) for share in shares for each in found]), {}
+        factors = [(each[None], share) for share in shares for each in found]
+        return first, stack_products(factors), {}
 
     def scores(self, piece: Trial) -> Scores:
-        first = 2 * len(self.names) * piece.arm
-        return weighted_scores(piece, *self.addends(piece))._replace(first=first)
+        first, values, slopes = self.addends(piece)
+        return weighted_scores(piece, values, slopes)._replace(first=first)
 
     def totals(self, sums: Array, covariance: Array, unstratified: Array) -> Totals:
         """Once a pass has been made."""
@@ -219,12 +227,12 @@ def of_single_trial(weighted: WeightedTrial, quantities: Quantities | None = Non
 def without_covariance(weighted: WeightedTrial, quantities: Quantities | None = None) -> Totals:
     """For replicates that need only estimates."""
     summation, count = _Summation(weighted, quantities), weighted.trial.replicates
-    sums = np.zeros((count, 2, 2 * len(summation.names)))
+    sums = np.zeros((count, 4 * len(summation.names)))
     for piece in summation.pieces():
-        values, _ = summation.addends(piece)
-        sums[:, piece.arm, : len(values)] += np.einsum("crs->rc", values)
+        first, values, _ = summation.addends(piece)
+        sums[:, first : first + len(values)] += np.einsum("crs->rc", values)
     unknown = np.full((1, sums[0].size, sums[0].size), np.nan)
-    return summation.totals(sums.reshape(count, -1), unknown, unknown)
+    return summation.totals(sums, unknown, unknown)
 
 
 def _cells(sums: Array, names: tuple[str, ...], trial: Trial) -> Array:
