@@ -74,10 +74,13 @@ def cross_itself(design: Array, weight: Array = ONE) -> Array:
     size = len(design)
     if design.shape[-1] <= _LONG or size > 2 * _NARROW:
         return cross(design if weight is ONE else design * weight, design)
-    found = np.empty((max(design.shape[1], len(weight)), size, size))
+    replicates, _ = np.broadcast_shapes(design.shape[1:], weight.shape)
+    found = np.empty((replicates, size, size))
     for j, column in enumerate(design):
-        own = _times_column(design[: j + 1], column if weight is ONE else column * weight)
-        found[:, j, : j + 1] = found[:, : j + 1, j] = own
+        # With a lone row, BLAS's rounding would depend on its threads, and so on n_jobs.
+        upto = slice(max(j + 1, 2))
+        own = _times_column(design[upto], column if weight is ONE else column * weight)
+        found[:, j, upto] = found[:, upto, j] = own
     return found
 
 

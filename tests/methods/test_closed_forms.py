@@ -78,6 +78,36 @@ def test_pieces_and_warm_starts_change_nothing(method, trial, monkeypatch):
             assert str(found.summary()) == str(expected.summary())
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"adjust": "v", "weights": "w"},
+        {"adjust": "v", "cluster": "cluster", "dropout": "at_random"},
+        {"strata": "site", "effect": "v"},
+        {"adjust": "unrelated"},
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The bootstrap ignores")
+def test_the_shortcuts_of_a_large_trial_change_nothing(options, trial, monkeypatch):
+    """Only in the last case are the arms so alike that least squares gives the start."""
+    data = trial.assign(unrelated=np.cos(np.arange(len(trial))))
+    if options == {"adjust": "unrelated"}:
+        data = pd.concat([data.assign(z=0, x=0), data.assign(z=1), data[:40]])
+
+    def results():
+        found = quiet_fit(data, method="balanced", **options)
+        return found, found.marginal(), found.bootstrap(6, seed=1).estimates
+
+    expected = results()
+    monkeypatch.setattr("pyclnc.engine.rows.PIECE_LENGTH", len(data) // 9)
+    monkeypatch.setattr("pyclnc.engine.arrays._LONG", 1)
+    monkeypatch.setattr("pyclnc.model.totals._LONG_PIECE", 1)
+    found = results()
+    assert_same(found[0], expected[0])
+    for ours, theirs in zip(found[1:], expected[1:], strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-8)
+
+
 def test_kappa_without_a_finite_root_points_to_the_robust_set():
     for worsened in (10, 14):  # the implied total is 0, then negative
         table = counts((60, 10, 130), (10, worsened, 70 - worsened), (45, 15, 60))
