@@ -84,9 +84,10 @@ def as_table(
     terms: Sequence[str], columns: Mapping[str, Array], *, indexed: bool = False
 ) -> pd.DataFrame:
     names = index_of(terms) if len(terms) < 100 else pd.Index(terms)
-    return pd.DataFrame(
-        {"term": names.array.copy(), **columns}, names if indexed else None, copy=False
-    )
+    values = [names.array.copy(), *columns.values()]
+    table = pd.DataFrame(dict(enumerate(values)), names if indexed else None, copy=False)
+    table.columns = index_of(["term", *columns])
+    return table
 
 
 def _wald_columns(
