@@ -55,10 +55,17 @@ def _run(parser: ArgumentParser, arguments: Namespace) -> None:
     # On a terminal a summary shows its own warnings. They go first, as a pipe may close early.
     if not sys.stdout.isatty() or arguments.json or arguments.command == "report":
         for message in dict.fromkeys(str(warning.message) for warning in caught):
-            if arguments.command in ("report", "run"):  # the page has these analyses, and no flags
-                message = _ANALYSES.sub(lambda f: f"the page's {f[1].replace('_', ' ')}", message)
+            if arguments.command in ("report", "run"):
+                message = _ANALYSES.sub(_without_a_flag, message)
             print(f"pyclnc: warning: {_as_flags(parser, arguments, message)}", file=sys.stderr)
     print(text, flush=True)
+
+
+def _without_a_flag(analysis: re.Match[str]) -> str:
+    """A page has these analyses itself, but not every fit's robust set."""
+    if analysis[1] == "robust_interval":
+        return "pyclnc fit --robust-interval"
+    return f"the page's {analysis[1]}"
 
 
 def _as_flags(parser: ArgumentParser, arguments: Namespace, message: str) -> str:

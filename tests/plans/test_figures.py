@@ -277,6 +277,12 @@ def test_the_report_never_replaces_the_plan_or_its_data(tmp_path, capsys):
     assert plan.read_bytes() == before
 
 
+def test_the_shell_names_the_command_that_gives_a_robust_set(tmp_path, capsys):
+    plan = write(tmp_path, LONG, TOP, PHQ | {"thresholds": [8]})
+    assert main(["run", str(plan), "--json"]) == 0
+    assert "is unreliable; use pyclnc fit --robust-interval." in capsys.readouterr().err
+
+
 def test_the_shell(tmp_path, capsys, monkeypatch):
     plan = str(write(tmp_path, LONG, TOP | {"title": "Low mood"}, WORK))
     (tmp_path / "elsewhere").mkdir()
