@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 ARMS = ("control", "treatment")
 BLIND = "BLIND DRY RUN: the arms were shuffled at random. These are not the trial's results."
-_NAME_OR_FIGURE = re.compile(r"((?<!\w)'[^']*'(?: = \d+)?)|\d[\d,.]*|(?<=subject)s")
+_NAME_OR_FIGURE = re.compile(r"((?<!\w)'[^']*'(?: = \d+)?)|\d[\d,.]*(?:( [a-z]+?)s?\b)?")
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -35,8 +35,8 @@ def interval_text(low: float, high: float, digits: int = 4) -> str:
 
 
 def gist(note: str) -> str:
-    """A note without its counts and figures. The columns and groups that it names stay."""
-    return _NAME_OR_FIGURE.sub(lambda found: found[1] or "", note)
+    """A note without its figures and plurals. The columns and groups that it names stay."""
+    return _NAME_OR_FIGURE.sub(lambda found: found[1] or found[2] or "", note)
 
 
 def set_text(pieces: Sequence[tuple[float, float]]) -> str:

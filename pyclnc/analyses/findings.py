@@ -23,13 +23,14 @@ from .joint import JointFits
 from .request import Outcome, Request
 from .sensitivity import Departed
 
-ALSO = "and elsewhere"  # ends a note's places
+Place = tuple[str, ...]  # an outcome, arm, visit or subgroup; nothing for the primary analysis
 
 
 class Note(NamedTuple):
     text: str
-    where: tuple[str, ...]  # the outcome, arm, visit or subgroup; nothing for the primary analysis
+    places: list[Place]
     data: AnalysisSet
+    alike: Sequence[Place] = ()  # where it holds with other figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,43 +143,53 @@ def _analysed(asked: Outcome) -> Analysed:
     return Analysed(asked, answers, list(map(alternatives.itt, answers)), beside)
 
 
-def _arm(data: AnalysisSet, outcome: Analysed) -> tuple[str, ...]:
+def _arm(data: AnalysisSet, outcome: Analysed) -> Place:
     return (data.ones[data.options.assigned],) if outcome.several_arms else ()
 
 
-def _notes_of(outcome: Analysed, name: tuple[str, ...]) -> Iterator[Note]:
+def _which(joint: JointFits, key: object, labels: Mapping[str, str]) -> str:
+    if (by := joint.sets.by) is not None:
+        return f"{labels.get(by, by)} = {key}"
+    if joint.sets.varies == "after":
+        return labels.get(str(key), str(key))
+    return f"threshold {key}" if joint.sets.varies == "threshold" else str(key)
+
+
+def _notes_of(outcome: Analysed, name: Place) -> Iterator[Note]:
+    """A subgroup does not repeat, with its own counts, what was said of the whole."""
     for own in outcome.answers:
         data = own.fitted.data
         for text in own.notes:
             in_every_arm = all(text in each.notes for each in outcome.answers)
-            yield Note(text, name if in_every_arm else (*name, *_arm(data, outcome)), data)
+            yield Note(text, [name if in_every_arm else (*name, *_arm(data, outcome))], data)
     for joint in outcome.beside:
         data, varies = joint.found[0].data, joint.sets.varies
         arm = () if varies == "arms" else _arm(data, outcome)
-        yield from (Note(text, (*name, *arm), data) for text in joint.shared_notes)
+        whole = [own for own in outcome.answers if own.fitted.data is joint.sets.whole]
+        said = {gist(text) for own in whole for text in own.notes}
+        yield from (Note(text, [(*name, *arm)], data) for text in joint.shared_notes)
         for key, texts in joint.notes_by_fit.items():
-            where = {"by": f"'{joint.sets.by}' = '{key}'", "threshold": f"threshold {key}"}
-            place = (*name, *arm, where.get(varies, f"'{key}'" if varies == "after" else key))
             own_data = data if isinstance(fitted := joint.fits[key], str) else fitted.data
-            yield from (Note(text, place, own_data) for text in texts)
+            place = (*name, *arm, _which(joint, key, own_data.labels))
+            yield from (Note(text, [place], own_data) for text in texts if gist(text) not in said)
+
+
+def _is_within(place: Place, others: Sequence[Place]) -> bool:
+    return any(place[: len(each)] == each for each in others)
 
 
 def _once_each(notes: Iterable[Note]) -> list[Note]:
-    """A note that differs from an earlier one only in its counts or its outcome is said once."""
-    found: list[Note] = []
-    said: dict[str, int] = {}
+    """Each with all of its places. Two outcomes may share a column's name, but not its label."""
+    found: dict[tuple[str, ...], Note] = {}
     for note in notes:
-        general = gist(note.text)
-        for role in ("before", "after"):
-            general = general.replace(f"'{getattr(note.data.options, role)}'", role)
-        place = said.get(note.text, said.get(general, len(found)))
-        said[note.text] = said[general] = place
-        if place == len(found):
-            found.append(note)
-        where = found[place].where
-        if where and ALSO not in where and where != note.where[: len(where)]:
-            found[place] = found[place]._replace(where=(*where, ALSO))
-    return found
+        labels = [label for name, label in note.data.labels.items() if f"'{name}'" in note.text]
+        key, (place,) = (gist(note.text), *labels), note.places
+        first = found.setdefault(key, note)
+        if note.text == first.text:
+            first.places.extend([] if _is_within(place, first.places) else [place])
+        elif not (place in first.places or _is_within(place, first.alike)):
+            found[key] = first._replace(alike=[*first.alike, place])
+    return list(found.values())
 
 
 def findings(outcomes: Sequence[Outcome], request: Request) -> Findings:
@@ -187,11 +198,11 @@ def findings(outcomes: Sequence[Outcome], request: Request) -> Findings:
     notes, first = [], details[0].answer.fitted.data
     for outcome in analysed:
         name = () if outcome is analysed[0] else (outcome.asked.name or "",)
-        notes += [Note(text, name, first) for text in outcome.asked.notes]
+        notes += [Note(text, [name], first) for text in outcome.asked.notes]
         notes += _notes_of(outcome, name)
     for detail in details:
         data = detail.answer.fitted.data
         arm = _arm(data, analysed[0])
         for part in filter(None, (detail.diagnostics, detail.bootstrap)):
-            notes += [Note(text, arm, data) for text in part.notes]  # type: ignore[attr-defined]
+            notes += [Note(text, [arm], data) for text in part.notes]  # type: ignore[attr-defined]
     return Findings(request, analysed, details, _once_each(n for n in notes if n.text != BLIND))

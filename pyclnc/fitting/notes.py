@@ -37,7 +37,7 @@ def of_fit(fitted: FittedTrial) -> tuple[str, ...]:
 def of_method(fitted: FittedTrial) -> list[str]:
     """The warnings that depend on the method; the data's own are in the analysis set."""
     notes = _sides(fitted) + _weights(fitted) + _unlike_arms(fitted) + few_clusters(fitted)
-    notes += _unstratified(fitted) + _filling(fitted)
+    notes += _unstratified(fitted) + _lost_strata(fitted) + _filling(fitted)
     if not fitted.data.trial.family.is_ratio:  # an odds ratio within subjects needs no such check
         notes += dropout_check(fitted)
     notes += contradicted_allocation(fitted.data, fitted.screening.allocation_score)
@@ -204,6 +204,26 @@ def _unstratified(fitted: FittedTrial) -> list[str]:
     return [
         f"The standard errors do not allow for the strata, since {fitted.data.unstratified}. They "
         "may be too large."
+    ]
+
+
+def _lost_strata(fitted: FittedTrial) -> list[str]:
+    """In pairs and small blocks an arm is often lost by chance, which says nothing."""
+    data = fitted.data
+    if data.stratum is None or not data.trial.has_dropouts or data.only_changers:
+        return []
+    if fitted.fills and any(step.without_covariates for step in fitted.totals.filled):
+        return []  # that has its own note
+    subjects = data.subjects
+    cell = 2 * data.stratum + subjects.assigned
+    sizes, lost = (np.bincount(cell, subjects.freq * rows) for rows in (1, ~subjects.followed()))
+    by_chance = len(sizes) * (lost.sum() / sizes.sum()) ** sizes
+    if not (wholly := (lost == sizes) & (by_chance < SERIOUS)).any():
+        return []
+    return [
+        f"In one or more strata of {listing(data.options.strata or ())}, a whole arm was lost to "
+        f"follow-up ({plural(sizes[wholly].sum(), 'subject')} in all). The estimates assume that "
+        "they would have fared like those in other strata, and are biased if the strata differ."
     ]
 
 

@@ -67,14 +67,15 @@ def notes(outcomes: Sequence[FittedOutcome]) -> tuple[str, ...]:
 
 
 def _notes_of(outcome: FittedOutcome) -> Iterator[tuple[str, Analysis]]:
-    """What its arm's main analysis has said, with whatever counts, no other says again."""
+    """No analysis repeats its arm's main one. Nor does a subgroup, with its own counts."""
     mains = {row.arm: row for row in outcome.analyses if row.primary}
     own = tuple(note for row in outcome.analyses for note in row.notes)
     for note in outcome.for_report.notes:
         yield from ((note, row) for row in mains.values() if not note.endswith(own))
     for row in outcome.analyses:
-        said = () if row.primary else set(map(gist, mains[row.arm].notes))
-        yield from ((note, row) for note in row.notes if gist(note) not in said)
+        key = str if row.subgroup is None else gist
+        said = () if row.primary else set(map(key, mains[row.arm].notes))
+        yield from ((note, row) for note in row.notes if key(note) not in said)
 
 
 def _prefix(rows: dict[FittedOutcome, list[Analysis]], outcomes: int) -> str:

@@ -186,3 +186,18 @@ def test_the_bootstrap_says_that_it_ignores_the_strata():
     data, options, _ = designed("pairs")
     with pytest.warns(pyclnc.ClncWarning, match="ignores the strata"):
         fit(data, method="balanced", **options).bootstrap(5, seed=1)
+
+
+def test_a_site_that_lost_a_whole_arm_is_named_but_a_pair_is_not():
+    data = pyclnc.Scenario(family="continuous", sd=1, dropout=0.2).sample(240, seed=1)
+    data = data.assign(z=data.index % 2, site=data.index // 40, pair=data.index // 2)
+    data["x"] &= data["z"]
+
+    def warns(table, strata):
+        notes = quiet_fit(table, family="continuous", method="balanced", strata=strata).notes
+        return [note for note in notes if "whole arm was lost" in note]
+
+    assert not warns(data, "site") and not warns(data, "pair")
+    lost = data.assign(y2=data["y2"].mask((data["site"] == 0) & (data["z"] == 1)))
+    (note,) = warns(lost, "site")
+    assert "(20 subjects in all)" in note

@@ -277,6 +277,25 @@ def test_the_report_never_replaces_the_plan_or_its_data(tmp_path, capsys):
     assert plan.read_bytes() == before
 
 
+def test_a_visit_that_drops_more_than_the_primary_one_says_so(tmp_path):
+    last = LONG[LONG["arm"] == "Course"].groupby("id")["visit"].last()
+    unknown = [*last.index[last == "month6"][:3], last.index[last == "month12"][0]]
+    data = LONG.assign(sessions=LONG["sessions"].mask(LONG["id"].isin(unknown)))
+    notes = run(tmp_path, data, TOP, PHQ | {"subgroups": ["sex"]}).notes
+    assert [note.split(": 4")[0] for note in notes if "Dropped" in note] == [
+        "'PHQ-9', 'month3'; 'PHQ-9', 'month6': Dropped 4 subjects",
+        "Dropped 1 subject: 1 with missing 'sessions'.",
+    ]
+
+
+def test_the_methods_give_each_arms_degrees_of_freedom(tmp_path):
+    found = run(tmp_path, LONG, TOP | {"arms": THREE, "cluster": "group"}, WORK)
+    course, online = found.tidy()["df"]
+    assert online == 400 - 2 * 6  # its subjects, less two for each site
+    page = quietly(found.report, tmp_path / "r.html").read_text(encoding="utf-8")
+    assert f"({course:.0f} for Course and {online:.0f} for Online)" in page
+
+
 def test_the_shell_names_the_command_that_gives_a_robust_set(tmp_path, capsys):
     plan = write(tmp_path, LONG, TOP, PHQ | {"thresholds": [8]})
     assert main(["run", str(plan), "--json"]) == 0

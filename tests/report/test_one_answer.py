@@ -247,3 +247,12 @@ def test_warnings_about_different_groups_or_columns_are_all_given(report, scores
     data.loc[:2, ["y1", "y2", "q1", "q2"]] = 999
     warnings = report(quiet_fit(data, adjust="q1 + q2", **BALANCED))[5]
     assert re.findall(r"(\w+)\W holds \W999", warnings) == ["y1", "y2", "q1", "q2"]
+
+
+def test_no_count_is_given_for_an_analysis_that_has_another(report, scores):
+    data = scores.dropna().reset_index(drop=True).astype({"x": float})
+    data.loc[:3, "x"], data.loc[:2, "y3"] = np.nan, np.nan  # three are dropouts by the last visit
+    fits = pyclnc.fit_many(data, "y1", ["y2", "y3"], "z", "x", **BALANCED)
+    warnings = report(fits, primary_visit="y3")[5]
+    assert warnings.count("Dropped") == 1
+    assert re.search(r"Dropped 1 participant: .*?figures, this also holds for: y2\.", warnings)

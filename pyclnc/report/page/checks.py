@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...analyses.departures import PARAMETERS
-from ...analyses.findings import ALSO, Detail, Findings, Note
+from ...analyses.findings import Detail, Findings, Note, Place
 from ...analyses.sensitivity import Departed
 from ...fitting.wald import SERIOUS
 from .. import charts, sensitivity_charts
@@ -28,14 +30,21 @@ _CAPTIONS = {
 
 
 def _warning(note: Note) -> str:
-    where = ", ".join(part for part in note.where if part != ALSO)
-    also = ", and other analyses" if ALSO in note.where else ""
+    def named(places: Sequence[Place]) -> str:
+        return "; ".join(", ".join(place) or "the primary analysis" for place in places)
+
     text = plain(note.text, note.data)
-    return f"{plain(where, note.data)}{also}: {text}" if where else text
+    if note.alike:
+        text += f" With other figures, this also holds for: {named(note.alike)}."
+    return f"{named(note.places)}: {text}" if all(note.places) else text
 
 
 def _tests(detail: Detail, arm: str) -> list[str]:
     found = {text: getattr(detail.diagnostics, name, None) for name, text in _TESTS.items()}
+    designs = detail.answer.fitted.data.designs
+    if designs["adjust"].terms or designs["assignment"].terms:
+        plain_test = _TESTS["baseline_imbalance"]
+        found = {f"{plain_test}, given the covariates": found.pop(plain_test), **found}
     if not detail.answer.fitted.method.for_compliers:
         del found[_TESTS["method_difference"]]
     return [

@@ -179,6 +179,14 @@ def _within_participants(found: Findings) -> list[str]:
     return said
 
 
+def _degrees_of_freedom(found: Findings) -> str:
+    answers = [detail.answer for detail in found.details if detail.answer.left_out]
+    if len({own.df for own in answers}) == 1:
+        return f"{answers[0].df:,.0f} degrees of freedom"
+    each = [f"{own.df:,.0f} for {Names(own.fitted.data, True).arm(1)}" for own in answers]
+    return f"their own degrees of freedom ({and_list(each)})"
+
+
 def _inference(found: Findings) -> list[str]:
     own, drawn = found.main, found.details[0].bootstrap
     data = own.fitted.data
@@ -190,8 +198,8 @@ def _inference(found: Findings) -> list[str]:
     if own.left_out is not None:
         said = [
             f"Standard errors are from a jackknife that left out each of {clusters} in "
-            f"turn{strata}. Confidence intervals (CI) and two-sided tests use t on {own.df:,.0f} "
-            "degrees of freedom."
+            f"turn{strata}. Confidence intervals (CI) and two-sided tests use t, on "
+            f"{_degrees_of_freedom(found)} in the primary analysis."
         ]
         if not np.all(data.grouped):
             said.append("For that, each participant without a group counts as a cluster.")
