@@ -26,11 +26,21 @@ from .sensitivity import Departed
 Place = tuple[str, ...]  # an outcome, arm, visit or subgroup; nothing for the primary analysis
 
 
-class Note(NamedTuple):
+class _Said(NamedTuple):
+    """What one analysis warns of."""
+
     text: str
-    places: list[Place]
+    place: Place
     data: AnalysisSet
-    alike: Sequence[Place] = ()  # where it holds with other figures
+
+
+class Note(NamedTuple):
+    """A warning, with all the analyses that it concerns."""
+
+    text: str
+    data: AnalysisSet
+    places: list[Place]
+    alike: list[Place]  # where it holds with other figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,40 +165,40 @@ def _which(joint: JointFits, key: object, labels: Mapping[str, str]) -> str:
     return f"threshold {key}" if joint.sets.varies == "threshold" else str(key)
 
 
-def _notes_of(outcome: Analysed, name: Place) -> Iterator[Note]:
+def _notes_of(outcome: Analysed, name: Place) -> Iterator[_Said]:
     """A subgroup does not repeat, with its own counts, what was said of the whole."""
     for own in outcome.answers:
         data = own.fitted.data
         for text in own.notes:
             in_every_arm = all(text in each.notes for each in outcome.answers)
-            yield Note(text, [name if in_every_arm else (*name, *_arm(data, outcome))], data)
+            yield _Said(text, name if in_every_arm else (*name, *_arm(data, outcome)), data)
     for joint in outcome.beside:
         data, varies = joint.found[0].data, joint.sets.varies
         arm = () if varies == "arms" else _arm(data, outcome)
         whole = [own for own in outcome.answers if own.fitted.data is joint.sets.whole]
         said = {gist(text) for own in whole for text in own.notes}
-        yield from (Note(text, [(*name, *arm)], data) for text in joint.shared_notes)
+        yield from (_Said(text, (*name, *arm), data) for text in joint.shared_notes)
         for key, texts in joint.notes_by_fit.items():
             own_data = data if isinstance(fitted := joint.fits[key], str) else fitted.data
             place = (*name, *arm, _which(joint, key, own_data.labels))
-            yield from (Note(text, [place], own_data) for text in texts if gist(text) not in said)
+            yield from (_Said(text, place, own_data) for text in texts if gist(text) not in said)
 
 
 def _is_within(place: Place, others: Sequence[Place]) -> bool:
     return any(place[: len(each)] == each for each in others)
 
 
-def _once_each(notes: Iterable[Note]) -> list[Note]:
-    """Each with all of its places. Two outcomes may share a column's name, but not its label."""
+def _once_each(said: Iterable[_Said]) -> list[Note]:
+    """Two outcomes may share a column's name, but not its label."""
     found: dict[tuple[str, ...], Note] = {}
-    for note in notes:
-        labels = [label for name, label in note.data.labels.items() if f"'{name}'" in note.text]
-        key, (place,) = (gist(note.text), *labels), note.places
-        first = found.setdefault(key, note)
-        if note.text == first.text:
-            first.places.extend([] if _is_within(place, first.places) else [place])
-        elif not (place in first.places or _is_within(place, first.alike)):
-            found[key] = first._replace(alike=[*first.alike, place])
+    for text, place, data in said:
+        labels = [label for name, label in data.labels.items() if f"'{name}'" in text]
+        note = found.setdefault((gist(text), *labels), Note(text, data, [], []))
+        if text == note.text:
+            if not _is_within(place, note.places):
+                note.places.append(place)
+        elif place not in note.places and not _is_within(place, note.alike):
+            note.alike.append(place)
     return list(found.values())
 
 
@@ -198,11 +208,11 @@ def findings(outcomes: Sequence[Outcome], request: Request) -> Findings:
     notes, first = [], details[0].answer.fitted.data
     for outcome in analysed:
         name = () if outcome is analysed[0] else (outcome.asked.name or "",)
-        notes += [Note(text, [name], first) for text in outcome.asked.notes]
+        notes += [_Said(text, name, first) for text in outcome.asked.notes]
         notes += _notes_of(outcome, name)
     for detail in details:
         data = detail.answer.fitted.data
         arm = _arm(data, analysed[0])
         for part in filter(None, (detail.diagnostics, detail.bootstrap)):
-            notes += [Note(text, [arm], data) for text in part.notes]  # type: ignore[attr-defined]
+            notes += [_Said(text, arm, data) for text in part.notes]  # type: ignore[attr-defined]
     return Findings(request, analysed, details, _once_each(n for n in notes if n.text != BLIND))

@@ -48,14 +48,9 @@ class Assignment:
 def _scores(piece: Trial) -> Scores:
     design, p = piece.chance_design, piece.chance
     assert design is not None
-    residual, variance = piece.assigned - p, p * (1.0 - p)
-    if design.size == p.shape[-1] == 1:
-        variance = variance * piece.total(ONE)[:, None]
-    elif piece.mass is not ONE:
-        variance = variance * piece.mass
-    if piece.mass is not ONE:
-        residual = residual * piece.mass
-    return Scores(design * residual, {NAME: -cross_itself(design, variance)})
+    mass = piece.total(ONE)[:, None] if design.size == p.shape[-1] == 1 else piece.mass
+    information = cross_itself(design, mass * p * (1.0 - p))
+    return Scores(design * (piece.mass * (piece.assigned - p)), {NAME: -information})
 
 
 def baseline_width(trial: Trial) -> int:

@@ -178,9 +178,12 @@ class _Summation:
         untreated, treated = (len(self.names) * (2 * piece.arm + x) for x in (0, 1))
         if self.filling and self.filling.fills(piece):
             return untreated, *self.filling.scores(piece, self._measure, mass)
-        first, shares = treated if piece.received.all() else untreated, [mass]
-        if first == untreated and piece.received.any():
-            shares = [mass * ~piece.received, mass * piece.received]
+        if piece.received.all():
+            first, shares = treated, [mass]
+        elif piece.received.any():
+            first, shares = untreated, [mass * ~piece.received, mass * piece.received]
+        else:
+            first, shares = untreated, [mass]
         found = list(self._measure(piece).values())
         factors = [(each[None], share) for share in shares for each in found]
         return first, stack_products(factors), {}

@@ -71,6 +71,11 @@ class AnalysisSet:
         """The subjects who were seen at follow-up."""
         return int(self.subjects.freq.sum(where=self.subjects.followed()))
 
+    @property
+    def has_arm_covariates(self) -> bool:
+        """Whether W has any beside the baseline outcome."""
+        return bool(self.designs["adjust"].terms or self.designs["assignment"].terms)
+
     @cached_property
     def tally(self) -> Tally:
         return self.trial.tally.single()

@@ -122,7 +122,7 @@ def how_filled(data: AnalysisSet) -> str:
     used = ["the baseline"] if data.options.before else []
     if data.options.earlier:
         used.append("any earlier follow-ups")
-    if data.designs["adjust"].terms or data.designs["assignment"].terms:
+    if data.has_arm_covariates:
         used.append("the covariates")
     terms = f"{', '.join(used)} and the treatment taken" if used else "the treatment taken"
     said = f"Each filled-in value is its expectation, from a regression within its arm on {terms}."

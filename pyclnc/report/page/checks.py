@@ -40,13 +40,12 @@ def _warning(note: Note) -> str:
 
 
 def _tests(detail: Detail, arm: str) -> list[str]:
-    found = {text: getattr(detail.diagnostics, name, None) for name, text in _TESTS.items()}
-    designs = detail.answer.fitted.data.designs
-    if designs["adjust"].terms or designs["assignment"].terms:
-        plain_test = _TESTS["baseline_imbalance"]
-        found = {f"{plain_test}, given the covariates": found.pop(plain_test), **found}
-    if not detail.answer.fitted.method.for_compliers:
-        del found[_TESTS["method_difference"]]
+    fitted, texts = detail.answer.fitted, dict(_TESTS)
+    if fitted.data.has_arm_covariates:
+        texts["baseline_imbalance"] += ", given the covariates"
+    if not fitted.method.for_compliers:
+        del texts["method_difference"]
+    found = {text: getattr(detail.diagnostics, name, None) for name, text in texts.items()}
     return [
         f"{arm}{text}: {p_phrase(test['p_value'])}."
         for text, test in found.items()

@@ -128,7 +128,7 @@ def _dropout(found: Findings) -> list[str]:
         ]
     used = ["the baseline"] if data.options.before else []
     used += [Names(data).of(name) for name in data.options.earlier or ()]
-    if data.designs["adjust"].terms or data.designs["assignment"].terms:
+    if data.has_arm_covariates:
         used.append("the covariates")
     known = data.trial.uptake_weight.all()
     used.append("the treatment taken" if known else "the treatment taken where that was known")
