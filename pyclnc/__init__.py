@@ -13,7 +13,7 @@ from .version import __version__
 _HOMES = {
     "api": ["compare", "fit", "fit_many", "pool", "run", "widen"],
     "plans.results": ["Results"],
-    "tables.files": ["read"],
+    "data.tables.files": ["read"],
     "report.document": ["Report"],
     "results.comparison": ["Comparison"],
     "results.diagnostics": ["Diagnostics"],
@@ -29,6 +29,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from . import datasets
     from .api import compare, fit, fit_many, pool, run, widen
+    from .data.tables.files import read
     from .plans.results import Results
     from .report.document import Report
     from .results.comparison import Comparison
@@ -41,7 +42,6 @@ if TYPE_CHECKING:
     from .simulation.planning import Plan, power, sample_size
     from .simulation.scenario import Scenario
     from .simulation.study import Study, simulate
-    from .tables.files import read
 else:
 
     def __getattr__(name: str) -> Any:

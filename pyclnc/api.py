@@ -10,18 +10,18 @@ import pandas as pd
 
 from .analyses import comparison, pooling
 from .analyses.joint import fit_jointly
+from .data.options import Options, declared, methods_to_compare
+from .data.prepare.analysis_set import prepare
+from .data.prepare.several import options_for_each, prepare_several
+from .data.tables import widening
 from .errors import ClncError, suggestion, warn
-from .options import AT_RANDOM, Options, declared, methods_to_compare
 from .plans import running
 from .plans.results import Results
-from .prepare.analysis_set import prepare
-from .prepare.several import options_for_each, prepare_several
 from .results.comparison import Comparison, comparison_of
 from .results.fit import Fit, fit_of
 from .results.fits import Fits, fits_of
 from .results.records import announced
 from .results.resampling import Pooled, reestimated
-from .tables import widening
 
 Covariates = str | Sequence[str] | None
 Columns = str | Sequence[str] | None
@@ -206,7 +206,7 @@ def compare(
     """
     arguments = dict(locals())
     compared = methods_to_compare(
-        arguments.pop("methods"), adjusted=adjust is not None or dropout == AT_RANDOM
+        arguments.pop("methods"), adjusted=adjust is not None or dropout != "by_type"
     )
     prepared = prepare(data, _options(arguments | {"compared": compared}))
     return announced(comparison_of(comparison.compare(prepared)))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .engine.parallel import resolve_seed
 from .errors import one_of
+from .estimators.engine.parallel import resolve_seed
 
 __all__ = ["bse", "bse_like", "illinois", "low_mood", "new_haven"]
 

@@ -12,8 +12,20 @@ from collections.abc import Collection, Hashable, Iterable
 from types import FrameType, ModuleType
 from typing import Any
 
+from .notes import Note, Words, verbatim
+from .notes import listing as listing
+from .notes import plural as plural
 
-class ClncError(ValueError):
+
+class _Noted(Exception):
+    """Its argument is the text for Python. The other doors make their own from `_note`."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(each.said() if isinstance(each, Note) else each for each in args))
+        self._note = args[0] if args and isinstance(args[0], Note) else verbatim(str(self))
+
+
+class ClncError(_Noted, ValueError):
     """The input is unusable, or the estimate does not exist. The message says why.
 
     Examples:
@@ -30,7 +42,7 @@ class TooLittle(ClncError):
     """The options and the columns are sound, but leave too little to analyse."""
 
 
-class ClncWarning(UserWarning):
+class ClncWarning(_Noted, UserWarning):
     """There is a result, but something about it needs attention.
 
     Examples:
@@ -44,45 +56,46 @@ class ClncWarning(UserWarning):
     """
 
 
-def warn(messages: Iterable[str]) -> None:
+def refusal(template: str, /, **facts: Any) -> ClncError:
+    """The error to raise. Its arguments are those of a `Note`."""
+    return ClncError(Note("refusal", template, **facts))
+
+
+def note_of(raised: BaseException) -> Note:
+    return raised._note if isinstance(raised, _Noted) else verbatim(str(raised))
+
+
+def warn(notes: Iterable[Note]) -> None:
     """Warn, pointing at the caller's line rather than ours."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1
-    for message in messages:
-        warnings.warn(message, ClncWarning, stacklevel=level)
+    for note in notes:
+        warnings.warn(ClncWarning(note), stacklevel=level)
 
 
-def require(reason: str | None) -> None:
+def require(reason: Note | None) -> None:
     """Refuse a question for this reason, if there is one."""
     if reason is not None:
         raise ClncError(reason)
 
 
-def listing(values: Iterable[object], most: int = 8) -> str:
-    """Quote values for a message, cutting a long list short."""
-    quoted = [f"'{value}'" for value in values]
-    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + rest
-
-
-def plural(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
-
-
-def suggestion(wrong: object, choices: Iterable[object]) -> str:
+def suggestion(wrong: object, choices: Iterable[object]) -> Words:
     """A sentence with the nearest match, or with the choices if none is near."""
     by_key = {str(choice).casefold(): choice for choice in choices}
     near = difflib.get_close_matches(str(wrong).casefold(), by_key, n=1, cutoff=0.5)
     if near:
-        return f"Did you mean '{by_key[near[0]]}'?"
-    return f"The choices are {listing(by_key.values())}."
+        return Words("Did you mean {near:quoted}?", near=str(by_key[near[0]]))
+    return Words("The choices are {choices}.", choices=listing(by_key.values()))
 
 
-def one_of(name: str, value: object, choices: Collection[str]) -> str:
+def one_of(name: str | Words, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ClncError(f"Unknown {name} '{value}'. {suggestion(value, choices)}")
+        hint = suggestion(value, choices)
+        raise refusal(
+            "Unknown {name} {value:quoted}. {hint}", name=name, value=str(value), hint=hint
+        )
     return value
 
 
@@ -95,7 +108,7 @@ def as_list(value: Any) -> list[Any]:
 def flag(name: str, value: object) -> bool:
     """True or false. A number there is most likely meant for another argument."""
     if not isinstance(value, Hashable) or value not in (True, False):
-        raise ClncError(f"{name}= must be True or False, not {value!r}.")
+        raise refusal("`{name}=` must be True or False, not {value}.", name=name, value=repr(value))
     return bool(value)
 
 
@@ -108,7 +121,12 @@ def number(
         if low < found < high or (found, ends[0]) == (low, "[") or (found, ends[1]) == (high, "]"):
             return found
     bounds = "" if low == -math.inf else f" in {ends[0]}{low:g}, {high:g}{ends[1]}"
-    raise ClncError(f"{name}= must be a finite number{bounds}, not {value!r}.")
+    raise refusal(
+        "`{name}=` must be a finite number{bounds}, not {value}.",
+        name=name,
+        bounds=bounds,
+        value=repr(value),
+    )
 
 
 def whole_number(name: str, value: object, least: int) -> int:
@@ -117,14 +135,22 @@ def whole_number(name: str, value: object, least: int) -> int:
         found = float(value)
         if found.is_integer() and found >= least:
             return int(value) if isinstance(value, numbers.Integral) else int(found)
-    raise ClncError(f"{name}= must be a whole number of at least {least}, not {value!r}.")
+    raise refusal(
+        "`{name}=` must be a whole number of at least {least}, not {value}.",
+        name=name,
+        least=least,
+        value=repr(value),
+    )
 
 
 def optional_import(module: str, package: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ClncError(
-            f"{purpose} needs {package}. Install it with: "
-            f'"{sys.executable}" -m pip install {package}'
+        raise refusal(
+            "{purpose} needs {package}.",
+            remedy='Install it with: "{python}" -m pip install {package}',
+            purpose=purpose,
+            package=package,
+            python=sys.executable,
         ) from error

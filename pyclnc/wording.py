@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Sequence
 
+ALPHA = 0.05  # one less the level of every interval that is printed
+LEVEL = f"{100 * (1 - ALPHA):.4g}%"
 ARMS = ("control", "treatment")
 BLIND = "BLIND DRY RUN: the arms were shuffled at random. These are not the trial's results."
 _NAME_OR_FIGURE = re.compile(r"((?<!\w)'[^']*'(?: = \d+)?)|\d[\d,.]*(?:( [a-z]+?)s?\b)?")
@@ -32,6 +34,10 @@ def p_phrase(value: float) -> str:
 
 def interval_text(low: float, high: float, digits: int = 4) -> str:
     return "-" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def gist(note: str) -> str:

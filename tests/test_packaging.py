@@ -8,7 +8,7 @@ import pytest
 
 import pyclnc
 from pyclnc.cli.arguments import build_parser, keywords
-from pyclnc.options import ROLES, declared
+from pyclnc.data.options import ROLES, declared
 from tests.helpers import FLAGS
 from validation.pages import ROOT
 

@@ -15,9 +15,9 @@ import pandas as pd
 from scipy.special import chdtri
 
 import pyclnc
-from pyclnc.engine.arrays import Array
-from pyclnc.fitting.equations import Equations
-from pyclnc.fitting.layout import change_layout, compliance_layout
+from pyclnc.analyses.fitting.equations import Equations
+from pyclnc.analyses.fitting.layout import change_layout, compliance_layout
+from pyclnc.estimators.engine.arrays import Array
 
 from .r_session import call_r
 from .report import Check, largest_difference, report
@@ -123,7 +123,7 @@ def _model_based(fit: pyclnc.Fit) -> dict[str, Array]:
     groups = equations.spans if analysis.method.for_compliers else [*equations.spans, "delta"]
     steps = {"change": (equations.model.change, change_layout(analysis.data, groups))}
     if (first := equations.model.compliance) is not None:
-        steps["compliance"] = first, compliance_layout(analysis.data, analysis.shown)
+        steps["compliance"] = first, compliance_layout(analysis.data, analysis.noncompliers)
     for step, (model, layout) in steps.items():
         span, to_user, solution = sandwich.spans[model.block.name], layout.to_user(), model.solution
         covariance = to_user @ np.linalg.inv(-sandwich.jacobian[0, span, span]) @ to_user.T

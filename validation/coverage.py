@@ -18,16 +18,16 @@ from scipy.special import chdtri
 import pyclnc
 from pyclnc import Scenario
 from pyclnc.analyses.diagnostics import approximation_gap
+from pyclnc.analyses.fitting.batch import by_types
+from pyclnc.analyses.fitting.equations import Equations
+from pyclnc.analyses.fitting.score_tests import sandwich_with_tests
 from pyclnc.analyses.robust import robust_test
-from pyclnc.engine.arrays import Array
-from pyclnc.engine.parallel import run_batches
-from pyclnc.engine.replicates import batch_size
-from pyclnc.fitting.batch import by_types
-from pyclnc.fitting.equations import Equations
-from pyclnc.fitting.score_tests import sandwich_with_tests
-from pyclnc.methods.catalogue import DEFAULT
-from pyclnc.model.totals import summed
-from pyclnc.model.weighted import WeightedTrial
+from pyclnc.estimators.catalogue import DEFAULT
+from pyclnc.estimators.engine.arrays import Array
+from pyclnc.estimators.engine.parallel import run_batches
+from pyclnc.estimators.engine.replicates import batch_size
+from pyclnc.estimators.model.totals import summed
+from pyclnc.estimators.model.weighted import WeightedTrial
 
 from .report import Check, report
 

@@ -17,8 +17,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 import pyclnc
-from pyclnc.engine.arrays import Array
-from pyclnc.engine.parallel import generator, run_batches
+from pyclnc.estimators.engine.arrays import Array
+from pyclnc.estimators.engine.parallel import generator, run_batches
 
 from .report import Check, markdown_table, report
 from .synthetic import (

@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import pyclnc
-from pyclnc.fitting.equations import Equations
+from pyclnc.analyses.fitting.equations import Equations
 
 from .report import Check, markdown_table, report
 

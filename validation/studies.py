@@ -17,8 +17,8 @@ import pandas as pd
 
 import pyclnc
 from pyclnc import Scenario
-from pyclnc.engine.arrays import Array
-from pyclnc.engine.parallel import generator, run_batches
+from pyclnc.estimators.engine.arrays import Array
+from pyclnc.estimators.engine.parallel import generator, run_batches
 
 from .paper import figures
 from .report import Check, report

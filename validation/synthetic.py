@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pyclnc.engine.arrays import Array
+from pyclnc.estimators.engine.arrays import Array
 
 
 def rich_trial(n: int, seed: int, *, two_sided: bool = False, counts: bool = False) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""What is asked after a fit, a file for each: its check, its numbers and its notes."""
+"""One trial solved and screened, and a file for each later question."""

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..engine.arrays import CONSTANT, changed
-from ..fitting.fitted import Failure, analyse
-from ..formulas.designs import INTERCEPT_ALONE
-from ..methods.catalogue import DEFAULT, RECOMMENDED
-from ..methods.contrasts import AS_TREATED, ITT, PER_PROTOCOL
-from ..methods.definition import MODIFIER_OPTIONS, Method
-from ..options import AT_RANDOM, BY_TYPE
+from ..data.formulas.designs import INTERCEPT_ALONE
+from ..estimators.catalogue import DEFAULT, RECOMMENDED
+from ..estimators.contrasts import AS_TREATED, ITT, PER_PROTOCOL
+from ..estimators.definition import MODIFIER_OPTIONS, Method
+from ..estimators.engine.arrays import CONSTANT, changed
+from ..estimators.model.assumptions import AT_RANDOM, BY_TYPE
 from . import doses
 from .answer import Answer, answer
 from .by_arm import itt_delta
+from .fitting.fitted import Failure, analyse
 from .regressions import instrumented
 
 COMPLIERS, TWO_STAGE = "compliers", "two_stage"
@@ -25,12 +25,12 @@ COMPLIERS, TWO_STAGE = "compliers", "two_stage"
 def _refitted(own: Answer, method: Method, term: str, *, at_random: bool) -> Answer | None:
     """On the same subjects, with the same kind of interval. Dropout at random has no modifiers."""
     data = own.fitted.data
-    if method.name == own.fitted.method.name and at_random == own.fitted.fills:
+    if method.name == own.fitted.method.name and at_random == own.fitted.dropout.fills:
         return replace(own, term=term)
     data = replace(
         data,
-        trial=changed(data.trial, at_random=at_random),
-        options=changed(data.options, dropout=AT_RANDOM if at_random else BY_TYPE),
+        trial=changed(data.trial, dropout=AT_RANDOM if at_random else BY_TYPE),
+        options=changed(data.options, dropout=(AT_RANDOM if at_random else BY_TYPE).name),
     )
     if at_random:
         designs = {**data.designs, **dict.fromkeys(MODIFIER_OPTIONS, INTERCEPT_ALONE)}
@@ -116,7 +116,7 @@ def other_analyses(own: Answer) -> tuple[list[Alternative], float]:
         by_type, at_random = (
             _refitted(own, RECOMMENDED, own.term, at_random=each) for each in (False, True)
         )
-        found.append(_alternative("dropout", own, by_type if fitted.fills else at_random))
+        found.append(_alternative("dropout", own, by_type if fitted.dropout.fills else at_random))
         if by_type and at_random and own.effect["std_error"] > 0:
             shift = (
                 abs(at_random.effect["estimate"] - by_type.effect["estimate"])

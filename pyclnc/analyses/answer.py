@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ClncError
-from ..fitting import notes
-from ..fitting.failures import why_unidentified
-from ..fitting.fitted import FittedTrial
 from . import jackknife
 from .diagnostics import complier_share
+from .fitting import notes
+from .fitting.failures import why_unidentified
+from .fitting.fitted import FittedTrial
 from .marginal import Marginal, Reestimate, marginal
 
 
@@ -54,7 +54,7 @@ class Answer:
         `itt_difference` is of those who were followed up, whose mix of types may differ by arm.
         """
         trial = self.fitted.data.trial
-        if self.means is None or self.fitted.fills or not trial.has_dropouts:
+        if self.means is None or self.fitted.dropout.fills or not trial.has_dropouts:
             return None
         implied = self.row("difference")["estimate"] * complier_share(self.fitted)["estimate"]
         seen = self.row("itt_difference")

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..columns.column import Column
-from ..engine.arrays import Array
-from ..fitting.fitted import FittedTrial
-from ..model.assignment import weights
-from ..model.types import ALWAYS, NEVER, TREATED
+from ..data.columns.column import Column
+from ..estimators.engine.arrays import Array
+from ..estimators.model.assignment import weights
+from ..estimators.model.types import ALWAYS, NEVER, TREATED
+from .fitting.fitted import FittedTrial
 
 MOST_LEVELS = 12
 _TYPES = {"complier": TREATED, "never_taker": NEVER, "always_taker": ALWAYS}

@@ -7,14 +7,14 @@ from functools import partial
 
 import pandas as pd
 
-from ..engine.arrays import Array
-from ..engine.parallel import generator, resolve_seed, run_batches
-from ..engine.replicates import merge_rows, resample
 from ..errors import ClncError, number, whole_number
-from ..fitting.batch import Refit
-from ..fitting.failures import why_unidentified
-from ..fitting.fitted import FittedTrial
-from ..model.trial import Trial
+from ..estimators.engine.arrays import Array
+from ..estimators.engine.parallel import generator, resolve_seed, run_batches
+from ..estimators.engine.replicates import merge_rows, resample
+from ..estimators.model.trial import Trial
+from .fitting.batch import Refit
+from .fitting.failures import why_unidentified
+from .fitting.fitted import FittedTrial
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..fitting.fitted import FittedTrial
-from ..fitting.wald import TermEstimates
-from ..methods.balanced import complier_delta
-from ..model.totals import Totals
+from ..estimators.balanced import complier_delta
+from ..estimators.engine.arrays import Array
+from ..estimators.model.totals import Totals
+from .fitting.fitted import FittedTrial
+from .fitting.wald import TermEstimates
 
 
 def formula(totals: Totals, pseudo_weight: float) -> tuple[Array, Array | float]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
 from ..errors import ClncError
-from ..fitting.fitted import FittedTrial
-from ..fitting.wald import critical_value
-from ..methods.catalogue import DEFAULT
-from ..methods.step_one import uptake
+from ..estimators.catalogue import DEFAULT
+from ..estimators.engine.arrays import Array
+from ..estimators.step_one import uptake
+from .fitting.fitted import FittedTrial
+from .fitting.wald import critical_value
 
 _BINS = 10
 
@@ -24,7 +24,7 @@ def calibration_table(fitted: FittedTrial) -> pd.DataFrame:
         raise ClncError("A fit without a baseline has no compliance model.")
     if fitted.compliance is None:
         raise ClncError(f"This fit has no compliance model: use method='{DEFAULT.name}'.")
-    (predicted,) = uptake(fitted.data.trial, fitted.shown, fitted.compliance.estimate)
+    (predicted,) = uptake(fitted.data.trial, fitted.noncompliers, fitted.compliance.estimate)
     subjects, mass = fitted.data.subjects, fitted.data.subjects.uptake_mass
     frame = pd.DataFrame(
         {
@@ -36,7 +36,7 @@ def calibration_table(fitted: FittedTrial) -> pd.DataFrame:
     )
     tables = []
     for arm, name in ((True, "treatment arm"), (False, "control arm")):
-        if fitted.shown.never if arm else fitted.shown.always:
+        if fitted.noncompliers.never if arm else fitted.noncompliers.always:
             rows = (subjects.assigned == arm) & (mass > 0)
             sums = frame[rows].groupby(_bins(predicted[rows], mass[rows])).sum()
             tables.append(sums.assign(arm=name))

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..data.options import methods_to_compare
+from ..data.prepare.analysis_set import AnalysisSet
 from ..errors import ClncError
-from ..fitting import notes
-from ..fitting.fitted import Failure, FittedTrial, analyse
-from ..fitting.wald import wald_table
-from ..methods.catalogue import METHODS
-from ..options import methods_to_compare
-from ..prepare.analysis_set import AnalysisSet
+from ..estimators.catalogue import METHODS
+from .fitting import notes
+from .fitting.fitted import Failure, FittedTrial, analyse
+from .fitting.wald import wald_table
 from .robust import explain
 
 

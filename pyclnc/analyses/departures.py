@@ -16,16 +16,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
-from ..engine.derivatives import ratio
-from ..fitting.fitted import FittedTrial
-from ..fitting.wald import critical_value, wald_table
-from ..methods.balanced import complier_delta
-from ..methods.catalogue import RECOMMENDED
-from ..model.dropout import Quantities
-from ..model.families import seen
-from ..model.totals import Totals, of_single_trial
-from ..model.trial import Trial
+from ..estimators.balanced import complier_delta
+from ..estimators.catalogue import RECOMMENDED
+from ..estimators.engine.arrays import Array
+from ..estimators.engine.derivatives import ratio
+from ..estimators.model.dropout import Quantities
+from ..estimators.model.families import seen
+from ..estimators.model.totals import Totals, of_single_trial
+from ..estimators.model.trial import Trial
+from .fitting.fitted import FittedTrial
+from .fitting.wald import critical_value, wald_table
 
 DROPOUTS = ("dropout_control", "dropout_treatment")
 PARAMETERS = ("direct", *DROPOUTS)
@@ -50,7 +50,7 @@ def _stayed(piece: Trial) -> Array:
 
 def _dropouts(piece: Trial, **quantities: Array) -> dict[str, Array]:
     """Quantities of the dropouts, apart for those whose uptake is unknown."""
-    if piece.at_random:  # their uptake was filled in too
+    if piece.dropout.fills:  # their uptake was filled in too
         return quantities
     known = piece.uptake_weight > 0
     unknown = {f"{name}_unknown": each * ~known for name, each in quantities.items()}
@@ -72,7 +72,7 @@ def _odds_quantities(piece: Trial) -> dict[str, Array]:
     for name, own in zip(_BASELINES, baselines, strict=True):
         found |= {f"followed_{name}": own & followed, f"events_{name}": (own & followed) * event}
         found |= _dropouts(piece, **{f"lost_{name}": own & ~followed})
-        if piece.at_random:
+        if piece.dropout.fills:
             found[f"filled_{name}"] = (own & ~followed) * event
     return found
 
@@ -275,7 +275,7 @@ def departures(fitted: FittedTrial) -> Departures:
         totals=of_single_trial(weighted, quantities),
         terms=TERMS if has_delta else ("difference",),
         by_odds=by_odds,
-        filled=trial.at_random,
+        filled=trial.dropout.fills,
         origin=trial.origin,
         pseudo_weight=pseudo_weight,
         has_delta=has_delta and fitted.unidentified is None,

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
-from ..fitting.fitted import FittedTrial
-from ..model.trial import Trial
-from ..prepare.analysis_set import AnalysisSet
+from ..data.prepare.analysis_set import AnalysisSet
+from ..estimators.engine.arrays import Array
+from ..estimators.model.trial import Trial
 from .diagnostics import complier_share
+from .fitting.fitted import FittedTrial
 
 
 class DesignFacts(NamedTuple):

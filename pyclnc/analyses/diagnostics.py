@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
+from ..data.formulas.adjustment import missing_label
+from ..data.formulas.designs import INTERCEPT, Design
 from ..errors import ClncError
-from ..fitting import notes, screening
-from ..fitting.equations import Equations
-from ..fitting.fitted import FittedTrial
-from ..fitting.wald import SERIOUS, wald_table
-from ..formulas.adjustment import missing_label
-from ..formulas.designs import INTERCEPT, Design
-from ..methods.catalogue import DEFAULT, EXACT
-from ..model import compliers
-from ..model.weighted import WeightedTrial
+from ..estimators.catalogue import DEFAULT, EXACT
+from ..estimators.engine.arrays import Array
+from ..estimators.model import compliers
+from ..estimators.model.weighted import WeightedTrial
 from ..wording import p_phrase
 from .baseline import mean_of, type_weights
+from .fitting import notes, screening
+from .fitting.equations import Equations
+from .fitting.fitted import FittedTrial
+from .fitting.wald import SERIOUS, wald_table
 
 # These labels are public. "improved" means that the outcome rose, be that good or bad.
 TOTALS = ("treated, improved", "treated, worsened", "untreated, improved", "untreated, worsened")
@@ -27,7 +27,7 @@ _SUMS = ("treated, change", "treated, number", "untreated, change", "untreated, 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosed:
+class AssumptionChecks:
     """See `pyclnc.Diagnostics`."""
 
     complier_share: pd.Series
@@ -42,7 +42,7 @@ class Diagnosed:
     dropout_check: pd.Series | None
 
 
-def diagnose(fitted: FittedTrial) -> Diagnosed:
+def diagnose(fitted: FittedTrial) -> AssumptionChecks:
     if not fitted.data.trial.has_baseline:
         raise ClncError("diagnostics() is about the changes, which need a baseline.")
     screened, difference = fitted.screening, method_difference(fitted)
@@ -52,7 +52,7 @@ def diagnose(fitted: FittedTrial) -> Diagnosed:
     found += notes.baseline_imbalance(fitted) + methods_disagree(difference)
     found += notes.dropout_check(fitted)
     imbalance = screened.baseline_imbalance
-    return Diagnosed(
+    return AssumptionChecks(
         complier_share=complier_share(fitted),
         effective_pairs=pd.Series(support.effective_pairs, ["treated", "untreated"], copy=True),
         baseline=_baseline_by_type(fitted),

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..engine.derivatives import ratio
-from ..fitting.fitted import FittedTrial
-from ..model.totals import Totals, follow_up_quantities, summed, without_covariance
-from ..model.trial import Trial
-from ..model.weighted import WeightedTrial
-from ..prepare.analysis_set import AnalysisSet
+from ..data.prepare.analysis_set import AnalysisSet
+from ..estimators.engine.arrays import Array
+from ..estimators.engine.derivatives import ratio
+from ..estimators.model.totals import Totals, follow_up_quantities, summed, without_covariance
+from ..estimators.model.trial import Trial
+from ..estimators.model.weighted import WeightedTrial
+from .fitting.fitted import FittedTrial
 
 _MOST_VALUES = 13
 NEEDS_FILLING = (
@@ -21,7 +21,7 @@ NEEDS_FILLING = (
 
 
 def why_not(fitted: FittedTrial) -> str | None:
-    return NEEDS_FILLING if fitted.data.trial.has_dropouts and not fitted.fills else None
+    return NEEDS_FILLING if fitted.data.trial.has_dropouts and not fitted.dropout.fills else None
 
 
 def _quantities(piece: Trial) -> dict[str, Array]:

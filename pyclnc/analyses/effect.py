@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns.column import Column
-from ..engine.arrays import Array
+from ..data.columns.column import Column
+from ..data.prepare.analysis_set import AnalysisSet
+from ..data.prepare.new_rows import NewRows
 from ..errors import ClncError, one_of
-from ..fitting.failures import why_unidentified
-from ..fitting.fitted import FittedTrial
-from ..fitting.wald import wald_table
-from ..methods.delta import contrast
-from ..prepare.analysis_set import AnalysisSet
-from ..prepare.new_rows import NewRows
+from ..estimators.delta import contrast
+from ..estimators.engine.arrays import Array
+from .fitting.failures import why_unidentified
+from .fitting.fitted import FittedTrial
+from .fitting.wald import wald_table
 
 
 def effect_table(

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..columns.column import Column
-from ..fitting.fitted import FittedTrial
-from ..prepare.analysis_set import AnalysisSet
+from ..data.columns.column import Column
+from ..data.prepare.analysis_set import AnalysisSet
 from ..wording import BLIND, gist
 from . import alternatives, baseline, diagnostics, jackknife, robust, sensitivity
 from .answer import Answer, answer, term_of
 from .baseline import Characteristic
 from .bootstrap import Resampled, bootstrap
 from .design_facts import DesignFacts, design_facts
-from .diagnostics import Diagnosed
+from .diagnostics import AssumptionChecks
 from .doses import Doses, distribution
+from .fitting.fitted import FittedTrial
 from .joint import JointFits
 from .request import Outcome, Request
-from .sensitivity import Departed
+from .sensitivity import SensitivityGrid
 
 Place = tuple[str, ...]  # an outcome, arm, visit or subgroup; nothing for the primary analysis
 
@@ -74,8 +74,8 @@ class Detail:
     dropout_shift: float
     robust_set: Sequence[tuple[float, float]] | None
     bootstrap: Resampled | None
-    diagnostics: Diagnosed | None
-    sensitivity: Departed | str
+    diagnostics: AssumptionChecks | None
+    sensitivity: SensitivityGrid | str
 
 
 @dataclass(frozen=True, eq=False)

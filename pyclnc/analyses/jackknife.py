@@ -8,19 +8,19 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..engine.derivatives import value_of
-from ..engine.parallel import run_batches
-from ..engine.replicates import leave_out, merge_rows
 from ..errors import listing, require, warn
-from ..fitting.batch import Refit
-from ..fitting.failures import why_unidentified
-from ..fitting.fitted import FittedTrial
-from ..fitting.notes import few_clusters
-from ..fitting.wald import TermEstimates
-from ..model.trial import Trial
+from ..estimators.engine.arrays import Array
+from ..estimators.engine.derivatives import value_of
+from ..estimators.engine.parallel import run_batches
+from ..estimators.engine.replicates import leave_out, merge_rows
+from ..estimators.model.trial import Trial
 from . import by_arm
 from .doses import per_dose
+from .fitting.batch import Refit
+from .fitting.failures import why_unidentified
+from .fitting.fitted import FittedTrial
+from .fitting.notes import few_clusters
+from .fitting.wald import TermEstimates
 from .marginal import Reestimate, formulas, marginal
 
 _MANY_CLUSTERS = 500

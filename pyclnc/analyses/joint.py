@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from ..columns.column import label_of
-from ..engine.arrays import Array, changed
-from ..engine.covariance import by_member, cluster_factor, independent_parts
-from ..engine.derivatives import gradient_of
+from ..data.columns.column import label_of
+from ..data.prepare.several import SeveralSets
 from ..errors import ClncError, listing, one_of
-from ..fitting import notes
-from ..fitting.fitted import FittedTrial, influence
-from ..fitting.wald import TermEstimates, chi_squared
-from ..model import totals
-from ..model.families import IDENTITY, Family
-from ..model.trial import Trial
-from ..prepare.several import SeveralSets
+from ..estimators.engine.arrays import Array, changed
+from ..estimators.engine.covariance import by_member, cluster_factor, independent_parts
+from ..estimators.engine.derivatives import gradient_of
+from ..estimators.model import totals
+from ..estimators.model.families import IDENTITY, Family
+from ..estimators.model.trial import Trial
 from .comparison import estimate
 from .doses import NEEDS_FILLING
+from .fitting import notes
+from .fitting.fitted import FittedTrial, influence
+from .fitting.wald import TermEstimates, chi_squared
 from .jackknife import jackknife, why_not
 from .marginal import Reestimate, formulas, marginal
 

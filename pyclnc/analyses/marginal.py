@@ -9,15 +9,15 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
-from ..engine.derivatives import log_ratio, ratio
-from ..fitting.fitted import FittedTrial
-from ..fitting.notes import dropout_check
-from ..fitting.wald import TermEstimates, as_table
-from ..model.totals import Totals
-from ..model.trial import Trial
+from ..estimators.engine.arrays import Array
+from ..estimators.engine.derivatives import log_ratio, ratio
+from ..estimators.model.totals import Totals
+from ..estimators.model.trial import Trial
 from ..wording import figure
 from . import doses
+from .fitting.fitted import FittedTrial
+from .fitting.notes import dropout_check
+from .fitting.wald import TermEstimates, as_table
 
 MEANS = {
     "control_arm": "the control arm",

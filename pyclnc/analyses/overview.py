@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..fitting.fitted import FittedTrial
 from . import diagnostics
 from .doses import Doses, distribution
+from .fitting.fitted import FittedTrial
 from .marginal import Marginal, marginal
 
 

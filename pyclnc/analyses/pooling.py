@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..data.prepare.accounting import account
+from ..data.prepare.options_used import options_used
 from ..errors import ClncError, listing, number, plural
-from ..fitting import notes
-from ..fitting.fitted import FittedTrial
-from ..fitting.wald import TermEstimates
-from ..prepare.accounting import account
-from ..prepare.options_used import options_used
+from .fitting import notes
+from .fitting.fitted import FittedTrial
+from .fitting.wald import TermEstimates
 from .marginal import Marginal, Reestimate, marginal
 
 _TRAITS: dict[str, Callable[[FittedTrial], str]] = {

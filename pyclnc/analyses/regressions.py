@@ -7,10 +7,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
-from ..engine.covariance import by_member, cluster_factor, independent_parts
-from ..fitting.wald import TermEstimates
-from ..prepare.analysis_set import AnalysisSet
+from ..data.prepare.analysis_set import AnalysisSet
+from ..estimators.engine.arrays import Array
+from ..estimators.engine.covariance import by_member, cluster_factor, independent_parts
+from .fitting.wald import TermEstimates
 
 
 def _covariates(data: AnalysisSet) -> Array:

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..columns.column import Column
+from ..data.columns.column import Column
 from ..errors import ClncError, one_of
-from ..fitting.fitted import FittedTrial
+from .fitting.fitted import FittedTrial
 from .joint import JointFits
 
 MEASURES = ("difference", "delta")

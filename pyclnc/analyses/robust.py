@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Array
 from ..errors import require
-from ..fitting import failures
-from ..fitting.equations import Fault
-from ..fitting.fitted import Failure, FittedTrial
-from ..fitting.wald import critical_value
-from ..model.compliers import complier_totals
-from ..model.families import Link
-from ..model.totals import Totals, of_single_trial
-from ..model.trial import Trial
+from ..estimators.engine.arrays import Array
+from ..estimators.model.compliers import complier_totals
+from ..estimators.model.families import Link
+from ..estimators.model.totals import Totals, of_single_trial
+from ..estimators.model.trial import Trial
 from ..wording import set_text
+from .fitting import failures
+from .fitting.equations import Fault
+from .fitting.fitted import Failure, FittedTrial
+from .fitting.wald import critical_value
 
 _FAR = 60.0  # Q(d) has reached its limit to machine precision
 _GRID = np.linspace(-20.0, 20.0, 161)

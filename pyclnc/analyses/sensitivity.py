@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
 from ..errors import ClncError, as_list, number, require
-from ..fitting.failures import why_unidentified
-from ..fitting.fitted import FittedTrial
-from ..fitting.notes import few_clusters
-from ..methods.catalogue import RECOMMENDED
+from ..estimators.catalogue import RECOMMENDED
+from ..estimators.engine.arrays import Array
 from . import marginal, tipping
 from .departures import DROPOUTS, PARAMETERS, Departures, departures
+from .fitting.failures import why_unidentified
+from .fitting.fitted import FittedTrial
+from .fitting.notes import few_clusters
 
 _DIRECT = np.array([-0.5, -0.25, 0.0, 0.25, 0.5])
 _DROPOUT = np.array([-1.0, 0.0, 1.0])
@@ -25,7 +25,7 @@ _MOST_POINTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Departed:
+class SensitivityGrid:
     fitted: FittedTrial
     model: Departures
     points: Array
@@ -76,7 +76,7 @@ def _points(model: Departures, grids: Mapping[str, list[float]]) -> Array:
     return np.concatenate([points, list(product([0.0], *own))])
 
 
-def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> Departed:
+def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> SensitivityGrid:
     require(why_not(fitted))
     bound = 30 if fitted.data.trial.family.departs_by == "odds" else np.inf
     grids = {name: _values(name, each, bound) for name, each in given.items() if each is not None}
@@ -106,4 +106,4 @@ def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> Departed:
         value = model.tipping_point(name, term) if model.affected[name] else np.nan
         rows.append((name, term, value, tipping.sentence(fitted, model, name, term, value)))
     table = pd.DataFrame(rows, columns=["parameter", "term", "value", "sentence"])
-    return Departed(fitted, model, points, bool(grids), models_dropout, table, tuple(notes))
+    return SensitivityGrid(fitted, model, points, bool(grids), models_dropout, table, tuple(notes))

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from ..errors import plural
-from ..fitting.fitted import FittedTrial
-from ..fitting.notes import few_clusters
-from ..methods.catalogue import RECOMMENDED
+from ..estimators.catalogue import RECOMMENDED
 from ..wording import figure
 from .departures import DROPOUTS, Departures
+from .fitting.fitted import FittedTrial
+from .fitting.notes import few_clusters
 
 
 def term_names(fitted: FittedTrial) -> dict[str, str]:
@@ -29,7 +29,7 @@ def _percent(risk: float) -> str:
 
 
 def at_random_given(fitted: FittedTrial) -> str:
-    if fitted.fills:
+    if fitted.dropout.fills:
         return "what the fit fills in from"
     by_odds = fitted.data.trial.family.departs_by == "odds" and fitted.data.trial.has_baseline
     return "baseline, arm and treatment" if by_odds else "arm and treatment"

@@ -12,26 +12,26 @@ from .. import api
 from ..analyses import comparison
 from ..analyses.calibration import calibration_table
 from ..analyses.effect import effect_table
+from ..analyses.fitting.fitted import influence
 from ..analyses.sensitivity import sensitivity
+from ..data.options import methods_to_compare
+from ..data.prepare.new_rows import NewRows
 from ..errors import warn
-from ..fitting.fitted import influence
-from ..model.families import FAMILIES
-from ..options import AT_RANDOM, methods_to_compare
-from ..prepare.new_rows import NewRows
+from ..estimators.model.families import FAMILIES
 from ..report import charts, sensitivity_charts
 from ..results.comparison import Comparison, comparison_of
 from ..results.fit import Fit, fit_of
 from ..results.records import Coefficients
 from ..results.resampling import Reestimated
 from . import from_r
-from .from_r import Request
+from .from_r import RList
 
 
-def refit(inputs: Request) -> Fit:
+def refit(inputs: RList) -> Fit:
     return fit_of(comparison.estimate(from_r.prepare(inputs)))
 
 
-def _coefficients(result: Coefficients) -> Request:
+def _coefficients(result: Coefficients) -> RList:
     return {
         "table": result.tidy(),
         "vcov": result.cov_params().to_numpy().ravel(),
@@ -41,7 +41,7 @@ def _coefficients(result: Coefficients) -> Request:
     }
 
 
-def described(fit: Fit, inputs: Request) -> Request:
+def described(fit: Fit, inputs: RList) -> RList:
     return _coefficients(fit) | {
         "compliance": fit.compliance and _coefficients(fit.compliance),
         "notes": fit.notes,
@@ -50,35 +50,38 @@ def described(fit: Fit, inputs: Request) -> Request:
     }
 
 
-def _fit(inputs: Request) -> Request:
+def _fit(inputs: RList) -> RList:
     fit = refit(inputs)
     warn(fit.notes)
     return described(fit, inputs)
 
 
-def _comparison(result: Comparison) -> Request:
+def _comparison(result: Comparison) -> RList:
     found = {"table": result, "notes": result.notes, "nobs": result.nobs}
     return found | {"report": result.summary(), "subject": result._subject._asdict()}
 
 
-def _compare(inputs: Request, methods: object = None) -> Request:
-    adjusted = "adjust" in dict(inputs["designs"]) or inputs["options"].get("dropout") == AT_RANDOM
+def _compare(inputs: RList, methods: object = None) -> RList:
+    adjusted = (
+        "adjust" in dict(inputs["designs"])
+        or inputs["options"].get("dropout", "by_type") != "by_type"
+    )
     compared = methods_to_compare(methods, adjusted=adjusted)
     result = comparison_of(comparison.compare(from_r.prepare(inputs, compared)))
     warn(result.notes)
     return _comparison(result)
 
 
-def _forest(inputs: Request) -> Request:
+def _forest(inputs: RList) -> RList:
     return _comparison(refit(inputs)._beside_others())
 
 
-def _intervals(table: Request, index: Any = None) -> pd.DataFrame:
+def _intervals(table: RList, index: Any = None) -> pd.DataFrame:
     return pd.DataFrame({name: from_r.doubles(raw) for name, raw in table.items()}, index)
 
 
 def _methods_chart(
-    table: Request, methods: list[str], family: str, subject: Request | None, nobs: float
+    table: RList, methods: list[str], family: str, subject: RList | None, nobs: float
 ) -> charts.Intervals:
     """A comparison that the first release saved does not know its outcome."""
     words = subject or {"outcome": "the outcome", "more": "more of it"}
@@ -86,16 +89,16 @@ def _methods_chart(
     return charts.of_methods(_intervals(table, methods), FAMILIES[family], named)
 
 
-def _effect_chart(inputs: Request, rows: Request, table: Request) -> charts.Intervals:
+def _effect_chart(inputs: RList, rows: RList, table: RList) -> charts.Intervals:
     return charts.of_effect(pd.DataFrame(rows), _intervals(table), from_r.prepare(inputs))
 
 
-def _calibration(inputs: Request) -> Request:
+def _calibration(inputs: RList) -> RList:
     fitted = refit(inputs)._fitted
     return {"table": calibration_table(fitted), "title": charts.calibration_title(fitted.data)}
 
 
-def _influence(inputs: Request) -> Request:
+def _influence(inputs: RList) -> RList:
     """A row for each row that the fit kept, and a column for each term."""
     fitted = refit(inputs)._fitted
     trial, rows = fitted.data.trial, fitted.data.rows
@@ -106,8 +109,8 @@ def _influence(inputs: Request) -> Request:
 
 
 def _reestimated(
-    jackknife: Request | None = None,
-    pool: list[Request] | None = None,
+    jackknife: RList | None = None,
+    pool: list[RList] | None = None,
     complete_df: float | None = None,
 ) -> Reestimated:
     if jackknife is not None:
@@ -115,17 +118,17 @@ def _reestimated(
     return api.pool(map(refit, pool or ()), complete_df=complete_df)
 
 
-def reestimate(result: Reestimated) -> Request:
+def reestimate(result: Reestimated) -> RList:
     df = np.broadcast_to(result._estimates.df, len(result.params))
     return _coefficients(result) | {"df": df, "notes": result.notes}
 
 
-def _marginal(alpha: float, inputs: Request | None = None, **request: Any) -> pd.DataFrame:
+def _marginal(alpha: float, inputs: RList | None = None, **request: Any) -> pd.DataFrame:
     return (_reestimated(**request) if inputs is None else refit(inputs)).marginal(alpha)
 
 
 def _effect(
-    inputs: Request, effect: list[Any], differential: list[Any], length: float, alpha: float
+    inputs: RList, effect: list[Any], differential: list[Any], length: float, alpha: float
 ) -> pd.DataFrame:
     rows = NewRows(
         list(map(from_r.doubles, effect)), list(map(from_r.doubles, differential)), int(length)
@@ -133,29 +136,29 @@ def _effect(
     return effect_table(refit(inputs)._fitted, rows, alpha, exponentiate=False)
 
 
-def _robust_interval(inputs: Request, alpha: float) -> Request:
+def _robust_interval(inputs: RList, alpha: float) -> RList:
     pieces = refit(inputs).robust_interval(alpha)
     return {"ends": [end for piece in pieces for end in piece], "text": str(pieces)}
 
 
-def _bootstrap(inputs: Request, alpha: float, **arguments: Any) -> Request:
+def _bootstrap(inputs: RList, alpha: float, **arguments: Any) -> RList:
     result = refit(inputs).bootstrap(**arguments)
     fields = {name: value for name, value in vars(result).items() if name != "params"}
     return fields | {"table": result.tidy(alpha), "report": result.summary()}
 
 
-def _diagnostics(inputs: Request) -> Request:
+def _diagnostics(inputs: RList) -> RList:
     result = refit(inputs).diagnostics()
     return vars(result) | {"report": result.summary()}
 
 
-def _sensitivity(inputs: Request, alpha: float, **grid: Any) -> Request:
+def _sensitivity(inputs: RList, alpha: float, **grid: Any) -> RList:
     result = refit(inputs).sensitivity(**grid)
     found = {"table": result.tidy(alpha), "tipping_points": result.tipping_points}
     return found | {"notes": result.notes, "report": result.summary()}
 
 
-def _sensitivity_charts(inputs: Request, kind: str | None, term: str | None, **grid: Any) -> Any:
+def _sensitivity_charts(inputs: RList, kind: str | None, term: str | None, **grid: Any) -> Any:
     return sensitivity_charts.pictures(sensitivity(refit(inputs)._fitted, grid), kind, term)
 
 

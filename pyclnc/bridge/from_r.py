@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import missing, value_labels
-from ..columns.coding import numeric
-from ..columns.column import Column, is_word, labelled_column
-from ..columns.far_codes import far_codes
-from ..engine.arrays import Array
+from ..data.columns import missing, value_labels
+from ..data.columns.coding import numeric
+from ..data.columns.column import Column, is_word, labelled_column
+from ..data.columns.far_codes import far_codes
+from ..data.formulas.covariates import covariate
+from ..data.formulas.terms import Matrix, Prebuilt, check_size
+from ..data.options import Options
+from ..data.prepare import loading
+from ..data.prepare.analysis_set import AnalysisSet, analysis_set
+from ..data.prepare.kept_rows import KeptRows
+from ..data.prepare.loading import UsedColumns
+from ..data.tables import screening
+from ..data.tables.labels import overlaid
+from ..data.tables.table import Table, refuse_label
+from ..data.tables.widening import plan
 from ..errors import warn
-from ..formulas.covariates import covariate
-from ..formulas.terms import Matrix, Prebuilt, check_size
-from ..methods.catalogue import METHODS
-from ..options import Options
-from ..prepare import loading
-from ..prepare.analysis_set import AnalysisSet, analysis_set
-from ..prepare.kept_rows import KeptRows
-from ..prepare.loading import UsedColumns
-from ..tables import screening
-from ..tables.labels import overlaid
-from ..tables.table import Table, refuse_label
-from ..tables.widening import plan
+from ..estimators.catalogue import METHODS
+from ..estimators.engine.arrays import Array
 
-Request = dict[str, Any]
+RList = dict[str, Any]
 
 
 def doubles(raw: Any) -> Array:
@@ -37,7 +37,7 @@ def doubles(raw: Any) -> Array:
         return np.frombuffer(raw, dtype=float) + 0.0
 
 
-def column(name: str, sent: Request) -> Column:
+def column(name: str, sent: RList) -> Column:
     values = doubles(sent["values"])
     found = Column(name, values)
     if (labels := sent.get("labels")) is not None:
@@ -62,14 +62,14 @@ def column(name: str, sent: Request) -> Column:
     return replace(found, row_numbers=doubles(sent["rows"]).astype(np.int64))
 
 
-def options_of(sent: Request) -> Options:
+def options_of(sent: RList) -> Options:
     """R leaves out what is NULL."""
-    no_baseline: Request = {"before": None}
+    no_baseline: RList = {"before": None}
     return Options(**no_baseline | sent)
 
 
-def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
-    built: Request = {
+def _options(inputs: RList, compared: tuple[str, ...]) -> Options:
+    built: RList = {
         option: Prebuilt(
             Matrix(sent["labels"], [doubles(raw) for raw in sent["columns"]], sent["intercept"]),
             sent["sources"],
@@ -82,7 +82,7 @@ def _options(inputs: Request, compared: tuple[str, ...]) -> Options:
     return options_of(inputs["options"] | built | {"compared": compared})
 
 
-def load(inputs: Request, options: Options | None = None) -> UsedColumns:
+def load(inputs: RList, options: Options | None = None) -> UsedColumns:
     """The rows stay R's own. Without `options`, no method refuses any of them."""
     data = {name: column(name, sent) for name, sent in inputs["columns"].items()}
     options = options or _options(inputs, tuple(METHODS))
@@ -95,20 +95,20 @@ def load(inputs: Request, options: Options | None = None) -> UsedColumns:
     )
 
 
-def _members(inputs: Request, loaded: UsedColumns) -> Array | None:
+def _members(inputs: RList, loaded: UsedColumns) -> Array | None:
     if inputs.get("members") is None:
         return None
     members = doubles(inputs["members"]) > 0
     return members if loaded.present is None else members[loaded.present]
 
 
-def prepare(inputs: Request, compared: tuple[str, ...] = ()) -> AnalysisSet:
+def prepare(inputs: RList, compared: tuple[str, ...] = ()) -> AnalysisSet:
     loaded = load(inputs, options := _options(inputs, compared))
     data = analysis_set(loaded, options, _members(inputs, loaded))
     return replace(data, subset=inputs.get("subset"))
 
 
-def unused(inputs: Request, rows: Array | None) -> Array:
+def unused(inputs: RList, rows: Array | None) -> Array:
     """The numbers, from 1, of the rows of R's table that are not among these."""
     if rows is None:
         return np.zeros(0)
@@ -116,17 +116,17 @@ def unused(inputs: Request, rows: Array | None) -> Array:
     return np.flatnonzero(np.bincount(rows, minlength=length) == 0) + 1
 
 
-def _dropped_rows(inputs: Request) -> Array:
+def _dropped_rows(inputs: RList) -> Array:
     loaded = load(inputs, options := _options(inputs, tuple(METHODS)))
     return unused(inputs, KeptRows(loaded, options, _members(inputs, loaded)).in_table())
 
 
-def _table(columns: Request) -> Table:
+def _table(columns: RList) -> Table:
     labels = {name: sent.get("variable_label") or "" for name, sent in dict(columns).items()}
     return Table({name: column(name, sent) for name, sent in dict(columns).items()}, labels)
 
 
-def _widen(columns: Request, subjects: Request | None, **arguments: Any) -> Request:
+def _widen(columns: RList, subjects: RList | None, **arguments: Any) -> RList:
     notes: list[str] = []
     picks = plan(
         _table(columns), None if subjects is None else _table(subjects), notes, **arguments
@@ -143,7 +143,7 @@ def _widen(columns: Request, subjects: Request | None, **arguments: Any) -> Requ
     }
 
 
-def _screen(unused: Request, covariates: Request, length: float, options: Request) -> list[str]:
+def _screen(unused: RList, covariates: RList, length: float, options: RList) -> list[str]:
     """Notes on what R keeps to itself: the other columns, and the covariates before any formula."""
     roles = options["after"], options.get("cluster"), options.get("freq")
     notes = screening.not_subjects(_table(unused), int(length), *roles)
@@ -152,18 +152,18 @@ def _screen(unused: Request, covariates: Request, length: float, options: Reques
 
 def _covariate(
     name: str,
-    distinct: Request,
+    distinct: RList,
     codes: list[object],
     by_column: bool,
     as_factor: bool,
     as_number: bool,
-) -> Request:
+) -> RList:
     """What becomes of each distinct value of a covariate, before R's formula sees it."""
     notes: list[str] = []
     sent = column(name, distinct)
     known = missing.without(sent, codes, notes if by_column else None)
     missing.check_error_cells(known, notes)
-    reply: Request = {"missing": (np.flatnonzero(known.missing()) + 1).tolist(), "notes": notes}
+    reply: RList = {"missing": (np.flatnonzero(known.missing()) + 1).tolist(), "notes": notes}
     if known.labels is None and not known.codes:
         return reply
     if sent.labels is not None and not sent.codes:

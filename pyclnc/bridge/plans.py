@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.joint import JointFits
-from ..columns.column import EXACT, Column
+from ..data.columns.column import EXACT, Column
+from ..data.prepare.analysis_set import AnalysisSet
+from ..data.prepare.options_used import options_used
 from ..errors import warn
-from ..fitting.fitted import FittedTrial
 from ..plans import running
 from ..plans.extracts import Extract
 from ..plans.fitting import FittedOutcome
 from ..plans.outcomes import PlannedOutcome
 from ..plans.results import Origin
-from ..prepare.analysis_set import AnalysisSet
-from ..prepare.options_used import options_used
 from . import from_r
-from .from_r import Request
+from .from_r import RList
 
 
-def _packed(column: Column, blind: bool) -> Request:
+def _packed(column: Column, blind: bool) -> RList:
     """As `from_r.column` reads it. A row's number could undo the shuffle of the rows."""
     if column.values.dtype.kind in "iu" and np.abs(column.values.astype(float)).max() >= EXACT:
         column = column.as_labelled()
@@ -45,16 +45,16 @@ def _packed(column: Column, blind: bool) -> Request:
     }
 
 
-def _options(data: AnalysisSet | str) -> Request | str:
+def _options(data: AnalysisSet | str) -> RList | str:
     if isinstance(data, str):
         return data
     return {name: value for name, value in options_used(data).items() if value is not None}
 
 
-def _outcome(fitted: FittedOutcome, extract: Extract, blind: bool) -> Request:
+def _outcome(fitted: FittedOutcome, extract: Extract, blind: bool) -> RList:
     """R makes its own fit, or fits, from `sets`."""
     planned, result = fitted.planned, fitted.result
-    found: Request = {
+    found: RList = {
         "name": planned.name,
         "planned": json.dumps(asdict(planned)),
         "columns": {name: _packed(each, blind) for name, each in extract.columns.items()},
@@ -70,7 +70,7 @@ def _outcome(fitted: FittedOutcome, extract: Extract, blind: bool) -> Request:
     return found | {"reason": result}
 
 
-def _run(path: object, blind: object, seed: object) -> Request:
+def _run(path: object, blind: object, seed: object) -> RList:
     inputs = running.gather(path, blind, seed)
     results = running.analyse(inputs)
     warn(results.notes)
@@ -86,7 +86,7 @@ def _run(path: object, blind: object, seed: object) -> Request:
     }
 
 
-def _report(origin: str, outcomes: list[Request], path: object, figures: object, call: str) -> str:
+def _report(origin: str, outcomes: list[RList], path: object, figures: object, call: str) -> str:
     inputs = running.Inputs(
         Origin(**json.loads(origin)),
         [PlannedOutcome(**json.loads(each["planned"])) for each in outcomes],

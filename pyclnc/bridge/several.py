@@ -12,11 +12,10 @@ from ..analyses import request as asked
 from ..analyses.comparison import estimate
 from ..analyses.departures import PARAMETERS
 from ..analyses.joint import fit_jointly
-from ..columns.column import label_of
-from ..columns.missing import without
-from ..errors import ClncError, warn
-from ..prepare.analysis_set import AnalysisSet
-from ..prepare.several import (
+from ..data.columns.column import label_of
+from ..data.columns.missing import without
+from ..data.prepare.analysis_set import AnalysisSet
+from ..data.prepare.several import (
     SeveralSets,
     check_several,
     key_of,
@@ -24,20 +23,21 @@ from ..prepare.several import (
     subgroups,
     what_varies,
 )
+from ..data.tables.files import origin_of
+from ..errors import ClncError, warn
 from ..report import charts
 from ..report.page.saving import destination
 from ..results.fit import Fit, fit_of
 from ..results.fits import Fits, fits_of
 from ..results.resampling import Jackknife
-from ..tables.files import origin_of
 from . import from_r
 from .fits import described, reestimate
-from .from_r import Request
+from .from_r import RList
 
 
 def _split(
-    options: list[Request], by: str | None, inputs: Request, sent: Request | None, codes: Any
-) -> Request:
+    options: list[RList], by: str | None, inputs: RList, sent: RList | None, codes: Any
+) -> RList:
     """The fits' keys and, for subgroups, each row's position among them."""
     each = [from_r.options_of(given) for given in options]
     sources = [name for design in dict(inputs["designs"]).values() for name in design["sources"]]
@@ -54,8 +54,8 @@ def _split(
     }
 
 
-def _fits(several: Request, origin: Any = None) -> Fits:
-    def prepared(inputs: Request) -> AnalysisSet:
+def _fits(several: RList, origin: Any = None) -> Fits:
+    def prepared(inputs: RList) -> AnalysisSet:
         return replace(from_r.prepare(inputs), origin=origin)
 
     sets: dict[str, AnalysisSet | str] = {}
@@ -72,7 +72,7 @@ def _fits(several: Request, origin: Any = None) -> Fits:
     return fits_of(joint.jackknifed() if several.get("jackknife") else joint)
 
 
-def _fit_many(several: Request) -> Request:
+def _fit_many(several: RList) -> RList:
     fits = _fits(several)
     warn(fits.notes)
     return {
@@ -94,10 +94,10 @@ def _fit_many(several: Request) -> Request:
 
 def _report(
     path: str,
-    request: Request,
-    inputs: Request | None,
-    several: Request | None,
-    covariates: Request,
+    request: RList,
+    inputs: RList | None,
+    several: RList | None,
+    covariates: RList,
     call: str,
 ) -> str:
     origin = None if request["input"] is None else origin_of(request["input"], instead_of=path)

@@ -9,14 +9,14 @@ from .. import datasets
 from ..simulation import planning
 from ..simulation.scenario import Scenario
 from ..simulation.study import simulate
-from .from_r import Request
+from .from_r import RList
 
 
-def _scenario(paper: bool, arguments: Request) -> Scenario:
+def _scenario(paper: bool, arguments: RList) -> Scenario:
     return Scenario.paper(**arguments) if paper else Scenario(**arguments)
 
 
-def _simulate(scenario: Request, **arguments: Any) -> Request:
+def _simulate(scenario: RList, **arguments: Any) -> RList:
     study = simulate(_scenario(**scenario), **arguments)
     kept = ("estimates", "std_errors", "rule_of_thumb", "seed", "notes")
     return {name: getattr(study, name) for name in kept} | {
@@ -26,12 +26,12 @@ def _simulate(scenario: Request, **arguments: Any) -> Request:
     }
 
 
-def _plan(solver: str, scenario: Request, **arguments: Any) -> Request:
+def _plan(solver: str, scenario: RList, **arguments: Any) -> RList:
     plan = getattr(planning, solver)(_scenario(**scenario), **arguments)
     return plan._facts() | {"curve": plan._curve(), "report": plan.summary()}
 
 
-def _dataset(name: str, **arguments: Any) -> Request:
+def _dataset(name: str, **arguments: Any) -> RList:
     table = getattr(datasets, name)(**arguments)
     return {"data": table, "citation": table.attrs["citation"]}
 

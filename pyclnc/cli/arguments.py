@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import MISSING, fields
 from typing import Any
 
-from ..methods.catalogue import DEFAULT, METHODS, RECOMMENDED
-from ..options import declared
+from ..data.options import declared
+from ..estimators.catalogue import DEFAULT, METHODS, RECOMMENDED
 from ..simulation.scenario import Scenario
 from ..version import __version__
 

@@ -12,11 +12,13 @@ from typing import Any
 from .. import api
 from ..analyses.departures import PARAMETERS
 from ..analyses.request import PLAIN_FIELDS, Request
-from ..columns.column import label_of, number_of
-from ..engine.parallel import resolve_seed
+from ..data.columns.column import label_of, number_of
+from ..data.options import declared
+from ..data.tables.files import File
+from ..data.tables.long_table import Layout, laid_out
 from ..errors import ClncError, number
-from ..model.families import CONTINUOUS
-from ..options import declared
+from ..estimators.engine.parallel import resolve_seed
+from ..estimators.model.families import CONTINUOUS
 from ..plans import running
 from ..report import json_report
 from ..report.blocks import Heading
@@ -29,8 +31,6 @@ from ..results.fits import Fits
 from ..results.records import announced
 from ..simulation import planning
 from ..simulation.scenario import Scenario
-from ..tables.files import File
-from ..tables.long_table import Layout, laid_out
 from .arguments import READING
 
 Output = tuple[list[Report], dict[str, Any]]

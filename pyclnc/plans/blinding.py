@@ -14,14 +14,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..columns import missing
-from ..columns.column import Column, label_of
-from ..columns.indicators import blank_is_no
-from ..engine.arrays import Array
+from ..data.columns import missing
+from ..data.columns.column import Column, label_of
+from ..data.columns.indicators import blank_is_no
+from ..data.options import Options
+from ..data.prepare.loading import frequencies
+from ..data.tables.selection import conditions
 from ..errors import ClncError, listing
-from ..options import Options
-from ..prepare.loading import frequencies
-from ..tables.selection import conditions
+from ..estimators.engine.arrays import Array
 from ..wording import BLIND
 from .extracts import Extract, Located
 from .faults import Faults

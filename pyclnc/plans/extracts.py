@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..columns.column import Column
+from ..data.columns.column import Column
+from ..data.formulas.parsing import parse
+from ..data.options import DESIGNS
+from ..data.prepare.loading import refuse_roles_as_covariates
+from ..data.tables.files import File, content_of
+from ..data.tables.labels import at_visit, overlaid
+from ..data.tables.long_table import Layout, laid_out, shared_among_visits
+from ..data.tables.screening import not_subjects
+from ..data.tables.table import Table
 from ..errors import ClncError, suggestion
-from ..formulas.parsing import parse
-from ..options import DESIGNS
-from ..prepare.loading import refuse_roles_as_covariates
-from ..tables.files import File, content_of
-from ..tables.labels import at_visit, overlaid
-from ..tables.long_table import Layout, laid_out, shared_among_visits
-from ..tables.screening import not_subjects
-from ..tables.table import Table
 from .faults import Faults
 from .keys import READING
 from .outcomes import Keys, PlannedOutcome

@@ -13,14 +13,14 @@ import pandas as pd
 from ..analyses import jackknife
 from ..analyses.answer import Answer, answer, term_of
 from ..analyses.comparison import estimate
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.joint import JointFits, fit_jointly
 from ..analyses.marginal import marginal
 from ..analyses.request import Outcome
-from ..columns.column import label_of
+from ..data.columns.column import label_of
+from ..data.prepare.analysis_set import AnalysisSet
+from ..data.prepare.several import SeveralSets
 from ..errors import ClncError
-from ..fitting.fitted import FittedTrial
-from ..prepare.analysis_set import AnalysisSet
-from ..prepare.several import SeveralSets
 from .outcomes import PlannedOutcome
 from .preparing import Prepared, PreparedArm
 
@@ -29,7 +29,7 @@ _NONE = "There is no estimate."
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class TidyRow:
     """A row of `tidy`. Without an estimate it has only its place and its notes."""
 
     visit: str
@@ -50,7 +50,7 @@ class FittedOutcome:
     result: FittedTrial | JointFits | str  # what the user gets by its name, or why there is none
     answers: dict[str | None, Answer]  # by active arm
     for_report: Outcome
-    analyses: Sequence[Analysis]
+    analyses: Sequence[TidyRow]
     comparisons: Sequence[tuple[str | None, JointFits]]  # with their arm
 
 
@@ -67,7 +67,7 @@ def fit_outcome(prepared: Prepared, *, is_primary: bool) -> FittedOutcome:
     wanted = any(map(_suits_jackknife, found)) if outcome.jackknife is None else outcome.jackknife
 
     answers: dict[str | None, Answer] = {}
-    analyses: list[Analysis] = []
+    analyses: list[TidyRow] = []
     comparisons: list[tuple[str | None, JointFits]] = []
     named: FittedTrial | JointFits | str = mains[0]
     notes = list(outcome.notes)
@@ -76,7 +76,7 @@ def fit_outcome(prepared: Prepared, *, is_primary: bool) -> FittedOutcome:
         if len(found) > 1 and not isinstance(named, str):
             comparisons.append((None, named.jackknifed_if(wanted)))
     for arm, main in zip(arms, mains, strict=True):
-        place = Analysis(outcome.primary_visit, arm.name, outcome.options.get("threshold"))
+        place = TidyRow(outcome.primary_visit, arm.name, outcome.options.get("threshold"))
         start = f"For '{arm.name}': " if len(arms) > 1 else ""
         if isinstance(main, str):
             rows = [replace(place, primary=True, notes=[f"{_NONE} {main}"])]
@@ -139,8 +139,8 @@ def _jointly(
 
 
 def _varied(
-    arm: PreparedArm, main: Analysis, outcome: PlannedOutcome
-) -> Iterator[tuple[SeveralSets | str, dict[Any, Analysis]]]:
+    arm: PreparedArm, main: TidyRow, outcome: PlannedOutcome
+) -> Iterator[tuple[SeveralSets | str, dict[Any, TidyRow]]]:
     """Each set of fits, with the place of every one of them that is not the main analysis."""
     if len(visits := arm.visits.sets) > 1:
         yield arm.visits, {key: replace(main, visit=key) for key in visits if key != main.visit}
@@ -154,18 +154,18 @@ def _varied(
         yield arm.thresholds, {label_of(each): replace(main, threshold=each) for each in others}
 
 
-def _position(row: Analysis, main: Analysis, visits: list[str]) -> int:
+def _position(row: TidyRow, main: TidyRow, visits: list[str]) -> int:
     """The visits in order of time, and then the rest as they came."""
     is_visit = row.subgroup is None and row.threshold == main.threshold
     return visits.index(row.visit) if is_visit else len(visits)
 
 
-def _of_answer(place: Analysis, own: Answer) -> Analysis:
+def _of_answer(place: TidyRow, own: Answer) -> TidyRow:
     data = own.fitted.data
     return replace(place, primary=True, effect=own.effect, data=data, df=own.df, notes=own.notes)
 
 
-def _of_joint(places: dict[Any, Analysis], joint: JointFits | str) -> Iterator[Analysis]:
+def _of_joint(places: dict[Any, TidyRow], joint: JointFits | str) -> Iterator[TidyRow]:
     if isinstance(joint, str):
         yield from (replace(place, notes=[f"{_NONE} {joint}"]) for place in places.values())
         return

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from ..data.options import declared
 from ..errors import suggestion
-from ..options import declared
 
-Test = Callable[[Any], bool]
+Predicate = Callable[[Any], bool]
 
 
-class Kind(NamedTuple):
+class KeyType(NamedTuple):
     wanted: str
-    holds: Test
+    holds: Predicate
 
 
 def _any_text(value: Any) -> bool:
@@ -32,45 +32,51 @@ def _plain(value: Any) -> bool:
     return isinstance(value, (str, int, float))
 
 
-def _either(*tests: Test) -> Test:
+def _either(*tests: Predicate) -> Predicate:
     return lambda value: any(test(value) for test in tests)
 
 
-def _list_of(test: Test) -> Test:
+def _list_of(test: Predicate) -> Predicate:
     return lambda value: isinstance(value, list) and all(map(test, value))
 
 
-def _some(test: Test) -> Test:
+def _some(test: Predicate) -> Predicate:
     return _either(test, _list_of(test))
 
 
-def _table_of(test: Test) -> Test:
+def _table_of(test: Predicate) -> Predicate:
     return lambda value: isinstance(value, dict) and all(map(test, value.values()))
 
 
 _value = _either(_text, _number)
-_VALUES = Kind("a number, a column's name, a pair, or a pair for each visit", _some(_some(_value)))
+_VALUES = KeyType(
+    "a number, a column's name, a pair, or a pair for each visit", _some(_some(_value))
+)
 _KINDS = {
-    "column": Kind("a column's name, in quotes", _text),
-    "columns": Kind("a column's name, or a list of them", _some(_text)),
-    "formula": Kind("a formula in quotes, or a list of columns' names", _some(_text)),
-    "name": Kind("text, in quotes", _text),
-    "number": Kind("one number", _number),
-    "numbers": Kind("a list of numbers", _some(_number)),
-    "value": Kind("a number or a column's name", _value),
+    "column": KeyType("a column's name, in quotes", _text),
+    "columns": KeyType("a column's name, or a list of them", _some(_text)),
+    "formula": KeyType("a formula in quotes, or a list of columns' names", _some(_text)),
+    "name": KeyType("text, in quotes", _text),
+    "number": KeyType("one number", _number),
+    "numbers": KeyType("a list of numbers", _some(_number)),
+    "value": KeyType("a number or a column's name", _value),
     "values": _VALUES,
     "pair": _VALUES,
-    "visit": Kind("the name of one column or visit", _value),
-    "visits": Kind("the name of a column or visit, or a list of them", _some(_value)),
-    "words": Kind("a list of values", _list_of(_plain)),
-    "levels": Kind('a table with a value for each column: { arm = "Course" }', _table_of(_plain)),
-    "labels": Kind('a table with a text for each column: { age = "Age" }', _table_of(_any_text)),
-    "lists": Kind('a table of values by column: { site = ["A", "B"] }', _table_of(_some(_plain))),
-    "codes": Kind(
+    "visit": KeyType("the name of one column or visit", _value),
+    "visits": KeyType("the name of a column or visit, or a list of them", _some(_value)),
+    "words": KeyType("a list of values", _list_of(_plain)),
+    "levels": KeyType(
+        'a table with a value for each column: { arm = "Course" }', _table_of(_plain)
+    ),
+    "labels": KeyType('a table with a text for each column: { age = "Age" }', _table_of(_any_text)),
+    "lists": KeyType(
+        'a table of values by column: { site = ["A", "B"] }', _table_of(_some(_plain))
+    ),
+    "codes": KeyType(
         "a list of codes, or a table of them by column",
         _either(_some(_plain), _table_of(_some(_plain))),
     ),
-    "flag": Kind("true or false", lambda value: isinstance(value, bool)),
+    "flag": KeyType("true or false", lambda value: isinstance(value, bool)),
 }
 READING = {"sheet": "name", "encoding": "name", "decimal": "name", "skip": "number"}
 OF_DATA = READING | {

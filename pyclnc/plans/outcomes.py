@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analyses.request import Outcome
-from ..columns.column import label_of
+from ..data.columns.column import label_of
+from ..data.options import Options
+from ..data.prepare.several import options_for_each
 from ..errors import ClncError, as_list, listing, one_of, suggestion
-from ..methods.catalogue import METHODS, RECOMMENDED
-from ..methods.definition import MODIFIER_OPTIONS
-from ..model.families import BINARY, FAMILIES
-from ..options import AT_RANDOM, BY_TYPE, Options
-from ..prepare.several import options_for_each
+from ..estimators.catalogue import METHODS, RECOMMENDED
+from ..estimators.definition import MODIFIER_OPTIONS
+from ..estimators.model.assumptions import ASSUMPTIONS, AT_RANDOM, BY_TYPE
+from ..estimators.model.families import BINARY, FAMILIES
 from .keys import OF_DATA, OF_FIT, is_unset
 
 Keys = Mapping[str, Any]
@@ -91,15 +92,15 @@ def _why_not(key: str, keys: Keys, elsewhere: bool) -> str | None:
         return f"it needs family='{takers[0]}'"
     if key == "pseudo_weight" and not family.is_ratio:
         return f"family='{family.name}' has no pseudo-observations"
-    if key in _OF_SOME_METHODS and key != "dropout" and key not in method.options:
+    if key in _OF_SOME_METHODS and key not in method.options:
         return f"method='{method.name}' does not take it"
     needs_baseline = key in ("compliance", *MODIFIER_OPTIONS)
     if "before" not in keys and (needs_baseline or (key, keys[key]) == ("primary", "delta")):
         return "it needs a baseline in before="
     if (key, keys[key]) == ("primary", "difference") and not _has_difference(keys):
         return f"method='{method.name}' has only delta"
-    if key == "earlier" and _dropout(keys) != AT_RANDOM:
-        return f"it needs dropout='{AT_RANDOM}'"
+    if key == "earlier" and not ASSUMPTIONS.get(_dropout(keys), BY_TYPE).from_earlier:
+        return f"it needs dropout='{AT_RANDOM.name}'"
     if key in ("jackknife", "randomised") and keys[key] in (True, "clusters"):
         return None if "cluster" in keys else "it needs cluster="
     if key == "primary_visit" and len(after := _names(keys.get("after", ()))) == 1:
@@ -113,8 +114,8 @@ def _why_not(key: str, keys: Keys, elsewhere: bool) -> str | None:
 
 def _dropout(keys: Keys) -> str:
     modified = any(str(keys.get(name, "1")).strip(" ~") != "1" for name in MODIFIER_OPTIONS)
-    can_fill = "dropout" in METHODS[keys["method"]].options and not modified
-    return keys.get("dropout", AT_RANDOM if can_fill else BY_TYPE)
+    can_fill = METHODS[keys["method"]].takes(AT_RANDOM) and not modified
+    return keys.get("dropout", (AT_RANDOM if can_fill else BY_TYPE).name)
 
 
 def _has_difference(keys: Keys) -> bool:

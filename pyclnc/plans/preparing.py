@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..data.options import Options
+from ..data.prepare.analysis_set import AnalysisSet, analysis_set
+from ..data.prepare.loading import UsedColumns, load
+from ..data.prepare.several import SeveralSets, check_several, key_of, subgroup_sets
 from ..errors import ClncError, TooLittle
-from ..options import Options
-from ..prepare.analysis_set import AnalysisSet, analysis_set
-from ..prepare.loading import UsedColumns, load
-from ..prepare.several import SeveralSets, check_several, key_of, subgroup_sets
 from .extracts import Extract
 from .faults import Faults
 from .outcomes import PlannedOutcome

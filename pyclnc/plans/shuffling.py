@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import Array
-from ..prepare.allocation import depends_on_arm
+from ..data.prepare.allocation import depends_on_arm
+from ..estimators.engine.arrays import Array
 
 
 def _groups(codes: Array) -> Iterator[Array]:

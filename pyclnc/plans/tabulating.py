@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ..analyses.fitting.wald import TermEstimates
 from ..errors import listing
-from ..fitting.wald import TermEstimates
 from ..wording import gist
 from .faults import in_plan_terms
-from .fitting import Analysis, FittedOutcome
+from .fitting import FittedOutcome, TidyRow
 
 _MOST_PLACES = 3
 
@@ -43,7 +43,7 @@ def table(outcomes: Sequence[FittedOutcome], alpha: float) -> pd.DataFrame:
     )
 
 
-def _place(outcome: FittedOutcome, row: Analysis) -> str:
+def _place(outcome: FittedOutcome, row: TidyRow) -> str:
     """In so far as it is not the outcome's main analysis."""
     planned, parts = outcome.planned, [f"'{outcome.planned.name}'"]
     if len(planned.pairs) > 1:
@@ -59,14 +59,14 @@ def _place(outcome: FittedOutcome, row: Analysis) -> str:
 
 def notes(outcomes: Sequence[FittedOutcome]) -> tuple[str, ...]:
     """Each once, after the analyses that it concerns. An outcome stands for its main analyses."""
-    concerned: dict[str, dict[FittedOutcome, list[Analysis]]] = {}
+    concerned: dict[str, dict[FittedOutcome, list[TidyRow]]] = {}
     for outcome in outcomes:
         for note, row in _notes_of(outcome):
             concerned.setdefault(in_plan_terms(note), {}).setdefault(outcome, []).append(row)
     return tuple(_prefix(rows, len(outcomes)) + note for note, rows in concerned.items())
 
 
-def _notes_of(outcome: FittedOutcome) -> Iterator[tuple[str, Analysis]]:
+def _notes_of(outcome: FittedOutcome) -> Iterator[tuple[str, TidyRow]]:
     """No analysis repeats its arm's main one. Nor does a subgroup, with its own counts."""
     mains = {row.arm: row for row in outcome.analyses if row.primary}
     own = tuple(note for row in outcome.analyses for note in row.notes)
@@ -78,7 +78,7 @@ def _notes_of(outcome: FittedOutcome) -> Iterator[tuple[str, Analysis]]:
         yield from ((note, row) for note in row.notes if key(note) not in said)
 
 
-def _prefix(rows: dict[FittedOutcome, list[Analysis]], outcomes: int) -> str:
+def _prefix(rows: dict[FittedOutcome, list[TidyRow]], outcomes: int) -> str:
     whole = [
         each for each in rows if all(row in rows[each] for row in each.analyses if row.primary)
     ]

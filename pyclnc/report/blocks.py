@@ -65,20 +65,20 @@ class Code:
 
 
 Element = Heading | Bullets | Grid | str  # a summary's blocks; a string is a paragraph
-Block = Element | Definitions | Key | Flow | Picture | Code
+Part = Element | Definitions | Key | Flow | Picture | Code
 
 
 @dataclass(frozen=True)
 class Document:
     title: str
-    sections: Mapping[str, Sequence[Block]]
+    sections: Mapping[str, Sequence[Part]]
     banner: str = ""  # on every page
 
-    def numbered(self) -> Iterator[tuple[str, list[Block]]]:
+    def numbered(self) -> Iterator[tuple[str, list[Part]]]:
         """Each section's heading and blocks, with sections, tables and figures numbered."""
         tables, figures = itertools.count(1), itertools.count(1)
 
-        def with_number(block: Block) -> Block:
+        def with_number(block: Part) -> Part:
             if not (isinstance(block, (Grid, Flow, Picture)) and block.caption):
                 return block
             return replace(block, number=next(tables if isinstance(block, Grid) else figures))

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from ..analyses.joint import JointFits
-from ..columns.column import label_of
-from ..engine.arrays import Array
+from ..data.columns.column import label_of
+from ..data.prepare.analysis_set import AnalysisSet
 from ..errors import listing
-from ..methods.catalogue import METHODS
-from ..model.families import Family
-from ..prepare.analysis_set import AnalysisSet
+from ..estimators.catalogue import METHODS
+from ..estimators.engine.arrays import Array
+from ..estimators.model.families import Family
 from .numbers import effect_text
 
 _WIDEST_RATIO = math.log(1000)
@@ -56,7 +56,7 @@ class Subject(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scale:
+class EffectAxis:
     """The axis of an effect. Its values are as they are shown: ratios, not their logarithms."""
 
     label: str
@@ -74,7 +74,7 @@ class Intervals:
     style: str
     title: str
     sides: str
-    scale: Scale
+    scale: EffectAxis
     estimate: list[float]  # NaN where there is none, or it is off the scale
     low: list[float]  # cut to the scale's limits
     high: list[float]
@@ -153,7 +153,7 @@ def intervals(
     return Intervals(
         style,
         sides=subject.sides(upright=style != "forest"),
-        scale=Scale(
+        scale=EffectAxis(
             fields.pop("axis", f"{effect}{gap}with 95% interval"),
             log,
             float(log),

@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.joint import JointFits
 from ..analyses.marginal import Marginal
-from ..columns.column import label_of
-from ..fitting.fitted import FittedTrial
-from ..options import ROLES
-from ..prepare.accounting import account
-from ..prepare.analysis_set import AnalysisSet
-from ..prepare.options_used import options_used
+from ..data.columns.column import label_of
+from ..data.options import ROLES
+from ..data.prepare.accounting import account
+from ..data.prepare.analysis_set import AnalysisSet
+from ..data.prepare.options_used import options_used
 from ..version import __version__
 
 FORMAT = 1

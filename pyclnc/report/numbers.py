@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model.families import Family
+from ..estimators.model.families import Family
 from ..wording import figure, interval_text, p_figure
 from .blocks import Grid
 

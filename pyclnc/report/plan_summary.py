@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..model.families import FAMILIES, Family
+from ..estimators.model.families import FAMILIES, Family
 from ..wording import BLIND, figure, interval_text, p_figure
 from .blocks import Element, Grid, Heading
 from .document import Report, notes_section

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..data.tables.threads import one_at_a_time
 from ..errors import ClncError, optional_import
-from ..tables.threads import one_at_a_time
 from .blocks import Flow
 from .charts import Contours, Intervals
 from .typesetting import printable

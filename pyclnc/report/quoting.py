@@ -7,7 +7,7 @@ import re
 import shlex
 from collections.abc import Sequence
 
-from ..prepare.options_used import plain
+from ..data.prepare.options_used import plain
 
 _BARE = re.compile(r"(?!-[a-z].)[\w./:=+-]+", re.ASCII)  # PowerShell would split -or.html
 # What sh, PowerShell or the Command Prompt still acts on between double quotes.

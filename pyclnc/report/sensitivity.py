@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..analyses.departures import PARAMETERS
-from ..analyses.sensitivity import Departed
+from ..analyses.sensitivity import SensitivityGrid
 from ..analyses.tipping import at_random_given
-from ..methods.catalogue import RECOMMENDED
+from ..estimators.catalogue import RECOMMENDED
 from ..wording import figure, interval_text, p_figure
 from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section
@@ -17,7 +17,7 @@ from .numbers import effect_text
 _COLUMNS = ["term", "estimate", "conf_low", "conf_high", "p_value"]
 
 
-def summarise(found: Departed) -> Report:
+def summarise(found: SensitivityGrid) -> Report:
     fitted, table, modelled = found.fitted, found.table(), found.models_dropout
     family = fitted.data.trial.family
     shown = PARAMETERS if modelled else PARAMETERS[:1]
@@ -55,7 +55,9 @@ def summarise(found: Departed) -> Report:
     if modelled:
         given = at_random_given(fitted)
         whose = (
-            "the fit's own assumption" if fitted.fills else "another assumption than the fit's own"
+            "the fit's own assumption"
+            if fitted.dropout.fills
+            else "another assumption than the fit's own"
         )
         legend += (
             " Control and treatment compare each arm's dropouts with those who stayed. At 0, "

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..analyses.departures import PARAMETERS, Departures
-from ..analyses.sensitivity import Departed
+from ..analyses.fitting.failures import why_unidentified
+from ..analyses.fitting.fitted import FittedTrial
+from ..analyses.sensitivity import SensitivityGrid
 from ..analyses.tipping import term_names
-from ..engine.arrays import Array
 from ..errors import ClncError, one_of
-from ..fitting.failures import why_unidentified
-from ..fitting.fitted import FittedTrial
+from ..estimators.engine.arrays import Array
 from .charts import Contours, Intervals, Subject, intervals, round_ticks
 
 
@@ -122,7 +122,10 @@ def _contour_map(
 
 
 def pictures(
-    found: Departed, kind: str | None = None, term: str | None = None, axis: Axis | None = None
+    found: SensitivityGrid,
+    kind: str | None = None,
+    term: str | None = None,
+    axis: Axis | None = None,
 ) -> list[Intervals | Contours]:
     """By default, each kind that the grid varies."""
     fitted, model = found.fitted, found.model

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ..data.options import ROLES, declared
+from ..data.prepare.accounting import FATES, account
+from ..data.prepare.analysis_set import AnalysisSet
+from ..data.prepare.options_used import options_used
 from ..errors import listing, plural
-from ..options import ROLES, declared
-from ..prepare.accounting import FATES, account
-from ..prepare.analysis_set import AnalysisSet
-from ..prepare.options_used import options_used
 from .blocks import Element, Grid
 
 _SAID_ELSEWHERE = (*ROLES, "method", "family", "dropout", "arms", "labels", "threshold")
@@ -85,7 +85,7 @@ def dropout_line(data: AnalysisSet) -> str:
     if not data.trial.has_dropouts:
         return f"Nobody lacks '{data.options.after}', so nothing is assumed about dropout."
     options = data.options
-    if options.at_random:
+    if options.assumption.fills:
         who = " by the balanced method alone" if options.compared else ""
         return (
             f"Dropout is assumed{who} to be at random (dropout='at_random'): it may depend on what "

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..analyses.doses import Doses
+from ..analyses.fitting.failures import why_unidentified
+from ..analyses.fitting.fitted import FittedTrial
+from ..analyses.fitting.notes import filled_from
 from ..analyses.marginal import MEANS
 from ..analyses.overview import Overview
+from ..data.prepare.analysis_set import AnalysisSet
 from ..errors import plural
-from ..fitting.failures import why_unidentified
-from ..fitting.fitted import FittedTrial
-from ..fitting.notes import filled_from
-from ..model.families import Family
-from ..model.types import ALWAYS, NEVER
-from ..prepare.analysis_set import AnalysisSet
+from ..estimators.model.families import Family
+from ..estimators.model.types import ALWAYS, NEVER
 from ..wording import ARMS, figure, interval_text, p_figure, p_phrase
 from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, notes_section
@@ -87,7 +87,7 @@ def _method_lines(fitted: FittedTrial) -> list[str]:
     lines = []
     if fitted.data.options.before and not fitted.data.only_changers:
         lines.append(f"The arms are weighted to be alike in '{fitted.data.options.before}'.")
-        if fitted.data.trial.has_dropouts and not fitted.fills:
+        if fitted.data.trial.has_dropouts and not fitted.dropout.fills:
             lines.append("That holds as they were randomised, not among those followed up.")
     if fitted.screening.smoothed is not None:
         lines.append(
@@ -103,7 +103,7 @@ def filled_line(fitted: FittedTrial) -> str:
 
 def filled_counts(fitted: FittedTrial) -> str:
     """How many values were filled in, by arm, and from what."""
-    steps = [step for step in fitted.totals.filled if step.filled] if fitted.fills else []
+    steps = [step for step in fitted.totals.filled if step.filled] if fitted.dropout.fills else []
     if not steps:
         return ""
     data, by_arm = fitted.data, []
@@ -212,7 +212,7 @@ def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
 
 def _parameters(fitted: FittedTrial, table: pd.DataFrame) -> list[Element]:
     meanings = fitted.method.terms or (
-        _MEANINGS | ({} if fitted.shown.never else _WITHOUT_NEVER_TAKERS)
+        _MEANINGS | ({} if fitted.noncompliers.never else _WITHOUT_NEVER_TAKERS)
     )
     lines = [f"{name}: {meanings[name]}." for name in (*fitted.spans, "delta")]
     if fitted.data.trial.has_modifiers:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from ..analyses.comparison import Compared
-from ..model.families import FAMILIES
-from ..report import charts, json_report, later_summaries, plots
+from ..estimators.model.families import FAMILIES
+from ..report import charts, json_report, plots, result_summaries
 from ..report.document import Report
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Comparison(pd.DataFrame):
             Methods compared on 4,834 subjects
         """
         family = FAMILIES[self._specification["family"]]
-        return later_summaries.comparison(self, family, self.nobs, self._lines, self.notes)
+        return result_summaries.comparison(self, family, self.nobs, self._lines, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
         """Draw a forest plot.
@@ -145,6 +145,6 @@ def comparison_of(found: Compared) -> Comparison:
     comparison = Comparison(found.table)
     comparison.notes, comparison.nobs = found.notes, found.data.nobs
     comparison._specification = json_report.of_data(found.data)
-    comparison._lines = later_summaries.what_is_compared(found.data)
+    comparison._lines = result_summaries.what_is_compared(found.data)
     comparison._subject = charts.Subject.of(found.data)
     return comparison

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..analyses.diagnostics import Diagnosed
-from ..report import later_summaries
+from ..analyses.diagnostics import AssumptionChecks
+from ..report import result_summaries
 from ..report.document import Report
 from .records import Summarised
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics(Diagnosed, Summarised):
+class Diagnostics(AssumptionChecks, Summarised):
     """Who the compliers are, how much they tell, and whether the assumptions look sound.
 
     A test has a statistic, df and p_value, and is None where it does not apply.
@@ -51,4 +51,4 @@ class Diagnostics(Diagnosed, Summarised):
             >>> print(str(fit.diagnostics().summary()).splitlines()[0])
             Diagnostics
         """
-        return later_summaries.diagnostics(self)
+        return result_summaries.diagnostics(self)

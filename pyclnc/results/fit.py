@@ -16,16 +16,16 @@ from ..analyses.calibration import calibration_table
 from ..analyses.departures import PARAMETERS
 from ..analyses.diagnostics import diagnose
 from ..analyses.effect import effect_table, profile_rows
+from ..analyses.fitting import notes
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.jackknife import jackknife
 from ..analyses.marginal import marginal
 from ..analyses.overview import overview
 from ..analyses.request import Outcome, Request
 from ..analyses.robust import robust_set
 from ..analyses.sensitivity import sensitivity
+from ..data.prepare.new_rows import new_rows
 from ..errors import ClncError, one_of, warn
-from ..fitting import notes
-from ..fitting.fitted import FittedTrial
-from ..prepare.new_rows import new_rows
 from ..report import charts, json_report, plots, summary
 from ..report.document import Report
 from .comparison import Comparison, comparison_of
@@ -38,7 +38,7 @@ from .sensitivity import Sensitivity
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Grid = float | Sequence[float] | None
+DepartureValues = float | Sequence[float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,7 +173,10 @@ class Fit(Coefficients):
         return announced(jackknife_of(jackknife(self._fitted), self._fitted))
 
     def sensitivity(
-        self, direct: Grid = None, dropout_control: Grid = None, dropout_treatment: Grid = None
+        self,
+        direct: DepartureValues = None,
+        dropout_control: DepartureValues = None,
+        dropout_treatment: DepartureValues = None,
     ) -> Sensitivity:
         """The balanced delta and the complier difference, if two assumptions fail.
 
@@ -269,9 +272,9 @@ class Fit(Coefficients):
         title: str | None = None,
         bootstrap: int | None = None,
         seed: int | None = None,
-        direct: Grid = None,
-        dropout_control: Grid = None,
-        dropout_treatment: Grid = None,
+        direct: DepartureValues = None,
+        dropout_control: DepartureValues = None,
+        dropout_treatment: DepartureValues = None,
         primary: str | None = None,
         better: str | None = None,
         figures: str | os.PathLike[str] | None = None,
@@ -346,7 +349,7 @@ class Fit(Coefficients):
 def fit_of(fitted: FittedTrial) -> Fit:
     first = None
     if fitted.step_one is not None:
-        odds = "each type against never-takers" if all(fitted.shown) else "being a complier"
+        odds = "each type against never-takers" if all(fitted.noncompliers) else "being a complier"
         first = attach(
             Coefficients(fitted.step_one_nobs),
             _estimates=fitted.step_one,

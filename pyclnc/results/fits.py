@@ -13,11 +13,11 @@ import pandas as pd
 from ..analyses.departures import PARAMETERS
 from ..analyses.joint import JointFits
 from ..analyses.request import Request
-from ..columns.column import label_of
+from ..data.columns.column import label_of
 from ..errors import ClncError, flag, suggestion
-from ..report import charts, json_report, later_summaries, plots
+from ..report import charts, json_report, plots, result_summaries
 from ..report.document import Report
-from .fit import Fit, Grid, fit_of
+from .fit import DepartureValues, Fit, fit_of
 from .records import Summarised, announced, attach, check_exponentiate
 from .reporting import outcome_of, write_report
 from .resampling import jackknife_of
@@ -164,7 +164,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
             >>> "Test of equal effects" in fits.summary()
             True
         """
-        return later_summaries.several(self._joint)
+        return result_summaries.several(self._joint)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the effect over the visits, or a forest of subgroups or outcomes.
@@ -191,9 +191,9 @@ class Fits(Summarised, Mapping[Any, Fit]):
         title: str | None = None,
         bootstrap: int | None = None,
         seed: int | None = None,
-        direct: Grid = None,
-        dropout_control: Grid = None,
-        dropout_treatment: Grid = None,
+        direct: DepartureValues = None,
+        dropout_control: DepartureValues = None,
+        dropout_treatment: DepartureValues = None,
         primary: str | None = None,
         better: str | None = None,
         figures: str | os.PathLike[str] | None = None,

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from ..analyses.fitting.wald import TermEstimates, index_of
 from ..analyses.marginal import Marginal
 from ..errors import ClncError, flag, warn
-from ..fitting.wald import TermEstimates, index_of
-from ..model.families import Family
+from ..estimators.model.families import Family
 from ..report import json_report
 from ..report.blocks import Heading
 from ..report.document import Report

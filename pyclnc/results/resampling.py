@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..analyses.bootstrap import Resampled, percentile_table
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.marginal import Reestimate
-from ..fitting.fitted import FittedTrial
-from ..report import json_report, later_summaries
+from ..report import json_report, result_summaries
 from ..report.document import Report
 from .records import Coefficients, Record, Summarised, attach, means_table
 
@@ -86,7 +86,7 @@ class Bootstrap(Resampled, Summarised):
             >>> "(seed 1)" in fit.bootstrap(200, seed=1).summary()
             True
         """
-        return later_summaries.bootstrap(self)
+        return result_summaries.bootstrap(self)
 
     def _facts(self) -> dict[str, Any]:
         counts = json_report.of_record(self, "params", "estimates")
@@ -138,7 +138,7 @@ class Reestimated(Coefficients):
             Jackknife
         """
         assert self._family is not None
-        return later_summaries.reestimated(self._found, self._family)
+        return result_summaries.reestimated(self._found, self._family)
 
     def _facts(self) -> dict[str, Any]:
         terms, means = json_report.by_term(self.tidy()), json_report.of_means(self._found.means)

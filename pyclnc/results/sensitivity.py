@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..analyses.sensitivity import Departed
+from ..analyses.sensitivity import SensitivityGrid
 from ..report import plots, sensitivity, sensitivity_charts
 from ..report.document import Report
 from .records import Summarised
@@ -34,7 +34,7 @@ class Sensitivity(Summarised):
 
     tipping_points: pd.DataFrame
     notes: tuple[str, ...]
-    _found: Departed = field(init=False)
+    _found: SensitivityGrid = field(init=False)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each combination of the parameters, and each of delta and difference.

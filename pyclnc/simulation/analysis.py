@@ -11,20 +11,20 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..analyses import jackknife
+from ..analyses.fitting.batch import Refit
+from ..analyses.fitting.equations import UNIDENTIFIED, Equations
+from ..analyses.fitting.fitted import Failure, analyse
+from ..analyses.fitting.wald import TermEstimates, critical_value
 from ..analyses.marginal import formulas, marginal
-from ..engine.arrays import Array
-from ..engine.derivatives import gradient_of, value_of
+from ..data.options import Options
+from ..data.prepare.analysis_set import prepare
 from ..errors import ClncError, one_of
-from ..fitting.batch import Refit
-from ..fitting.equations import UNIDENTIFIED, Equations
-from ..fitting.fitted import Failure, analyse
-from ..fitting.wald import TermEstimates, critical_value
-from ..methods.catalogue import METHODS, RECOMMENDED
-from ..methods.definition import Method
-from ..model import totals
-from ..model.trial import Trial
-from ..options import Options
-from ..prepare.analysis_set import prepare
+from ..estimators.catalogue import METHODS, RECOMMENDED
+from ..estimators.definition import Method
+from ..estimators.engine.arrays import Array
+from ..estimators.engine.derivatives import gradient_of, value_of
+from ..estimators.model import totals
+from ..estimators.model.trial import Trial
 from .population import TREATED, UNTREATED
 from .scenario import Scenario
 
@@ -39,7 +39,7 @@ def critical_values(alpha: float, df: Array | float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class Estimation:
     scenario: Scenario
     method: str
     term: str

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.arrays import Array
 from ..errors import ClncError
+from ..estimators.engine.arrays import Array
 
 NO_CLUSTER = -1
 FEWEST = 2  # in an arm; with one, the arm's effect cannot be told from that cluster's

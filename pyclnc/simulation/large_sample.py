@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, ndtr
 
-from ..engine.arrays import Array
+from ..analyses.fitting.notes import FEW_CLUSTERS
+from ..analyses.fitting.screening import FEW_PAIRS
 from ..errors import ClncError
-from ..fitting.notes import FEW_CLUSTERS
-from ..fitting.screening import FEW_PAIRS
-from ..methods.catalogue import EXACT, RECOMMENDED
-from ..model import compliers
-from ..model.families import BINARY, seen
-from ..model.totals import of_single_trial
-from ..model.trial import Trial
-from ..model.types import COMPLIERS
-from .analysis import DELTA, Analysis, critical_values
+from ..estimators.catalogue import EXACT, RECOMMENDED
+from ..estimators.engine.arrays import Array
+from ..estimators.model import compliers
+from ..estimators.model.families import BINARY, seen
+from ..estimators.model.totals import of_single_trial
+from ..estimators.model.trial import Trial
+from ..estimators.model.types import COMPLIERS
+from .analysis import DELTA, Estimation, critical_values
 from .outcomes import NODE_WEIGHTS, NODES
 from .population import POPULATION
 
@@ -38,7 +38,7 @@ class Precision(NamedTuple):
 class LargeSample:
     """Its variances are those of a trial of one subject."""
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Estimation) -> None:
         self.analysis, self.clusters = analysis, analysis.scenario._population.clusters
         solved, (node,) = analysis.scenario._large_sample(analysis.estimator)
         if solved.failed.any():
@@ -47,7 +47,7 @@ class LargeSample:
         self._split_variance(solved.weighted.trial.single(), node, added)
         self._solved = solved
 
-    def __reduce__(self) -> tuple[type[LargeSample], tuple[Analysis]]:
+    def __reduce__(self) -> tuple[type[LargeSample], tuple[Estimation]]:
         """A plan holds it, and solved equations cannot be pickled."""
         return LargeSample, (self.analysis,)
 

@@ -14,9 +14,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import scipy  # its parts load when first used, which spares the command line's help
 
-from ..engine.arrays import Array, expit
 from ..errors import ClncError
-from ..model.families import BINARY, CONTINUOUS, MISSING, Family
+from ..estimators.engine.arrays import Array, expit
+from ..estimators.model.families import BINARY, CONTINUOUS, MISSING, Family
 
 # The trapezoid rule converges geometrically for a smooth function times a normal density.
 NODES = np.linspace(-7.5, 7.5, 201)

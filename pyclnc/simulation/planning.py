@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ClncError, number, warn
-from ..methods.catalogue import DEFAULT
+from ..estimators.catalogue import DEFAULT
 from ..report import plots
 from ..report.blocks import Heading
 from ..report.document import Report, notes_section
 from ..results.records import Summarised, attach
 from . import protocol
-from .analysis import DELTA, Analysis
+from .analysis import DELTA, Estimation
 from .large_sample import LargeSample
 from .scenario import Scenario
 from .study import simulate
@@ -195,7 +195,7 @@ def power(
         >>> round(pyclnc.power(pyclnc.Scenario(delta=1), 500, method="balanced").power, 2)
         0.73
     """
-    large = LargeSample(Analysis(scenario, method, term))
+    large = LargeSample(Estimation(scenario, method, term))
     return _plan(large, scenario._size(n, _FEWEST_SUBJECTS), alpha, reps, seed, n_jobs)
 
 
@@ -239,7 +239,7 @@ def sample_size(
         (1880, 94)
     """
     target = number("power", power, number("alpha", alpha, 0, 1), 1)
-    large = LargeSample(Analysis(scenario, method, term))
+    large = LargeSample(Estimation(scenario, method, term))
     if min(abs(scenario.delta), abs(large.limit)) < 1e-9 * (scenario.sd or 1):
         raise ClncError("The scenario has no effect to detect. Give delta= or difference=.")
     clusters = large.clusters

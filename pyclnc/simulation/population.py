@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..model.trial import Trial
+from ..estimators.engine.arrays import Array
+from ..estimators.model.trial import Trial
 from .clusters import NO_CLUSTER, Clusters
 from .outcomes import NODE_WEIGHTS, NODES, Binary, Continuous, Logit, Shared
 

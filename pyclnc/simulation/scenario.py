@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..engine.parallel import generator, resolve_seed
+from ..analyses.fitting.equations import Equations
 from ..errors import ClncError, flag, number, one_of, whole_number
-from ..fitting.equations import Equations
-from ..methods.catalogue import DEFAULT, EXACT
-from ..methods.contrasts import AS_TREATED, ITT
-from ..methods.definition import Method
-from ..model.families import BINARY, CONTINUOUS
-from ..model.trial import Trial
+from ..estimators.catalogue import DEFAULT, EXACT
+from ..estimators.contrasts import AS_TREATED, ITT
+from ..estimators.definition import Method
+from ..estimators.engine.arrays import Array
+from ..estimators.engine.parallel import generator, resolve_seed
+from ..estimators.model.families import BINARY, CONTINUOUS
+from ..estimators.model.trial import Trial
 from .clusters import NO_CLUSTER
 from .outcomes import NODES, Binary, Continuous, Logit, moments
 from .population import Population, Responding

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..engine.parallel import resolve_seed, run_batches
-from ..engine.replicates import batch_size
+from ..data.options import PSEUDO_WEIGHT
 from ..errors import ClncError, number, warn, whole_number
-from ..methods.catalogue import DEFAULT
-from ..options import PSEUDO_WEIGHT
-from .analysis import DELTA, Analysis, critical_values
+from ..estimators.catalogue import DEFAULT
+from ..estimators.engine.parallel import resolve_seed, run_batches
+from ..estimators.engine.replicates import batch_size
+from .analysis import DELTA, Estimation, critical_values
 from .scenario import Scenario
 
 _CLUSTERED_BATCH = 20  # such trials are fitted one by one
@@ -157,7 +157,7 @@ def simulate(
         >>> print(study.estimates["delta"].mean().round(1))
         1.0
     """
-    analysis = Analysis(scenario, method, term)
+    analysis = Estimation(scenario, method, term)
     n, reps, seed = scenario._size(n, 10), whole_number("reps", reps, 1), resolve_seed(seed)
     number("pseudo_weight", pseudo_weight, 0, ends="[)")
     if pseudo_weight not in (0, PSEUDO_WEIGHT) and not analysis.is_log_ratio:

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pyclnc
-from pyclnc.engine.parallel import generator
-from pyclnc.engine.replicates import resample
+from pyclnc.estimators.engine.parallel import generator
+from pyclnc.estimators.engine.replicates import resample
 from tests.helpers import counts, expand, fit, quiet_fit
 from validation.synthetic import rich_trial
 

@@ -7,8 +7,8 @@ import pytest
 
 import pyclnc
 from pyclnc.cli.arguments import READING
+from pyclnc.data.tables.long_table import Layout
 from pyclnc.plans import keys, running
-from pyclnc.tables.long_table import Layout
 from tests.plans.writing import PHQ, TOP, WORK, write
 
 LONG = pyclnc.datasets.low_mood()

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import pyclnc
 from pyclnc import Scenario
-from pyclnc.engine.parallel import run_batches
+from pyclnc.estimators.engine.parallel import run_batches
 from tests.helpers import fit, quiet_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replicates have no estimate")
@@ -51,7 +51,7 @@ def test_results_depend_on_neither_workers_nor_batches(monkeypatch):
     parallel = pyclnc.simulate(PAPER, 500.0, reps=300.0, seed=1.0, n_jobs=2.0)
     assert parallel.estimates.equals(expected.estimates)
     for cells in (1, 3500):
-        monkeypatch.setattr("pyclnc.engine.replicates.BATCH_CELLS", cells)
+        monkeypatch.setattr("pyclnc.estimators.engine.replicates.BATCH_CELLS", cells)
         found = pyclnc.simulate(PAPER, 500, reps=300, seed=1)
         np.testing.assert_allclose(found.estimates, expected.estimates, atol=1e-12)
         np.testing.assert_allclose(found.std_errors, expected.std_errors, atol=1e-12)

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...analyses.departures import PARAMETERS
 from ...analyses.findings import Detail, Findings, Note, Place
-from ...analyses.sensitivity import Departed
-from ...fitting.wald import SERIOUS
+from ...analyses.fitting.wald import SERIOUS
+from ...analyses.sensitivity import SensitivityGrid
 from .. import charts, sensitivity_charts
-from ..blocks import Block, Bullets, Grid, Heading
+from ..blocks import Bullets, Grid, Heading, Part
 from .headline import scale_of
 from .plain import FROM_THE_START, plain
 from .results import picture
@@ -53,7 +53,7 @@ def _tests(detail: Detail, arm: str) -> list[str]:
     ]
 
 
-def _stated_grid(found: Departed, term: str, scale: Scale) -> Grid:
+def _stated_grid(found: SensitivityGrid, term: str, scale: Scale) -> Grid:
     table = found.table()
     shown = PARAMETERS if found.models_dropout else PARAMETERS[:1]
     rows = [
@@ -66,7 +66,7 @@ def _stated_grid(found: Departed, term: str, scale: Scale) -> Grid:
     return Grid([*header[: len(shown)], f"{scale.heading} (95% CI)", "p"], rows, 0, caption)
 
 
-def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Block]:
+def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Part]:
     own, found, data = detail.answer, detail.sensitivity, detail.answer.fitted.data
     if isinstance(found, str):
         why = (
@@ -86,7 +86,7 @@ def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Block
     for sentence in points["sentence"][points["term"] == term]:
         verdict, joint, departure = plain(sentence, data).partition(" That would change if ")
         by_verdict.setdefault(verdict + joint.rstrip(), []).extend([departure] if joint else [])
-    blocks: list[Block] = []
+    blocks: list[Part] = []
     starts = [verdict for verdict in by_verdict if verdict.startswith(FROM_THE_START)]
     for verdict, departures in by_verdict.items():
         if [verdict] == starts[:1]:
@@ -112,11 +112,11 @@ def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Block
     return [*blocks, _stated_grid(found, term, scale)] if found.stated else blocks
 
 
-def section(found: Findings) -> list[Block]:
+def section(found: Findings) -> list[Part]:
     several, better = len(found.details) > 1, found.outcomes[0].asked.better
     each = [(detail, Names(detail.answer.fitted.data, several)) for detail in found.details]
     warnings = list(dict.fromkeys(map(_warning, found.notes)))
-    blocks: list[Block] = [Heading("Warnings"), Bullets(warnings) if warnings else "None."]
+    blocks: list[Part] = [Heading("Warnings"), Bullets(warnings) if warnings else "None."]
     if tests := [
         line for d, names in each for line in _tests(d, f"{names.arm(1)}. " if several else "")
     ]:

@@ -8,11 +8,11 @@ import re
 import numpy as np
 
 from ...analyses.findings import Findings
+from ...analyses.fitting.fitted import FittedTrial
+from ...data.prepare.analysis_set import AnalysisSet
 from ...errors import plural
-from ...fitting.fitted import FittedTrial
-from ...prepare.analysis_set import AnalysisSet
 from ...version import __version__
-from ..blocks import Block, Bullets, Heading
+from ..blocks import Bullets, Heading, Part
 from .style import Names, and_list
 
 _REFERENCES = {
@@ -64,7 +64,7 @@ def _estimator(found: Findings) -> list[str]:
             "treated and untreated compliers. Non-compliers seen in one arm were subtracted from "
             "the other (Abadie 2003). The intention-to-treat effect is from the same analysis."
         ]
-        if data.trial.has_dropouts and not own.fitted.fills:
+        if data.trial.has_dropouts and not own.fitted.dropout.fills:
             said.append("It compares those who were followed up in each arm.")
     if data.options.threshold is not None:
         said.append(
@@ -119,7 +119,7 @@ def _dropout(found: Findings) -> list[str]:
     data = fitted.data
     if not data.trial.has_dropouts or data.only_changers:
         return []
-    if not fitted.fills:
+    if not fitted.dropout.fills:
         if found.main.measure == "delta" and data.trial.family.is_ratio:
             return ["Dropout could depend on a participant's own level, but not on their change."]
         return [
@@ -156,7 +156,7 @@ def _within_participants(found: Findings) -> list[str]:
             "The model for compliance had "
             f"{f'the covariates {given}' if given else 'no covariates'}."
         )
-    if fitted.method.for_compliers and fitted.shown.always:
+    if fitted.method.for_compliers and fitted.noncompliers.always:
         said.append("Some controls took the treatment, so the model had always-takers.")
     if data.designs["effect"].terms:
         said.append(
@@ -251,7 +251,7 @@ def _secondary(found: Findings) -> str:
     return f"The secondary outcomes were analysed in the same way, each on its own scale{but}."
 
 
-def section(found: Findings) -> list[Block]:
+def section(found: Findings) -> list[Part]:
     first = [*_estimator(found), *_weights(found.main.fitted), *_dropout(found)]
     parts = first, _within_participants(found), _inference(found)
     paragraphs = [" ".join(sentences) for sentences in parts if sentences]

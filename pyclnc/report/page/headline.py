@@ -8,12 +8,12 @@ import pandas as pd
 
 from ...analyses.answer import Answer
 from ...analyses.findings import Detail, Findings
-from ...columns.column import label_of
+from ...analyses.fitting.failures import why_unidentified
+from ...data.columns.column import label_of
 from ...errors import plural
-from ...fitting.failures import why_unidentified
-from ...methods.contrasts import ITT
-from ...model.families import CONTINUOUS
-from ..blocks import Block, Definitions, Heading, Key
+from ...estimators.contrasts import ITT
+from ...estimators.model.families import CONTINUOUS
+from ..blocks import Definitions, Heading, Key, Part
 from .plain import plain
 from .style import Names, Scale, and_list, capital, fixed, p_phrase
 
@@ -185,7 +185,7 @@ def _estimand(found: Findings) -> Definitions:
     lost = "Nobody was lost to follow-up."
     if data.trial.has_dropouts:
         lost = "What the outcome would have been had they stayed. " + dropout_assumption(
-            main.fitted.fills
+            main.fitted.dropout.fills
         )
     return Definitions(
         {
@@ -211,7 +211,7 @@ def dropout_assumption(at_random: bool) -> str:
     )
 
 
-def section(found: Findings) -> list[Block]:
+def section(found: Findings) -> list[Part]:
     return [_key(found), Heading("What was estimated"), _estimand(found)]
 
 

@@ -7,8 +7,8 @@ import math
 from ...analyses.alternatives import TWO_STAGE, Alternative
 from ...analyses.bootstrap import percentile_table
 from ...analyses.findings import Detail, Findings
-from ...methods.catalogue import DEFAULT
-from ..blocks import Block, Bullets, Grid
+from ...estimators.catalogue import DEFAULT
+from ..blocks import Bullets, Grid, Part
 from .headline import dropout_assumption
 from .plain import plain
 from .style import Names, Scale, p_cell
@@ -45,9 +45,9 @@ def _name_and_reason(detail: Detail, other: Alternative) -> tuple[str, str]:
             if fitted.method.balances and not fitted.data.trial.has_modifiers
             else " It uses the balanced method with no modifiers."
         )
-        name = "Dropout by type" if fitted.fills else "Dropout at random"
+        name = "Dropout by type" if fitted.dropout.fills else "Dropout at random"
         return name, (
-            f"It makes the other assumption about dropout. {dropout_assumption(not fitted.fills)} "
+            f"It makes the other assumption about dropout. {dropout_assumption(not fitted.dropout.fills)} "
             f"Neither assumption implies the other.{how}"
         )
     if other.kind == TWO_STAGE:
@@ -56,7 +56,7 @@ def _name_and_reason(detail: Detail, other: Alternative) -> tuple[str, str]:
             "among those who were followed up."
         )
     if other.kind == DEFAULT.name:
-        dropout = ", and does not fill in dropouts" if fitted.fills else ""
+        dropout = ", and does not fill in dropouts" if fitted.dropout.fills else ""
         return "Two-step method", (
             "It is the estimator of Bartolucci (2007), which approximates who in the control arm "
             "would have complied. It does not correct for a chance difference between the arms at "
@@ -96,7 +96,7 @@ def _other_intervals(detail: Detail) -> list[str]:
     return said
 
 
-def section(found: Findings) -> list[Block]:
+def section(found: Findings) -> list[Part]:
     several, rows, after = len(found.details) > 1, [], []
     reasons: dict[str, list[str]] = {}
     for detail in found.details:

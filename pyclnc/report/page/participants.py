@@ -10,12 +10,12 @@ import numpy as np
 
 from ...analyses.baseline import MOST_LEVELS, Characteristic
 from ...analyses.findings import Detail, Findings
-from ...engine.arrays import Array
+from ...analyses.fitting.fitted import FittedTrial
+from ...data.prepare.accounting import FATES, account
 from ...errors import plural
-from ...fitting.fitted import FittedTrial
-from ...model.families import seen
-from ...prepare.accounting import FATES, account
-from ..blocks import Block, Flow, Grid, Heading
+from ...estimators.engine.arrays import Array
+from ...estimators.model.families import seen
+from ..blocks import Flow, Grid, Heading, Part
 from ..numbers import decimals_for
 from .plain import plain
 from .style import Names, and_list, fixed
@@ -66,7 +66,7 @@ def _arm(fitted: FittedTrial, arm: int, name: str) -> list[list[str]]:
             return f", {count(grouped):,} of them in {plural(found, 'group')}"
         return _in_clusters(found)
 
-    lacking = {"Filled in": count(~after)} if fitted.fills else {}
+    lacking = {"Filled in": count(~after)} if fitted.dropout.fills else {}
     if data.trial.has_baseline:
         lacking["No baseline"] = count(~before)
         lacking["No time for the baseline"] = count(before & after & ~subjects.complete())
@@ -157,7 +157,7 @@ def rows_by_arm(details: Sequence[Detail], part: str, *, by_type: bool = False) 
     return rows
 
 
-def _baseline(found: Findings) -> list[Block]:
+def _baseline(found: Findings) -> list[Part]:
     first, data = found.details[0], found.main.fitted.data
     if not first.baseline:
         return []
@@ -188,7 +188,7 @@ def _baseline(found: Findings) -> list[Block]:
     ]
 
 
-def _doses(found: Findings) -> list[Block]:
+def _doses(found: Findings) -> list[Part]:
     data, arms = found.main.fitted.data, columns_by_arm(found.details)
     by_arm = [(detail.doses, z) for detail, z, _ in arms if detail.doses is not None]
     if not by_arm:
@@ -202,7 +202,7 @@ def _doses(found: Findings) -> list[Block]:
     ]
     rows.append(["Mean", *(fixed(doses.means[z], 1) for doses, z in by_arm)])
     dose = Names(data).of(data.options.received)
-    blocks: list[Block] = [
+    blocks: list[Part] = [
         Grid(
             [dose, *(name for *_, name in arms)],
             rows,
@@ -237,7 +237,7 @@ def _facts(detail: Detail, several: bool) -> str:
     return said
 
 
-def section(found: Findings) -> list[Block]:
+def section(found: Findings) -> list[Part]:
     facts = [_facts(detail, len(found.details) > 1) for detail in found.details]
     return [
         _flow(found),

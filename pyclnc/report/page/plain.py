@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from itertools import product
 
-from ...fitting.failures import group_name
-from ...methods.catalogue import DEFAULT, METHODS
-from ...prepare.analysis_set import AnalysisSet
+from ...analyses.fitting.failures import group_name
+from ...data.prepare.analysis_set import AnalysisSet
+from ...estimators.catalogue import DEFAULT, METHODS
 from .style import Names, Scale, capital, p_phrase
 
 FROM_THE_START = "From that starting point"

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ...analyses.findings import Findings
-from ...options import ROLES, declared
-from ...prepare.analysis_set import AnalysisSet
-from ...prepare.options_used import options_used
+from ...data.options import ROLES, declared
+from ...data.prepare.analysis_set import AnalysisSet
+from ...data.prepare.options_used import options_used
 from ...version import __version__
-from ..blocks import Block, Code, Definitions
+from ..blocks import Code, Definitions, Part
 from ..quoting import python_literal
 
 
@@ -50,7 +50,7 @@ def _python_call(data: AnalysisSet, function: str = "fit", **changes: object) ->
     return f"pyclnc.{function}(\n" + "".join(f"    {each},\n" for each in arguments) + ")"
 
 
-def section(found: Findings) -> list[Block]:
+def section(found: Findings) -> list[Part]:
     request, drawn, origin = (
         found.request,
         found.details[0].bootstrap,

@@ -13,10 +13,10 @@ import pandas as pd
 from ...analyses.alternatives import COMPLIERS, TWO_STAGE
 from ...analyses.findings import Analysed, Detail, Findings
 from ...analyses.joint import JointFits
-from ...columns.column import label_of
-from ...methods.contrasts import AS_TREATED, ITT, PER_PROTOCOL
+from ...data.columns.column import label_of
+from ...estimators.contrasts import AS_TREATED, ITT, PER_PROTOCOL
 from .. import charts
-from ..blocks import Block, Grid, Heading, Picture
+from ..blocks import Grid, Heading, Part, Picture
 from .headline import scale_of
 from .participants import columns_by_arm, rows_by_arm
 from .style import Names, Scale, capital, fixed, p_cell, p_figure, p_phrase
@@ -65,7 +65,7 @@ def _chart(
     )
 
 
-def _observed(found: Findings) -> list[Block]:
+def _observed(found: Findings) -> list[Part]:
     data, arms = found.main.fitted.data, columns_by_arm(found.details)
     if data.only_changers:
         return ["The data hold outcomes only for those who changed, so there are no risks by arm."]
@@ -80,7 +80,7 @@ def _observed(found: Findings) -> list[Block]:
     return [Grid(header, [["Seen at follow-up", *seen], *rows], caption=caption)]
 
 
-def _usual(detail: Detail, names: Names, better: str | None) -> list[Block]:
+def _usual(detail: Detail, names: Names, better: str | None) -> list[Part]:
     own, scale = detail.answer, scale_of(detail.answer)
     method = own.fitted.method
     primary = COMPLIERS if method.for_compliers else method.name
@@ -125,7 +125,7 @@ def _reading(detail: Detail) -> str:
     return " ".join(said)
 
 
-def _further(detail: Detail, names: Names) -> list[Block]:
+def _further(detail: Detail, names: Names) -> list[Part]:
     """The same means in other forms."""
     own, said = detail.answer, []
     if own.means is None or own.term != "difference":
@@ -177,7 +177,7 @@ def _what_varies(joint: JointFits, names: Names) -> tuple[str, list[str]]:
     return "visit", [" ".join(each[start:] or each) for each in words]
 
 
-def _equal_effects(joint: JointFits, what: str, scale: Scale) -> list[Block]:
+def _equal_effects(joint: JointFits, what: str, scale: Scale) -> list[Part]:
     test = joint.homogeneity()
     if test is None or joint.sets.varies == "threshold" or joint.unlike_scales:
         return []
@@ -190,7 +190,7 @@ def _equal_effects(joint: JointFits, what: str, scale: Scale) -> list[Block]:
     return [f"{said} Their plain average is {scale.stated(joint.average().table().squeeze())}."]
 
 
-def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Block]:
+def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Part]:
     data, several, table = joint.found[0].data, outcome.several_arms, joint.table()
     names, scale = Names(data, several), Scale.of(data.trial.family, joint.term, None)
     scale = scale.fitting(outcome.answers[0].effect if outcome.answers else table.iloc[0])
@@ -221,7 +221,7 @@ def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Block]
     arm = f"{names.arm(1)} against {names.arm(0)}: t" if several else "T"
     kind = "complier effect" if joint.found[0].method.for_compliers else "effect"
     caption = f"{arm}he {kind}{f' on {of}' if of else ''}, by {what}."
-    blocks: list[Block] = [Grid(header, rows, caption=caption), *_equal_effects(joint, what, scale)]
+    blocks: list[Part] = [Grid(header, rows, caption=caption), *_equal_effects(joint, what, scale)]
     if drawn and not joint.unlike_scales and joint.sets.varies != "threshold":
         by_label, subject = (
             dict(zip(labels, effects, strict=True)),
@@ -232,7 +232,7 @@ def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Block]
     return blocks
 
 
-def _all_outcomes(outcomes: Sequence[Analysed]) -> list[Block]:
+def _all_outcomes(outcomes: Sequence[Analysed]) -> list[Part]:
     several = any(len(outcome.answers) > 1 for outcome in outcomes)
     rows = []
     for outcome in outcomes:
@@ -271,7 +271,7 @@ def _all_outcomes(outcomes: Sequence[Analysed]) -> list[Block]:
     return [Heading("All outcomes"), Grid(header, rows, 2 + several, caption), legend]
 
 
-def section(found: Findings) -> list[Block]:
+def section(found: Findings) -> list[Part]:
     (primary, *secondary), several = found.outcomes, len(found.details) > 1
     blocks = [*_observed(found), _reading(found.details[0])]
     for detail in found.details:

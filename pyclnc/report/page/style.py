@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...columns.column import is_word
-from ...model.families import Family
-from ...prepare.analysis_set import AnalysisSet
+from ...data.columns.column import is_word
+from ...data.prepare.analysis_set import AnalysisSet
+from ...estimators.model.families import Family
 from ...wording import ARMS
 from ..charts import Subject
 

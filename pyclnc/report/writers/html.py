@@ -7,7 +7,7 @@ from html import escape
 
 from ...errors import ClncError
 from .. import plots
-from ..blocks import Block, Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Picture
+from ..blocks import Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Part, Picture
 from ..typesetting import LONGEST, least_widths, pieces, printable, width
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -139,7 +139,7 @@ def _figure(picture: Picture, notes: list[str]) -> str:
     return f"<figure>{drawn}{_caption('figcaption', 'Figure', picture)}</figure>"
 
 
-def _block(block: Block, notes: list[str], *, on_page: bool) -> str:
+def _block(block: Part, notes: list[str], *, on_page: bool) -> str:
     match block:
         case Heading(text):
             return _tagged("h3", [text])
@@ -161,7 +161,7 @@ def _block(block: Block, notes: list[str], *, on_page: bool) -> str:
     return _tagged("p", [block])
 
 
-def write(blocks: Iterable[Block]) -> str:
+def write(blocks: Iterable[Part]) -> str:
     """A fragment cannot declare an encoding, so it is all ASCII."""
     text = "\n".join(_block(block, [], on_page=False) for block in blocks)
     return f'<div class="pyclnc">\n{text}\n</div>\n'.encode("ascii", "xmlcharrefreplace").decode()

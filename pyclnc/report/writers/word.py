@@ -12,7 +12,7 @@ from docx.shared import Pt
 
 from ...errors import ClncError
 from .. import plots
-from ..blocks import Block, Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Picture
+from ..blocks import Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Part, Picture
 from ..typesetting import least_widths, pieces, printable, width
 from .word_template import PADDING, TABLE_POINTS, TEXT_HEIGHT, TEXT_WIDTH, add_field, blank, element
 
@@ -174,7 +174,7 @@ def _definitions(file: Any, block: Definitions) -> None:
         _write(paragraph, text)
 
 
-def _block(file: Any, block: Block, notes: list[str]) -> None:
+def _block(file: Any, block: Part, notes: list[str]) -> None:
     match block:
         case Heading(text):
             _paragraph(file, text, "Heading 2")

@@ -1,0 +1,1 @@
+"""From files, columns, formulas and options to a trial."""

@@ -1,0 +1,238 @@
+"""Codes a 0/1 column, and a binary outcome's two."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import ClncError, listing, suggestion
+from ...estimators.engine.arrays import Array
+from ...estimators.model.families import MISSING
+from ..options import Options, codes_for
+from .column import MISSING_WORDS, Column, label_of, number_of
+from .remedies import Remedy, for_outcome
+
+_WORDS = dict.fromkeys(("yes", "y", "true", "t"), 1) | dict.fromkeys(("no", "n", "false", "f"), 0)
+_TICKS = dict.fromkeys(("x", "checked", "\u2713", "\u2714"), 1)  # obvious only beside blanks
+
+
+class Indicator(NamedTuple):
+    values: Array  # int8: 1, 0 and MISSING
+    one: str  # the user's label for 1
+
+
+def blank_is_no(options: Options) -> list[str]:
+    """The columns in which a blank means 0."""
+    names = [] if options.blank_is_no is None else options.blank_is_no
+    if not isinstance(names, list):
+        raise ClncError(f"blank_is_no= must be a list of columns' names, not {names!r}.")
+    return names
+
+
+def binary_outcomes(
+    before: Column, after: Column, options: Options, notes: list[str]
+) -> tuple[Indicator, Indicator]:
+    levels, zeros = options.levels or {}, zero_values([before, after], options)
+    notes += absent_zeros([before, after], options)
+
+    def code(column: Column, other: Column) -> Indicator:
+        """One occasion's level serves the other, by its label, if that uses the same values."""
+        level = levels.get(column.name, levels.get(other.name))
+        if level is None:
+            return indicator(column, None, for_outcome, options, notes, other)
+        own, others = (_folded(less_zeros(each, zeros)[0]) for each in (column, other))
+        if column.name not in levels:
+            level = next(iter(other.labels_matching(level)), level)
+            if not (own <= others or others <= own):
+                level = None
+        return indicator(column, level, for_outcome, options, notes, other, own < others)
+
+    first, second = code(before, after), code(after, before)
+    if before.codes or after.codes:
+        both_named = before.name in levels and after.name in levels
+        _check_same_event(before, after, first.one, second.one, both_named, notes)
+    notes += one_value_and_blanks(before, first) + one_value_and_blanks(after, second)
+    return first, second
+
+
+def _folded(column: Column) -> set[str]:
+    return {label.casefold() for label in column.used_labels()}
+
+
+def _check_same_event(
+    before: Column, after: Column, first: str, second: str, both_named: bool, notes: list[str]
+) -> None:
+    """Codes must not make an event of one label before and of another after."""
+    for labelled, event, bare in ((before, first, after), (after, second, before)):
+        if not (both_named or bare.codes or bare.labels) and labelled.code_of(event) == 0:
+            notes.append(
+                f"The event '{event}' has the code 0 in '{labelled.name}', but '{bare.name}' has "
+                f"no labels and its event is {second if bare is after else first}. If they are "
+                "coded alike, that reverses one of them: name both events in levels=."
+            )
+    events = first.casefold(), second.casefold()
+    if events[0] == events[1] or all(_WORDS.get(e, number_of(e)) == 1 for e in events):
+        return
+    known = [_folded(each) | set(map(str.casefold, each.codes or ())) for each in (before, after)]
+    found = f"The event would be '{first}' in '{before.name}' but '{second}' in '{after.name}'"
+    if events[1] in known[0] or events[0] in known[1]:
+        if not both_named:
+            raise ClncError(f"{found}, since their codes disagree. Name its label in levels=.")
+        notes.append(f"{found}, as levels= has it. Check that this is meant.")
+    elif not both_named and before.code_of(first) * after.code_of(second) == 0:
+        notes.append(f"{found}, whose codes differ. If that is wrong, name both in levels=.")
+
+
+def one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
+    values = coded.values
+    if values.min() >= 0 or values.max() < 0 or ((values == 0).any() and (values == 1).any()):
+        return []
+    if not column.blanks().any():
+        return []
+    only = listing(column.used_labels())
+    return [
+        f"Column '{column.name}' holds only {only} and blanks, which are taken as missing. If a "
+        "blank means no, name the column in blank_is_no=."
+    ]
+
+
+def zero_values(columns: Sequence[Column], options: Options) -> list[object]:
+    """Those of one occasion serve the other too."""
+    if not options.zero_values:
+        return []
+    return [value for each in columns for value in codes_for(options.zero_values, each.name)]
+
+
+def less_zeros(column: Column, values: Sequence[object]) -> tuple[Column, Array | None]:
+    """The column with its further values for 0 as missing, and the rows that held them."""
+    if not values:
+        return column, None
+    column = column.as_labelled()
+    rows = column.holding(label for value in values for label in column.labels_matching(value))
+    return replace(column, values=np.where(rows, -1, column.values)), rows
+
+
+def absent_zeros(columns: Sequence[Column], options: Options) -> list[str]:
+    return [
+        f"zero_values= names '{label_of(value)}' for {listing(each.name for each in columns)}, "
+        "where there is no such value. Check it. For a blank, give blank_is_no=."
+        for value in dict.fromkeys(map(label_of, zero_values(columns, options)))
+        if not any(each.as_labelled().labels_matching(value) for each in columns)
+    ]
+
+
+def indicator(
+    column: Column,
+    level: object,
+    remedy: Remedy,
+    options: Options,
+    notes: list[str],
+    other: Column | None = None,
+    may_lack: bool = False,
+) -> Indicator:
+    """`level`, if not None, is the value that means 1. `other` is an outcome's other occasion."""
+    further = zero_values([column, other] if other else [column], options)
+    column, zeros = less_zeros(column, further)
+    if level is not None and any(
+        set(column.labels_matching(value)) & set(column.labels_matching(level)) for value in further
+    ):
+        raise ClncError(f"'{level}' in '{column.name}' is in both levels= and zero_values=.")
+    ticked = column.name in blank_is_no(options)
+    if ticked and column.missing_words and column.blank is None:
+        if codes := [x for x in column.missing_words if x.casefold() not in MISSING_WORDS]:
+            raise ClncError(
+                f"In '{column.name}', the missing code {listing(codes)} can no longer be told from "
+                "a blank, so blank_is_no= would count it as 0. Fit the file by its path."
+            )
+        notes.append(f"In '{column.name}', {listing(column.missing_words)} counts as a blank too.")
+    values = _plain_zeros_and_ones(column) if level is None else None
+    one = "True" if column.values.dtype.kind == "b" else "1"
+    if values is None:
+        used = column.as_labelled()
+        if level is None:
+            meanings = _obvious_meanings(used, _WORDS | _TICKS if ticked else _WORDS, remedy, notes)
+            unseen = [x for x in column.codes or column.labels or () if _WORDS.get(x.casefold())]
+            unseen += column.labels_matching(1) if 0 in map(used.code_of, used.labels or ()) else []
+        else:
+            unseen = column.labels_matching(level)
+            meanings = _named_meanings(used, level, remedy, may_lack or bool(unseen))
+            unseen.append(label_of(level))
+        values = used.lookup(meanings, MISSING).astype(np.int8)
+        ones = [label for label, x in zip(used.labels or (), meanings, strict=True) if x]
+        one = [*ones, *unseen, one][0]
+    if zeros is not None:
+        values[zeros] = 0
+    return Indicator(np.where(column.blanks(), np.int8(0), values) if ticked else values, one)
+
+
+def _plain_zeros_and_ones(column: Column) -> Array | None:
+    if column.labels is not None or column.codes:
+        return None
+    if column.values.dtype.kind != "f" and 0 <= np.bitwise_or.reduce(column.values) <= 1:
+        return column.values.astype(np.int8)
+    one, missing = column.values == 1, column.missing()
+    known = np.count_nonzero(one) + np.count_nonzero(column.values == 0)
+    if known + np.count_nonzero(missing) == len(one):
+        return one.view(np.int8) - missing.view(np.int8)
+    return None
+
+
+def _obvious_meanings(
+    column: Column, words: Mapping[str, int], remedy: Remedy, notes: list[str]
+) -> list[float]:
+    labels, codes = column.labels or (), column.codes or {}
+    spelt = [words.get(label.casefold(), number_of(label)) for label in labels]
+    stored = [column.code_of(label) for label in labels]
+    # A code without a label is not the same answer as one with a label.
+    doubled = any(label not in codes for label in labels) and len(set(spelt)) < len(spelt)
+    if set(spelt) <= {0, 1} and not (codes and doubled):
+        if codes and set(stored) <= {0, 1} and stored != spelt:
+            notes.append(
+                f"The codes of '{column.name}' contradict its labels; the labels are used."
+            )
+        return spelt
+    agreed = all(x == code for x, code in zip(spelt, stored, strict=True) if x in (0, 1))
+    if set(stored) <= {0, 1} and agreed:
+        return stored
+    strange = [
+        label
+        for label, x, code in zip(labels, spelt, stored, strict=True)
+        if x not in (0, 1) and code not in (0, 1)
+    ]
+    where = column.first_row(column.holding(strange))
+    if len(strange) == len(labels) > 2:
+        where = _first_odd_row(column)
+    raise ClncError(
+        f"Column '{column.name}' must be 0/1 but holds {listing(labels)}. "
+        f"{remedy(labels, len(strange) <= len(labels) - 2)}{where}"
+    )
+
+
+def _first_odd_row(column: Column) -> str:
+    """Where a value is that is not one of the two commonest."""
+    commonest = np.argsort(-np.bincount(column.values[column.values >= 0]), kind="stable")[:2]
+    odd = (column.values >= 0) & ~np.isin(column.values, commonest)
+    if not odd.any() or column.row_numbers is None:
+        return ""
+    first = int(odd.argmax())
+    label = (column.labels or ())[column.values[first]]
+    return f" It holds '{label}' in row {column.row_numbers[first]}."
+
+
+def _named_meanings(column: Column, level: object, remedy: Remedy, may_lack: bool) -> list[float]:
+    labels, named = column.labels or (), set(column.labels_matching(level))
+    ones = [label in named for label in labels]
+    if labels and not any(ones) and not (may_lack and len(labels) == 1):
+        raise ClncError(
+            f"levels= names '{label_of(level)}' for column '{column.name}', which holds "
+            f"{listing(labels)}. {suggestion(level, labels)}"
+        )
+    if len({label.casefold() for label in labels if label not in named}) > 1:
+        raise ClncError(
+            f"Column '{column.name}' must have two values but holds {listing(labels)}. "
+            f"{remedy(labels, True)}{_first_odd_row(column)}"
+        )
+    return [float(one) for one in ones]

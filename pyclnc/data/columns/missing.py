@@ -1,0 +1,99 @@
+"""The user's codes for missing, and cells that must not go missing in silence."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import ClncError, listing
+from ...estimators.engine.arrays import Array
+from .column import EXACT, MISSING_WORDS, Column, is_word, label_of, number_of
+
+_ERROR_CELL = re.compile(
+    r"#(REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|UNCALCULATED)!"
+    r"|#NAME\?|#GETTING_DATA|#{3,}|Err:\d{3}"
+    r"|#(BEZUG|WERT|ZAHL|VALEUR|NOMBRE|VALORE?|RIF|WAARDE|VERW|\u00a1[\w/]+)!"
+)
+
+
+def without(column: Column, codes: Sequence[object], notes: list[str] | None = None) -> Column:
+    """Make the given codes or labels missing. `notes`, if given, hears of any that is not there."""
+    if not codes:
+        return column
+    if column.values.dtype.kind in "iu" and column.labels is None and _is_long(column.values):
+        column = column.as_labelled()
+    hits = [_rows_holding(column, code) for code in codes]
+    absent = [label_of(code) for code, rows in zip(codes, hits, strict=True) if not rows.any()]
+    # These are missing already, and can no longer be found.
+    gone = {*MISSING_WORDS, "none", *map(str.casefold, column.missing_words)}
+    absent = [text for text in absent if text.casefold() not in gone]
+    if absent and notes is not None:
+        notes.append(
+            f"na_values= names {listing(absent)} for column '{column.name}', which holds no such "
+            "value. Check the code."
+        )
+    declared = {label_of(code).casefold() for code in codes}
+    words = [word for word in column.missing_words if word.casefold() not in declared]
+    hit = np.any(hits, axis=0)
+    if not hit.any():
+        return replace(column, missing_words=words)
+    values = np.where(hit, np.nan if column.labels is None else -1, column.values)
+    return replace(column, values=values, missing_words=words, blank=column.blanks())
+
+
+def is_held(column: Column, code: object) -> bool:
+    return bool(_rows_holding(column, code).any())
+
+
+def _is_long(integers: Array) -> bool:
+    return max(int(integers.max(initial=0)), -int(integers.min(initial=0))) >= EXACT
+
+
+def _rows_holding(column: Column, code: object) -> Array:
+    labels = column.labels_matching(code)
+    if column.labels is not None:
+        return column.holding(labels)
+    if labels:
+        return np.isin(column.values, [column.code_of(label) for label in labels])
+    values, number = column.values.astype(float, copy=False), number_of(code)
+    if math.isnan(number):
+        number = number_of(label_of(code).replace(",", "."))
+    with np.errstate(over="ignore"):
+        # A column of single precision holds 999.9 as 999.90002, whatever its type is now.
+        single = float(np.float32(number))
+        if single != number and math.isfinite(single) and (values == single).any():
+            rounded = values.astype(np.float32)
+            if np.array_equal(rounded, values, equal_nan=True):
+                return values == single
+    return values == number
+
+
+def check_error_cells(column: Column, notes: list[str]) -> None:
+    """A spreadsheet's failed formula is neither a value nor known to be missing."""
+    if any(word.upper() == "#N/A" for word in column.missing_words):
+        notes.append(
+            f"Column '{column.name}' holds the spreadsheet error '#N/A', which is taken as "
+            "missing. Check that no lookup has failed, and declare it in na_values=."
+        )
+    marked = [label for label in column.labels or () if label.startswith(("#", "Err:"))]
+    errors = [label for label in marked if _ERROR_CELL.fullmatch(label)]
+    if errors and (rows := column.holding(errors)).any():
+        raise ClncError(
+            f"Column '{column.name}' holds the spreadsheet error {listing(errors)}. Mend those "
+            f"cells, or declare it in na_values=.{column.first_row(rows)}"
+        )
+
+
+def lost_levels(column: Column) -> list[str]:
+    """A note on text such as "NA" among a factor's levels, where it may be North America."""
+    words = [word for word in column.missing_words if word.casefold() in ("na", "n/a", "null")]
+    if not words or not (column.codes or any(map(is_word, column.used_labels()))):
+        return []
+    return [
+        f"Column '{column.name}' holds {listing(words)}, which is taken as missing. If it is a "
+        "level, rename it; if not, declare it in na_values=."
+    ]

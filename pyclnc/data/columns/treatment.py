@@ -1,0 +1,130 @@
+"""Codes the arm and the treatment, which may be two of several arms, and a dose."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import ClncError, listing, suggestion
+from ...estimators.engine.arrays import Array
+from ...estimators.model.families import MISSING
+from ..options import Options
+from . import coding, indicators
+from .column import Column, is_word, label_of
+from .indicators import Indicator
+from .remedies import for_arm, for_treatment
+
+
+class Arms(NamedTuple):
+    assigned: Indicator
+    control: str | None  # its label, if that is known
+    others: dict[str, Array]  # the rows of each arm that is set aside
+
+
+def arms(data: Mapping[str, Column], options: Options, notes: list[str]) -> Arms:
+    column = data[options.assigned]
+    if options.arms is None:
+        notes += indicators.absent_zeros([column], options)
+        level = (options.levels or {}).get(column.name)
+        assigned = indicators.indicator(column, level, for_arm, options, notes)
+        if doubt := indicators.one_value_and_blanks(column, assigned):
+            raise ClncError(f"Only one arm is present. {doubt[0]}")
+        return Arms(assigned, column.label_at(int(np.argmax(assigned.values == 0))), {})
+    column = column.as_labelled()
+    control, treatment = (_labels_of(column, arm) for arm in options.arms)
+    if set(control) & set(treatment):
+        raise ClncError(f"arms= names '{control[0]}' twice.")
+    notes += coding.look_alikes(column)
+    meanings = dict.fromkeys(control, 0) | dict.fromkeys(treatment, 1)
+    labels = column.labels or ()
+    values = column.lookup((meanings.get(label, MISSING) for label in labels), MISSING)
+    others = {label: column.holding([label]) for label in labels if label not in meanings}
+    return Arms(Indicator(values.astype(np.int8), treatment[0]), control[0], others)
+
+
+def _labels_of(column: Column, arm: object) -> list[str]:
+    labels = column.labels or ()
+    if not (found := [label for label in column.labels_matching(arm) if label in labels]):
+        raise ClncError(
+            f"arms= names '{label_of(arm)}', but '{column.name}' holds {listing(labels)}. "
+            f"{suggestion(arm, labels)}"
+        )
+    return found
+
+
+def treatment(
+    data: Mapping[str, Column], arm: Arms, options: Options, notes: list[str]
+) -> tuple[Indicator, Array | None]:
+    """Who was treated and, with a threshold, each one's dose: 0 where that is unknown."""
+    column, assigned, dose = data[options.received], arm.assigned.values, None
+    notes += indicators.absent_zeros([column], options)
+    if arm.others:  # they took something else, which need not make sense here
+        aside = np.logical_or.reduce(list(arm.others.values()))
+        values = np.where(aside, np.nan if column.labels is None else MISSING, column.values)
+        column = replace(column, values=values, blank=column.blanks() & ~aside)
+    if options.threshold is None:
+        level = (options.levels or {}).get(column.name)
+        if level is None and options.arms:
+            level = _named_as_the_arm(column, arm, options)
+        received = indicators.indicator(column, level, for_treatment, options, notes)
+    else:
+        doses = _doses(column, options)
+        reached = np.where(np.isnan(doses), MISSING, doses >= options.threshold).astype(np.int8)
+        received, dose = Indicator(reached, f"{options.threshold:g} or more"), np.nan_to_num(doses)
+    if (unknown := (received.values < 0) & (assigned >= 0)).any():
+        doubt = [] if options.threshold else indicators.one_value_and_blanks(column, received)
+        notes += doubt or _blank_for_refusers(column, assigned, received, dose)
+        if (control := assigned == 0).any() and unknown[control].all():
+            notes.append(
+                f"'{column.name}' is blank for the whole control arm, and is taken to be 0 there."
+            )
+            received = received._replace(values=np.where(control, np.int8(0), received.values))
+    return received, dose
+
+
+def _named_as_the_arm(column: Column, arm: Arms, options: Options) -> str | None:
+    """The treatment taken may be named as the arms are. Numbers must be those of both arms."""
+    active, zeros = arm.assigned.one, indicators.zero_values([column], options)
+    if not is_word(active):
+        held = set(indicators.less_zeros(column, zeros)[0].used_labels())
+        return active if held == {arm.control, active} != {"0", "1"} else None
+    level = next(iter(column.labels_matching(active)), None)
+    if any(level in column.labels_matching(value) for value in zeros):
+        raise ClncError(
+            f"'{level}' is the treatment of the arm '{active}', so zero_values= cannot name it. "
+            "If subjects crossed between active arms, fit each of those arms apart."
+        )
+    return level
+
+
+def _doses(column: Column, options: Options) -> Array:
+    blank = column.blanks() if column.name in indicators.blank_is_no(options) else False
+    column, zeros = indicators.less_zeros(column, indicators.zero_values([column], options))
+    is_text = column.labels is not None and not column.codes
+    if is_text and (words := list(filter(is_word, column.used_labels()))):
+        raise ClncError(
+            f"With threshold=, '{column.name}' must be a dose, but it holds {listing(words)}. "
+            f"Name any that means none in zero_values=.{column.first_row(column.holding(words))}"
+        )
+    doses = np.where(blank if zeros is None else blank | zeros, 0.0, coding.numeric(column))
+    rule = "a dose must be finite and not negative. Declare codes for unknown in na_values=."
+    coding.require(column, doses, (doses >= 0) & (doses < np.inf), rule)
+    return doses
+
+
+def _blank_for_refusers(
+    column: Column, assigned: Array, received: Indicator, dose: Array | None
+) -> list[str]:
+    """ADaM leaves the actual treatment blank for those who never started one."""
+    offered = assigned == 1
+    nothing = received.values == 0 if dose is None else (received.values >= 0) & (dose == 0)
+    if nothing[offered].any() or not (column.blanks() & offered & (received.values < 0)).any():
+        return []
+    given = f"'{received.one}'" if dose is None else "above 0"
+    return [
+        f"In the treatment arm, '{column.name}' is either {given} or missing. If a blank means "
+        "not treated, name the column in blank_is_no=: leaving them out is per protocol."
+    ]

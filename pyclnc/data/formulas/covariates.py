@@ -1,0 +1,168 @@
+"""Decides whether a covariate is a number or a factor, for Python, R and files alike."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import ClncError, listing, suggestion
+from ...estimators.engine.arrays import Array
+from ..columns import value_labels
+from ..columns.coding import look_alikes, numeric
+from ..columns.column import Column, is_word, label_of
+from ..columns.missing import lost_levels
+from .expressions import Use
+
+_MANY_NUMBERS = 10
+_DRESSED_NUMBER = re.compile(r"[^\w\s]?\s?-?\d[\d.,:/\s'-]*(%|[^\W\d]{1,6}|[^\w\s])?")
+
+
+def covariate(
+    column: Column,
+    notes: list[str],
+    *,
+    as_factor: bool = False,
+    as_number: bool = False,
+    wrapper: str = "C",
+) -> Column:
+    """Numbers stay numbers, also as text or labels; other text is a factor.
+
+    `wrapper` is the function that makes a factor in the user's formulas.
+    """
+    if column.temporal and not as_factor:
+        raise ClncError(
+            f"Covariate '{column.name}' holds dates or times. Turn it into a number, such as "
+            "days since the trial began."
+        )
+    if column.labels is None and not column.codes:
+        return column
+    notes += lost_levels(column)
+    if as_number:
+        notes += value_labels.stray_codes(column)
+        return Column(column.name, _as_numbers(column), row_numbers=column.row_numbers)
+    remedy = f"{wrapper}({column.name})"
+    if column.codes and column.labels is None and not value_labels.is_wholly_labelled(column):
+        if not as_factor:
+            notes += _unlabelled_levels(column, remedy) or value_labels.stray_codes(column)
+        return Column(column.name, numeric(column), row_numbers=column.row_numbers)
+    if as_factor or (column.categorical and not column.codes):
+        notes += look_alikes(column)
+        return column if column.labels is not None else column.as_labelled()
+    column = column.as_labelled()
+    labels = column.labels or ()
+    if words := [label for label in labels if is_word(label)]:
+        notes += look_alikes(column) + _doubts(column, words, remedy)
+        return column
+    if any(label[:1] == "0" and label[1:2].isdigit() for label in labels):
+        return column
+    if len(labels) > 2 and (column.codes or column.blank is None or column.missing_words):
+        notes.append(
+            f"Covariate '{column.name}' is text that spells numbers, and is used as a number. "
+            f"Write {remedy} to make it a factor."
+        )
+    return Column(column.name, numeric(column), row_numbers=column.row_numbers)
+
+
+def in_formulas(
+    column: Column, uses: Sequence[Use], notes: list[str], *, as_factor: bool
+) -> Column:
+    """In `sex == 1` a labelled column means its codes, and in `sex == 'Male'` its labels."""
+    own = [use for use in uses if use.column == column.name]
+    coded = covariate(column, found := list[str](), as_factor=as_factor)
+    numerical = [use for use in own if _reads_numbers(use, column, coded.labels or ())]
+    if numerical and coded.labels is not None:
+        if len(numerical) < len(own):
+            raise ClncError(
+                f"A formula uses '{column.name}' both as a factor and as a number. Compare it by "
+                f"its labels, as in {column.name} == '{coded.labels[-1]}', or add a numeric column."
+            )
+        return covariate(column, notes, as_number=True)
+    notes += found
+    compared = [label for use in own if use.reads == "labels" for label in use.labels]
+    if absent := [label for label in compared if label not in (coded.labels or ())]:
+        held = "numbers" if coded.labels is None else listing(coded.labels)
+        notes.append(f"A formula compares '{column.name}' with {listing(absent)}. It holds {held}.")
+    return coded
+
+
+def _reads_numbers(use: Use, column: Column, labels: Sequence[str]) -> bool:
+    """An open use gets numbers if the column has any to give and the term spells no label."""
+    if use.reads != "open":
+        return use.reads == "numbers"
+    has_numbers = bool(column.codes) or _is_logical(labels) or not any(map(is_word, labels))
+    return has_numbers and set(labels).isdisjoint(use.labels)
+
+
+def _is_logical(labels: Sequence[str]) -> bool:
+    return {label.casefold() for label in labels} <= {"true", "false"}
+
+
+def _as_numbers(column: Column) -> Array:
+    """True and False, as text, are numbers too."""
+    labels = [label.casefold() for label in column.labels or ()]
+    if labels and not column.codes and _is_logical(labels):
+        return column.lookup((label == "true" for label in labels), np.nan)
+    return numeric(column)
+
+
+def _unlabelled_levels(column: Column, remedy: str) -> list[str]:
+    """A note on what would be a factor, but for a value or two without a label."""
+    labels = column.used_labels()
+    bare = [label for label in labels if label not in (column.codes or {})]
+    if len(bare) > 2 or len(bare) >= sum(map(is_word, labels)):
+        return []
+    return [
+        f"Covariate '{column.name}' has value labels but none for {listing(bare)}, so it is used "
+        f"as a number. Declare codes for missing in na_values=, or write {remedy} for a factor."
+    ]
+
+
+def _doubts(column: Column, words: list[str], remedy: str) -> list[str]:
+    """A factor that was probably meant to be numbers is refused, or at least named."""
+    levels = len(column.labels or ())
+    numbers = levels - len(words)
+    advice = f"Declare codes for missing in na_values=, or write {remedy} to make it a factor."
+    if numbers > max(_MANY_NUMBERS, len(words)) and not column.codes:
+        raise ClncError(
+            f"Covariate '{column.name}' holds numbers and also {listing(words)}. {advice}"
+            + column.first_row(column.holding(words))
+        )
+    if numbers and len(words) <= max(2, numbers):
+        return [
+            f"Covariate '{column.name}' holds numbers and also {listing(words)}, so it is used as "
+            f"a factor. {advice}"
+        ]
+    if levels > _MANY_NUMBERS and not column.codes and all(map(_DRESSED_NUMBER.fullmatch, words)):
+        return [
+            f"Covariate '{column.name}' is text such as '{words[0]}', and is used as a factor with "
+            f"{levels:,} levels. Turn it into plain numbers, or write {remedy} if that is meant."
+        ]
+    return []
+
+
+def like(training: Column, new: Column) -> Column:
+    """A covariate of new rows, coded as a fit's own was."""
+    if (gaps := new.missing()).any():
+        raise ClncError(
+            f"Column '{new.name}' is missing in some of the new rows. Leave those out."
+            + new.first_row(gaps)
+        )
+    if training.labels is None:
+        return Column(new.name, _as_numbers(new))
+    new = new.as_labelled()
+    position = {label: i for i, label in enumerate(training.labels)}
+    by_code = {label_of(code): label for label, code in (training.codes or {}).items()}
+    index = []
+    for label in new.labels or ():
+        level = label if label in position else by_code.get(label)
+        if level not in position:
+            raise ClncError(
+                f"Column '{new.name}' holds '{label}', a level that the fit never saw. "
+                + suggestion(label, training.labels)
+                + new.first_row(new.holding([label]))
+            )
+        index.append(position[level])
+    return replace(new, values=new.lookup(index, -1), labels=training.labels)

@@ -1,0 +1,316 @@
+"""The options of a fit, each declared once, and checked before any data are read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import MISSING, Field, dataclass, field, fields
+from typing import Any
+
+from ..errors import ClncError, as_list, listing, number, one_of, whole_number
+from ..estimators.catalogue import COMPARED, DEFAULT, METHODS
+from ..estimators.definition import MODIFIER_OPTIONS, Method
+from ..estimators.model.assumptions import ASSUMPTIONS, BY_TYPE, Dropout
+from ..estimators.model.families import BINARY, FAMILIES, Family
+
+DESIGNS = ("compliance", "effect", "differential", "assignment", "adjust")
+ROLES = ("before", "after", "assigned", "received")
+PSEUDO_WEIGHT = 0.5
+_LISTS = (*DESIGNS, "times", "size", "strata", "blank_is_no", "earlier", "order", "arms")
+
+
+def _option(kind: str, meaning: str, default: Any = None) -> Any:
+    """`kind` says how the command line reads it."""
+    return field(default=default, metadata={"kind": kind, "meaning": meaning})
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `pyclnc.fit`."""
+
+    before: str | None = _option(
+        "column", "the outcome before treatment, if it was measured", MISSING
+    )
+    after: str = _option("column", "the outcome after treatment", MISSING)
+    assigned: str = _option("column", "1 in the treatment arm", MISSING)
+    received: str = _option("column", "1 if the treatment was taken", MISSING)
+    compliance: Any = _option("formula", "covariates that predict compliance")
+    effect: Any = _option("formula", "covariates that modify the change, and so the effect")
+    differential: Any = _option("formula", "covariates that modify beta and gamma")
+    assignment: Any = _option("formula", "covariates on which the chance of each arm depends")
+    p_assigned: float | str | None = _option("value", "the known chance of the treatment arm")
+    method: str = _option("name", f"one of {', '.join(METHODS)}", DEFAULT.name)
+    family: str = _option("name", f"one of {', '.join(FAMILIES)}", BINARY.name)
+    times: Sequence[float | str] | None = _option("pair", "the time observed before and after")
+    freq: str | None = _option("column", "how many subjects each row stands for")
+    weights: str | None = _option("column", "sampling weights")
+    cluster: str | None = _option("column", "clusters of dependent subjects")
+    levels: Mapping[str, object] | None = _option("levels", "the value that means 1")
+    na_values: Any = _option("codes", "codes that mean missing")
+    pseudo_weight: float = _option("number", "the weight of a pseudo-observation", PSEUDO_WEIGHT)
+    blank_is_no: Sequence[str] | None = _option("columns", "0/1 columns in which a blank means 0")
+    adjust: Any = _option("formula", "baseline covariates to balance between the arms")
+    strata: Sequence[str] | None = _option("columns", "randomisation strata or blocks")
+    size: Any = _option("values", "what a proportion is out of: always, or before and after")
+    randomised: str | None = _option("name", "what was randomised: subjects or clusters")
+    dropout: str = _option(
+        "name", f"what leaving may depend on: {' or '.join(ASSUMPTIONS)}", BY_TYPE.name
+    )
+    earlier: Sequence[str] | None = _option("columns", "earlier follow-ups, in order of time")
+    order: Sequence[object] | None = _option("words", "the outcome's categories, lowest first")
+    zero_values: Mapping[str, object] | None = _option("lists", "further values that mean 0")
+    arms: Sequence[object] | None = _option("words", "the arms to compare, the control first")
+    threshold: float | None = _option("number", "the least dose that counts as treated")
+    labels: Mapping[str, str] | None = _option("labels", "what to call a column")
+    # These are not a user's options. A comparison has several methods, each of which takes what
+    # applies to it, and several fits that share a table read each other's columns with their own.
+    compared: tuple[str, ...] = ()
+    other_outcomes: tuple[str, ...] = ()
+    other_columns: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in _LISTS:
+            if (value := getattr(self, name)) is None:
+                continue
+            if name in ("earlier", "order", "arms"):
+                refuse_unordered(name, value)
+            if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)):
+                object.__setattr__(self, name, list(value))
+            elif isinstance(value, str) and name in ("strata", "blank_is_no", "earlier"):
+                object.__setattr__(self, name, [value])
+        for method in (self.method, *self.compared):
+            one_of("method", method, METHODS)
+        one_of("family", self.family, FAMILIES)
+        number("pseudo_weight", self.pseudo_weight, 0, ends="[)")
+        self._check_columns()
+        if self.randomised is not None:
+            one_of("randomised=", self.randomised, ("subjects", "clusters"))
+        if self.randomised == "clusters" and self.cluster is None:
+            raise ClncError("randomised='clusters' needs cluster=, the column that names them.")
+        if self.p_assigned is not None and not isinstance(self.p_assigned, str):
+            number("p_assigned", self.p_assigned, 0, 1)
+        if self.levels is not None and not isinstance(self.levels, Mapping):
+            raise ClncError("levels= must map a column's name to the value that means 1.")
+        if self.zero_values is not None and not isinstance(self.zero_values, Mapping):
+            raise ClncError("zero_values= must map a column's name to the values that mean 0.")
+        texts = self.labels.values() if isinstance(self.labels, Mapping) else [None]
+        if self.labels is not None and not all(isinstance(text, str) for text in texts):
+            raise ClncError("labels= must map a column's name to the text that stands for it.")
+        if self.order is not None and self.outcome.reads != "category":
+            raise ClncError("order= would be ignored: it needs family='ordinal'.")
+        self._check_family_options()
+        self._check_dropout()
+        self._check_arms_and_dose()
+
+    @property
+    def estimator(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def outcome(self) -> Family:
+        return FAMILIES[self.family]
+
+    @property
+    def assumption(self) -> Dropout:
+        return ASSUMPTIONS[self.dropout]
+
+    @property
+    def baseline(self) -> str:
+        """The name of `before`, where there must be one."""
+        assert self.before is not None
+        return self.before
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The outcome's columns at every occasion, those of the other fits included."""
+        named = [self.before, self.after, *(self.earlier or ()), *self.other_outcomes]
+        return [name for name in named if name is not None]
+
+    @property
+    def sizes(self) -> list[float | str]:
+        """A proportion's size before and after; nothing for another family."""
+        sizes = self.size if isinstance(self.size, list) else [self.size]
+        return [] if self.size is None else sizes * (2 if len(sizes) == 1 else 1)
+
+    def _check_columns(self) -> None:
+        for role in (*ROLES, "freq", "weights", "cluster"):
+            name = getattr(self, role)
+            if not isinstance(name, str) and (role in ROLES[1:] or name is not None):
+                raise ClncError(f"{role}= must be a column's name, not {type(name).__name__}.")
+        if len({self.before, self.after} - {self.assigned, self.received}) < 2:
+            if self.before is None:
+                raise ClncError("after= must be a column other than the arm and the treatment.")
+            raise ClncError(
+                "before= and after= must be two columns other than the arm and the treatment, "
+                f"not {listing([self.before, self.after])}."
+            )
+        strata = [] if self.strata is None else self.strata
+        if not isinstance(strata, list) or not all(isinstance(name, str) for name in strata):
+            raise ClncError("strata= must be a column's name, or a list of them.")
+        for role in ("after", "assigned", "received"):
+            if getattr(self, role) in strata:
+                raise ClncError(
+                    f"'{getattr(self, role)}' is the {role}= column and cannot be in strata=. "
+                    "Strata are fixed before randomisation."
+                )
+
+    def _check_family_options(self) -> None:
+        for family in FAMILIES.values():
+            for option in family.takes:
+                if option not in self.outcome.takes and getattr(self, option):
+                    raise ClncError(f"{option}= would be ignored: it needs family='{family.name}'.")
+        if self.before is None and self.times is not None:  # only the time after is needed
+            times = self.times if isinstance(self.times, list) else [self.times]
+            if len(times) not in (1, 2) or times[0] != times[-1]:
+                raise ClncError("Without a baseline, times= is one column or number.")
+            object.__setattr__(self, "times", [times[-1], times[-1]])
+        if self.times is not None:
+            if not isinstance(self.times, list) or len(self.times) != 2:
+                raise ClncError(
+                    "times= must be two columns or numbers: the time before, then after."
+                )
+            for time in self.times:
+                if not isinstance(time, str):
+                    number("times", time, 0)
+        if (self.size is not None or "size" in self.outcome.takes) and len(self.sizes) != 2:
+            raise ClncError(
+                "A proportion needs size=, the number that the outcome counts out of: a number or "
+                "a column, or a pair of them for before and after."
+            )
+        for size in self.sizes:
+            if not isinstance(size, str):
+                whole_number("size", size, 1)
+        if not self.outcome.is_ratio and self.pseudo_weight not in (0, PSEUDO_WEIGHT):
+            raise ClncError(
+                f"pseudo_weight= would be ignored: family='{self.family}' has no "
+                "pseudo-observations."
+            )
+
+    def _check_arms_and_dose(self) -> None:
+        coded = {*(self.levels or ()), *(self.zero_values or ())}
+        if self.arms is not None and (not isinstance(self.arms, list) or len(self.arms) != 2):
+            raise ClncError(
+                "arms= must be two arms, the control first. To compare several with the control, "
+                "use fit_many()."
+            )
+        if self.arms and self.assigned in coded:
+            raise ClncError(f"arms= codes '{self.assigned}', so levels= and zero_values= cannot.")
+        if isinstance(self.threshold, (list, tuple)):
+            raise ClncError("threshold= must be one number. For several, use fit_many().")
+        if self.threshold is not None:
+            number("threshold", self.threshold, 0)
+            if self.received in (self.levels or ()):
+                raise ClncError(f"threshold= codes '{self.received}', so levels= cannot.")
+
+    def _check_dropout(self) -> None:
+        one_of("dropout=", self.dropout, ASSUMPTIONS)
+        if self.assumption.fills and self.outcome.expected_changes is None:
+            raise ClncError(f"The family '{self.family}' lacks a way to fill in dropouts.")
+        earlier = [] if self.earlier is None else self.earlier
+        if not isinstance(earlier, list) or not all(isinstance(name, str) for name in earlier):
+            raise ClncError("earlier= must be a column's name, or a list of them.")
+        if earlier and not self.assumption.from_earlier:
+            taker = next(each.name for each in ASSUMPTIONS.values() if each.from_earlier)
+            raise ClncError(f"earlier= would be ignored: it needs dropout='{taker}'.")
+        taken = [getattr(self, role) for role in ROLES]
+        if twice := [name for i, name in enumerate(earlier) if name in (*taken, *earlier[:i])]:
+            raise ClncError(
+                f"earlier= names {listing(twice)}, which is already in use. Give each follow-up "
+                "between before= and after= once."
+            )
+
+    def refuse_ignored(self, given: Iterable[str]) -> None:
+        """Refuse what would have no effect. `given` names the designs that are not constants."""
+        present = [*given, *self._known_assignment()]
+        if self.assumption.fills:
+            if modifiers := [f"{name}=" for name in MODIFIER_OPTIONS if name in present]:
+                raise ClncError(
+                    f"dropout='{self.dropout}' needs a fit without modifiers. Leave out "
+                    f"{' and '.join(modifiers)}, or fit subgroups with by=."
+                )
+        methods = self.compared or (self.method,)
+        if self.before is None:
+            self._refuse_what_needs_a_baseline(present)
+        taken = {option for method in methods for option in METHODS[method].options}
+        ignored = [option for option in present if option not in taken]
+        if not any(METHODS[method].takes(self.assumption) for method in methods):
+            ignored.append("dropout")
+        if ignored:
+            names = " and ".join(f"{option}=" for option in ignored)
+            takers = [
+                m.name
+                for m in METHODS.values()
+                if set(ignored) <= {*m.options, "dropout"} and m.takes(self.assumption)
+            ]
+            remedy = f", or use method='{takers[0]}'" if takers else ""
+            who = "The methods compared" if self.compared else f"method='{self.method}'"
+            raise ClncError(f"{who} would ignore {names}. Leave it out{remedy}.")
+        sources = self._known_assignment() + ([] if self.assignment is None else ["assignment"])
+        if len(sources) > 1:
+            raise ClncError(
+                f"Give {sources[0]}= or {sources[1]}=, not both: each sets the chance of the "
+                "treatment arm."
+            )
+
+    def _refuse_what_needs_a_baseline(self, present: list[str]) -> None:
+        needing = [f"{name}=" for name in ("compliance", *MODIFIER_OPTIONS) if name in present]
+        if not (self.estimator.for_compliers or self.estimator.as_randomised):
+            needing.append(f"method='{self.method}'")
+        if len(set(self.sizes)) > 1:
+            needing.append("a pair in size=")
+        if needing:
+            raise ClncError(
+                f"Without a baseline there is no change to model, so {needing[0]} would be "
+                "ignored. Leave it out; marginal() gives the effects."
+            )
+
+    def _known_assignment(self) -> list[str]:
+        return [name for name in ("p_assigned", "strata") if getattr(self, name) not in (None, [])]
+
+    def indicator_columns(self) -> list[str]:
+        if self.outcome.reads != "indicator":
+            return [self.assigned, self.received]
+        return [*self.outcomes, self.assigned, self.received]
+
+    def identifier_columns(self) -> list[str]:
+        return [name for name in (self.cluster, *(self.strata or ())) if name is not None]
+
+    def columns(self) -> list[str]:
+        """Every column named, covariates apart."""
+        named = [self.before, self.after, self.assigned, self.received, self.freq, self.weights]
+        named += [*self.identifier_columns(), *(self.earlier or ()), *self.other_columns]
+        values = (self.p_assigned, *(self.times or ()), *self.sizes)
+        return [name for name in (*named, *values) if isinstance(name, str)]
+
+    def missing_codes(self, column: str) -> list[object]:
+        if column == self.freq and not isinstance(self.na_values, Mapping):
+            return []  # nine subjects are not a missing value
+        return codes_for(self.na_values, column)
+
+
+def refuse_unordered(name: str, value: object) -> None:
+    if isinstance(value, (set, frozenset)):
+        raise ClncError(f"The order of {name}= matters, and a set has none. Give a list.")
+
+
+def codes_for(na_values: Any, column: str) -> list[object]:
+    if na_values is None:  # as in most fits, and quicker
+        return []
+    codes = na_values.get(column) if isinstance(na_values, Mapping) else na_values
+    return [] if codes is None else as_list(codes)
+
+
+def declared() -> list[Field[Any]]:
+    """The options that a user can give to a fit."""
+    return [each for each in fields(Options) if each.metadata]
+
+
+def methods_to_compare(methods: object, *, adjusted: bool) -> tuple[str, ...]:
+    """The names that `compare`'s methods= stands for."""
+    if methods is None:
+        return tuple(m.name for m in METHODS.values() if m in COMPARED or (adjusted and m.balances))
+    names = as_list(methods)
+    if names == ["all"]:
+        return tuple(METHODS)
+    if not names:
+        raise ClncError("methods= names no method. Give a list of them, or 'all'.")
+    return tuple(dict.fromkeys(one_of("method", name, METHODS) for name in names))

@@ -1,0 +1,276 @@
+"""The one path from a table to the subjects that are analysed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import ClncError, TooLittle, plural
+from ...estimators.engine.arrays import Array
+from ...estimators.model.families import seen
+from ...estimators.model.trial import Tally, Trial
+from ...notes import as_note
+from ..columns.column import Column
+from ..columns.outcomes import categories_in_use
+from ..columns.roles import ONLY_DROPOUTS
+from ..formulas import adjustment
+from ..formulas.designs import INTERCEPT_ALONE, Design, make_design
+from ..options import DESIGNS, Options
+from .accounting import Dropped
+from .allocation import (
+    CLUSTERS,
+    SUBJECTS,
+    Allocation,
+    check_clusters,
+    stratum_shares,
+    variance_strata,
+)
+from .kept_rows import KeptRows
+from .loading import UsedColumns, load
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysisSet:
+    """A trial with all that is needed to speak of it in the user's terms."""
+
+    trial: Trial
+    options: Options
+    designs: Mapping[str, Design]
+    dropped: Dropped
+    notes: tuple[str, ...]
+    nobs: int
+    ones: Mapping[str, str]  # by 0/1 column, the label that was taken as 1
+    categories: Mapping[str, float]  # of an ordinal outcome, in order, with their scores
+    labels: Mapping[str, str]  # what to call a column, where that is not its name
+    control: str | None  # the label of that arm
+    set_aside: Mapping[str, int]  # the subjects of each other arm
+    strata: int
+    counted_in_strata: str | None  # what a stratum's share in the treatment arm is of
+    unstratified: str | None  # why the variance cannot be within the strata
+    clusters: Array | None  # the table's own code for each
+    grouped: Array | bool  # the rows whose cluster is not just themselves
+    clusters_by_arm: tuple[int, int, int]  # as randomised: in each arm, and in both together
+    stratum: Array | None  # of each row
+    lone_dropouts: int  # those that are only a dropout whose cluster is not known
+    rows: Array | None  # the place in the table of each row; None if all are used, once
+    origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
+    baseline: Mapping[str, Column]  # the covariates and the strata, as the user has them
+    subset: str | None = None  # in words, if these are only some of the trial's subjects
+    subgroup: tuple[str, Any] | None = None  # the column and its level, if they are a subgroup
+
+    @cached_property
+    def subjects(self) -> Trial:
+        return self.trial.single()
+
+    @property
+    def followed(self) -> int:
+        """The subjects who were seen at follow-up."""
+        return int(self.subjects.freq.sum(where=self.subjects.followed()))
+
+    @property
+    def has_arm_covariates(self) -> bool:
+        """Whether W has any beside the baseline outcome."""
+        return bool(self.designs["adjust"].terms or self.designs["assignment"].terms)
+
+    @cached_property
+    def tally(self) -> Tally:
+        return self.trial.tally.single()
+
+    @cached_property
+    def only_changers(self) -> bool:
+        return bool(self.trial.only_changers().item())
+
+
+def prepare(data: Any, options: Options) -> AnalysisSet:
+    return analysis_set(load(data, options), options)
+
+
+def analysis_set(
+    loaded: UsedColumns, options: Options, members: Array | None = None
+) -> AnalysisSet:
+    kept = KeptRows(loaded, options, members)
+    arrays = {name: kept.of(values) for name, values in kept.roles.arrays.items()}
+    strata_columns = {n: replace(loaded.columns[n], categorical=True) for n in options.strata or ()}
+    baseline = {name: kept.own(c) for name, c in (strata_columns | loaded.covariates).items()}
+    designs = {name: _design(name, kept, baseline, kept.freq) for name in DESIGNS}
+    if options.differential is None:
+        designs["differential"] = designs["effect"]
+    categories = categories_in_use(arrays, kept.roles.categories)
+    strata = np.count_nonzero(np.bincount(arrays["stratum"])) if "stratum" in arrays else 0
+    stratum = arrays.get("stratum")
+    counted = _allocate(arrays, kept, options)
+    clusters = None
+    if kept.cluster is not None:
+        arrays["cluster"], clusters = pd.factorize(kept.cluster, sort=True)
+        if len(clusters) < 2:
+            raise TooLittle(
+                f"Column '{options.cluster}' has a single cluster, which gives no variance."
+            )
+    fields: dict[str, Any] = {n: each[None] for n, each in _per_row(arrays, kept, options).items()}
+    fields |= {name: design.values for name, design in designs.items()}
+    if not options.outcome.is_ratio:
+        fields["origin"] = _typical(arrays["after"])
+        fields["usual_change"] = _typical(arrays["after"] - arrays["before"])
+    if kept.roles.earlier:
+        fields["earlier"] = _standardised(np.array([kept.of(each) for each in kept.roles.earlier]))
+    trial = Trial(
+        family=options.outcome,
+        category_values=tuple(categories.values()),
+        dropout=options.assumption,
+        has_baseline=options.before is not None,
+        **fields,
+    )
+    unstratified = None
+    if stratum is not None:
+        found = variance_strata(
+            stratum, trial.single(), counted == CLUSTERS and kept.roles.ungrouped is None, options
+        )
+        trial, unstratified = (
+            (trial, found) if isinstance(found, str) else (replace(trial, strata=found), None)
+        )
+    if options.assumption.fills and trial.only_changers().any() and trial.has_dropouts:
+        raise TooLittle(
+            f"Nobody stayed the same from '{options.before}' to '{options.after}', so the table "
+            "seems to hold outcomes only for those who changed. dropout='at_random' needs "
+            "everybody's."
+        )
+    return AnalysisSet(
+        trial,
+        options,
+        designs,
+        kept.dropped,
+        notes=tuple(map(as_note, (*kept.notes, *kept.dropped.notes()))),
+        nobs=int(trial.subjects.item()),
+        ones=kept.roles.ones,
+        categories=categories,
+        labels=loaded.labels,
+        control=kept.roles.arms.control,
+        set_aside=kept.set_aside,
+        strata=int(strata),
+        counted_in_strata=counted,
+        unstratified=unstratified,
+        clusters=clusters,
+        grouped=kept.roles.ungrouped is None or kept.of(kept.roles.arrays["cluster"]) >= 0,
+        clusters_by_arm=kept.clusters_by_arm(),
+        stratum=stratum,
+        lone_dropouts=int(np.sum(kept.of(kept.roles.arrays["cluster"]) < 0))
+        if kept.roles.ungrouped == ONLY_DROPOUTS
+        else 0,
+        rows=kept.in_table(),
+        origin=loaded.origin,
+        baseline=baseline,
+    )
+
+
+def _typical(values: Array) -> float:
+    """Any value in the bulk will do, so a large trial gives only a sample."""
+    known = values[seen(values)]
+    return float(np.median(known[:: 1 + len(known) // 1000])) if len(known) else 0.0
+
+
+def _standardised(earlier: Array) -> Array:
+    """As a design. All visits get the same shift and scale, which moves no fitted value."""
+    centred = earlier - _typical(earlier[0])
+    spread = max(np.nanmax(centred, initial=0.0), -np.nanmin(centred, initial=0.0))
+    return np.divide(centred, spread or 1.0, out=centred)[:, None]
+
+
+def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str | None:
+    """Set the known chance of the treatment arm, and say what a stratum's share is of.
+
+    Where an arm lost subjects for their unknown uptake, its dropouts are thinned alike. The arm
+    is then a random sample of itself, and the chance is that among those who remain.
+    """
+    counts, counted, randomised = kept.freq, None, options.randomised
+    retention = None
+    if (kept.retention < 1).any():
+        by_arm = kept.retention[arrays.get("stratum", np.zeros(1, dtype=int))]
+        retention = np.where(arrays["assigned"], by_arm[:, 1], by_arm[:, 0])
+        thinning = np.where(kept.of(kept.roles.followed), 1.0, retention)
+        if (thinning < 1).any():
+            arrays["thinning"] = thinning
+            counts = thinning if counts is None else counts * thinning
+            kept.notes.append(
+                f"Some who were followed up lack '{options.received}'. To keep the arms alike, "
+                "their arm's dropouts are weighted down in the same proportion."
+            )
+    rows = Allocation(
+        arrays["assigned"], counts, arrays.get("weight"), arrays.get("cluster"), retention
+    )
+    if kept.roles.ungrouped is not None:
+        if randomised == CLUSTERS:
+            raise ClncError(
+                f"randomised='clusters', but '{options.cluster}' is blank for "
+                f"{kept.roles.ungrouped}. Give everybody the cluster that was randomised."
+            )
+        if kept.roles.ungrouped != ONLY_DROPOUTS:
+            randomised = SUBJECTS
+    if options.cluster is not None and (arrays["cluster"] >= 0).any():
+        column = kept.own(kept.loaded.columns[options.cluster])
+        kept.notes += check_clusters(rows, column, randomised)
+    if "stratum" in arrays:
+        stratum = arrays.pop("stratum")
+        arrays["p_assigned"], counted = stratum_shares(stratum, rows, randomised, kept.notes)
+    elif "p_assigned" in arrays:
+        arrays["p_assigned"] = arrays["p_assigned"].copy()
+    elif options.p_assigned is not None:
+        arrays["p_assigned"] = np.full(1, float(options.p_assigned))
+    if "p_assigned" in arrays and counted in (None, CLUSTERS) and retention is not None:
+        (control, treatment), p = by_arm.T, arrays["p_assigned"]
+        arrays["p_assigned"] = p * treatment / (p * treatment + (1 - p) * control)
+    return counted
+
+
+def _design(
+    option: str, kept: KeptRows, covariates: Mapping[str, Column], freq: Array | None
+) -> Design:
+    terms = kept.loaded.terms.get(option)
+    if terms is None:
+        return INTERCEPT_ALONE
+    data = {name: covariates[name] for name in terms.variables}
+    if option == "adjust":
+        data = {name: adjustment.filled(column, freq) for name, column in data.items()}
+        missing = {name: kept.of(rows) for name, rows in kept.missing(option).items()}
+        matrix = terms.build(data, kept.in_table(), freq)
+        return adjustment.adjustment_design(matrix, terms, missing, freq, kept.notes)
+    matrix = terms.build(data, kept.in_table(), freq)
+    repeats = kept.loaded.repeats
+    return make_design(option, matrix, terms, data, None if repeats is None else kept.of(repeats))
+
+
+def _per_row(coded: Mapping[str, Array], kept: KeptRows, options: Options) -> dict[str, Array]:
+    """The fields of a Trial that have one value per row, or one for all."""
+    arrays, freq = dict(coded), kept.freq
+    arrays["assigned"], received = arrays["assigned"].view(bool), arrays["received"]
+    arrays["received"] = received > 0
+    mass = freq
+    if freq is not None:
+        arrays["freq"] = freq.copy()
+    if "weight" in arrays:
+        weight = arrays["weight"] / arrays["weight"].max()
+        arrays["weight"] = weight = weight / np.average(weight, weights=freq)
+        mass = weight if freq is None else weight * freq
+    if "thinning" in arrays:
+        arrays["weight"] = arrays.get("weight", 1.0) * arrays["thinning"]
+    if received.min() < 0:
+        arm, known = coded["assigned"], received >= 0
+        counts = np.ones(len(arm)) * arrays.get("weight", 1.0) * arrays.get("freq", 1.0)
+        shares = np.bincount(arm, counts * known) / np.bincount(arm, counts).clip(1e-300)
+        arrays["uptake_weight"] = known / np.where(known, shares[arm], 1.0)
+        unknown = len(arm) - known.sum() if freq is None else freq[~known].sum()
+        kept.notes.append(
+            f"'{options.received}' is not known for {plural(unknown, 'dropout')}. They stay in the "
+            "analysis, since dropping them would unbalance the arms."
+        )
+    if "offset" in arrays:
+        # Those without one get the mean, which a pseudo-observation then has too.
+        timed = ~np.isnan(offset := arrays["offset"])
+        weights = None if mass is None else mass[timed]
+        mean = np.average(offset[timed], weights=weights) if timed.any() else 0.0
+        arrays["offset"] = np.where(timed, offset, mean)
+    return arrays

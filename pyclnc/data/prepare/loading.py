@@ -1,0 +1,155 @@
+"""Fetches the columns that a fit uses, with its missing codes applied."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import ClncError, suggestion
+from ...estimators.engine.arrays import Array, changed
+from ..columns import coding, missing
+from ..columns.column import MISSING_WORDS, Column
+from ..columns.far_codes import far_codes
+from ..columns.indicators import blank_is_no
+from ..columns.value_labels import stray_codes
+from ..formulas.covariates import in_formulas
+from ..formulas.expressions import Use
+from ..formulas.parsing import parse
+from ..formulas.terms import Prebuilt, Terms
+from ..options import DESIGNS, Options
+from ..tables.collapse import collapsed
+from ..tables.labels import overlaid
+from ..tables.screening import not_subjects
+from ..tables.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class UsedColumns:
+    """The used columns, on the rows that stand for somebody."""
+
+    columns: dict[str, Column]
+    covariates: dict[str, Column]  # each either numbers or a factor
+    terms: dict[str, Terms]  # by option; a constant has none
+    freq: Array | None
+    present: Array | None  # which of the table's rows these are; None for all
+    repeats: Array | None  # if the table was collapsed here, how many rows each one was
+    notes: list[str]
+    origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
+    labels: Mapping[str, str]  # what to call a column, where that is not its name
+
+
+def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
+    """With `collapse`, the rows of the result need not be the table's own."""
+    table = data if isinstance(data, Table) else Table(data)
+    parsed = {name: parse(name, getattr(options, name), table.names) for name in DESIGNS}
+    terms = {name: each for name, each in parsed.items() if each is not None}
+    options.refuse_ignored(terms)
+    refuse_roles_as_covariates(terms, options, table)
+    variables = [name for each in terms.values() for name in each.variables]
+    names = list(dict.fromkeys(options.columns() + variables))
+    notes = [note for each in terms.values() for note in getattr(each, "notes", ())]
+    columns, repeats = table.load(names, options.identifier_columns(), notes)
+    _refuse_unused_keys(options, names)
+    labels = overlaid(*table.labels(names, options.labels or {}))
+    length = len(columns[options.after].values)
+    notes += not_subjects(table, length, options.after, options.cluster, options.freq)
+    found = None
+    if collapse and repeats is None and all(each.is_row_wise for each in terms.values()):
+        found = collapsed(columns)
+        columns, repeats = found or (columns, None)
+    columns = {name: _with_missing(column, options, notes) for name, column in columns.items()}
+    if length == 0:
+        raise ClncError("The table has no rows.")
+
+    freq = frequencies(columns, options, repeats)
+    # A row that stands for nobody is not data, whatever it holds.
+    present = None if freq is None or freq.all() else freq > 0
+    if freq is not None and present is not None:
+        columns = {name: column.rows(present) for name, column in columns.items()}
+        freq, repeats = freq[present], None if repeats is None else repeats[present]
+    for name, column in columns.items():
+        missing.check_error_cells(column, notes)
+        if column.codes and name in _quantities(options):
+            notes += stray_codes(column)
+    factors = {name for each in terms.values() for name in getattr(each, "declared_factors", ())}
+    uses = [use for each in terms.values() for use in getattr(each, "uses", ())]
+    plain = [each for each in terms.values() if not hasattr(each, "uses")]
+    uses += [Use(name) for each in plain for name in each.variables]
+    covariates = {
+        name: in_formulas(columns[name], uses, notes, as_factor=name in factors)
+        for name in dict.fromkeys(variables)
+    }
+    if options.outcome.reads != "indicator":
+        for name in options.outcomes:
+            notes += far_codes(columns[name], freq)
+    if options.threshold is not None:
+        notes += far_codes(columns[options.received], freq)
+    for name, column in covariates.items():
+        if column.labels is None and name not in factors:
+            notes += far_codes(changed(column, codes=columns[name].codes), freq)
+    notes = list(dict.fromkeys(notes))
+    return UsedColumns(
+        columns, covariates, terms, freq, present, found and repeats, notes, table.origin, labels
+    )
+
+
+def _with_missing(column: Column, options: Options, notes: list[str]) -> Column:
+    usual = all(word.casefold() in MISSING_WORDS for word in column.missing_words)
+    if usual and column.blank is not None and not column.blank.any():
+        # With no empty cell, a word such as NA is how this table writes one.
+        column = replace(column, blank=None)
+    by_column = isinstance(options.na_values, Mapping)
+    return missing.without(column, options.missing_codes(column.name), notes if by_column else None)
+
+
+def _quantities(options: Options) -> set[str]:
+    """The columns, covariates apart, that are used as numbers."""
+    return set(options.columns()) - {*options.indicator_columns(), *options.identifier_columns()}
+
+
+def frequencies(
+    columns: Mapping[str, Column], options: Options, repeats: Array | None
+) -> Array | None:
+    if options.freq is None:
+        return repeats
+    freq = coding.whole_numbers(columns[options.freq], "For sampling weights use weights=.")
+    if (gaps := np.isnan(freq)).any():
+        raise ClncError(
+            f"Column '{options.freq}' has missing frequencies. Write 0 for nobody."
+            + columns[options.freq].first_row(gaps)
+        )
+    if not freq.any():
+        raise ClncError(f"The table has no rows with subjects: '{options.freq}' is 0 throughout.")
+    return freq if repeats is None else freq * repeats
+
+
+def refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, table: Table) -> None:
+    for option, each in terms.items():
+        for name in each.sources if isinstance(each, Prebuilt) else each.variables:
+            if any(table.same_column(name, each) for each in options.earlier or ()):
+                raise ClncError(f"'{name}' is in earlier=, and cannot be a covariate in {option}=.")
+            for role in ("before", "after", "assigned", "received"):
+                if (own := getattr(options, role)) and table.same_column(name, own):
+                    raise ClncError(
+                        f"'{name}' is the {role}= column and cannot be a covariate in {option}=: "
+                        "the method conditions on it already. Use baseline covariates only."
+                    )
+
+
+def _refuse_unused_keys(options: Options, used: list[str]) -> None:
+    by_column = options.na_values if isinstance(options.na_values, Mapping) else {}
+    indicators = options.indicator_columns()
+    for option, keys, allowed, what in (
+        ("levels", options.levels or {}, indicators, "a 0/1 column of this fit"),
+        ("zero_values", options.zero_values or {}, indicators, "a 0/1 column of this fit"),
+        ("blank_is_no", blank_is_no(options), indicators, "a 0/1 column of this fit"),
+        ("na_values", by_column, used, "a column of this fit"),
+    ):
+        for key in keys:
+            if key not in allowed:
+                raise ClncError(
+                    f"{option}= names '{key}', which is not {what}. {suggestion(key, allowed)}"
+                )

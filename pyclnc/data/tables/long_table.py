@@ -1,0 +1,213 @@
+"""A file as the shell describes it, seen as a table with a row per subject."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import ClncError, listing
+from ...estimators.engine.arrays import Array
+from ..columns.column import Column, label_of
+from ..columns.missing import is_held, without
+from ..options import codes_for
+from .labels import at_visit, of_outcome
+from .selection import selected
+from .subjects import Subjects
+from .table import Table, refuse_label
+from .visits import Visits
+
+_MISSED = "(missed visit)"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which rows of a table to use, and how. The fields are the arguments of `widen`."""
+
+    subject: str | None = None
+    visit: str | None = None
+    outcome: str | None = None
+    where: Mapping[str, Any] | None = None
+    subjects: Any = None
+    visits: Sequence[object] | None = None
+
+
+def laid_out(data: Any, layout: Layout, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of a fit: `data`, and the options with a long table's outcome as its visits.
+
+    Several outcomes can share one open `File`, for the data and for the subjects.
+    """
+    subject, visit, outcome = layout.subject, layout.visit, layout.outcome
+    if subject and visit and outcome:
+        if len({subject, visit, outcome}) < 3:
+            raise ClncError("subject=, visit= and outcome= must name different columns.")
+        shared = shared_among_visits(outcome, options)
+        table = LongTable(data, subject, visit, outcome, layout, shared.get("na_values"))
+        return {"data": table, **shared}
+    if subject or visit or outcome:
+        raise ClncError("A file with a row per visit needs subject=, visit= and outcome=.")
+    if layout.subjects is not None or layout.visits is not None:
+        raise ClncError(
+            "subjects= and visits= are for a file with a row per visit, and need subject=, "
+            "visit= and outcome=."
+        )
+    return {"data": selected(Table(data), layout.where), **options}
+
+
+def shared_among_visits(outcome: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """What is said of the outcome's column holds for each visit that is used."""
+    named = [options[role] for role in ("before", "earlier", "after") if options.get(role)]
+    visits = [visit for each in named for visit in np.ravel(each).tolist()]
+    shared = dict(options)
+    for name in ("levels", "na_values", "zero_values"):
+        if isinstance(given := options.get(name), Mapping) and outcome in given:
+            others = {column: value for column, value in given.items() if column != outcome}
+            shared[name] = dict.fromkeys(visits, given[outcome]) | others
+    if outcome in (flags := np.ravel(options.get("blank_is_no") or []).tolist()):
+        shared["blank_is_no"] = [name for name in flags if name != outcome] + visits
+    return shared
+
+
+class LongTable(Table):
+    """A table with a row per visit, seen as one with a row per subject.
+
+    Only the columns and the visits that a fit uses are looked at, and no other column may change
+    within a subject. A column's value at one visit is named as in `widen`.
+    """
+
+    def __init__(
+        self, data: Any, subject: str, visit: str, outcome: str, layout: Layout, na_values: Any
+    ) -> None:
+        super().__init__(data)
+        long, self._na_values, notes = Table(self._data).eager(), na_values, list[str]()
+        self.shows_rows = False
+        self._long, self._visit, self._outcome = long, visit, long.own_name(outcome)
+        roster = None if layout.subjects is None else Table(layout.subjects).eager()
+        self._subjects = Subjects(long, subject, roster, layout.where, notes)
+        self._visits = visits = Visits(self._subjects, visit, layout.visits, notes)
+        self._notes = notes
+        self._named = [*visits.names, *(visits.events if layout.visits is None else ())]
+        own = [name for name in long.names if name not in (long.own_name(visit), self._outcome)]
+        own += [name for name in (roster.names if roster else ()) if not long.has(name)]
+        spread = {
+            f"{name}_{v}": (name, v) for name in own if name in long.names for v in self._named
+        }
+        self._at_visit = {name: at for name, at in spread.items() if name not in own}
+        self._at_visit |= {name: (self._outcome, name) for name in self._named}
+        others = [name for name in own if name not in self._named]
+        self.names = self._keys = [*others, *self._at_visit]
+
+    @property
+    def origin(self) -> Mapping[str, str] | None:
+        own, listed = super().origin, self._subjects.roster and self._subjects.roster.origin
+        if own and listed:
+            return {**own, "subjects": listed["file"], "subjects_sha256": listed["sha256"]}
+        return own
+
+    def _key(self, name: str) -> Any:
+        visit = None if name in self.names else self._visits.find(name)
+        if visit is None:
+            return super()._key(name)
+        if not (same := [each for each in self._named if self._visits.is_same(visit, each)]):
+            raise ClncError(f"The visit '{name}' is not among {listing(self._named)} in visits=.")
+        return visit if visit in same else same[0]
+
+    def labels(
+        self, names: Sequence[str], given: Mapping[str, str]
+    ) -> tuple[dict[str, str], dict[str, str]]:
+        """The user may name a visit, or a column of the records or of the subjects."""
+        records, roster = self._subjects.records, self._subjects.roster
+        tables = [records] if roster is None else [roster, records]
+        of_visits, of_columns = {}, {}
+        for key, text in ((str(key), text) for key, text in given.items()):
+            if (found := self._visits.find(key)) is not None:
+                of_visits[self._visits.in_words(found)] = text.strip()
+            elif self.has(key) or any(table.has(key) for table in tables):
+                of_columns[key] = text
+            elif not self._has_visit(key):
+                refuse_label(key, [self._outcome, *self.names])
+
+        def stated_for(name: str) -> str | None:
+            return next((x for key, x in of_columns.items() if self.same_column(name, key)), None)
+
+        outcome = stated_for(self._outcome)
+        if outcome is None:
+            outcome = of_outcome(records, self._outcome)
+        own, stated = {}, {}
+        for name in names:
+            source, visit = self._at_visit.get(key := self._key(name), (key, None))
+            if visit is None:
+                own[name] = next(filter(None, (table.label(source) for table in tables)), "")
+            else:
+                what = outcome if source == self._outcome else stated_for(source)
+                what = records.label(source) if what is None else what.strip()
+                when = self._visits.in_words(visit)
+                own[name] = at_visit(what or source, of_visits.get(when) or when)
+            if source != self._outcome and (label := stated_for(key)) is not None:
+                stated[name] = label
+        return own, stated
+
+    def _has_visit(self, name: str) -> bool:
+        """In any row, since the outcomes of a plan share their labels but not their visits."""
+        column = self._long.load([self._visit], [self._visit])[0][self._visit].as_labelled()
+        return bool(column.labels_matching(name))
+
+    def load(
+        self,
+        names: Sequence[str],
+        identifiers: Collection[str] = (),
+        notes: list[str] | None = None,
+    ) -> tuple[dict[str, Column], None]:
+        notes = [] if notes is None else notes
+        notes += self._notes
+        records, roster = self._subjects.records, self._subjects.roster
+        places = {n: self._at_visit.get(key := self._key(n), (key, None)) for n in names}
+        spelt = [places[name][0] for name in identifiers]
+        sources = [self._outcome, *(source for source, _ in places.values() if records.has(source))]
+        long = records.load(sources, [name for name in spelt if name in sources], notes)[0]
+        listed: dict[str, Column] = {}
+        if roster is not None:
+            own = [s for s, visit in places.values() if visit is None and roster.has(s)]
+            if own:
+                listed = roster.load(own, [name for name in spelt if name in own], notes)[0]
+        wide = {}
+        for name, (source, visit) in places.items():
+            if visit is None and source in listed:
+                wide[name] = replace(listed[source], name=name)
+                if source in long:
+                    notes += self._subjects.disagreement(listed[source], long[source])
+                continue
+            codes = codes_for(self._na_values, name)
+            rows = self._rows(without(long[source], codes), visit, long[self._outcome])
+            # A code for missing need not occur at every visit.
+            seen = [label_of(code) for code in codes if is_held(long[source], code)]
+            wide[name] = _picked(long[source], name, rows, seen)
+        used = [visit for source, visit in places.values() if visit and source == self._outcome]
+        notes += self._visits.doubts(long[self._outcome], used)
+        return wide, None
+
+    def _rows(self, column: Column, visit: str | None, outcome: Column) -> Array:
+        if visit is not None and column.name == outcome.name:
+            return self._visits.outcome_at(column, visit)
+        if visit is not None:
+            return self._visits.value_at(column, outcome, visit)
+        rows, differing = self._subjects.value(column)
+        if differing.size:
+            example = next((v for v in self._named if v in self._visits.events), self._named[0])
+            raise ClncError(
+                f"{self._subjects.conflict(column, differing[0])} Correct that or, for its value "
+                f"at one visit, write '{column.name}_{example}'.{column.at_row(differing[0])}"
+            )
+        return rows
+
+
+def _picked(column: Column, name: str, rows: Array, codes: Sequence[str]) -> Column:
+    """A missed visit is missing, and no blank."""
+    taken = replace(column.rows(rows), name=name)
+    values, words = taken.values, [*taken.missing_words, *codes]
+    if (rows < 0).any():
+        values = np.where(rows < 0, np.nan if column.labels is None else -1, values)
+        words.append(_MISSED)
+    return replace(taken, values=values, blank=taken.blanks() & (rows >= 0), missing_words=words)

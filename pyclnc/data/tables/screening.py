@@ -1,0 +1,108 @@
+"""Signs, in columns that a fit does not use, that its rows are not subjects as observed.
+
+They are guesses from the names that trial systems give to columns, so they only ever warn.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...errors import ClncError, listing, plural
+from ...estimators.engine.arrays import Array
+from ..columns.column import Column
+from .table import Table
+
+_MOST_ROWS = 20_000  # a sample of so many shows repeats in a table of any usual size
+_IMPUTATION = r"\.imp|x?_mi_m|x?_mj|x?_?imputation_|imputation[ _.]?(number|num|no)|impnum"
+_SUBJECT = (  # the surest first
+    r"usubjid",
+    r"record[ _.]?id",
+    r"(subj|subject|participant|patient|pat|person)[ _.]?(id|no|num|number)?",
+    r"study[ _.]id|pid|ptid",
+    r"\.?id|x?_mi_id",
+)
+_DERIVED = r"dtype"
+_KIND_OF_RECORD = (
+    rf"paramcd|\w\wtestcd|{_DERIVED}|anl\d\dfl|basetype|atpt|{_IMPUTATION}"
+    r"|(redcap_)?repeat[ _.](instrument|instance)"
+)
+_SCREENED = re.compile("|".join([_IMPUTATION, *_SUBJECT, _DERIVED]), re.IGNORECASE)
+
+
+def screened(names: Iterable[str]) -> list[str]:
+    """The columns that `not_subjects` may look at."""
+    return list(filter(_SCREENED.fullmatch, names))
+
+
+def _columns(table: Table, pattern: str, rows: Array) -> list[Column]:
+    found = []
+    for name in (name for name in table.names if re.fullmatch(pattern, name, re.IGNORECASE)):
+        try:
+            found.append(table.sample(name, rows))
+        except (ClncError, IndexError):  # a fault in a column that is not used stops nothing
+            continue
+    return found
+
+
+def not_subjects(
+    table: Table, length: int, outcome: str, cluster: str | None, freq: str | None
+) -> list[str]:
+    """Notes on a table whose `length` rows are each about to be taken as a subject."""
+    if not table.shows_rows or not screened(table.names):
+        return []
+    rows = np.arange(length)
+    if length > _MOST_ROWS:
+        rows = np.random.default_rng(0).choice(length, _MOST_ROWS, replace=False)
+    is_record = outcome.upper() in ("AVAL", "AVALC", "CHG", "PCHG")
+    notes = derived_records(table, rows) if is_record else []
+    for column in _columns(table, _IMPUTATION, rows):
+        if (copies := len(column.used_labels())) > 1:
+            return [
+                f"Column '{column.name}' marks {copies} stacked copies of imputed data. Each row "
+                "is taken as a subject, so the standard errors are too small. Fit each imputed "
+                "copy alone, and combine the fits with pool().",
+                *notes,
+            ]
+    if freq is None and not (cluster and screened([cluster])):
+        notes += _repeated_subjects(table, rows, "rows" if len(rows) == length else "sampled rows")
+    return notes
+
+
+def _repeated_subjects(table: Table, rows: Array, what: str) -> list[str]:
+    for column in (each for pattern in _SUBJECT for each in _columns(table, pattern, rows)):
+        values = column.values[~column.missing()]
+        distinct = len(np.unique(values))
+        if distinct**2 <= len(values):  # too few to be subjects
+            continue
+        if distinct == len(values):
+            return []
+        return [
+            f"Column '{column.name}' has {distinct:,} different values in {len(values):,} {what}, "
+            "but each row is taken as a subject. If there is a row per visit, widen the table "
+            "with subject=, visit= and outcome=. If the rows are clustered, give cluster=."
+        ]
+    return []
+
+
+def derived_records(table: Table, rows: Array) -> list[str]:
+    """A note on ADaM's derived records among some rows, unless where= chose them."""
+    return [
+        f"'{column.name}' marks {plural((~column.missing()).sum(), 'record')} as derived "
+        f"({listing(column.used_labels())}), yet they are used as if observed. To leave them out, "
+        f"widen with where= and a blank value for '{column.name}'."
+        for column in _columns(table, _DERIVED, rows)
+        if not column.missing().all() and column.name not in table.chosen_by
+    ]
+
+
+def what_differs(table: Table, pair: Array) -> str:
+    """A sentence on what kinds of record two rows are, if the table says."""
+    kinds = []
+    for column in _columns(table, _KIND_OF_RECORD, pair):
+        values = listing(column.used_labels())
+        if values and column.values[0] != column.values[1]:
+            kinds.append(f"'{column.name}' ({values}{', blank' if column.missing().any() else ''})")
+    return f" They differ in {', '.join(kinds)}." if kinds else ""

@@ -1,0 +1,63 @@
+"""The assumptions about dropout. Each is one record: what is done with dropouts, and its words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Handling(Enum):
+    """What is done with dropouts. A method declares those of which it is capable."""
+
+    WITHIN_TYPES = auto()  # they are in the weights, and each type's stayers stand for them
+    FILLED_IN = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dropout:
+    name: str
+    handling: Handling
+    # What a filled-in value is regressed on, beside the arm and the treatment taken.
+    from_baseline: bool = False
+    from_covariates: bool = False
+    from_earlier: bool = False
+    other: str  # the assumption that a report sets beside it, if the method has no say
+    label: str  # of a row in a table
+    assumed: str  # for a statistician: "Dropout is assumed to be ..."
+    allows: str  # "it may depend on ..."
+    plainly: str  # a sentence for a clinician
+    described: str  # for a methods section. A source is a field, such as {frangakis_1999}
+
+    @property
+    def fills(self) -> bool:
+        return self.handling is Handling.FILLED_IN
+
+
+BY_TYPE = Dropout(
+    name="by_type",
+    handling=Handling.WITHIN_TYPES,
+    other="at_random",
+    label="Dropout by type",
+    assumed="by type",
+    allows="the compliance type and the treatment, but not on a measured value such as the "
+    "baseline",
+    plainly="Leaving may depend on whether somebody would comply and on their treatment, but not "
+    "on a measured value such as their baseline.",
+    described="Dropout was assumed to be unrelated to the outcome, given the type of compliance "
+    "and the treatment {frangakis_1999}.",
+)
+AT_RANDOM = Dropout(
+    name="at_random",
+    handling=Handling.FILLED_IN,
+    from_baseline=True,
+    from_covariates=True,
+    from_earlier=True,
+    other="by_type",
+    label="Dropout at random",
+    assumed="at random",
+    allows="what was seen before and is given to the fit, but not on the missing value itself",
+    plainly="Leaving may depend on the arm, the treatment taken and the earlier measurements that "
+    "the analysis uses, but on nothing unseen (missing at random).",
+    described="Outcomes were assumed to be missing at random.",
+)
+ASSUMPTIONS = {each.name: each for each in (BY_TYPE, AT_RANDOM)}
