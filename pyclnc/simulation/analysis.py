@@ -15,20 +15,20 @@ from ..analyses.fitting.batch import Refit
 from ..analyses.fitting.equations import UNIDENTIFIED, Equations
 from ..analyses.fitting.fitted import Failure, analyse
 from ..analyses.fitting.wald import TermEstimates, critical_value
-from ..analyses.marginal import formulas, marginal
+from ..analyses.marginal import Marginal, formulas, marginal
 from ..data.options import Options
 from ..data.prepare.analysis_set import prepare
-from ..errors import ClncError, one_of
+from ..errors import one_of, refusal
 from ..estimators.catalogue import METHODS, RECOMMENDED
 from ..estimators.definition import Method
 from ..estimators.engine.arrays import Array
 from ..estimators.engine.derivatives import gradient_of, value_of
 from ..estimators.model import totals
 from ..estimators.model.trial import Trial
+from ..notes import DELTA, DIFFERENCE
 from .population import TREATED, UNTREATED
 from .scenario import Scenario
 
-DELTA, DIFFERENCE = "delta", "difference"
 _NOTHING = TermEstimates((), np.empty(0), np.empty((0, 0)))
 
 
@@ -46,13 +46,17 @@ class Estimation:
 
     def __post_init__(self) -> None:
         if not isinstance(self.scenario, Scenario):
-            raise ClncError(f"The scenario must be a Scenario, not {type(self.scenario).__name__}.")
+            given = type(self.scenario).__name__
+            raise refusal("The scenario must be a Scenario, not {given}.", given=given)
         one_of("method", self.method, METHODS)
         one_of("term", self.term, (DELTA, DIFFERENCE))
         if self.term == DIFFERENCE and not self.estimator.for_compliers:
-            raise ClncError(
-                f"term='{DIFFERENCE}' is the compliers' difference, which method='{self.method}' "
-                f"does not estimate. Use method='{RECOMMENDED.name}', or term='{DELTA}'."
+            raise refusal(
+                "`term='difference'` is the compliers' difference, which `method='{method}'` "
+                "does not estimate.",
+                remedy="Use `method='{other}'`, or `term='delta'`.",
+                method=self.method,
+                other=RECOMMENDED.name,
             )
 
     @property
@@ -148,7 +152,7 @@ class Estimation:
             terms, means = fitted.estimates, marginal(fitted)
         if self.term == DELTA:
             return terms
-        return _NOTHING if isinstance(means, str) else means.estimates
+        return means.estimates if isinstance(means, Marginal) else _NOTHING
 
     def _laid_out(self, found: TermEstimates) -> Array:
         """The estimates and standard errors of the study's terms."""

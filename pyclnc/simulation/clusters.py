@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ClncError
+from ..errors import refusal
 from ..estimators.engine.arrays import Array
 
 NO_CLUSTER = -1
@@ -57,9 +57,13 @@ class Clusters:
     def check(self, n: int) -> None:
         if not self.suffice(n):
             what = "clusters in an arm" if self.randomised else "groups in the treatment arm"
-            raise ClncError(
-                f"n={n} counts subjects. With cluster_size={self.size} that leaves fewer than "
-                f"{FEWEST} {what}, which gives no variance."
+            raise refusal(
+                "`n={n}` counts subjects. With `cluster_size={size}` that leaves fewer than "
+                "{fewest} {what}, which gives no variance.",
+                n=n,
+                size=self.size,
+                fewest=FEWEST,
+                what=what,
             )
 
     def assign(self, n: int, generator: np.random.Generator) -> Array:

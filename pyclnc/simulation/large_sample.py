@@ -10,7 +10,7 @@ from scipy.special import chdtri, ndtr
 
 from ..analyses.fitting.notes import FEW_CLUSTERS
 from ..analyses.fitting.screening import FEW_PAIRS
-from ..errors import ClncError
+from ..errors import refusal
 from ..estimators.catalogue import EXACT, RECOMMENDED
 from ..estimators.engine.arrays import Array
 from ..estimators.model import compliers
@@ -18,15 +18,25 @@ from ..estimators.model.families import BINARY, seen
 from ..estimators.model.totals import of_single_trial
 from ..estimators.model.trial import Trial
 from ..estimators.model.types import COMPLIERS
-from .analysis import DELTA, Estimation, critical_values
+from ..notes import DELTA, Note, Words
+from .analysis import Estimation, critical_values
 from .outcomes import NODE_WEIGHTS, NODES
 from .population import POPULATION
 
 _RARELY = 0.01  # at this chance of a total below 0, kappa has lost about 3 points of power
 _FEW_COMPLIERS = 10  # with fewer in an arm, the power is some 4 points or more too high
 _VERY_FEW_CLUSTERS = 6  # likewise, since the jackknife is conservative
-_CHECK = "Check it with reps=."
-_TOO_FEW = f"too few for a large-sample formula. {_CHECK}"
+_CHECK = "Check it with `reps=`."
+
+
+def _too_few(kind: str, template: str, count: float) -> Note:
+    return Note(
+        kind,
+        "{what}, too few for a large-sample formula.",
+        remedy=_CHECK,
+        thin=True,
+        what=Words(template, count=count),
+    )
 
 
 class Precision(NamedTuple):
@@ -42,7 +52,7 @@ class LargeSample:
         self.analysis, self.clusters = analysis, analysis.scenario._population.clusters
         solved, (node,) = analysis.scenario._large_sample(analysis.estimator)
         if solved.failed.any():
-            raise ClncError("In this scenario too few compliers change for delta to be estimated.")
+            raise refusal("In this scenario too few compliers change for delta to be estimated.")
         self.limit, added = analysis.influence(solved)
         self._split_variance(solved.weighted.trial.single(), node, added)
         self._solved = solved
@@ -98,27 +108,31 @@ class LargeSample:
         rejects = ndtr(shift - critical) + ndtr(-shift - critical)
         return float(rejects @ NODE_WEIGHTS if df < math.inf else rejects)
 
-    def notes(self, n: int) -> list[str]:
+    def notes(self, n: int) -> list[Note]:
         """Why the power at this size should not be taken as it stands."""
         found = []
         if not self.analysis.estimator.as_randomised:
             scarce = self._few_changes if self.analysis.is_log_ratio else self._few_subjects
             found = [self._bias(n), scarce(n)]
-        return [note for note in (*found, self._few_clusters(n)) if note]
+        return [note for note in (*found, self._few_clusters(n)) if note is not None]
 
-    def _bias(self, n: int) -> str | None:
+    def _bias(self, n: int) -> Note | None:
         truth = self.analysis.truth.iloc[-1]
         if abs(self.limit - truth) <= self.precision(n).std_error / 4:
             return None
-        note = (
-            f"The estimate tends to {self.limit:.3f}, not to {truth:.3f}, and the power reflects "
-            "that bias."
+        unbiased = "`method='{exact}'` and `method='{recommended}'` have none."
+        return Note(
+            "planned_bias",
+            "The estimate tends to {limit:.3f}, not to {truth:.3f}, and the power reflects that "
+            "bias.",
+            remedy=unbiased if self.analysis.term == DELTA else "",
+            limit=self.limit,
+            truth=truth,
+            exact=EXACT.name,
+            recommended=RECOMMENDED.name,
         )
-        if self.analysis.term != DELTA:
-            return note
-        return f"{note} method='{EXACT.name}' and method='{RECOMMENDED.name}' have none."
 
-    def _few_changes(self, n: int) -> str | None:
+    def _few_changes(self, n: int) -> Note | None:
         weighted, smoothing, scale = (
             self._solved.weighted,
             self._solved.model.smoothing,
@@ -126,45 +140,62 @@ class LargeSample:
         )
         pairs = compliers.pair_support(weighted)[0].min() * scale
         if pairs < FEW_PAIRS:
-            return f"Effectively {pairs:.1f} complier pairs will change in one arm, {_TOO_FEW}"
+            return _too_few(
+                "planned_pairs",
+                "Effectively {count:.1f} complier pairs will change in one arm",
+                pairs,
+            )
         if smoothing is not None:
             rarest = min(smoothing.totals[kind].min() for kind in COMPLIERS) * scale
             if rarest < FEW_PAIRS:
-                return (
-                    f"Only {rarest:.1f} compliers are expected to change in the rarer direction, "
-                    f"{_TOO_FEW}"
+                return _too_few(
+                    "planned_changes",
+                    "Only {count:.1f} compliers are expected to change in the rarer direction",
+                    rarest,
                 )
         elif self.analysis.estimator.subtracts:
             totals, covariance = compliers.complier_totals(of_single_trial(weighted))
             if ndtr(-totals * np.sqrt(scale / covariance.diagonal())).sum() > _RARELY:
-                return (
+                return Note(
+                    "planned_totals",
                     "An implied total of compliers will often be near 0 or below, so the power is "
-                    f"less than a large-sample formula gives. {_CHECK}"
+                    "less than a large-sample formula gives.",
+                    remedy=_CHECK,
+                    thin=True,
                 )
         return None
 
-    def _few_subjects(self, n: int) -> str | None:
+    def _few_subjects(self, n: int) -> Note | None:
         rows, share = self._solved.weighted.trial.single(), self.analysis.scenario.compliers
         followed = rows.freq * seen(rows.after) * (n / POPULATION)
         effective = np.bincount(rows.assigned, followed).min() * share**2
         if effective < _FEW_COMPLIERS:
-            return (
-                f"Effectively {effective:.1f} compliers will be followed up in one arm, {_TOO_FEW}"
+            return _too_few(
+                "planned_compliers",
+                "Effectively {count:.1f} compliers will be followed up in one arm",
+                effective,
             )
         if rows.family is BINARY:
             rarest = np.bincount(2 * rows.assigned + (rows.after == 1), followed, 4).min()
             if rarest < FEW_PAIRS:
-                return f"One arm is expected to have {rarest:.1f} of the rarer outcome, {_TOO_FEW}"
+                return _too_few(
+                    "planned_events",
+                    "One arm is expected to have {count:.1f} of the rarer outcome",
+                    rarest,
+                )
         return None
 
-    def _few_clusters(self, n: int) -> str | None:
+    def _few_clusters(self, n: int) -> Note | None:
         clusters = self.clusters
         if clusters is None or not clusters.randomised:
             return None
         fewest = min(clusters.by_arm(n))
         if fewest >= _VERY_FEW_CLUSTERS:
             return None
-        return (
-            f"With only {fewest} clusters in an arm the jackknife is conservative, so the power "
-            f"is less than t gives. {_CHECK}"
+        return Note(
+            "planned_clusters",
+            "With only {fewest} clusters in an arm the jackknife is conservative, so the power "
+            "is less than t gives.",
+            remedy=_CHECK,
+            fewest=fewest,
         )

@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import scipy  # its parts load when first used, which spares the command line's help
 
-from ..errors import ClncError
+from ..errors import refusal
 from ..estimators.engine.arrays import Array, expit
 from ..estimators.model.families import BINARY, CONTINUOUS, MISSING, Family
 
@@ -53,9 +53,11 @@ class Shared(NamedTuple):
 
 def _check_icc(icc: float, most: float) -> None:
     if icc > most:
-        raise ClncError(
-            f"icc={icc:g} is out of reach. With the part of the outcome that a subject keeps from "
-            f"baseline, it can be at most {math.floor(100 * most) / 100:g}."
+        raise refusal(
+            "`icc={icc:g}` is out of reach. With the part of the outcome that a subject keeps from "
+            "baseline, it can be at most {most:g}.",
+            icc=icc,
+            most=math.floor(100 * most) / 100,
         )
 
 
@@ -96,10 +98,13 @@ class Binary:
 
         start = risk(0.0)
         if not _EDGE < start + difference < 1 - _EDGE:
-            raise ClncError(
-                f"difference={difference:g} would take the compliers' risk from {start:.1%} to "
-                f"{round(start + difference, 6) + 0:.1%}. It must end above 0% and below 100%; "
-                "10 percentage points are written 0.1."
+            raise refusal(
+                "`difference={difference:g}` would take the compliers' risk from {start:.1%} to "
+                "{end:.1%}. It must end above 0% and below 100%; 10 percentage points are "
+                "written 0.1.",
+                difference=difference,
+                start=start,
+                end=round(start + difference, 6) + 0,
             )
         if difference == 0:
             return 0.0

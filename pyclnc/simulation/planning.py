@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..errors import ClncError, number, warn
+from ..errors import number, refusal, warn
 from ..estimators.catalogue import DEFAULT
+from ..notes import DELTA, Note, texts
 from ..report import plots
 from ..report.blocks import Heading
 from ..report.document import Report, notes_section
 from ..results.records import Summarised, attach
+from ..voices import PYTHON, Voice
+from ..wording import ALPHA
 from . import protocol
-from .analysis import DELTA, Estimation
+from .analysis import Estimation
 from .large_sample import LargeSample
 from .scenario import Scenario
 from .study import simulate
@@ -69,6 +72,7 @@ class Plan(Summarised):
     df: float = math.inf
     paragraph: str = ""
     _large: LargeSample = field(init=False)
+    _records: tuple[Note, ...] = field(init=False)
 
     def _curve(self) -> pd.DataFrame:
         large, sizes = self._large, np.linspace(0, 2 * self.n, 101)
@@ -109,17 +113,21 @@ class Plan(Summarised):
             >>> print(str(plan.summary()).splitlines()[0])
             500 subjects give 55.3% power
         """
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
         heading = Heading(protocol.headline(self._large, self.n, self.power))
-        return Report([heading, self.paragraph, *notes_section(self.notes)])
+        return Report([heading, self.paragraph, *notes_section(texts(self._records, voice))])
 
 
 def _plan(
     large: LargeSample, n: int, alpha: float, reps: int | None, seed: int | None, n_jobs: int | None
 ) -> Plan:
     if reps is None and (seed is not None or n_jobs is not None):
-        raise ClncError("seed= and n_jobs= would be ignored: the simulated check needs reps=.")
+        raise refusal("`seed=` and `n_jobs=` would be ignored: the simulated check needs `reps=`.")
     analysis, precision, power = large.analysis, large.precision(n), large.power(n, alpha)
     by_arm = large.clusters.by_arm(n) if large.clusters else None
+    notes = tuple(large.notes(n))
     plan = Plan(
         n=n,
         power=power,
@@ -127,14 +135,14 @@ def _plan(
         method=analysis.method,
         limit=large.limit,
         std_error=precision.std_error,
-        notes=tuple(large.notes(n)),
+        notes=texts(notes),
         term=analysis.term,
         clusters=sum(by_arm) if by_arm else None,
         clusters_by_arm=by_arm,
         df=precision.df,
         paragraph=protocol.paragraph(large, n, power, alpha),
     )
-    warn(plan.notes)
+    warn(notes)
     if reps is not None:
         study = simulate(
             analysis.scenario, n, reps, seed, n_jobs, method=plan.method, term=plan.term
@@ -142,14 +150,15 @@ def _plan(
         rejects = (study.estimates.abs() > study._margins(alpha))[plan.term]  # a failure does not
         share = float(rejects.mean())
         mcse = math.sqrt(share * (1 - share) / len(rejects))
+        notes += study._records
         plan = replace(
             plan,
-            notes=plan.notes + study.notes,
+            notes=texts(notes),
             simulated_power=share,
             simulated_mcse=mcse,
             paragraph=f"{plan.paragraph} {protocol.simulated(len(rejects), share, mcse)}",
         )
-    return attach(plan, _large=large)
+    return attach(plan, _large=large, _records=notes)
 
 
 def _smallest(enough: Callable[[int], bool]) -> int:
@@ -167,7 +176,7 @@ def power(
     scenario: Scenario,
     n: int,
     *,
-    alpha: float = 0.05,
+    alpha: float = ALPHA,
     method: str = DEFAULT.name,
     reps: int | None = None,
     seed: int | None = None,
@@ -203,7 +212,7 @@ def sample_size(
     scenario: Scenario,
     power: float = 0.8,
     *,
-    alpha: float = 0.05,
+    alpha: float = ALPHA,
     method: str = DEFAULT.name,
     reps: int | None = None,
     seed: int | None = None,
@@ -241,7 +250,9 @@ def sample_size(
     target = number("power", power, number("alpha", alpha, 0, 1), 1)
     large = LargeSample(Estimation(scenario, method, term))
     if min(abs(scenario.delta), abs(large.limit)) < 1e-9 * (scenario.sd or 1):
-        raise ClncError("The scenario has no effect to detect. Give delta= or difference=.")
+        raise refusal(
+            "The scenario has no effect to detect.", remedy="Give `delta=` or `difference=`."
+        )
     clusters = large.clusters
     subjects = clusters.subjects if clusters and clusters.randomised else int
 

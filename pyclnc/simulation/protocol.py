@@ -8,8 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..errors import plural
-from .analysis import DELTA
+from ..notes import DELTA, plural
 from .large_sample import LargeSample
 from .population import ALWAYS, NEVER, TREATED, UNTREATED
 from .scenario import Scenario, _PaperScenario
@@ -131,7 +130,7 @@ def _clustering(large: LargeSample, n: int) -> list[str]:
     correlation = f"The intracluster correlation at follow-up is taken as {_amount(icc)}."
     if clusters.randomised:
         return [correlation]
-    groups = plural(sum(clusters.by_arm(n)), "group")
+    groups = plural(sum(clusters.by_arm(n)), "group").said()
     return [f"Only the treated are clustered, in about {groups} of {clusters.size:,}.", correlation]
 
 
@@ -184,5 +183,5 @@ def paragraph(large: LargeSample, n: int, power: float, alpha: float) -> str:
 def simulated(reps: int, power: float, mcse: float) -> str:
     return (
         f"In synthetic trials analysed in this way the power was {power:.1%} "
-        f"({plural(reps, 'trial')}; Monte Carlo error {mcse:.1%})."
+        f"({plural(reps, 'trial').said()}; Monte Carlo error {mcse:.1%})."
     )

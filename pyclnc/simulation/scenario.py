@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analyses.fitting.equations import Equations
-from ..errors import ClncError, flag, number, one_of, whole_number
+from ..errors import flag, number, one_of, refusal, whole_number
 from ..estimators.catalogue import DEFAULT, EXACT
 from ..estimators.contrasts import AS_TREATED, ITT
 from ..estimators.definition import Method
@@ -17,6 +17,7 @@ from ..estimators.engine.arrays import Array
 from ..estimators.engine.parallel import generator, resolve_seed
 from ..estimators.model.families import BINARY, CONTINUOUS
 from ..estimators.model.trial import Trial
+from ..notes import Words
 from .clusters import NO_CLUSTER
 from .outcomes import NODES, Binary, Continuous, Logit, moments
 from .population import Population, Responding
@@ -105,9 +106,9 @@ class Scenario:
         self._settle_changes(outcome)
         never = 1 - self.compliers - self.always_takers
         if never < -1e-12:
-            raise ClncError("compliers= and always_takers= add up to more than 1.")
+            raise refusal("`compliers=` and `always_takers=` add up to more than 1.")
         if self.gamma and not self.always_takers:
-            raise ClncError("gamma= would be ignored: the scenario has no always_takers=.")
+            raise refusal("`gamma=` would be ignored: the scenario has no `always_takers=`.")
         responds = math.log((1 - self.dropout) / self.dropout) if self.dropout else math.inf
         population = Population(
             rho=0.0,
@@ -132,17 +133,18 @@ class Scenario:
 
     def _outcome(self) -> Binary | Continuous:
         if self.family not in (BINARY.name, CONTINUOUS.name):
-            raise ClncError(
-                f"A scenario's family= is 'binary' or 'continuous', not {self.family!r}."
+            raise refusal(
+                "A scenario's `family=` is 'binary' or 'continuous', not {given:quoted}.",
+                given=str(self.family),
             )
         if self.family == BINARY.name:
             if self.sd is not None:
-                raise ClncError("sd= would be ignored: it needs family='continuous'.")
+                raise refusal("`sd=` would be ignored: it needs `family='continuous'`.")
             return Binary.having(self.prevalence, self._keep("correlation", 0, 0.85, "[]"))
         if self.prevalence != Scenario.prevalence:
-            raise ClncError("prevalence= would be ignored: it is for a binary outcome.")
+            raise refusal("`prevalence=` would be ignored: it is for a binary outcome.")
         if self.sd is None:
-            raise ClncError("family='continuous' needs sd=, the outcome's standard deviation.")
+            raise refusal("`family='continuous'` needs `sd=`, the outcome's standard deviation.")
         return Continuous(self._keep("sd", 0), self._keep("correlation", 0, 0.99, "[]"))
 
     def _difference_is_given(self) -> bool:
@@ -154,7 +156,7 @@ class Scenario:
             return isinstance(delta, _Held)
         if held and held[0] in (None, held[1]):
             return True
-        raise ClncError("Give delta= or difference=, not both: each follows from the other.")
+        raise refusal("Give `delta=` or `difference=`, not both: each follows from the other.")
 
     def _settle_changes(self, outcome: Binary | Continuous) -> None:
         bounds = (-10, 10, "[]") if outcome.family.is_ratio else (-math.inf, math.inf, "()")
@@ -172,20 +174,20 @@ class Scenario:
 
     def _clustered(self, population: Population) -> Population:
         if self.randomised is not None:
-            one_of("randomised=", self.randomised, ("subjects", "clusters"))
+            one_of(Words("`randomised=`"), self.randomised, ("subjects", "clusters"))
         if self.cluster_size is None:
             if self.icc is not None:
-                raise ClncError("icc= would be ignored: it needs cluster_size=.")
+                raise refusal("`icc=` would be ignored: it needs `cluster_size=`.")
             if self.randomised == "clusters":
-                raise ClncError("randomised='clusters' needs cluster_size= and icc=.")
+                raise refusal("`randomised='clusters'` needs `cluster_size=` and `icc=`.")
             return population
         vars(self)["cluster_size"] = size = whole_number("cluster_size", self.cluster_size, 2)
         if self.icc is None:
-            raise ClncError("cluster_size= needs icc=, the correlation within a cluster.")
+            raise refusal("`cluster_size=` needs `icc=`, the correlation within a cluster.")
         if self.randomised is None:
-            raise ClncError(
-                "With cluster_size=, say what is randomised: randomised='clusters', or "
-                "randomised='subjects' if only the treated are in groups."
+            raise refusal(
+                "With `cluster_size=`, say what is randomised: `randomised='clusters'`, or "
+                "`randomised='subjects'` if only the treated are in groups."
             )
         icc, whole = self._keep("icc", 0, 1, "[)"), self.randomised == "clusters"
         return population.in_clusters(size, icc, self.allocation, whole=whole)
@@ -363,12 +365,14 @@ class _PaperScenario(Scenario):
             if str(getattr(self, name)) != str(value) and getattr(self, name) != value  # NaN too
         }
         if fixed := sorted(changed - {"delta", *_PAPERS_OWN}):
-            raise ClncError(
-                f"The paper's design fixes {fixed[0]}. Change delta or one of "
-                f"{', '.join(_PAPERS_OWN)}, or describe the trial with Scenario()."
+            raise refusal(
+                "The paper's design fixes {name}.",
+                remedy="Change delta or one of {free}, or describe the trial with `Scenario()`.",
+                name=fixed[0],
+                free=_PAPERS_OWN,
             )
         if {"delta", "alpha2"} <= changed:
-            raise ClncError("Change delta or alpha2, not both: each follows from the other.")
+            raise refusal("Change delta or alpha2, not both: each follows from the other.")
         if not changed & {"delta", "alpha1", "beta"} or "alpha2" in changed:
             return float(self.alpha2)
         return number("delta", self.delta, -10, 10, ends="[]") + self.alpha1 + self.beta

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..data.options import PSEUDO_WEIGHT
-from ..errors import ClncError, number, warn, whole_number
+from ..errors import number, refusal, warn, whole_number
 from ..estimators.catalogue import DEFAULT
 from ..estimators.engine.parallel import resolve_seed, run_batches
 from ..estimators.engine.replicates import batch_size
-from .analysis import DELTA, Estimation, critical_values
+from ..notes import DELTA, Note, texts
+from ..results.records import attach
+from ..wording import ALPHA
+from .analysis import Estimation, critical_values
 from .scenario import Scenario
 
 _CLUSTERED_BATCH = 20  # such trials are fitted one by one
@@ -49,6 +52,7 @@ class Study:
     seed: int
     notes: tuple[str, ...]
     df: pd.Series
+    _records: tuple[Note, ...] = field(init=False)
 
     def sample(self, replicate: int) -> pd.DataFrame:
         """The synthetic trial behind one row of `estimates`.
@@ -67,7 +71,7 @@ class Study:
         """
         return self.scenario._sample(self.n, self.seed, whole_number("replicate", replicate, 0))
 
-    def summary(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary(self, alpha: float = ALPHA) -> pd.DataFrame:
         """How the estimates behave. All but `failed` are among the replicates that have one.
 
         Args:
@@ -161,16 +165,31 @@ def simulate(
     n, reps, seed = scenario._size(n, 10), whole_number("reps", reps, 1), resolve_seed(seed)
     number("pseudo_weight", pseudo_weight, 0, ends="[)")
     if pseudo_weight not in (0, PSEUDO_WEIGHT) and not analysis.is_log_ratio:
-        raise ClncError("pseudo_weight= would be ignored: only an odds ratio needs it.")
+        raise refusal("`pseudo_weight=` would be ignored: only an odds ratio needs it.")
     batch = min(batch_size(n), _CLUSTERED_BATCH) if scenario.cluster_size else batch_size(n)
     work, truth = partial(analysis.replicates, n, pseudo_weight, seed), analysis.truth
     estimates, std_errors, padded, df = run_batches(work, reps, batch, n_jobs, "simulation")
     failed, notes = np.isnan(estimates[:, -1]), []
     if failed.any():
-        notes.append(f"{failed.sum():,} of {reps:,} replicates have no estimate.")
+        notes.append(
+            Note(
+                "failed_replicates",
+                "{count:,} of {reps:,} replicates have no estimate.",
+                count=failed.sum(),
+                reps=reps,
+            )
+        )
     if lost := np.count_nonzero(np.isnan(std_errors[~failed, -1])):
-        notes.append(f"{lost:,} of {reps:,} replicates have an estimate but no standard error.")
+        notes.append(
+            Note(
+                "replicates_without_error",
+                "{count:,} of {reps:,} replicates have an estimate but no standard error.",
+                count=lost,
+                reps=reps,
+            )
+        )
     warn(notes)
     first, second = (pd.DataFrame(each, columns=truth.index) for each in (estimates, std_errors))
     needed, degrees = int(padded[:, -1].sum()), pd.Series(df[:, -1])
-    return Study(scenario, n, method, first, second, truth, needed, seed, tuple(notes), degrees)
+    study = Study(scenario, n, method, first, second, truth, needed, seed, texts(notes), degrees)
+    return attach(study, _records=tuple(notes))
