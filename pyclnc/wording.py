@@ -36,6 +36,10 @@ def interval_text(low: float, high: float, digits: int = 4) -> str:
     return "-" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
 
 
+def and_list(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..errors import ClncError
+from ..errors import refusal
 from ..estimators.catalogue import DEFAULT
 from ..estimators.engine.arrays import Array
 from ..estimators.step_one import uptake
+from ..wording import ALPHA
 from .fitting.fitted import FittedTrial
 from .fitting.wald import critical_value
 
@@ -21,9 +22,9 @@ def calibration_table(fitted: FittedTrial) -> pd.DataFrame:
     The Wilson intervals are a guide to the eye: they take no account of clusters.
     """
     if not fitted.data.trial.has_baseline:
-        raise ClncError("A fit without a baseline has no compliance model.")
+        raise refusal("A fit without a baseline has no compliance model.")
     if fitted.compliance is None:
-        raise ClncError(f"This fit has no compliance model: use method='{DEFAULT.name}'.")
+        raise refusal("This fit has no compliance model: use `method='{name}'`.", name=DEFAULT.name)
     (predicted,) = uptake(fitted.data.trial, fitted.noncompliers, fitted.compliance.estimate)
     subjects, mass = fitted.data.subjects, fitted.data.subjects.uptake_mass
     frame = pd.DataFrame(
@@ -42,7 +43,7 @@ def calibration_table(fitted: FittedTrial) -> pd.DataFrame:
             tables.append(sums.assign(arm=name))
     sums = pd.concat(tables, ignore_index=True)
     observed = sums["observed"] / sums["mass"]
-    shrink = critical_value(0.05) ** 2 * sums["squares"] / sums["mass"] ** 2
+    shrink = critical_value(ALPHA) ** 2 * sums["squares"] / sums["mass"] ** 2
     centre = (observed + shrink / 2) / (1 + shrink)
     margin = np.sqrt(shrink * observed * (1 - observed) + shrink**2 / 4) / (1 + shrink)
     return pd.DataFrame(

@@ -24,6 +24,7 @@ from ..estimators.model.dropout import Quantities
 from ..estimators.model.families import seen
 from ..estimators.model.totals import Totals, of_single_trial
 from ..estimators.model.trial import Trial
+from ..wording import ALPHA
 from .fitting.fitted import FittedTrial
 from .fitting.wald import critical_value, wald_table
 
@@ -206,7 +207,7 @@ class Departures:
         variances[:, TERMS.index("delta")] += floor
         return np.stack([values, variances])
 
-    def table(self, points: Array, alpha: float = 0.05) -> pd.DataFrame:
+    def table(self, points: Array, alpha: float = ALPHA) -> pd.DataFrame:
         """The parameters, then the columns of `tidy`, for each point and each term."""
         estimate, std_error = self.estimates(points)
         table = wald_table(self.terms * len(points), estimate.ravel(), std_error.ravel(), alpha)
@@ -227,12 +228,12 @@ class Departures:
         return points
 
     def tipping_point(self, parameter: str, term: str) -> float:
-        """The smallest departure at which an end of the 95% interval crosses 0; NaN if none."""
+        """The smallest departure at which an end of the interval crosses 0; NaN if none."""
         from scipy.optimize import brentq  # slow to import, and no fit needs it
 
         def end(values: Array, side: float) -> Array:
             estimate, std_error = self.estimates(self.along(parameter, values))
-            return (estimate + side * critical_value(0.05) * std_error)[:, self.terms.index(term)]
+            return (estimate + side * critical_value(ALPHA) * std_error)[:, self.terms.index(term)]
 
         roots = []
         for direction, side in product((-1.0, 1.0), repeat=2):

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..data.columns.column import Column
-from ..errors import ClncError, one_of
+from ..errors import one_of, refusal
+from ..notes import Note, Words
 from .fitting.fitted import FittedTrial
 from .joint import JointFits
 
@@ -26,13 +27,13 @@ class Outcome:
     primary: str | None = None  # by default the difference for a balanced fit, and else delta
     better: str | None = None
     jackknife: bool | None = None  # by default, where the clusters are few
-    notes: Sequence[str] = ()  # such as why something has no estimate
+    notes: Sequence[Note] = ()  # such as why something has no estimate
 
     def __post_init__(self) -> None:
         if self.primary is not None:
-            one_of("primary=", self.primary, MEASURES)
+            one_of(Words("`primary=`"), self.primary, MEASURES)
         if self.better is not None:
-            one_of("better=", self.better, ("lower", "higher"))
+            one_of(Words("`better=`"), self.better, ("lower", "higher"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +56,6 @@ class Request:
 
     def __post_init__(self) -> None:
         if self.bootstrap is None and (self.seed, self.n_jobs) != (None, None):
-            raise ClncError("seed= and n_jobs= would be ignored without bootstrap=.")
+            raise refusal("`seed=` and `n_jobs=` would be ignored without `bootstrap=`.")
         if self.title is not None and not isinstance(self.title, str):
-            raise ClncError(f"title= must be text, not {type(self.title).__name__}.")
+            raise refusal("`title=` must be text, not {found}.", found=type(self.title).__name__)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ClncError, as_list, number, require
+from ..errors import as_list, number, refusal, require
 from ..estimators.catalogue import RECOMMENDED
 from ..estimators.engine.arrays import Array
-from . import marginal, tipping
+from ..notes import Note
+from ..wording import ALPHA
+from . import marginal
 from .departures import DROPOUTS, PARAMETERS, Departures, departures
 from .fitting.failures import why_unidentified
 from .fitting.fitted import FittedTrial
 from .fitting.notes import few_clusters
+from .tipping import TippingPoint, tipping_point
 
 _DIRECT = np.array([-0.5, -0.25, 0.0, 0.25, 0.5])
 _DROPOUT = np.array([-1.0, 0.0, 1.0])
@@ -31,33 +34,45 @@ class SensitivityGrid:
     points: Array
     stated: bool  # whether the user chose them
     models_dropout: bool  # at any of them
-    tipping_points: pd.DataFrame
-    notes: tuple[str, ...]
+    few_clusters: bool  # so that its intervals, which are the sandwich's, are too narrow
+    tipping_points: tuple[TippingPoint, ...]
+    notes: tuple[Note, ...]
 
-    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+    def table(self, alpha: float = ALPHA) -> pd.DataFrame:
         return self.model.table(self.points, alpha)
 
     def as_fitted(self) -> pd.DataFrame:
         return self.model.table(self.model.along("direct", np.zeros(1)))
 
 
-def why_not(fitted: FittedTrial) -> str | None:
+def why_not(fitted: FittedTrial) -> Note | None:
     trial = fitted.data.trial
     if not fitted.method.for_compliers:
-        return f"sensitivity() is for the complier effect, not for {fitted.method.label}."
+        return Note(
+            "not_for_compliers",
+            "`sensitivity()` is for the complier effect, not for {method}.",
+            method=fitted.method.label,
+        )
     if trial.family.departs_by is None:
-        return (
-            f"sensitivity() is not for this outcome. The family '{trial.family.name}' lacks a "
-            "scale on which to state a departure."
+        return Note(
+            "no_scale_of_departure",
+            "`sensitivity()` is not for this outcome. The family {family:quoted} lacks a scale on "
+            "which to state a departure.",
+            family=trial.family.name,
         )
     if trial.has_modifiers:
-        return "sensitivity() needs a fit without modifiers: leave out effect= and differential=."
+        return Note(
+            "has_modifiers",
+            "`sensitivity()` needs a fit without modifiers: leave out `effect=` and "
+            "`differential=`.",
+            plain="`sensitivity()` needs a fit without modifiers.",
+        )
     return marginal.why_not(fitted)
 
 
 def _values(name: str, given: Any, bound: float) -> list[float]:
     if not (values := as_list(given)):
-        raise ClncError(f"{name}= holds no value.")
+        raise refusal("`{name}=` holds no value.", name=name)
     ends = "[]" if bound < np.inf else "()"
     return [number(name, value, -bound, bound, ends=ends) for value in values]
 
@@ -76,34 +91,59 @@ def _points(model: Departures, grids: Mapping[str, list[float]]) -> Array:
     return np.concatenate([points, list(product([0.0], *own))])
 
 
+def _notes(
+    fitted: FittedTrial, model: Departures, grids: Mapping[str, list[float]], few: bool
+) -> Iterator[Note]:
+    if not fitted.method.balances:
+        yield Note(
+            "sensitivity_of_another_method",
+            "The sensitivity analysis is of the {used} estimates on these data, not of the {own} "
+            "fit's.",
+            plain="The sensitivity analysis is of the {used} estimates on these data, not of the "
+            "{own} method's.",
+            used=RECOMMENDED.label,
+            own=fitted.method.label,
+        )
+    for name, grid in grids.items():
+        if any(grid) and not model.affected[name]:
+            yield Note(
+                "idle_departure",
+                "`{name}=` changes nothing: it acts on no `subject` of this trial.",
+                name=name,
+            )
+    if fitted.unidentified and "delta" in model.terms:
+        yield why_unidentified(fitted)
+    if few:
+        yield Note(
+            "sensitivity_with_few_clusters",
+            "The sensitivity analysis uses the sandwich, whose intervals are too narrow with these "
+            "clusters. Its verdicts may differ from the jackknife's.",
+            plain="The sensitivity analysis uses the usual standard error, whose intervals are too "
+            "narrow with these clusters. Its verdicts may differ from the jackknife's.",
+        )
+
+
 def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> SensitivityGrid:
     require(why_not(fitted))
     bound = 30 if fitted.data.trial.family.departs_by == "odds" else np.inf
     grids = {name: _values(name, each, bound) for name, each in given.items() if each is not None}
     if np.prod([len(grid) for grid in grids.values()], dtype=float) > _MOST_POINTS:
-        raise ClncError(f"The grid has more than {_MOST_POINTS:,} combinations. Use fewer values.")
-    model, notes = departures(fitted), []
-    if not fitted.method.balances:
-        notes.append(
-            f"The sensitivity analysis is of the {RECOMMENDED.label} estimates on these data, not "
-            f"of the {fitted.method.label} fit's."
+        raise refusal(
+            "The grid has more than {most:,} combinations.",
+            remedy="Use fewer values.",
+            most=_MOST_POINTS,
         )
-    notes += [
-        f"{name}= changes nothing: it acts on no subject of this trial."
-        for name, grid in grids.items()
-        if any(grid) and not model.affected[name]
-    ]
-    if fitted.unidentified and "delta" in model.terms:
-        notes.append(why_unidentified(fitted))
-    if few_clusters(fitted):
-        notes.append(
-            "The sensitivity analysis uses the sandwich, whose intervals are too narrow with these "
-            "clusters. Its verdicts may differ from the jackknife's."
-        )
-    points, rows = _points(model, grids), []
+    model, few = departures(fitted), bool(few_clusters(fitted))
+    points = _points(model, grids)
     models_dropout = not np.isnan(points[:, 1:]).all()
-    for name, term in product(PARAMETERS if models_dropout else ["direct"], model.terms):
-        value = model.tipping_point(name, term) if model.affected[name] else np.nan
-        rows.append((name, term, value, tipping.sentence(fitted, model, name, term, value)))
-    table = pd.DataFrame(rows, columns=["parameter", "term", "value", "sentence"])
-    return SensitivityGrid(fitted, model, points, bool(grids), models_dropout, table, tuple(notes))
+    varied = product(PARAMETERS if models_dropout else ["direct"], model.terms)
+    return SensitivityGrid(
+        fitted=fitted,
+        model=model,
+        points=points,
+        stated=bool(grids),
+        models_dropout=models_dropout,
+        few_clusters=few,
+        tipping_points=tuple(tipping_point(model, name, term) for name, term in varied),
+        notes=tuple(_notes(fitted, model, grids, few)),
+    )

@@ -2,44 +2,31 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
-from .blocks import Bullets, Element, Grid, Heading
+from ..notes import Note, Words
+from ..voices import PYTHON, Voice
+from .blocks import Bullets, Element, Heading
 from .writers import html, latex, markdown, text
 
 
-def notes_section(notes: Sequence[str]) -> list[Element]:
-    return [Heading("Warnings"), Bullets(notes)] if notes else []
+def said(words: Words | str, voice: Voice) -> str:
+    return words.said(voice) if isinstance(words, Words) else words
 
 
-def with_labels(words: str, labels: Mapping[str, str]) -> str:
-    """A name after an equals sign is a value's, not a column's."""
-    return re.sub(
-        r"(?<![\w=])(= )?'([^']*)'",
-        lambda m: m[0] if m[1] else f"'{labels.get(m[2], m[2])}'",
-        words,
-    )
+def bullets(items: Iterable[Words | str], voice: Voice) -> Bullets:
+    """Each item once."""
+    return Bullets(list(dict.fromkeys(said(each, voice) for each in items)))
 
 
-def _labelled(elements: Iterable[Element], labels: Mapping[str, str]) -> Iterator[Element]:
-    """With labels for the quoted names of columns. Warnings keep the names, which code needs."""
-    text, previous = partial(with_labels, labels=labels), None
-    for each in elements:
-        match each:
-            case str():
-                yield text(each)
-            case Bullets(items) if previous != Heading("Warnings"):
-                yield Bullets(list(map(text, items)))
-            case Heading(words):
-                yield Heading(text(words))
-            case Grid(header, rows):
-                yield replace(each, header=list(map(text, header)), rows=rows)
-            case _:
-                yield each
-        previous = each
+def labelled(voice: Voice, labels: Mapping[str, str]) -> Voice:
+    """For all but the warnings. Those keep the columns' names, which code needs."""
+    return replace(voice, labels=labels)
+
+
+def notes_section(notes: Sequence[Note | str], voice: Voice = PYTHON) -> list[Element]:
+    return [Heading("Warnings"), bullets(notes, voice)] if notes else []
 
 
 class Report:
@@ -52,10 +39,8 @@ class Report:
         True
     """
 
-    def __init__(
-        self, elements: Iterable[Element], labels: Mapping[str, str] | None = None
-    ) -> None:
-        self._elements = tuple(_labelled(elements, labels) if labels else elements)
+    def __init__(self, elements: Iterable[Element]) -> None:
+        self._elements = tuple(elements)
 
     def __repr__(self) -> str:
         return text.write(self._elements)

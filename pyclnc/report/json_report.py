@@ -27,7 +27,7 @@ def by_term(table: pd.DataFrame) -> dict[Any, Any]:
 
 
 def of_means(means: Marginal | str) -> dict[str, Any] | None:
-    return None if isinstance(means, str) else by_term(means.table())
+    return by_term(means.table()) if isinstance(means, Marginal) else None
 
 
 def of_data(data: AnalysisSet) -> dict[str, Any]:

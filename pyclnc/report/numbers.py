@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.model.families import Family
-from ..wording import figure, interval_text, p_figure
+from ..wording import LEVEL, figure, interval_text, p_figure
 from .blocks import Grid
 
 
@@ -23,7 +23,8 @@ def effect_text(family: Family, estimate: float, low: float, high: float) -> tup
 
 
 def share_text(share: pd.Series) -> str:
-    return "{estimate:.1%} (95% interval {conf_low:.1%} to {conf_high:.1%})".format_map(share)
+    estimate, low, high = share[["estimate", "conf_low", "conf_high"]]
+    return f"{estimate:.1%} ({LEVEL} interval {low:.1%} to {high:.1%})"
 
 
 def decimals_for(spread: float) -> int:
@@ -46,7 +47,9 @@ def wald_grid(table: pd.DataFrame, statistic: str = "z") -> Grid:
         ]
         for row in records
     ]
-    return Grid(["term", "estimate", "std. error", statistic, "p", "95% interval", *pooled], rows)
+    return Grid(
+        ["term", "estimate", "std. error", statistic, "p", f"{LEVEL} interval", *pooled], rows
+    )
 
 
 def frame_grid(corner: str, table: pd.DataFrame, digits: int) -> Grid:

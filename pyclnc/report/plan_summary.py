@@ -8,14 +8,21 @@ from typing import Any
 import pandas as pd
 
 from ..estimators.model.families import FAMILIES, Family
-from ..wording import BLIND, figure, interval_text, p_figure
+from ..notes import Note
+from ..voices import PYTHON, Voice
+from ..wording import BLIND, LEVEL, figure, interval_text, p_figure
 from .blocks import Element, Grid, Heading
 from .document import Report, notes_section
 from .numbers import effect_text
 
 
 def summarise(
-    title: str | None, table: pd.DataFrame, families: Mapping[str, str], notes: Sequence[str]
+    title: str | None,
+    table: pd.DataFrame,
+    families: Mapping[str, str],
+    notes: Sequence[Note | str],
+    *,
+    voice: Voice = PYTHON,
 ) -> Report:
     """`table` is that of `tidy`, and `families` has each outcome's, the primary one first."""
     elements: list[Element] = [Heading(title or "Results of the plan")]
@@ -24,7 +31,7 @@ def summarise(
     for number, (name, family) in enumerate(families.items()):
         heading = name if number else f"{name} (primary outcome)"
         elements += [Heading(heading), *_outcome(table[table["outcome"] == name], FAMILIES[family])]
-    return Report([*elements, *notes_section([note for note in notes if note != BLIND])])
+    return Report([*elements, *notes_section([note for note in notes if note != BLIND], voice)])
 
 
 def _outcome(table: pd.DataFrame, family: Family) -> list[Element]:
@@ -43,7 +50,7 @@ def _outcome(table: pd.DataFrame, family: Family) -> list[Element]:
             effect = effect_text(family, row.estimate, *ends)
         seen = f"{row.seen:,} of {row.nobs:,}" if row.nobs else "-"
         rows.append([row.arm or "-", _name(row, main), seen, *effect, p_figure(row.p_value)])
-    header = ["arm", "analysis", "seen", "estimate", "95% interval", "p"]
+    header = ["arm", "analysis", "seen", "estimate", f"{LEVEL} interval", "p"]
     said = f"The estimate is {measure}."
     if table["jackknife"].any():
         said += " Intervals and tests are from the jackknife."

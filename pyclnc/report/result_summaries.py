@@ -7,27 +7,31 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from ..analyses.bootstrap import Resampled, percentile_table
-from ..analyses.diagnostics import AssumptionChecks
+from ..analyses.diagnostics import TOTALS, AssumptionChecks
 from ..analyses.doses import distribution
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.joint import JointFits
-from ..analyses.marginal import Reestimate
+from ..analyses.marginal import Marginal, Reestimate
 from ..data.columns.column import label_of
 from ..data.prepare.analysis_set import AnalysisSet
 from ..estimators.catalogue import DEFAULT, EXACT, METHODS
 from ..estimators.model.families import Family
-from ..wording import figure, interval_text, p_figure, p_phrase
+from ..notes import Note, Words
+from ..voices import PYTHON, Voice
+from ..wording import LEVEL, figure, interval_text, p_figure, p_phrase
 from .blocks import Bullets, Element, Grid, Heading
-from .document import Report, notes_section, with_labels
+from .document import Report, bullets, labelled, notes_section, said
 from .numbers import effect_text, frame_grid, share_text, wald_grid
-from .specification import design_lines, outcome_line, set_aside_line
+from .specification import arm_line, design_lines, outcome_line, set_aside_line
 from .summary import contrasts_section, exclusion_caution, filled_counts, how_filled, title
 
 BASELINE = "baseline mean"
+_TOTALS = [f"{who}, {way}" for who in ("treated", "untreated") for way in ("rose", "fell")]
 
 
 def effects_grid(corner: str, labels: Sequence[str], table: pd.DataFrame, family: Family) -> Grid:
     """Several deltas, each also on the family's own scale."""
-    rows = [[corner, "delta", "std. error", "p", family.effect, "95% interval"]]
+    rows = [[corner, "delta", "std. error", "p", family.effect, f"{LEVEL} interval"]]
     for label, (_, row) in zip(labels, table.iterrows(), strict=True):
         wald = figure(row["estimate"]), figure(row["std_error"]), p_figure(row["p_value"])
         effect = effect_text(family, row["estimate"], row["conf_low"], row["conf_high"])
@@ -36,12 +40,16 @@ def effects_grid(corner: str, labels: Sequence[str], table: pd.DataFrame, family
     return Grid(header, body)
 
 
-def what_is_compared(data: AnalysisSet) -> list[str]:
-    lines = [*purposes(data, data.options.compared), outcome_line(data), *design_lines(data)]
-    return [with_labels(line, data.labels) for line in lines]
+def what_is_compared(data: AnalysisSet, *, voice: Voice = PYTHON) -> list[str]:
+    described = [outcome_line(data), *design_lines(data)]
+    named = labelled(voice, data.labels)
+    return [
+        *purposes(data, data.options.compared, voice=voice),
+        *(each.said(named) for each in described),
+    ]
 
 
-def purposes(data: AnalysisSet, methods: Iterable[str]) -> list[str]:
+def purposes(data: AnalysisSet, methods: Iterable[str], *, voice: Voice = PYTHON) -> list[str]:
     """What each method does, and the options that it leaves to the others."""
     optional = dict.fromkeys(option for method in METHODS.values() for option in method.options)
     given = [
@@ -52,7 +60,7 @@ def purposes(data: AnalysisSet, methods: Iterable[str]) -> list[str]:
     lines = []
     for method in (METHODS[name] for name in methods):
         unused = " or ".join(
-            f"{name}="
+            voice.option(name, "")
             for name in [
                 *(n for n in given if n not in method.options),
                 *([] if method.takes(data.options.assumption) else ["dropout"]),
@@ -64,7 +72,13 @@ def purposes(data: AnalysisSet, methods: Iterable[str]) -> list[str]:
 
 
 def comparison(
-    table: pd.DataFrame, family: Family, nobs: int, lines: Sequence[str], notes: Sequence[str]
+    table: pd.DataFrame,
+    family: Family,
+    nobs: int,
+    lines: Sequence[str],
+    notes: Sequence[Note | str],
+    *,
+    voice: Voice = PYTHON,
 ) -> Report:
     labels = [METHODS[name].label if name in METHODS else str(name) for name in table.index]
     return Report(
@@ -72,21 +86,22 @@ def comparison(
             Heading(f"Methods compared on {nobs:,} subjects"),
             effects_grid("method", labels, table, family),
             Bullets(lines),
-            *notes_section(notes),
+            *notes_section(notes, voice),
         ]
     )
 
 
-def what_varies(joint: JointFits) -> str:
+def what_varies(joint: JointFits, voice: Voice = PYTHON) -> str:
     names = {"after": "outcome column", "arms": "arm", "threshold": "threshold"}
-    return f"subgroup of '{joint.sets.by}'" if joint.sets.by else names[joint.sets.varies]
+    return f"subgroup of {voice.column(by)}" if (by := joint.sets.by) else names[joint.sets.varies]
 
 
-def several(joint: JointFits) -> Report:
+def several(joint: JointFits, *, voice: Voice = PYTHON) -> Report:
     """Visits, outcomes, subgroups, arms or thresholds."""
     found, table = joint.found, pd.concat([joint.table(), joint.average().table()])
     first, family = found[0], found[0].data.trial.family
     labels = {name: label for each in found for name, label in each.data.labels.items()}
+    named = labelled(voice, labels)
     keys = [
         labels.get(key, key) if joint.sets.varies == "after" else key for key in joint.effects.terms
     ]
@@ -100,7 +115,7 @@ def several(joint: JointFits) -> Report:
             "p",
             "p (Holm)",
             family.effect,
-            "95% interval",
+            f"{LEVEL} interval",
         ]
     ]
     for label, (_, row) in zip([*keys, "average"], table.iterrows(), strict=True):
@@ -110,24 +125,26 @@ def several(joint: JointFits) -> Report:
         effect = effect_text(joint.scale, row["estimate"], row["conf_low"], row["conf_high"])
         rows.append([label, *counts, *wald, holm, *effect])
     header, *body = rows if joint.scale.is_ratio else [[*row[:-2], row[-1]] for row in rows]
-    described = [outcome_line(each.data) for each in found]
+    described: list[Words | str] = [outcome_line(each.data) for each in found]
     sizes = joint.sets.varies in ("after", "threshold")
-    designs = [design_lines(each.data, sizes=sizes) for each in found]
-    described += [arm for arm, *_ in designs] + [line for each in designs for line in each]
-    if joint.sets.varies == "after":  # each visit has its own, which its counts name
-        described = [line for line in described if "(earlier=)" not in line]
+    described += [arm_line(each.data) for each in found]
+    # Each visit has its own earlier ones, which its counts name.
+    without = ["earlier"] if joint.sets.varies == "after" else []
+    for each in found:
+        described += design_lines(each.data, sizes=sizes, without=without)
     if joint.sets.set_aside and not sizes:
         described.append(set_aside_line(joint.sets.set_aside))
     for key, fitted in joint.fits.items():
-        if isinstance(fitted, str):
+        if not isinstance(fitted, FittedTrial):
             continue
         doses = distribution(fitted.data)
         own = [
-            filled_counts(fitted),
-            exclusion_caution(fitted.data, doses) if doses and doses.partial else "",
+            filled_counts(fitted, named),
+            exclusion_caution(fitted.data, doses, named) if doses and doses.partial else "",
         ]
-        described += [f"'{label_of(key)}': {line}" for line in own if line]
-    described += [how_filled(each.data) for each in found if filled_counts(each)][-1:]
+        name = (named.column if joint.sets.varies == "after" else named.quoted)(label_of(key))
+        described += [f"{name}: {line}" for line in own if line]
+    described += [how_filled(each.data) for each in found if filled_counts(each, named)][-1:]
     if joint.term != "delta":
         described.append(f"The effect is the {joint.scale.effect}, at follow-up.")
     if joint.sets.varies == "threshold":
@@ -139,18 +156,17 @@ def several(joint: JointFits) -> Report:
         described.append("Each cluster was left out in turn (the jackknife). Tests use t and F.")
     return Report(
         [
-            Heading(f"{title(first)}, by {what_varies(joint)}"),
-            Bullets(list(dict.fromkeys(described))),
+            Heading(f"{title(first)}, by {what_varies(joint, named)}"),
+            bullets(described, named),
             Grid(header, body),
             "The average gives each the same weight. "
             + test_line("Test of equal effects", joint.homogeneity()),
-            *notes_section(joint.notes),
-        ],
-        labels,
+            *notes_section(joint.notes, voice),
+        ]
     )
 
 
-def bootstrap(result: Resampled) -> Report:
+def bootstrap(result: Resampled, *, voice: Voice = PYTHON) -> Report:
     rows = [
         [term, figure(estimate), figure(std_error), interval_text(low, high)]
         for term, estimate, std_error, low, high in percentile_table(result).itertuples()
@@ -160,27 +176,27 @@ def bootstrap(result: Resampled) -> Report:
             Heading("Bootstrap"),
             f"Of {result.reps:,} replicates (seed {result.seed}), {result.failed:,} failed and "
             f"{result.rule_of_thumb:,} needed a pseudo-observation.",
-            Grid(["term", "estimate", "std. error", "95% percentile interval"], rows),
-            *notes_section(result.notes),
+            Grid(["term", "estimate", "std. error", f"{LEVEL} percentile interval"], rows),
+            *notes_section(result.notes, voice),
         ]
     )
 
 
-def reestimated(found: Reestimate, family: Family) -> Report:
+def reestimated(found: Reestimate, family: Family, *, voice: Voice = PYTHON) -> Report:
     terms = found.estimates.table()
     delta = terms.iloc[-1]
     effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
-    elements: list[Element] = [Heading(found.title), found.how]
+    elements: list[Element] = [Heading(found.title), said(found.how, voice)]
     if not pd.isna(delta["std_error"]):
         elements.append(
-            f"{family.effect.capitalize()} {effect} (95% interval {interval}; "
+            f"{family.effect.capitalize()} {effect} ({LEVEL} interval {interval}; "
             f"{p_phrase(delta['p_value'])})."
         )
-    if not isinstance(found.means, str):
+    if isinstance(found.means, Marginal):
         elements += contrasts_section(found.means.table(), family)
     if len(terms) > 1:  # without a baseline there is only a missing delta
         elements.append(wald_grid(terms, "t"))
-    return Report([*elements, *notes_section(found.notes)])
+    return Report([*elements, *notes_section(found.notes, voice)])
 
 
 def test_line(what: str, test: pd.Series | None) -> str:
@@ -192,29 +208,30 @@ def test_line(what: str, test: pd.Series | None) -> str:
     return f"{what}: {name} {test['statistic']:.2f} on {df} df, {p_phrase(test['p_value'])}."
 
 
-def diagnostics(result: AssumptionChecks) -> Report:
+def diagnostics(result: AssumptionChecks, *, voice: Voice = PYTHON) -> Report:
     pairs, gap = result.effective_pairs, result.method_difference
-    lines = [test_line("Covariates in compliance= but not in effect=", result.omitted_covariates)]
+    compliance, effect = (voice.option(name, "") for name in ("compliance", "effect"))
+    lines = []
+    if result.baseline_imbalance is None:  # the paper's approximation is not a balanced fit's
+        lines.append(
+            test_line(f"Covariates in {compliance} but not in {effect}", result.omitted_covariates)
+        )
     for what, test in (
-        ("What sets the chance of each arm, and is not in effect=", result.unequal_allocation),
+        (f"What sets the chance of each arm, and is not in {effect}", result.unequal_allocation),
         ("The baseline outcome as a predictor of the arm", result.baseline_imbalance),
         ("Equal baselines in the compliers who were followed up", result.dropout_check),
     ):
         if test is not None:
             lines.append(test_line(what, test))
     name = f"{DEFAULT.label.capitalize()} less {EXACT.label}"
-    if result.baseline_imbalance is not None:
-        del lines[0]  # the checks of the paper's approximation do not bear on a balanced fit
-    elif gap is None:
+    if result.baseline_imbalance is None and gap is None:
         lines.append(f"{name}: not tested; one has no estimate, or they must coincide.")
-    else:
+    elif gap is not None:
         lines.append(
             f"{name}: {figure(gap['estimate'])} (std. error {figure(gap['std_error'])}), "
             f"{p_phrase(gap['p_value'])}."
         )
-    totals = result.complier_totals.rename(
-        lambda label: label.replace("improved", "rose").replace("worsened", "fell")
-    )
+    totals = result.complier_totals.rename(dict(zip(TOTALS, _TOTALS, strict=True)))
     return Report(
         [
             Heading("Diagnostics"),
@@ -224,6 +241,6 @@ def diagnostics(result: AssumptionChecks) -> Report:
             frame_grid(BASELINE, result.baseline, 3),
             frame_grid("implied compliers", totals, 1),
             Bullets(lines),
-            *notes_section(result.notes),
+            *notes_section(result.notes, voice),
         ]
     )

@@ -7,17 +7,18 @@ import pandas as pd
 
 from ..analyses.departures import PARAMETERS
 from ..analyses.sensitivity import SensitivityGrid
-from ..analyses.tipping import at_random_given
 from ..estimators.catalogue import RECOMMENDED
-from ..wording import figure, interval_text, p_figure
+from ..voices import PYTHON, Voice
+from ..wording import LEVEL, figure, interval_text, p_figure
 from .blocks import Bullets, Element, Grid, Heading
-from .document import Report, notes_section
+from .document import Report, labelled, notes_section
 from .numbers import effect_text
+from .tipping import at_random_given, sentence
 
 _COLUMNS = ["term", "estimate", "conf_low", "conf_high", "p_value"]
 
 
-def summarise(found: SensitivityGrid) -> Report:
+def summarise(found: SensitivityGrid, *, voice: Voice = PYTHON) -> Report:
     fitted, table, modelled = found.fitted, found.table(), found.models_dropout
     family = fitted.data.trial.family
     shown = PARAMETERS if modelled else PARAMETERS[:1]
@@ -45,27 +46,31 @@ def summarise(found: SensitivityGrid) -> Report:
         rows.append(row(["-" if np.isnan(value) else f"{value:.3g}" for value in stated], pair))
     header = ["direct", "control", "treatment"][: len(shown)]
     if has_delta:
-        header += [family.effect if family.is_ratio else "delta", "95% interval", "p"]
-    header += ["difference", "95% interval"] if has_delta else ["difference", "95% interval", "p"]
+        header += [family.effect if family.is_ratio else "delta", f"{LEVEL} interval", "p"]
+    header += (
+        ["difference", f"{LEVEL} interval"]
+        if has_delta
+        else ["difference", f"{LEVEL} interval", "p"]
+    )
     unit = "log odds ratios" if found.model.by_odds else f"shifts of the {family.mean} at follow-up"
     legend = (
         f"The departures are {unit}. Direct is the effect of assignment in those whose treatment "
         f"it does not change. The difference is the compliers' {family.difference} at follow-up."
     )
     if modelled:
-        given = at_random_given(fitted)
+        given = at_random_given(found)
         whose = (
             "the fit's own assumption"
-            if fitted.dropout.fills
+            if found.model.filled
             else "another assumption than the fit's own"
         )
         legend += (
             " Control and treatment compare each arm's dropouts with those who stayed. At 0, "
             f"dropout is at random given {given}, which is {whose}."
         )
-    sentences = list(found.tipping_points["sentence"])
+    named = labelled(voice, fitted.data.labels)
+    sentences = [sentence(found, point, named) for point in found.tipping_points]
     elements: list[Element] = [Heading("Sensitivity of the balanced estimates"), Bullets(sentences)]
     return Report(
-        [*elements, Grid(header, rows, labels=0), legend, *notes_section(found.notes)],
-        fitted.data.labels,
+        [*elements, Grid(header, rows, labels=0), legend, *notes_section(found.notes, voice)]
     )

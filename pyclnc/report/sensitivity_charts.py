@@ -13,10 +13,11 @@ from ..analyses.departures import PARAMETERS, Departures
 from ..analyses.fitting.failures import why_unidentified
 from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.sensitivity import SensitivityGrid
-from ..analyses.tipping import term_names
 from ..errors import ClncError, one_of
 from ..estimators.engine.arrays import Array
+from ..wording import LEVEL
 from .charts import Contours, Intervals, Subject, intervals, round_ticks
+from .tipping import term_names
 
 
 class Axis(NamedTuple):
@@ -85,8 +86,8 @@ def _curve(
 
 def _region(changes: bool) -> str:
     if changes:
-        return "hatched: the 95% interval's verdict on no effect changes"
-    return "the 95% interval's verdict on no effect is the same throughout"
+        return f"hatched: the {LEVEL} interval's verdict on no effect changes"
+    return f"the {LEVEL} interval's verdict on no effect is the same throughout"
 
 
 def _contour_map(
@@ -136,9 +137,11 @@ def pictures(
     direct, dropout = np.split(found.points, [1], axis=1)
     varied = {"direct": direct.any() or not found.models_dropout, "dropout": found.models_dropout}
     kinds = [k for k in varied if varied[k]] if kind is None else [one_of("kind", kind, varied)]
-    rows, charts = found.tipping_points[found.tipping_points["term"] == term], []
+    rows, charts = [point for point in found.tipping_points if point.term == term], []
     for each in kinds:
-        values = rows["value"][rows["parameter"].str.startswith(each)].to_numpy()
+        values = np.array(
+            [point.value for point in rows if (point.arm is None) == (each == "direct")]
+        )
         draw, stated = (_curve, direct.ravel()) if each == "direct" else (_contour_map, dropout)
         charts.append(draw(fitted, model, term, stated * found.stated, values, axis))
     return charts

@@ -2,107 +2,170 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..data.options import ROLES, declared
 from ..data.prepare.accounting import FATES, account
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.options_used import options_used
-from ..errors import listing, plural
+from ..estimators.catalogue import METHODS
+from ..notes import Words, joined, listing, plural
+from ..voices import Voice
+from ..wording import capital
 from .blocks import Element, Grid
 
 _SAID_ELSEWHERE = (*ROLES, "method", "family", "dropout", "arms", "labels", "threshold")
 
 
-def _value_text(value: Any) -> str:
+def _stated(value: Any, *, columns: bool) -> Words:
+    """An option's value. Its text names columns, or else their values."""
     if isinstance(value, dict):
-        return "; ".join(f"{_value_text(each)} in '{key}'" for key, each in value.items())
-    if isinstance(value, list):
-        rest = f" and {len(value) - 12} more" if len(value) > 12 else ""
-        return ", ".join(map(_value_text, value[:12])) + rest
-    return f"{value:g}" if isinstance(value, (int, float)) else f"'{value}'"
-
-
-def outcome_line(data: AnalysisSet) -> str:
-    options, ones = data.options, data.ones
-    line = f"Outcome ({options.family}): '{options.before}' before, and '{options.after}' after."
-    if options.before is None:
-        line = f"Outcome ({options.family}): '{options.after}', with no baseline."
-    if options.after in ones:
-        before, after = ones[options.before or options.after], ones[options.after]
-        return f"{line} The event is '{options.after}' = '{after}'" + (
-            "." if before == after else f", and '{options.before}' = '{before}'."
+        pairs = (
+            Words("{own} in {name:column}", own=_stated(each, columns=False), name=str(name))
+            for name, each in value.items()
         )
+        return joined("; ", pairs)
+    if isinstance(value, list):
+        first = [_stated(each, columns=columns) for each in value[:12]]
+        template = "{first} and {more} more" if len(value) > 12 else "{first}"
+        return Words(template, first=first, more=len(value) - 12)
+    if isinstance(value, (int, float)):
+        return Words("{value:g}", value=float(value))
+    return Words("{value:column}" if columns else "{value:quoted}", value=value)
+
+
+def coded(data: AnalysisSet, name: str) -> Words:
+    """A column of 0 and 1, at the value that counts."""
+    return Words("{name:column} = {one:quoted}", name=name, one=data.ones[name])
+
+
+def outcome_line(data: AnalysisSet) -> Words:
+    before, after = data.options.before, data.options.after
+    line = Words(
+        "Outcome ({family}): {after:column}, with no baseline."
+        if before is None
+        else "Outcome ({family}): {before:column} before, and {after:column} after.",
+        family=data.options.family,
+        before=before,
+        after=after,
+    )
+    if after in data.ones:
+        events = [coded(data, after)]
+        if before is not None and data.ones[before] != data.ones[after]:
+            events.append(coded(data, before))
+        return Words("{line} The event is {events}.", line=line, events=joined(", and ", events))
     if data.categories:
-        scores = ", ".join(f"{score:g}" for score in data.categories.values())
-        scored = f", scored {scores} in means" if scores != ", ".join(data.categories) else ""
-        return f"{line} From low to high its categories are {listing(data.categories, 12)}{scored}."
+        scores = [f"{score:g}" for score in data.categories.values()]
+        return Words(
+            "{line} From low to high its categories are {categories}."
+            if scores == list(data.categories)
+            else "{line} From low to high its categories are {categories}, scored {scores} in "
+            "means.",
+            line=line,
+            categories=listing(data.categories, 12),
+            scores=scores,
+        )
     return line
 
 
-def set_aside_line(sizes: Mapping[str, int]) -> str:
-    others = ", ".join(f"'{arm}' ({plural(n, 'subject')})" for arm, n in sizes.items())
-    return f"Other arms are set aside: {others}."
-
-
-def design_lines(data: AnalysisSet, *, sizes: bool = True) -> list[str]:
-    """The arm, the treatment, the subjects, and a line for each option that was given."""
-    options, trial = data.options, data.trial
-    treated = f"'{options.received}' = '{data.ones[options.received]}'"
-    if options.threshold is not None:
-        treated = f"those with '{options.received}' of {data.ones[options.received]}"
-    lines = [
-        f"The treatment arm is '{options.assigned}' = '{data.ones[options.assigned]}', and the "
-        f"treated are {treated}."
+def set_aside_line(sizes: Mapping[str, int]) -> Words:
+    others = [
+        Words("{arm:quoted} ({size})", arm=arm, size=plural(n, "subject"))
+        for arm, n in sizes.items()
     ]
+    return Words("Other arms are set aside: {others}.", others=others)
+
+
+def arm_line(data: AnalysisSet) -> Words:
+    received = data.options.received
+    treated = coded(data, received)
+    if data.options.threshold is not None:
+        treated = Words(
+            "those with {name:column} of {dose}", name=received, dose=data.ones[received]
+        )
+    return Words(
+        "The treatment arm is {arm}, and the treated are {treated}.",
+        arm=coded(data, data.options.assigned),
+        treated=treated,
+    )
+
+
+def design_lines(
+    data: AnalysisSet, *, sizes: bool = True, without: Collection[str] = ()
+) -> list[Words]:
+    """The arm, the treatment, the subjects, and a line for each option that was given."""
+    options, trial, lines = data.options, data.trial, [arm_line(data)]
     if options.arms:
-        lines.append(f"The control arm is '{data.control}'.")
-        if sizes and data.set_aside:
-            lines[-1] += f" {set_aside_line(data.set_aside)}"
+        control = Words("The control arm is {arm:quoted}.", arm=data.control)
+        others = [set_aside_line(data.set_aside)] if sizes and data.set_aside else []
+        lines.append(joined(" ", [control, *others]))
     counts = {}
     if sizes:
-        among = f" in the subset {data.subset}" if data.subset else ""
-        analysed = f"{plural(data.nobs, 'subject')}{among}, those without an outcome included."
-        lines.append(" ".join([analysed, *data.dropped.notes()]))
-        counts["strata"] = f"{data.strata:,} strata, with shares of the {data.counted_in_strata}"
+        analysed = Words(
+            "{size}{among}, those without an outcome included.",
+            size=plural(data.nobs, "subject"),
+            among=Words(" in the subset {subset}", subset=data.subset) if data.subset else "",
+        )
+        lines.append(joined(" ", [analysed, *data.dropped.notes()]))
+        counts["strata"] = Words(
+            "{count:,} strata, with shares of the {counted}",
+            count=data.strata,
+            counted=data.counted_in_strata,
+        )
         if data.clusters is not None:
             counts["cluster"] = plural(len(data.clusters), "cluster")
     values = options_used(data)
     for each in declared():
         value = values.get(each.name)
-        said = each.name in _SAID_ELSEWHERE or (each.name, value) == ("effect", "1")
+        said = each.name in (*_SAID_ELSEWHERE, *without) or (each.name, value) == ("effect", "1")
         unused = each.name == "pseudo_weight" and not (trial.family.is_ratio and trial.has_baseline)
         if value is not None and not (said or unused):
-            meaning, stated = each.metadata["meaning"], _value_text(value)
-            if each.name in counts:
-                stated += f", {counts[each.name]}"
-            lines.append(f"{meaning[0].upper()}{meaning[1:]} ({each.name}=): {stated}.")
+            stated = [_stated(value, columns=each.metadata["kind"] != "codes")]
+            stated += [counts[each.name]] if each.name in counts else []
+            meaning = capital(each.metadata["meaning"])
+            lines.append(
+                Words(
+                    "{meaning} (`{name}=`): {stated}.",
+                    meaning=meaning,
+                    name=each.name,
+                    stated=stated,
+                )
+            )
     return [*lines, dropout_line(data)]
 
 
-def dropout_line(data: AnalysisSet) -> str:
+def dropout_line(data: AnalysisSet) -> Words:
+    options, dropout = data.options, data.options.assumption
     if not data.trial.has_dropouts:
-        return f"Nobody lacks '{data.options.after}', so nothing is assumed about dropout."
-    options = data.options
-    if options.assumption.fills:
-        who = " by the balanced method alone" if options.compared else ""
-        return (
-            f"Dropout is assumed{who} to be at random (dropout='at_random'): it may depend on what "
-            "was seen before and is given to the fit, but not on the missing value itself."
+        return Words(
+            "Nobody lacks {after:column}, so nothing is assumed about dropout.", after=options.after
         )
-    if not (options.compared or options.estimator.for_compliers):
-        return (
-            "Only those followed up are compared. That assumes that each group's dropouts would "
-            "have fared as the rest of it did."
-        )
-    return (
-        "Dropout is assumed to be by type (dropout='by_type'): it may depend on the compliance "
-        "type and the treatment, but not on a measured value such as the baseline."
+    if dropout.without_types and not (options.compared or options.estimator.for_compliers):
+        return Words(dropout.without_types)
+    methods = [METHODS[name] for name in options.compared]
+    takers = [method.label for method in methods if method.takes(dropout)]
+    return Words(
+        "Dropout is assumed{who} to be {assumed} (`dropout='{name}'`): it may depend on {allows}.",
+        who=f" by the {' or '.join(takers)} method alone" if len(takers) < len(methods) else "",
+        assumed=dropout.assumed,
+        name=dropout.name,
+        allows=dropout.allows,
     )
 
 
-def subjects_table(data: AnalysisSet) -> list[Element]:
+def predictors(data: AnalysisSet, earlier: Collection[str]) -> list[str]:
+    """What a filled-in value is regressed on. `earlier` is what to call those visits."""
+    dropout = data.options.assumption
+    return [
+        *(["the baseline"] if dropout.from_baseline and data.options.before else ()),
+        *(earlier if dropout.from_earlier and data.options.earlier else ()),
+        *(["the covariates"] if dropout.from_covariates and data.has_arm_covariates else ()),
+        "the treatment taken",
+    ]
+
+
+def subjects_table(data: AnalysisSet, voice: Voice) -> list[Element]:
     records = account(data.trial, data.dropped)
     counts = [[record[fate] for fate in FATES] for record in records]
     counts.append([sum(column) for column in zip(*counts, strict=True)])
@@ -119,13 +182,15 @@ def subjects_table(data: AnalysisSet) -> list[Element]:
         header[4] = "seen"
         header, *rows = ([*row[:2], *row[4:]] for row in (header, *rows))
         return [Grid(header, rows, labels=2)]
-    legend = (
-        f"Subjects whose outcome rose or fell from '{options.before}' to '{options.after}'. "
-        "No outcome means that one of the two is missing."
-    )
-    if options.times is not None:
-        legend = legend.removesuffix(".") + ", or its time."
-        legend += " These compare the counts themselves, whereas the estimates compare rates."
+    before, after = voice.column(options.before), voice.column(options.after)
+    legend = f"Subjects whose outcome rose or fell from {before} to {after}. "
+    if options.times is None:
+        legend += "No outcome means that one of the two is missing."
+    else:
+        legend += (
+            "No outcome means that one of the two is missing, or its time. These compare the "
+            "counts themselves, whereas the estimates compare rates."
+        )
     if options.weights is not None:
-        legend += f" The fit is weighted by '{options.weights}'; these counts are not."
+        legend += f" The fit is weighted by {voice.column(options.weights)}; these counts are not."
     return [Grid(header, rows, labels=2), legend]

@@ -11,17 +11,18 @@ from ..analyses.doses import Doses
 from ..analyses.fitting.failures import why_unidentified
 from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.fitting.notes import filled_from
-from ..analyses.marginal import MEANS
+from ..analyses.marginal import MEANS, Marginal
 from ..analyses.overview import Overview
 from ..data.prepare.analysis_set import AnalysisSet
-from ..errors import plural
 from ..estimators.model.families import Family
 from ..estimators.model.types import ALWAYS, NEVER
-from ..wording import ARMS, figure, interval_text, p_figure, p_phrase
+from ..notes import Words, plural
+from ..voices import PYTHON, Voice
+from ..wording import ARMS, LEVEL, and_list, figure, interval_text, p_figure, p_phrase
 from .blocks import Bullets, Element, Grid, Heading
-from .document import Report, notes_section
+from .document import Report, bullets, labelled, notes_section, said
 from .numbers import effect_text, share_text, wald_grid
-from .specification import design_lines, outcome_line, subjects_table
+from .specification import design_lines, outcome_line, predictors, subjects_table
 
 _MEANINGS = {
     "alpha1": "the change without treatment in never-takers, who refuse it in either arm",
@@ -34,6 +35,7 @@ _WITHOUT_NEVER_TAKERS = {
     "alpha1": "the change without treatment in compliers",
     "delta": "the effect of treatment on compliers, alpha2 - alpha1",
 }
+_DIGITS = {"nnt": 1, "ratio": 2, "odds_ratio": 2}
 _SIDES = {
     (True, False): "one-sided: nobody in the control arm was treated",
     (True, True): "two-sided: it occurs in both arms",
@@ -48,121 +50,122 @@ def title(fitted: FittedTrial) -> str:
     return fitted.method.title.format(model=fitted.data.trial.family.model)
 
 
-def summarise(found: Overview) -> Report:
+def summarise(found: Overview, *, voice: Voice = PYTHON) -> Report:
     fitted, share, means, notes = found.fitted, found.share, found.means, found.notes
     data, table = fitted.data, fitted.estimates.table()
-    by_arm: list[Element] = [*subjects_table(data)]
-    effects: list[Element] = [headline(fitted, table.iloc[-1])] if data.options.before else []
+    named = labelled(voice, data.labels)
+    by_arm: list[Element] = [*subjects_table(data, named)]
+    effects: list[Element] = (
+        [headline(fitted, table.iloc[-1], named)] if data.options.before else []
+    )
     if found.doses is not None:
-        by_arm += doses_section(data, found.doses)
+        by_arm += doses_section(data, found.doses, named)
     if share is not None:
         never, always = (bool(kind.group.of(data.tally.everyone)) for kind in (NEVER, ALWAYS))
         by_arm.append(
             "Compliers take the treatment if, and only if, they are assigned to it. They are "
             f"{share_text(share)} of the subjects. Non-compliance is {_SIDES[never, always]}."
         )
-    if isinstance(means, str):
-        effects.append(f"There are no absolute effects. {means}")
-    else:
+    if isinstance(means, Marginal):
         by_arm.append(means_grid(means.table(), data.trial.family))
         effects += contrasts_section(means.table(), data.trial.family)
+    else:
+        effects.append(f"There are no absolute effects. {said(means, named)}")
     return Report(
         [
             Heading(title(fitted)),
-            Bullets([outcome_line(data), *design_lines(data), *_method_lines(fitted)]),
+            bullets(
+                [outcome_line(data), *design_lines(data), *_method_lines(fitted, named)], named
+            ),
             Heading("Subjects and results by arm"),
             *by_arm,
             Heading("Effects"),
             *effects,
-            *notes_section(notes),
+            *notes_section(notes, voice),
             *([] if fitted.unidentified else _parameters(fitted, table)),
-        ],
-        data.labels,
+        ]
     )
 
 
-def _method_lines(fitted: FittedTrial) -> list[str]:
-    if not fitted.method.balances:
-        return []
-    lines = []
-    if fitted.data.options.before and not fitted.data.only_changers:
-        lines.append(f"The arms are weighted to be alike in '{fitted.data.options.before}'.")
-        if fitted.data.trial.has_dropouts and not fitted.dropout.fills:
-            lines.append("That holds as they were randomised, not among those followed up.")
+def _method_lines(fitted: FittedTrial, voice: Voice) -> list[str]:
+    data, weighted = fitted.data, []
+    if fitted.method.balances and data.options.before and not data.only_changers:
+        weighted.append(
+            f"The arms are weighted to be alike in {voice.column(data.options.before)}."
+        )
+        if data.trial.has_dropouts and fitted.dropout.of_balance:
+            weighted.append(fitted.dropout.of_balance)
     if fitted.screening.smoothed is not None:
-        lines.append(
+        weighted.append(
             "The totals who rose and fell are smoothed, as by a pseudo-observation in each."
         )
-    return [line for line in (filled_line(fitted), " ".join(lines)) if line]
+    counts = filled_counts(fitted, voice)
+    return [
+        line for line in (counts and f"{counts} {how_filled(data)}", " ".join(weighted)) if line
+    ]
 
 
-def filled_line(fitted: FittedTrial) -> str:
-    counts = filled_counts(fitted)
-    return counts and f"{counts} {how_filled(fitted.data)}"
-
-
-def filled_counts(fitted: FittedTrial) -> str:
+def filled_counts(fitted: FittedTrial, voice: Voice) -> str:
     """How many values were filled in, by arm, and from what."""
-    steps = [step for step in fitted.totals.filled if step.filled] if fitted.dropout.fills else []
+    data, by_arm = fitted.data, []
+    steps = [step for step in fitted.totals.filled if step.filled]
     if not steps:
         return ""
-    data, by_arm = fitted.data, []
     for arm, name in enumerate(ARMS):
-        counts: Counter[str] = Counter()
+        counts: Counter[int | None] = Counter()
         for step in steps:
             if step.arm == arm:
-                counts[filled_from(data, step.visit)] += step.filled
+                counts[step.visit] += step.filled
         by_arm.append(f"{counts.total():,} in the {name} arm")
         if counts and data.options.earlier:
-            by_arm[-1] += f" ({', '.join(f'{n:,} from {visit}' for visit, n in counts.items())})"
-    return f"Missing values of '{data.options.after}' were filled in: {' and '.join(by_arm)}."
+            each = (f"{n:,} from {said(filled_from(data, v), voice)}" for v, n in counts.items())
+            by_arm[-1] += f" ({', '.join(each)})"
+    after = voice.column(data.options.after)
+    return f"Missing values of {after} were filled in: {' and '.join(by_arm)}."
 
 
 def how_filled(data: AnalysisSet) -> str:
-    used = ["the baseline"] if data.options.before else []
-    if data.options.earlier:
-        used.append("any earlier follow-ups")
-    if data.has_arm_covariates:
-        used.append("the covariates")
-    terms = f"{', '.join(used)} and the treatment taken" if used else "the treatment taken"
-    said = f"Each filled-in value is its expectation, from a regression within its arm on {terms}."
+    terms = and_list(predictors(data, ["any earlier follow-ups"]))
+    how = f"Each filled-in value is its expectation, from a regression within its arm on {terms}."
     if data.trial.uptake_weight.all():
-        return said
-    return f"{said} Where the treatment taken is not known, it is filled in too."
+        return how
+    return f"{how} Where the treatment taken is not known, it is filled in too."
 
 
-def exclusion_caution(data: AnalysisSet, doses: Doses) -> str:
-    return (
-        f"{plural(doses.partial, 'subject')} had some '{data.options.received}', but less than "
-        f"{data.options.threshold:g}, and count as untreated. The analysis assumes that this did "
-        "nothing for them (the exclusion restriction). If it did, all of that effect is credited "
-        "to those who reached the threshold."
-    )
+def exclusion_caution(data: AnalysisSet, doses: Doses, voice: Voice) -> str:
+    return Words(
+        "{partial} had some {dose:column}, but less than {threshold:g}, and count as untreated. "
+        "The analysis assumes that this did nothing for them (the exclusion restriction). If it "
+        "did, all of that effect is credited to those who reached the threshold.",
+        partial=plural(doses.partial, "subject"),
+        dose=data.options.received,
+        threshold=data.options.threshold,
+    ).said(voice)
 
 
-def doses_section(data: AnalysisSet, doses: Doses) -> list[Element]:
+def doses_section(data: AnalysisSet, doses: Doses, voice: Voice) -> list[Element]:
     rows = [[name, *(f"{count:,.0f}" for count in counts)] for name, counts in doses.bands.items()]
     rows.append(["mean", *(figure(mean, 2) for mean in doses.means)])
-    grid = Grid([f"dose ('{data.options.received}')", *(f"{arm} arm" for arm in ARMS)], rows)
-    return [grid, exclusion_caution(data, doses)] if doses.partial else [grid]
+    corner = f"dose ({voice.column(data.options.received)})"
+    grid = Grid([corner, *(f"{arm} arm" for arm in ARMS)], rows)
+    return [grid, exclusion_caution(data, doses, voice)] if doses.partial else [grid]
 
 
-def headline(fitted: FittedTrial, delta: pd.Series) -> str:
+def headline(fitted: FittedTrial, delta: pd.Series, voice: Voice) -> str:
     if fitted.unidentified:
-        return why_unidentified(fitted)
-    family = fitted.data.trial.family
+        return said(why_unidentified(fitted), voice)
+    family, after = fitted.data.trial.family, voice.column(fitted.data.options.after)
     effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
     return (
-        f"{family.effect.capitalize()} {effect} (95% interval {interval}; "
-        f"{p_phrase(delta['p_value'])}) for the effect on '{fitted.data.options.after}' of "
-        f"{fitted.method.cause}. {family.link.reading}"
+        f"{family.effect.capitalize()} {effect} ({LEVEL} interval {interval}; "
+        f"{p_phrase(delta['p_value'])}) for the effect on {after} of {fitted.method.cause}. "
+        f"{family.link.reading}"
     )
 
 
 def marginal_labels(family: Family) -> dict[str, str]:
     """What each term of `marginal` is called."""
-    mean, difference = family.mean, family.difference
-    ratio = f"ratio of {mean}s" if " " in mean else f"{mean} ratio"
+    difference = family.difference
     return {
         "control_arm": "control arm",
         "treatment_arm": "treatment arm",
@@ -170,7 +173,7 @@ def marginal_labels(family: Family) -> dict[str, str]:
         "treated": "compliers, treated",
         "itt_difference": f"{difference}, by arm (ITT)",
         "difference": f"{difference}, compliers (CACE)",
-        "ratio": f"{ratio}, compliers",
+        "ratio": f"{family.ratio}, compliers",
         "odds_ratio": "marginal odds ratio, compliers",
         "nnt": "number needed to treat",
         "per_dose": f"{difference}, for each unit of dose",
@@ -184,7 +187,7 @@ def means_grid(table: pd.DataFrame, family: Family) -> Grid:
         for term, row in table.iterrows()
         if term in MEANS
     ]
-    return Grid(["at follow-up", family.mean, "95% interval"], rows)
+    return Grid(["at follow-up", family.mean, f"{LEVEL} interval"], rows)
 
 
 def _nnt_interval(low: float, high: float) -> str:
@@ -196,7 +199,7 @@ def _nnt_interval(low: float, high: float) -> str:
 def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
     labels, rows = marginal_labels(family), []
     for term in table.index.drop(list(MEANS)):
-        row, digits = table.loc[term], 1 if term == "nnt" else 2 if "ratio" in term else 4
+        row, digits = table.loc[term], _DIGITS.get(term, 4)
         ends = row["conf_low"], row["conf_high"]
         interval = _nnt_interval(*ends) if term == "nnt" else interval_text(*ends, digits)
         rows.append(
@@ -207,7 +210,7 @@ def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
         legend += (
             " The number needed to treat is for one more event or, where it is negative, one fewer."
         )
-    return [Grid(["effect", "estimate", "95% interval", "p"], rows), legend]
+    return [Grid(["effect", "estimate", f"{LEVEL} interval", "p"], rows), legend]
 
 
 def _parameters(fitted: FittedTrial, table: pd.DataFrame) -> list[Element]:

@@ -28,6 +28,7 @@ from ..data.prepare.new_rows import new_rows
 from ..errors import ClncError, one_of, warn
 from ..report import charts, json_report, plots, summary
 from ..report.document import Report
+from ..report.tipping import tipping_table
 from .comparison import Comparison, comparison_of
 from .diagnostics import Diagnostics
 from .records import Coefficients, RobustSet, announced, attach, check_exponentiate, means_table
@@ -200,7 +201,7 @@ class Fit(Coefficients):
         """
         stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
         found = sensitivity(self._fitted, stated)
-        return announced(attach(Sensitivity(found.tipping_points, found.notes), _found=found))
+        return announced(attach(Sensitivity(tipping_table(found), found.notes), _found=found))
 
     def diagnostics(self) -> Diagnostics:
         """Who the compliers are, how much they tell, and tests of the assumptions.

@@ -27,6 +27,13 @@ class Dropout:
     allows: str  # "it may depend on ..."
     plainly: str  # a sentence for a clinician
     described: str  # for a methods section. A source is a field, such as {frangakis_1999}
+    # The rest are said only where they are given.
+    described_for_ratio: str = ""  # in place of `described`, for a ratio within subjects
+    without_types: str = ""  # in a summary, for a method that has no types of compliance
+    handled: str = ""  # for a methods section: what was done. It may name the {predictors}
+    of_balance: str = ""  # a caveat to "The arms are weighted to be alike"
+    of_itt: str = ""  # a caveat to "The intention-to-treat effect is from the same analysis"
+    counted_as: str = ""  # what the flow of participants calls the dropouts who are analysed
 
     @property
     def fills(self) -> bool:
@@ -45,6 +52,12 @@ BY_TYPE = Dropout(
     "on a measured value such as their baseline.",
     described="Dropout was assumed to be unrelated to the outcome, given the type of compliance "
     "and the treatment {frangakis_1999}.",
+    described_for_ratio="Dropout could depend on a participant's own level, but not on their "
+    "change.",
+    without_types="Only those followed up are compared. That assumes that each group's dropouts "
+    "would have fared as the rest of it did.",
+    of_balance="That holds as they were randomised, not among those followed up.",
+    of_itt="It compares those who were followed up in each arm.",
 )
 AT_RANDOM = Dropout(
     name="at_random",
@@ -59,5 +72,8 @@ AT_RANDOM = Dropout(
     plainly="Leaving may depend on the arm, the treatment taken and the earlier measurements that "
     "the analysis uses, but on nothing unseen (missing at random).",
     described="Outcomes were assumed to be missing at random.",
+    handled="Each missing outcome was replaced by its expected value, from regressions within its "
+    "arm on {predictors} {wolbers_2022}. The standard errors allow for that.",
+    counted_as="Filled in",
 )
 ASSUMPTIONS = {each.name: each for each in (BY_TYPE, AT_RANDOM)}

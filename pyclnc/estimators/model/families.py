@@ -134,6 +134,8 @@ class Family:
     effect: str  # what exp(delta) is called or, with the identity link, delta itself
     scale: str  # what a change is measured on
     mean: str  # what a group's mean outcome is called
+    difference: str = "difference in means"  # what that of two means is called
+    ratio: str = "ratio of means"
     rise: str  # what the absence of an up is the absence of
     fall: str
     described: str  # for a methods section
@@ -142,11 +144,6 @@ class Family:
     @property
     def is_ratio(self) -> bool:
         return self.link.is_ratio
-
-    @property
-    def difference(self) -> str:
-        """What the difference of two means is called."""
-        return f"difference in {self.mean}s" if "mean" in self.mean else f"{self.mean} difference"
 
 
 BINARY = Family(
@@ -161,6 +158,8 @@ BINARY = Family(
     effect="odds ratio",
     scale="log odds",
     mean="risk",
+    difference="risk difference",
+    ratio="risk ratio",
     rise="rise (0 to 1)",
     fall="fall (1 to 0)",
     described="Conditioning on the sum of a person's two outcomes removes their own level.",
@@ -177,6 +176,8 @@ _COUNT = Family(
     effect="rate ratio",
     scale="log rate",
     mean="rate",
+    difference="rate difference",
+    ratio="rate ratio",
     rise="event after",
     fall="event before",
     described="Conditioning on the sum of a person's two counts removes their own rate.",
@@ -191,6 +192,7 @@ _ORDINAL = Family(
     effect="common odds ratio",
     scale="log odds of a higher category",
     mean="mean score",
+    difference="difference in mean scores",
     rise="step up",
     fall="step down",
     described="Every cut-point of the ordered outcome was used, with a common odds ratio "
@@ -209,6 +211,8 @@ _PROPORTION = Family(
     effect="odds ratio",
     scale="log odds",
     mean="mean proportion",
+    difference="difference in mean proportions",
+    ratio="ratio of mean proportions",
     rise="success after with a failure before",
     fall="failure after with a success before",
     described="Each person's two proportions were one stratum of a Mantel-Haenszel odds ratio.",

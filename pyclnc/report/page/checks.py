@@ -12,6 +12,7 @@ from ...analyses.fitting.wald import SERIOUS
 from ...analyses.sensitivity import SensitivityGrid
 from .. import charts, sensitivity_charts
 from ..blocks import Bullets, Grid, Heading, Part
+from ..tipping import tipping_table
 from .headline import scale_of
 from .plain import FROM_THE_START, plain
 from .results import picture
@@ -81,7 +82,7 @@ def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Part]
     scale = (
         scale_of(own) if term == own.measure else Scale.of(data.trial.family, term, own.row(term))
     )
-    points = found.tipping_points
+    points = tipping_table(found)
     by_verdict: dict[str, list[str]] = {}
     for sentence in points["sentence"][points["term"] == term]:
         verdict, joint, departure = plain(sentence, data).partition(" That would change if ")

@@ -21,6 +21,7 @@ COSTS = Family(
     effect="cost ratio",
     scale="log cost",
     mean="mean cost",
+    difference="difference in mean costs",
     rise="cost after",
     fall="cost before",
     described="Conditioning on the sum of a subject's two costs removes their own level.",
