@@ -56,7 +56,7 @@ def _outcome(fitted: FittedOutcome, extract: Extract, blind: bool) -> RList:
     planned, result = fitted.planned, fitted.result
     found: RList = {
         "name": planned.name,
-        "planned": json.dumps(asdict(planned)),
+        "planned": planned.to_json(),
         "columns": {name: _packed(each, blind) for name, each in extract.columns.items()},
         "notes": extract.notes,
         "outcomes": planned.reading_all().outcomes,
@@ -89,7 +89,7 @@ def _run(path: object, blind: object, seed: object) -> RList:
 def _report(origin: str, outcomes: list[RList], path: object, figures: object, call: str) -> str:
     inputs = running.Inputs(
         Origin(**json.loads(origin)),
-        [PlannedOutcome(**json.loads(each["planned"])) for each in outcomes],
+        [PlannedOutcome.from_json(each["planned"]) for each in outcomes],
         [
             Extract({n: from_r.column(n, x) for n, x in each["columns"].items()}, each["notes"])
             for each in outcomes

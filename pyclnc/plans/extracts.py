@@ -17,8 +17,13 @@ from ..data.tables.labels import at_visit, overlaid
 from ..data.tables.long_table import Layout, laid_out, shared_among_visits
 from ..data.tables.screening import not_subjects
 from ..data.tables.table import Table
-from ..errors import ClncError, suggestion
-from .faults import Faults
+from ..errors import (
+    ClncError,
+    refusal,
+    suggestion,
+)
+from ..notes import Note, Words
+from .faults import Faults, fault
 from .keys import READING
 from .outcomes import Keys, PlannedOutcome
 from .reading import AnalysisPlan
@@ -29,7 +34,7 @@ _BY_COLUMN = ("levels", "zero_values", "blank_is_no", "na_values")
 class Extract(Table):
     """Columns that were read already, with a row for each subject, and the notes on reading."""
 
-    def __init__(self, columns: Mapping[str, Column], notes: Sequence[str]) -> None:
+    def __init__(self, columns: Mapping[str, Column], notes: Sequence[Note]) -> None:
         super().__init__(columns)
         self.columns, self.notes, self.shows_rows = columns, list(dict.fromkeys(notes)), False
 
@@ -37,7 +42,7 @@ class Extract(Table):
         self,
         names: Sequence[str],
         identifiers: Collection[str] = (),
-        notes: list[str] | None = None,
+        notes: list[Note] | None = None,
     ) -> tuple[dict[str, Column], None]:
         if notes is not None:
             notes += self.notes
@@ -54,7 +59,7 @@ class Located:
     files: tuple[File, File | None]  # the data and the subjects
 
     def read(self, names: Sequence[str]) -> Extract:
-        options, source, notes = self.outcome.reading_all(), self.outcome.source, list[str]()
+        options, source, notes = self.outcome.reading_all(), self.outcome.source, list[Note]()
         spelt = [name for name in options.identifier_columns() if name in names]
         columns = self.table.load(names, spelt, notes)[0]
         if options.after in columns and "subject" not in source:
@@ -98,9 +103,17 @@ def locate(plan: AnalysisPlan, files: Files) -> list[Located]:
         for column in _columns_in(key, plan.top):
             if (key, column) not in used:
                 names = [name for each in found for name in each.names]
-                what = "a column" if key in ("na_values", "labels") else "a 0/1 column"
-                hint = "" if column in names else f" {suggestion(column, names)}"
-                faults.add(f"{key}= names '{column}', which is not {what} of any outcome.{hint}")
+                what = Words("a column" if key in ("na_values", "labels") else "a 0/1 column")
+                hint = Words("" if column in names else " {hint}", hint=suggestion(column, names))
+                faults.add(
+                    fault(
+                        "`{key}=` names {column:quoted}, which is not {what} of any outcome.{hint}",
+                        key=key,
+                        column=column,
+                        what=what,
+                        hint=hint,
+                    )
+                )
     faults.refuse()
     return found
 
@@ -150,9 +163,10 @@ def _located(
     if "subject" in source and not is_long:
         whose = located.subjects()
         if len(whose.labels or ()) < len(whose.values):
-            raise ClncError(
-                f"'{whose.name}' does not name another subject in every row. A file with a row "
-                "per visit needs subject=, visit= and outcome=."
+            raise refusal(
+                "{name:column} does not name another subject in every row.",
+                remedy="A file with a row per visit needs `subject=`, `visit=` and `outcome=`.",
+                name=whose.name,
             )
     return located
 

@@ -5,35 +5,43 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from ..errors import ClncError, listing, plural
+from ..errors import ClncError, note_of, refusal
+from ..merging import Said, merged
+from ..notes import Note, Place, Words, joined, plural
+
+
+def fault(template: str, /, **facts: Any) -> Note:
+    return Note("refusal", template, **facts)
 
 
 class Faults:
     def __init__(self) -> None:
-        self._outcomes: dict[str, list[str]] = {}  # by message, those that it concerns
+        self._said: list[Said] = []
 
-    def add(self, message: str, outcome: str | None = None) -> None:
-        concerned = self._outcomes.setdefault(in_plan_terms(message), [])
-        if outcome is not None and outcome not in concerned:
-            concerned.append(outcome)
+    def add(self, note: Note, outcome: str | None = None) -> None:
+        self._said.append((Place(outcome), note))
 
     @contextmanager
     def of(self, outcome: str) -> Iterator[None]:
         try:
             yield
         except ClncError as error:
-            self.add(str(error), outcome)
+            self.add(note_of(error), outcome)
 
     def refuse(self) -> None:
         lines = [
-            f"In {listing(outcomes)}: {message}" if outcomes else message
-            for message, outcomes in self._outcomes.items()
+            Words("In {fault}" if note.places else "{fault}", fault=note.of_plan())
+            for note in merged(self._said)
         ]
         if len(lines) > 1:
-            raise ClncError("\n- ".join([f"The plan has {plural(len(lines), 'fault')}.", *lines]))
+            count = plural(len(lines), "fault")
+            raise refusal(
+                "The plan has {count}.\n- {lines}", count=count, lines=joined("\n- ", lines)
+            )
         if lines:
-            raise ClncError(lines[0])
+            raise refusal("{line}", line=lines[0])
 
 
 def in_plan_terms(message: str) -> str:

@@ -6,7 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ..data.options import declared
-from ..errors import suggestion
+from ..errors import (
+    suggestion,
+)
+from ..notes import Note
+from .faults import fault
 
 Predicate = Callable[[Any], bool]
 
@@ -108,18 +112,31 @@ def is_unset(key: str, value: Any) -> bool:
     return key != "jackknife" and (value is False or value in ([], {}))
 
 
-def faults_in(section: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, str]:
+def faults_in(section: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, Note]:
     """By key, what is wrong with its name or with its value's type."""
     faults = {}
     for key, value in section.items():
         if key in ("format", "title") and key not in keys:
-            faults[key] = f"{key}= belongs at the top of the plan, above the first [[outcomes]]."
+            faults[key] = fault(
+                "`{key}=` belongs at the top of the plan, above the first [[outcomes]].", key=key
+            )
         elif key == "name" and key not in keys:
-            faults[key] = "name= belongs below an [[outcomes]]. The plan's own is title=."
+            faults[key] = fault(
+                "`name=` belongs below an [[outcomes]]. The plan's own is `title=`."
+            )
         elif key not in keys:
-            faults[key] = f"There is no key '{key}'. {suggestion(key, [*keys, 'outcomes'])}"
+            faults[key] = fault(
+                "There is no key {key:quoted}. {hint}",
+                key=key,
+                hint=suggestion(key, [*keys, "outcomes"]),
+            )
         elif not (is_unset(key, value) or _KINDS[keys[key]].holds(value)):
-            faults[key] = f"{key}= must be {_KINDS[keys[key]].wanted}, not {value!r}."
-            if key == "threshold" and isinstance(value, list):
-                faults[key] += " List the others in thresholds=."
+            several = key == "threshold" and isinstance(value, list)
+            faults[key] = fault(
+                "`{key}=` must be {wanted}, not {value}.",
+                remedy="List the others in `thresholds=`." if several else "",
+                key=key,
+                wanted=_KINDS[keys[key]].wanted,
+                value=repr(value),
+            )
     return faults

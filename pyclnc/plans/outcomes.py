@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,18 @@ from ..analyses.request import Outcome
 from ..data.columns.column import label_of
 from ..data.options import Options
 from ..data.prepare.several import options_for_each
-from ..errors import ClncError, as_list, listing, one_of, suggestion
+from ..errors import (
+    as_list,
+    one_of,
+    refusal,
+    suggestion,
+)
 from ..estimators.catalogue import METHODS, RECOMMENDED
 from ..estimators.definition import MODIFIER_OPTIONS
 from ..estimators.model.assumptions import ASSUMPTIONS, AT_RANDOM, BY_TYPE
 from ..estimators.model.families import BINARY, FAMILIES
+from ..notes import Note, Words, listing, restored, stored
+from .faults import fault
 from .keys import OF_DATA, OF_FIT, is_unset
 
 Keys = Mapping[str, Any]
@@ -23,7 +31,7 @@ _OF_SOME_METHODS = {option for method in METHODS.values() for option in method.o
 
 @dataclass(frozen=True)
 class PlannedOutcome:
-    """Plain values only, which a saved R result holds as JSON. So fields may only be added."""
+    """A saved R result holds it as JSON. So fields may only be added, with plain values."""
 
     name: str
     options: Keys  # those of fit_many, with every visit and arm, and the primary threshold
@@ -34,7 +42,15 @@ class PlannedOutcome:
     subgroups: Sequence[str]
     thresholds: Sequence[float]  # none, or the primary one and others
     jackknife: bool | None
-    notes: Sequence[str]
+    notes: Sequence[Note]
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self) | {"notes": list(map(stored, self.notes))})
+
+    @classmethod
+    def from_json(cls, text: str) -> PlannedOutcome:
+        fields = json.loads(text)
+        return cls(**fields | {"notes": list(map(restored, fields["notes"]))})
 
     @property
     def term(self) -> str:
@@ -62,7 +78,7 @@ class PlannedOutcome:
         return Options(**vars(first) | further)
 
 
-def merged(top: Keys, own: Keys) -> tuple[dict[str, Any], dict[str, str]]:
+def merged(top: Keys, own: Keys) -> tuple[dict[str, Any], dict[str, Words]]:
     """An outcome's keys and, for each one from the top that cannot apply to it, the reason."""
     keys = {**top, **own}
     for key in top.keys() & own.keys():
@@ -76,39 +92,40 @@ def merged(top: Keys, own: Keys) -> tuple[dict[str, Any], dict[str, str]]:
     left = {}
     # Whether earlier= applies depends on whether the modifiers do.
     for key in sorted(keys.keys() & top.keys() - own.keys(), key=lambda k: (k == "earlier", k)):
-        if reason := _why_not(key, keys, elsewhere):
+        if (reason := _why_not(key, keys, elsewhere)) is not None:
             left[key] = reason
             del keys[key]
     return keys, left
 
 
-def _why_not(key: str, keys: Keys, elsewhere: bool) -> str | None:
+def _why_not(key: str, keys: Keys, elsewhere: bool) -> Words | None:
     """`elsewhere` says that the outcome has another file than the plan's."""
     family, method = FAMILIES[keys["family"]], METHODS[keys["method"]]
     takers = [each.name for each in FAMILIES.values() if key in each.takes]
     if key == "order":
         takers = [each.name for each in FAMILIES.values() if each.reads == "category"]
     if takers and family.name not in takers:
-        return f"it needs family='{takers[0]}'"
+        return Words("it needs `family='{name}'`", name=takers[0])
     if key == "pseudo_weight" and not family.is_ratio:
-        return f"family='{family.name}' has no pseudo-observations"
+        return Words("`family='{name}'` has no pseudo-observations", name=family.name)
     if key in _OF_SOME_METHODS and key not in method.options:
-        return f"method='{method.name}' does not take it"
+        return Words("`method='{name}'` does not take it", name=method.name)
     needs_baseline = key in ("compliance", *MODIFIER_OPTIONS)
     if "before" not in keys and (needs_baseline or (key, keys[key]) == ("primary", "delta")):
-        return "it needs a baseline in before="
+        return Words("it needs a baseline in `before=`", plain="it needs a baseline")
     if (key, keys[key]) == ("primary", "difference") and not _has_difference(keys):
-        return f"method='{method.name}' has only delta"
+        return Words("`method='{name}'` has only `delta`", name=method.name)
     if key == "earlier" and not ASSUMPTIONS.get(_dropout(keys), BY_TYPE).from_earlier:
-        return f"it needs dropout='{AT_RANDOM.name}'"
+        return Words("it needs `dropout='{name}'`", name=AT_RANDOM.name)
     if key in ("jackknife", "randomised") and keys[key] in (True, "clusters"):
-        return None if "cluster" in keys else "it needs cluster="
+        return None if "cluster" in keys else Words("it needs `cluster=`")
     if key == "primary_visit" and len(after := _names(keys.get("after", ()))) == 1:
-        return None if after == _names(keys[key]) else f"'{keys[key]}' is not in after="
+        absent = Words("{visit:quoted} is not in `after=`", visit=keys[key])
+        return None if after == _names(keys[key]) else absent
     if elsewhere and key in ("sheet", "skip"):
-        return "it is about the file in data= at the top"
+        return Words("it is about the file in `data=` at the top")
     if elsewhere and key in ("visit", "subjects", "visits") and "outcome" not in keys:
-        return "it needs outcome="
+        return Words("it needs `outcome=`")
     return None
 
 
@@ -128,33 +145,54 @@ def _names(value: Any) -> list[str]:
     return [each if isinstance(each, str) else label_of(each) for each in as_list(value)]
 
 
-def faults_of(keys: Keys) -> list[str]:
+def faults_of(keys: Keys) -> list[Note]:
     """What is wrong with an outcome's keys, apart from what a fit would refuse."""
     needed = ("data", "after", "assigned", "received")
-    faults = [f"The key {key}= is missing." for key in needed if key not in keys]
+    faults = [fault("The key `{key}=` is missing.", key=key) for key in needed if key not in keys]
     for key in ("after", "arms", "subgroups", "thresholds"):
         values = [label_of(each) for each in as_list(keys.get(key, ()))]
         if twice := {each for each in values if values.count(each) > 1}:
-            faults.append(f"{key}= names {listing(sorted(twice))} twice.")
+            faults.append(
+                fault("`{key}=` names {names} twice.", key=key, names=listing(sorted(twice)))
+            )
     after, (visit,) = _names(keys.get("after", ())), _names(keys.get("primary_visit", ""))
     if after and visit and visit not in after:
-        faults.append(f"primary_visit='{visit}' is not in after=. {suggestion(visit, after)}")
+        faults.append(
+            fault(
+                "`primary_visit='{visit}'` is not in `after=`. {hint}",
+                visit=visit,
+                hint=suggestion(visit, after),
+            )
+        )
     if len(keys.get("arms", "xx")) < 2:
-        faults.append("arms= must name the control, and then one or more active arms.")
+        faults.append(fault("`arms=` must name the control, and then one or more active arms."))
     if "thresholds" in keys and "threshold" not in keys:
-        faults.append("thresholds= needs threshold=, which says which is the primary one.")
+        faults.append(
+            fault("`thresholds=` needs `threshold=`, which says which is the primary one.")
+        )
     if keys.get("jackknife") and "cluster" not in keys:
-        faults.append("jackknife=true leaves out one cluster at a time, so it needs cluster=.")
+        faults.append(
+            fault("`jackknife=true` leaves out one cluster at a time, so it needs `cluster=`.")
+        )
     if keys.get("primary") == "delta" and "before" not in keys:
-        faults.append("primary='delta' needs a baseline in before=.")
+        faults.append(fault("`primary='delta'` needs a baseline in `before=`."))
     if keys.get("primary") == "difference" and not _has_difference(keys):
-        faults.append(f"primary='difference' cannot be given by method='{keys['method']}'.")
+        faults.append(
+            fault(
+                "`primary='difference'` cannot be given by `method='{name}'`.", name=keys["method"]
+            )
+        )
     if later := set(after) & set(as_list(keys.get("subgroups", ()))):
-        faults.append(f"Subgroups must be known at baseline, which {listing(later)} is not.")
+        faults.append(
+            fault(
+                "Subgroups must be known at baseline, which {names} is not.",
+                names=listing(sorted(later), columns=True),
+            )
+        )
     return faults
 
 
-def planned(keys: Keys, left: Mapping[str, str]) -> PlannedOutcome:
+def planned(keys: Keys, left: Mapping[str, Words]) -> PlannedOutcome:
     options = {key: value for key, value in keys.items() if key in OF_FIT}
     options |= {key: _names(keys[key]) for key in ("after", "earlier") if key in keys}
     options["before"] = _names(keys["before"])[0] if "before" in keys else None
@@ -173,7 +211,12 @@ def planned(keys: Keys, left: Mapping[str, str]) -> PlannedOutcome:
         thresholds=thresholds if len(thresholds) > 1 else [],
         jackknife=keys.get("jackknife"),
         notes=[
-            f"{key}= from the top of the plan is not used, since {reason}."
+            Note(
+                "key_not_used",
+                "`{key}=` from the top of the plan is not used, since {reason}.",
+                key=key,
+                reason=reason,
+            )
             for key, reason in left.items()
             if key in (*_OF_SOME_METHODS, "primary")
         ],
@@ -183,5 +226,7 @@ def planned(keys: Keys, left: Mapping[str, str]) -> PlannedOutcome:
     for pair in outcome.pairs:
         outcome.at_each_visit(pair)
     if not all(0 < each < float("inf") for each in thresholds):
-        raise ClncError(f"thresholds= must be finite numbers above 0, not {thresholds}.")
+        raise refusal(
+            "`thresholds=` must be finite numbers above 0, not {given}.", given=str(thresholds)
+        )
     return outcome

@@ -9,7 +9,12 @@ from ..data.options import Options
 from ..data.prepare.analysis_set import AnalysisSet, analysis_set
 from ..data.prepare.loading import UsedColumns, load
 from ..data.prepare.several import SeveralSets, check_several, key_of, subgroup_sets
-from ..errors import ClncError, TooLittle
+from ..errors import (
+    ClncError,
+    TooLittle,
+    note_of,
+)
+from ..notes import Note
 from .extracts import Extract
 from .faults import Faults
 from .outcomes import PlannedOutcome
@@ -20,9 +25,9 @@ class PreparedArm:
     """One active arm against the control. A set that does not exist is its reason."""
 
     name: str | None
-    main: AnalysisSet | str
+    main: AnalysisSet | Note
     visits: SeveralSets
-    subgroups: dict[str, SeveralSets | str]
+    subgroups: dict[str, SeveralSets | Note]
     thresholds: SeveralSets
 
 
@@ -39,31 +44,31 @@ def prepared(outcomes: Sequence[PlannedOutcome], extracts: Sequence[Extract]) ->
             loaded = load(extract, outcome.reading_all())
             found.append(Prepared(outcome, [_arm(loaded, outcome, pair) for pair in outcome.pairs]))
             for arm in found[-1].arms if outcome is outcomes[0] else ():
-                if isinstance(arm.main, str):
+                if isinstance(arm.main, Note):
                     raise ClncError(arm.main)
     faults.refuse()
     return found
 
 
-def _set(loaded: UsedColumns, options: Options) -> AnalysisSet | str:
+def _set(loaded: UsedColumns, options: Options) -> AnalysisSet | Note:
     """A column that cannot be read is a fault of the plan. One with too little in it is not."""
     try:
         return analysis_set(loaded, options)
     except TooLittle as error:
-        return str(error)
+        return note_of(error)
     except ClncError:
         for name in options.outcomes:
             if loaded.columns[name].missing().all():
-                return f"'{name}' is missing for everybody."
+                return Note("all_missing", "{name:column} is missing for everybody.", name=name)
         raise
 
 
 def _subgroups(loaded: UsedColumns, whole: AnalysisSet, by: str) -> SeveralSets:
     """A plan has one adjust= for all. That it holds the subgroups' own column is no mistake."""
-    several, expected = subgroup_sets(loaded, whole, by), f"In adjust=, '{by}' is constant"
+    several, expected = subgroup_sets(loaded, whole, by), ("redundant_covariates", by)
     for key, data in several.sets.items():
-        if not isinstance(data, str):
-            notes = tuple(note for note in data.notes if not note.startswith(expected))
+        if isinstance(data, AnalysisSet):
+            notes = tuple(note for note in data.notes if getattr(note, "gist", None) != expected)
             several.sets[key] = replace(data, notes=notes)
     return several
 
@@ -71,15 +76,15 @@ def _subgroups(loaded: UsedColumns, whole: AnalysisSet, by: str) -> SeveralSets:
 def _arm(loaded: UsedColumns, outcome: PlannedOutcome, pair: list[object] | None) -> PreparedArm:
     each_visit, options = outcome.at_each_visit(pair), outcome.at_primary_visit(pair)
     visits = {each.after: _set(loaded, each) for each in each_visit}
-    main, subgroups = visits[options.after], dict[str, SeveralSets | str]()
+    main, subgroups = visits[options.after], dict[str, SeveralSets | Note]()
     for by in outcome.subgroups:
         check_several(by, [options])
-        subgroups[by] = main if isinstance(main, str) else _subgroups(loaded, main, by)
+        subgroups[by] = main if isinstance(main, Note) else _subgroups(loaded, main, by)
     thresholds = {
         key_of(each, "threshold"): main if each == options else _set(loaded, each)
         for each in (replace(options, threshold=value) for value in outcome.thresholds)
     }
-    name = None if isinstance(main, str) else main.ones[options.assigned]
+    name = None if isinstance(main, Note) else main.ones[options.assigned]
     if pair is not None:
         name = key_of(options, "arms")
     return PreparedArm(

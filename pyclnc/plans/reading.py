@@ -10,8 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import ClncError, optional_import
-from .faults import Faults
+from ..errors import (
+    ClncError,
+    optional_import,
+    refusal,
+)
+from ..notes import Words
+from .faults import Faults, fault
 from .keys import AT_TOP, IN_OUTCOME, SHARED, faults_in, is_unset
 from .outcomes import Keys, PlannedOutcome, faults_of, merged, planned
 
@@ -30,28 +35,28 @@ class AnalysisPlan:
 
 def read_plan(path: object) -> AnalysisPlan:
     if not isinstance(path, (str, os.PathLike)):
-        raise ClncError(f"The plan must be a file's path, not {type(path).__name__}.")
-    file, start = Path(os.path.expanduser(path)).absolute(), f"Cannot read the plan '{path}':"
+        raise refusal("The plan must be a file's path, not {kind}.", kind=type(path).__name__)
+    file = Path(os.path.expanduser(path)).absolute()
     parser = "tomllib" if sys.version_info >= (3, 11) else "tomli"
     toml = optional_import(parser, "tomli", "A plan")
     try:
         content = file.read_bytes()
         top = toml.loads(content.decode("utf-8-sig"))
     except OSError as error:
-        raise ClncError(f"{start} {error.strerror}.") from error
+        raise _unreadable(path, Words("{reason}.", reason=error.strerror)) from error
     except UnicodeDecodeError as error:
-        raise ClncError(f"{start} it is not UTF-8 text. Save it as that.") from error
+        raise _unreadable(path, Words("it is not UTF-8 text. Save it as that.")) from error
     except (ValueError, RecursionError) as error:
-        raise ClncError(f"{start} it is not valid TOML. {error}.") from error
+        raise _unreadable(path, Words("it is not valid TOML. {reason}.", reason=error)) from error
     faults = Faults()
     _check_format(top.pop("format", None), faults)
     sections = top.pop("outcomes", None)
     if not (sections and isinstance(sections, list) and all(isinstance(s, dict) for s in sections)):
-        faults.add("The plan needs one or more outcomes, each below a line [[outcomes]].")
+        faults.add(fault("The plan needs one or more outcomes, each below a line [[outcomes]]."))
         sections = []
     wrong = faults_in(top, AT_TOP)
-    for message in wrong.values():
-        faults.add(message)
+    for note in wrong.values():
+        faults.add(note)
     own = _by_name(sections, faults)
     shared = {key: top[key] for key in top if key in SHARED and not is_unset(key, top[key])}
     outcomes = _outcomes(shared, own, bool(wrong), faults)
@@ -60,12 +65,24 @@ def read_plan(path: object) -> AnalysisPlan:
     return AnalysisPlan(file, digest, top.get("title") or None, shared, own, outcomes)
 
 
+def _unreadable(path: object, cause: Words) -> ClncError:
+    return refusal("Cannot read the plan {path:quoted}: {cause}", path=path, cause=cause)
+
+
 def _check_format(stated: object, faults: Faults) -> None:
     if type(stated) is int and stated > FORMAT:  # its other keys may be right
-        raise ClncError(f"This plan has format {stated}, and needs a newer version of pyclnc.")
+        raise refusal(
+            "This plan has format {stated}, and needs a newer version of pyclnc.", stated=stated
+        )
     if type(stated) is not int or stated != FORMAT:
-        found = "" if stated is None else f", not {stated!r}"
-        faults.add(f"The plan must start with the line format = {FORMAT}{found}.")
+        found = Words("" if stated is None else ", not {stated}", stated=repr(stated))
+        faults.add(
+            fault(
+                "The plan must start with the line format = {newest}{found}.",
+                newest=FORMAT,
+                found=found,
+            )
+        )
 
 
 def _by_name(sections: Sequence[dict[str, Any]], faults: Faults) -> dict[str, Keys]:
@@ -73,10 +90,12 @@ def _by_name(sections: Sequence[dict[str, Any]], faults: Faults) -> dict[str, Ke
     for number, section in enumerate(sections, 1):
         name = section.get("name")
         if not isinstance(name, str) or not name.strip():
-            faults.add(f"Outcome {number} needs a name=, in quotes.")
+            faults.add(fault("Outcome {number} needs a `name=`, in quotes.", number=number))
             name = f"outcome {number}"
         elif name in found:
-            faults.add(f"Two outcomes are named '{name}'. Give each its own name=.")
+            faults.add(
+                fault("Two outcomes are named {name:quoted}. Give each its own `name=`.", name=name)
+            )
             name = f"outcome {number}"
         found[name] = section | {"name": name}
     return found
@@ -88,17 +107,19 @@ def _outcomes(
     """A key with the wrong name or type would give false faults, so nothing is built on it."""
     outcomes, unused = [], []
     for name, section in own.items():
-        messages = list(faults_in(section, IN_OUTCOME).values())
+        wrong = list(faults_in(section, IN_OUTCOME).values())
         with faults.of(name):
-            if not (messages or top_is_wrong):
+            if not (wrong or top_is_wrong):
                 keys, left = merged(top, section)
                 unused.append({key: left.get(key) for key in top if key not in section})
-                if not (messages := faults_of(keys)):
+                if not (wrong := faults_of(keys)):
                     outcomes.append(planned(keys, left))
-        for message in messages:
-            faults.add(message, name)
+        for note in wrong:
+            faults.add(note, name)
     for key in top if len(unused) == len(own) else ():
         reasons = [each[key] for each in unused if key in each]
-        if reasons and all(reasons):
-            faults.add(f"{key}= applies to no outcome: {reasons[0]}.")
+        if reasons and all(reason is not None for reason in reasons):
+            faults.add(
+                fault("`{key}=` applies to no outcome: {reason}.", key=key, reason=reasons[0])
+            )
     return outcomes

@@ -8,7 +8,9 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from ...errors import ClncError
+from ...errors import (
+    refusal,
+)
 from ..columns.column import EXACT, Column, labelled_column
 
 _R_INTEGER_NA = -(2**31)  # what reticulate makes of an integer NA
@@ -24,7 +26,11 @@ def to_column(name: str, raw: Any) -> Column:
         return Column(name, raw.values)
     raw = _plain(raw)
     if isinstance(raw, (np.ndarray, pd.DataFrame)) and raw.ndim != 1:
-        raise ClncError(f"Column '{name}' must have one value per row, not shape {raw.shape}.")
+        raise refusal(
+            "Column {name:column} must have one value per row, not shape {shape}.",
+            name=name,
+            shape=str(raw.shape),
+        )
     maybe_from_r = isinstance(raw, list) or getattr(raw, "dtype", None) == np.dtype(np.int32)
     if isinstance(raw, np.ma.MaskedArray) or not isinstance(raw, (np.ndarray, pd.Series)):
         raw = _series(raw)
@@ -61,7 +67,9 @@ def _from_objects(name: str, raw: Any) -> Column:
     try:
         index, distinct = pd.factorize(raw)
     except (TypeError, NotImplementedError) as error:
-        raise ClncError(f"Column '{name}' holds lists or objects, not plain values.") from error
+        raise refusal(
+            "Column {name:column} holds lists or objects, not plain values.", name=name
+        ) from error
     kind = pd.api.types.infer_dtype(distinct)
     if raw.dtype.kind == "O" and kind in _NUMERIC_OBJECTS:
         numbers = np.append(np.asarray(distinct, dtype=float), np.nan)

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ClncError, listing
+from ...errors import (
+    refusal,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, listing
 from ..columns.column import Column, label_of
 from ..columns.missing import is_held, without
 from ..options import codes_for
@@ -42,16 +45,16 @@ def laid_out(data: Any, layout: Layout, options: Mapping[str, Any]) -> dict[str,
     subject, visit, outcome = layout.subject, layout.visit, layout.outcome
     if subject and visit and outcome:
         if len({subject, visit, outcome}) < 3:
-            raise ClncError("subject=, visit= and outcome= must name different columns.")
+            raise refusal("`subject=`, `visit=` and `outcome=` must name different columns.")
         shared = shared_among_visits(outcome, options)
         table = LongTable(data, subject, visit, outcome, layout, shared.get("na_values"))
         return {"data": table, **shared}
     if subject or visit or outcome:
-        raise ClncError("A file with a row per visit needs subject=, visit= and outcome=.")
+        raise refusal("A file with a row per visit needs `subject=`, `visit=` and `outcome=`.")
     if layout.subjects is not None or layout.visits is not None:
-        raise ClncError(
-            "subjects= and visits= are for a file with a row per visit, and need subject=, "
-            "visit= and outcome=."
+        raise refusal(
+            "`subjects=` and `visits=` are for a file with a row per visit, and need `subject=`, "
+            "`visit=` and `outcome=`."
         )
     return {"data": selected(Table(data), layout.where), **options}
 
@@ -81,7 +84,7 @@ class LongTable(Table):
         self, data: Any, subject: str, visit: str, outcome: str, layout: Layout, na_values: Any
     ) -> None:
         super().__init__(data)
-        long, self._na_values, notes = Table(self._data).eager(), na_values, list[str]()
+        long, self._na_values, notes = Table(self._data).eager(), na_values, list[Note]()
         self.shows_rows = False
         self._long, self._visit, self._outcome = long, visit, long.own_name(outcome)
         roster = None if layout.subjects is None else Table(layout.subjects).eager()
@@ -111,7 +114,11 @@ class LongTable(Table):
         if visit is None:
             return super()._key(name)
         if not (same := [each for each in self._named if self._visits.is_same(visit, each)]):
-            raise ClncError(f"The visit '{name}' is not among {listing(self._named)} in visits=.")
+            raise refusal(
+                "The visit {name:quoted} is not among {visits} in `visits=`.",
+                name=name,
+                visits=listing(self._named),
+            )
         return visit if visit in same else same[0]
 
     def labels(
@@ -158,7 +165,7 @@ class LongTable(Table):
         self,
         names: Sequence[str],
         identifiers: Collection[str] = (),
-        notes: list[str] | None = None,
+        notes: list[Note] | None = None,
     ) -> tuple[dict[str, Column], None]:
         notes = [] if notes is None else notes
         notes += self._notes
@@ -196,9 +203,11 @@ class LongTable(Table):
         rows, differing = self._subjects.value(column)
         if differing.size:
             example = next((v for v in self._named if v in self._visits.events), self._named[0])
-            raise ClncError(
-                f"{self._subjects.conflict(column, differing[0])} Correct that or, for its value "
-                f"at one visit, write '{column.name}_{example}'.{column.at_row(differing[0])}"
+            raise refusal(
+                "{conflict} Correct that or, for its value at one visit, write {name:quoted}.{row}",
+                conflict=self._subjects.conflict(column, differing[0]),
+                name=f"{column.name}_{example}",
+                row=column.at_row(differing[0]),
             )
         return rows
 

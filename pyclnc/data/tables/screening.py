@@ -10,8 +10,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...errors import ClncError, listing, plural
+from ...errors import (
+    ClncError,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, listing, plural
 from ..columns.column import Column
 from .table import Table
 
@@ -49,7 +52,7 @@ def _columns(table: Table, pattern: str, rows: Array) -> list[Column]:
 
 def not_subjects(
     table: Table, length: int, outcome: str, cluster: str | None, freq: str | None
-) -> list[str]:
+) -> list[Note]:
     """Notes on a table whose `length` rows are each about to be taken as a subject."""
     if not table.shows_rows or not screened(table.names):
         return []
@@ -60,18 +63,21 @@ def not_subjects(
     notes = derived_records(table, rows) if is_record else []
     for column in _columns(table, _IMPUTATION, rows):
         if (copies := len(column.used_labels())) > 1:
-            return [
-                f"Column '{column.name}' marks {copies} stacked copies of imputed data. Each row "
-                "is taken as a subject, so the standard errors are too small. Fit each imputed "
-                "copy alone, and combine the fits with pool().",
-                *notes,
-            ]
+            stacked = Note(
+                "stacked_imputations",
+                "Column {name:column} marks {copies} stacked copies of imputed data. Each row is "
+                "taken as a `subject`, so the standard errors are too small.",
+                remedy="Fit each imputed copy alone, and combine the fits with `pool()`.",
+                name=column.name,
+                copies=copies,
+            )
+            return [stacked, *notes]
     if freq is None and not (cluster and screened([cluster])):
-        notes += _repeated_subjects(table, rows, "rows" if len(rows) == length else "sampled rows")
+        notes += _repeated_subjects(table, rows, "row" if len(rows) == length else "sampled row")
     return notes
 
 
-def _repeated_subjects(table: Table, rows: Array, what: str) -> list[str]:
+def _repeated_subjects(table: Table, rows: Array, what: str) -> list[Note]:
     for column in (each for pattern in _SUBJECT for each in _columns(table, pattern, rows)):
         values = column.values[~column.missing()]
         distinct = len(np.unique(values))
@@ -80,29 +86,47 @@ def _repeated_subjects(table: Table, rows: Array, what: str) -> list[str]:
         if distinct == len(values):
             return []
         return [
-            f"Column '{column.name}' has {distinct:,} different values in {len(values):,} {what}, "
-            "but each row is taken as a subject. If there is a row per visit, widen the table "
-            "with subject=, visit= and outcome=. If the rows are clustered, give cluster=."
+            Note(
+                "repeated_subjects",
+                "Column {name:column} has {distinct:,} different values in {rows}, but each row is "
+                "taken as a `subject`.",
+                remedy="If there is a row per visit, widen the table with `subject=`, `visit=` and "
+                "`outcome=`. If the rows are clustered, give `cluster=`.",
+                name=column.name,
+                distinct=distinct,
+                rows=plural(len(values), what),
+            )
         ]
     return []
 
 
-def derived_records(table: Table, rows: Array) -> list[str]:
+def derived_records(table: Table, rows: Array) -> list[Note]:
     """A note on ADaM's derived records among some rows, unless where= chose them."""
     return [
-        f"'{column.name}' marks {plural((~column.missing()).sum(), 'record')} as derived "
-        f"({listing(column.used_labels())}), yet they are used as if observed. To leave them out, "
-        f"widen with where= and a blank value for '{column.name}'."
+        Note(
+            "derived_records",
+            "{name:column} marks {count} as derived ({kinds}), yet they are used as if observed.",
+            remedy="To leave them out, widen with `where=` and a blank value for {name:column}.",
+            name=column.name,
+            count=plural((~column.missing()).sum(), "record"),
+            kinds=listing(column.used_labels()),
+        )
         for column in _columns(table, _DERIVED, rows)
         if not column.missing().all() and column.name not in table.chosen_by
     ]
 
 
-def what_differs(table: Table, pair: Array) -> str:
+def what_differs(table: Table, pair: Array) -> Words:
     """A sentence on what kinds of record two rows are, if the table says."""
-    kinds = []
-    for column in _columns(table, _KIND_OF_RECORD, pair):
-        values = listing(column.used_labels())
-        if values and column.values[0] != column.values[1]:
-            kinds.append(f"'{column.name}' ({values}{', blank' if column.missing().any() else ''})")
-    return f" They differ in {', '.join(kinds)}." if kinds else ""
+    kinds = [
+        Words(
+            "{name:column} ({values}, blank)"
+            if column.missing().any()
+            else "{name:column} ({values})",
+            name=column.name,
+            values=listing(column.used_labels()),
+        )
+        for column in _columns(table, _KIND_OF_RECORD, pair)
+        if column.used_labels() and column.values[0] != column.values[1]
+    ]
+    return Words(" They differ in {kinds}." if kinds else "", kinds=kinds)

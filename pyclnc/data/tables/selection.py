@@ -8,42 +8,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import ClncError, as_list, listing, suggestion
+from ...errors import (
+    ClncError,
+    as_list,
+    refusal,
+    suggestion,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, joined, listing
 from ..columns.column import MISSING_WORDS, Column, is_word, label_of
 from .table import Table
 
 Conditions = dict[str, list[str]]  # by column, the values to keep; "" for a blank
-CAUTION = "Subjects may be chosen only by what was known before randomisation."
+CAUTION = Words(
+    "Subjects may be chosen only by what was known before randomisation.",
+    plain="Participants may be chosen only by what was known before randomisation.",
+)
 
 
 def conditions(where: Any) -> Conditions:
     if where is None:
         return {}
     if not isinstance(where, Mapping):
-        raise ClncError(
-            f"where= must map a column's name to the values to keep, and is {where!r}. It is "
-            "never code."
+        raise refusal(
+            "`where=` must map a column's name to the values to keep, and is {given}. It is never "
+            "code.",
+            given=repr(where),
         )
     found = {}
     for name, given in where.items():
         values = as_list(given)
         if not values or not all(map(pd.api.types.is_scalar, values)):
-            raise ClncError(f"where= must give '{name}' a plain value, or a list of them.")
+            raise refusal(
+                "`where=` must give {name:quoted} a plain value, or a list of them.", name=str(name)
+            )
         found[str(name)] = ["" if pd.isna(value) else label_of(value) for value in values]
     return found
 
 
-def matching(table: Table, wanted: Conditions, notes: list[str]) -> Array:
+def matching(table: Table, wanted: Conditions, notes: list[Note]) -> Array:
     """The rows in which every column holds one of its values."""
     columns = table.load(list(wanted), (), notes)[0]
     keep = np.all([_holding(columns[name], wanted[name], notes) for name in wanted], axis=0)
     if not keep.any():
-        raise ClncError(f"No row has {_in_words(wanted)}, as where= asks.")
+        raise refusal("No row has {wanted}, as `where=` asks.", wanted=_in_words(wanted))
     return keep
 
 
-def _holding(column: Column, values: list[str], notes: list[str]) -> Array:
+def _holding(column: Column, values: list[str], notes: list[Note]) -> Array:
     column = column.as_labelled()
     labels = column.labels or ()
     found, absent = np.zeros(len(column.values), dtype=bool), []
@@ -57,25 +69,38 @@ def _holding(column: Column, values: list[str], notes: list[str]) -> Array:
         if not rows.any():
             absent.append(value)
     if absent:
-        message = f"where= names {listing(absent)} for '{column.name}', which holds no such value. "
-        message += suggestion(absent[0], labels) if labels else "It is blank throughout."
+        note = Note(
+            "absent_where_value",
+            "`where=` names {absent} for {name:column}, which holds no such value.",
+            remedy="{hint}",
+            absent=listing(absent),
+            name=column.name,
+            hint=suggestion(absent[0], labels) if labels else Words("It is blank throughout."),
+        )
         if not found.any():
-            raise ClncError(message)
-        notes.append(message)
+            raise ClncError(note)
+        notes.append(note)
     return found
 
 
-def _in_words(wanted: Conditions) -> str:
-    return " and ".join(
-        f"'{name}' " + " or ".join(f"= '{value}'" if value else "blank" for value in values)
-        for name, values in wanted.items()
-    )
+def _in_words(wanted: Conditions) -> Words:
+    def condition(name: str, values: list[str]) -> Words:
+        each = (Words("= {value:quoted}" if value else "blank", value=value) for value in values)
+        return Words("{name:column} {values}", name=name, values=joined(" or ", each))
+
+    return joined(" and ", (condition(*each) for each in wanted.items()))
 
 
-def left_out(keep: Array, wanted: Conditions, what: str) -> str:
-    return (
-        f"where= keeps the {what} with {_in_words(wanted)}, and leaves out "
-        f"{np.count_nonzero(~keep):,} of {len(keep):,}."
+def left_out(keep: Array, wanted: Conditions, what: str, remark: Words | None = None) -> Note:
+    """`what` is our word for one of the rows."""
+    return Note(
+        "left_out_by_where",
+        "`where=` keeps the `{what}s` with {wanted}, and leaves out {lost:,} of {every:,}.{remark}",
+        what=what,
+        wanted=_in_words(wanted),
+        lost=np.count_nonzero(~keep),
+        every=len(keep),
+        remark="" if remark is None else Words(" {remark}", remark=remark),
     )
 
 
@@ -83,8 +108,8 @@ def selected(table: Table, where: Any) -> Table:
     """Some rows of a table that has one for each subject."""
     if not (wanted := conditions(where)):
         return table
-    table, notes = table.eager(), list[str]()
+    table, notes = table.eager(), list[Note]()
     keep = matching(table, wanted, notes)
     if not keep.all():
-        notes.append(f"{left_out(keep, wanted, 'rows')} {CAUTION}")
+        notes.append(left_out(keep, wanted, "row", CAUTION))
     return table.only(keep, wanted, notes)

@@ -11,8 +11,12 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from ...errors import ClncError, listing, suggestion
+from ...errors import (
+    refusal,
+    suggestion,
+)
 from ...estimators.engine.arrays import Array, changed
+from ...notes import Note, listing, restored
 from ..columns.column import Column
 from .conversion import as_series, to_column
 from .files import File, fields
@@ -24,7 +28,7 @@ class Table:
 
     _data: Any
     _kept: Array | None = None  # the rows in use, if they are not all
-    _notes: Sequence[str] = ()  # on how those were chosen
+    _notes: Sequence[Note] = ()  # on how those were chosen
     chosen_by: Collection[str] = ()  # and by which columns
 
     def __init__(self, data: Any, labels: Mapping[str, str] | None = None) -> None:
@@ -71,9 +75,17 @@ class Table:
 
     def _key(self, name: str) -> Any:
         if not (found := self._keys_for(name)):
-            raise ClncError(f"There is no column '{name}'. {suggestion(name, self.names)}")
+            raise refusal(
+                "There is no column {name:quoted}. {hint}",
+                name=name,
+                hint=suggestion(name, self.names),
+            )
         if len(found) > 1:
-            raise ClncError(f"{len(found)} columns are named '{name}'. Rename or drop the others.")
+            raise refusal(
+                "{count} columns are named {name:quoted}. Rename or drop the others.",
+                count=len(found),
+                name=name,
+            )
         return found[0]
 
     def own_name(self, name: str) -> str:
@@ -114,7 +126,7 @@ class Table:
         self,
         names: Sequence[str],
         identifiers: Collection[str] = (),
-        notes: list[str] | None = None,
+        notes: list[Note] | None = None,
     ) -> tuple[dict[str, Column], Array | None]:
         """The named columns and, if a lazy frame was grouped by them, each row's count.
 
@@ -128,7 +140,7 @@ class Table:
         return columns, repeats
 
     def _load(
-        self, names: Sequence[str], identifiers: Collection[str], notes: list[str]
+        self, names: Sequence[str], identifiers: Collection[str], notes: list[Note]
     ) -> tuple[dict[str, Column], Array | None]:
         keys = {name: self._key(name) for name in names}
         data, repeats = self._data, None
@@ -139,7 +151,7 @@ class Table:
                 found = data.fields(list(keys.values()), [keys[name] for name in identifiers])
                 notes += data.notes
             elif self._facts:
-                notes += self._facts.get("notes", ())
+                notes += map(restored, self._facts.get("notes", ()))
                 found = [fields.of_frame(data, key) for key in keys.values()]
             else:
                 raw = {name: data[key] for name, key in keys.items()}
@@ -152,7 +164,7 @@ class Table:
                 for name, field in zip(keys, found, strict=True)
             }, None
 
-    def only(self, keep: Array, by: Collection[str], notes: Sequence[str] = ()) -> Table:
+    def only(self, keep: Array, by: Collection[str], notes: Sequence[Note] = ()) -> Table:
         """Some rows of an eager table, which were chosen `by` these columns."""
         chosen = copy.copy(self)
         chosen._kept, chosen._notes = None if keep.all() else np.flatnonzero(keep), notes
@@ -198,16 +210,21 @@ class Table:
 
 
 def refuse_label(key: object, names: Sequence[str]) -> NoReturn:
-    raise ClncError(f"labels= names '{key}', which is no column. {suggestion(key, names)}")
+    raise refusal(
+        "`labels=` names {key:quoted}, which is no column. {hint}",
+        key=str(key),
+        hint=suggestion(key, names),
+    )
 
 
 def _through_narwhals(data: Any) -> Any:
     try:
         return nw.from_native(data)
     except TypeError as error:
-        raise ClncError(
+        raise refusal(
             "The data must be a pandas, Polars or Arrow table, a dict of columns, a lazy frame "
-            f"or a file's path, not {type(data).__name__}."
+            "or a file's path, not {kind}.",
+            kind=type(data).__name__,
         ) from error
 
 
@@ -224,7 +241,7 @@ def _columns(raw: dict[str, Any]) -> dict[str, Column]:
     columns = {name: to_column(name, each) for name, each in raw.items()}
     lengths = {name: len(column.values) for name, column in columns.items()}
     if len(set(lengths.values())) > 1:
-        raise ClncError(f"The columns differ in length: {lengths}.")
+        raise refusal("The columns differ in length: {lengths}.", lengths=str(lengths))
     return columns
 
 
@@ -242,9 +259,10 @@ def _aligned(columns: dict[str, Any]) -> dict[str, Any]:
         return columns
     others = [raw for name, raw in columns.items() if name not in series]
     if not all(index.is_unique for index in indexes) or any(np.ndim(raw) for raw in others):
-        raise ClncError(
-            f"The Series {listing(series)} differ in their indexes. To be matched, every column "
-            "must be a Series whose index has no repeats. Join them in a data frame first."
+        raise refusal(
+            "The Series {names} differ in their indexes. To be matched, every column must be a "
+            "Series whose index has no repeats. Join them in a data frame first.",
+            names=listing(series),
         )
     whole = indexes[0].append(indexes[1:]).unique()
     # As objects, integers stay exact where a gap opens.

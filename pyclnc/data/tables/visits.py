@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import ClncError, as_list, listing, plural, suggestion
+from ...errors import (
+    as_list,
+    refusal,
+    suggestion,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, listing, plural
 from ..columns.column import Column, is_word, label_of, number_of
 from . import screening
-from .subjects import Subjects
+from .subjects import Subjects, first_is
 
 _MOST_VISITS = 1000
 _MOST_CELLS = 50_000_000  # of a wide table that is nearly empty
@@ -28,15 +33,16 @@ class Visits:
     too, and holds all the arms.
     """
 
-    def __init__(self, subjects: Subjects, name: str, asked: Any, notes: list[str]) -> None:
+    def __init__(self, subjects: Subjects, name: str, asked: Any, notes: list[Note]) -> None:
         self._subjects, self._name = subjects, name
         column = subjects.records.load([name], [name], notes)[0][name]
         self._column = column.as_labelled()
         labels = self._column.labels or ()
         if not labels or (asked is None and len(labels) > _MOST_VISITS):
-            raise ClncError(
-                f"visit= must name the planned visits, but '{name}' has "
-                f"{plural(len(labels), 'value')}."
+            raise refusal(
+                "`visit=` must name the planned visits, but {name:column} has {count}.",
+                name=name,
+                count=plural(len(labels), "value"),
             )
         in_order = [labels[i] for i in _order(column, self._column)]
         self.events: dict[str, list[str]] = {}
@@ -52,13 +58,15 @@ class Visits:
         names = list(map(label_of, as_list(asked)))
         for name in names:
             if (own := self.find(name)) is None:
-                raise ClncError(
-                    f"visits= names '{name}', which '{self._name}' does not hold. "
-                    + suggestion(name, [*self.events, *self._labels])
+                raise refusal(
+                    "`visits=` names {name:quoted}, which {column:column} does not hold. {hint}",
+                    name=name,
+                    column=self._name,
+                    hint=suggestion(name, [*self.events, *self._labels]),
                 )
             self._labels[name] = self._labels[own]
         if not names or len({tuple(self._labels[name]) for name in names}) < len(names):
-            raise ClncError("visits= must name one or more visits, each once.")
+            raise refusal("`visits=` must name one or more visits, each once.")
         return names
 
     def find(self, name: str) -> str | None:
@@ -82,10 +90,15 @@ class Visits:
         """Dates or study days in place of visits would fill the memory with blanks."""
         places = self._subjects.count * visits
         if places * columns > _MOST_CELLS and places > 10 * len(self._subjects.of_row):
-            raise ClncError(
-                f"{plural(self._subjects.count, 'subject')} at the {visits:,} values of "
-                f"'{self._name}' would make {places * columns:,} cells, nearly all blank. "
-                "visit= must name the planned visits: choose those that you need in visits=."
+            raise refusal(
+                "{subjects} at the {visits:,} values of {name:column} would make {cells:,} cells, "
+                "nearly all blank.",
+                remedy="`visit=` must name the planned visits: choose those that you need in "
+                "`visits=`.",
+                subjects=plural(self._subjects.count, "subject"),
+                visits=visits,
+                name=self._name,
+                cells=places * columns,
             )
 
     def rows(self, visit: str) -> Array:
@@ -114,11 +127,17 @@ class Visits:
         if (repeats := self.repeats(outcome, visit)).size:
             row = repeats[0]
             pair = np.array([first[subjects.of_row[row]], row])
-            raise ClncError(
-                f"{subjects.who(row)} has more than one row for '{self._name}' = '{visit}' with "
-                f"'{outcome.name}'.{screening.what_differs(subjects.records, pair)} Keep one with "
-                "where= or, if that visit is not needed, name the others in visits=."
-                + outcome.at_row(row).replace("The first is", "The first repeat is")
+            raise refusal(
+                "{who} has more than one row for {name:column} = {visit:quoted} with "
+                "{outcome:column}.{kinds}",
+                remedy="Keep one with `where=` or, if that visit is not needed, name the others in "
+                "`visits=`.{row}",
+                who=subjects.who(row),
+                name=self._name,
+                visit=visit,
+                outcome=outcome.name,
+                kinds=screening.what_differs(subjects.records, pair),
+                row=first_is(Words("repeat"), outcome, row),
             )
         return np.where(first < 0, subjects.first(self.rows(visit)), first)
 
@@ -136,32 +155,47 @@ class Visits:
         rows, differing = self.beside(column, outcome, visit)
         if differing.size:
             row = differing[0]
-            raise ClncError(
-                f"{self._subjects.who(row)} has more than one value of '{column.name}' at "
-                f"'{visit}'. Keep one with where=.{column.at_row(row)}"
+            raise refusal(
+                "{who} has more than one value of {name:column} at {visit:quoted}.",
+                remedy="Keep one with `where=`.{row}",
+                who=self._subjects.who(row),
+                name=column.name,
+                visit=visit,
+                row=column.at_row(row),
             )
         return rows
 
-    def doubts(self, outcome: Column, used: Sequence[str]) -> list[str]:
+    def doubts(self, outcome: Column, used: Sequence[str]) -> list[Note]:
         """Notes on outcomes that the visits in use may lack, or should not have."""
         labels = {label for visit in used for label in self._labels[visit]}
         notes = self._near_misses(labels)
         if (stray := self._column.missing() & ~outcome.missing()).any():
             notes.append(
-                f"Left out {plural(stray.sum(), 'value')} of '{outcome.name}' in rows without "
-                f"'{self._name}'.{outcome.first_row(stray)}"
+                Note(
+                    "values_without_a_visit",
+                    "Left out {count} of {outcome:column} in rows without {name:column}.{row}",
+                    count=plural(stray.sum(), "value"),
+                    outcome=outcome.name,
+                    name=self._name,
+                    row=outcome.first_row(stray),
+                )
             )
         for event, arms in self.events.items():
             if labels & set(arms) and not labels >= set(arms):
                 notes.append(
-                    f"{listing(x for x in arms if x in labels)} is used without "
-                    f"{listing(x for x in arms if x not in labels)}. The visit '{event}' holds all "
-                    "of REDCap's arms together."
+                    Note(
+                        "event_of_some_arms",
+                        "{used} is used without {unused}.",
+                        remedy="The visit {event:quoted} holds all of REDCap's arms together.",
+                        used=listing(x for x in arms if x in labels),
+                        unused=listing(x for x in arms if x not in labels),
+                        event=event,
+                    )
                 )
         rows = np.flatnonzero(self._column.holding(labels) & ~outcome.missing())
         return notes + screening.derived_records(self._subjects.records, rows)
 
-    def _near_misses(self, used: set[str]) -> list[str]:
+    def _near_misses(self, used: set[str]) -> list[Note]:
         """Two names that most subjects have both of, such as Day-1 and Day 1, are two visits."""
         spellings: dict[tuple[str, ...], list[str]] = {}
         in_events = {label for arms in self.events.values() for label in arms}
@@ -172,11 +206,19 @@ class Visits:
             seen = np.array([self._subjects.first(self.rows(name)) >= 0 for name in names])
             in_use = any(used.intersection(self._labels[name]) for name in names)
             if in_use and 2 * seen.all(axis=0).sum() <= seen.sum(axis=1).min():
-                counts = (f"'{n}' ({plural(len(self.rows(n)), 'row')})" for n in names)
+                counts = [
+                    Words("{name:quoted} ({rows})", name=n, rows=plural(len(self.rows(n)), "row"))
+                    for n in names
+                ]
                 notes.append(
-                    f"'{self._name}' has visits that differ only in spacing, punctuation or letter "
-                    f"case, and are kept apart: {', '.join(counts)}. If they are the same, spell "
-                    "them alike."
+                    Note(
+                        "visits_spelt_alike",
+                        "{name:column} has visits that differ only in spacing, punctuation or "
+                        "letter case, and are kept apart: {counts}.",
+                        remedy="If they are the same, spell them alike.",
+                        name=self._name,
+                        counts=counts,
+                    )
                 )
         return notes
 

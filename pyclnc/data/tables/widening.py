@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import ClncError, listing
+from ...errors import (
+    refusal,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, listing
 from ..columns.column import Column
 from .files.fields import FILE_FACTS, LABELS
 from .labels import at_visit, of_outcome
@@ -36,7 +39,7 @@ class NewColumn(NamedTuple):
 def plan(
     long: Table,
     roster: Table | None,
-    notes: list[str],
+    notes: list[Note],
     *,
     subject: str,
     visit: str,
@@ -48,7 +51,9 @@ def plan(
     """The wide table's columns, by name."""
     named = [subject, visit, *outcomes, *per_visit]
     if not outcomes or len(set(named)) < len(named):
-        raise ClncError("subject=, visit=, outcome= and per_visit= must name different columns.")
+        raise refusal(
+            "`subject=`, `visit=`, `outcome=` and `per_visit=` must name different columns."
+        )
     subjects = Subjects(long, subject, roster, where, notes)
     records, times = subjects.records, Visits(subjects, visit, visits, notes)
     columns = records.load([*named, *_distinct_names(records, named, notes)])[0]
@@ -90,16 +95,24 @@ def plan(
     picks += map(pick, parts)
     for name, count in Counter(name for name, _ in picks).items():
         if count > 1:
-            raise ClncError(f"Two columns would be named '{name}'. Rename that column or visit.")
+            raise refusal(
+                "Two columns would be named {name:quoted}. Rename that column or visit.", name=name
+            )
     notes[:] = dict.fromkeys(notes)
     return dict(picks)
 
 
-def _distinct_names(table: Table, besides: Sequence[str], notes: list[str]) -> list[str]:
+def _distinct_names(table: Table, besides: Sequence[str], notes: list[Note]) -> list[str]:
     """REDCap's labelled export heads a column of every form with "Complete?"."""
     counts = Counter(name for name in table.names if name not in besides)
     if shared := [name for name, count in counts.items() if count > 1]:
-        notes.append(f"Left out the columns that share a name: {listing(shared)}.")
+        notes.append(
+            Note(
+                "shared_names",
+                "Left out the columns that share a name: {names}.",
+                names=listing(shared),
+            )
+        )
     return [name for name in counts if name not in shared]
 
 
@@ -109,7 +122,7 @@ def _of_subjects(
     subjects: Subjects,
     times: Visits,
     used: Sequence[str],
-    notes: list[str],
+    notes: list[Note],
 ) -> tuple[list[NewColumn], list[str]]:
     """The columns that belong to the subject, and the names of those that belong to the visit."""
     main = np.unique(np.concatenate([times.main_rows(y, each) for y in outcomes for each in used]))
@@ -124,27 +137,44 @@ def _of_subjects(
             else:
                 varying[name] = subjects.conflict(column, differing[0])
         elif (wrong := subjects.value(column, main)[1]).size:
-            raise ClncError(
-                f"{subjects.conflict(column, wrong[0])} Correct that or, if the column may change "
-                f"between visits, name it in per_visit=.{column.at_row(wrong[0])}"
+            raise refusal(
+                "{conflict} Correct that or, if the column may change between visits, name it in "
+                "`per_visit=`.{row}",
+                conflict=subjects.conflict(column, wrong[0]),
+                row=column.at_row(wrong[0]),
             )
         else:
             unplaced[name] = subjects.conflict(column, differing[0])
     if varying:
         notes.append(
-            f"There is a column for each visit of {listing(varying)}, which many subjects change. "
-            f"{next(iter(varying.values()))} If that is meant, say so in per_visit=."
+            Note(
+                "column_for_each_visit",
+                "There is a column for each visit of {names}, which many `subjects` change."
+                "{example}",
+                remedy="If that is meant, say so in `per_visit=`.",
+                names=listing(varying, columns=True),
+                example=_first_of(varying),
+            )
         )
     if unplaced:
         notes.append(
-            f"Left out {listing(unplaced)}, whose values change in rows without an outcome or of "
-            f"another visit. {next(iter(unplaced.values()))}"
+            Note(
+                "columns_left_out",
+                "Left out {names}, whose values change in rows without an outcome or of another "
+                "visit.{example}",
+                names=listing(unplaced, columns=True),
+                example=_first_of(unplaced),
+            )
         )
     return parts, list(varying)
 
 
+def _first_of(conflicts: Mapping[str, Words]) -> Note:
+    return Note("quoted_cell", " {conflict}", conflict=next(iter(conflicts.values())))
+
+
 def _of_outcome(
-    outcome: Column, times: Visits, used: Sequence[str], several: bool, notes: list[str]
+    outcome: Column, times: Visits, used: Sequence[str], several: bool, notes: list[Note]
 ) -> Iterator[NewColumn]:
     name, flags = outcome.name, outcome.used_labels()
     found = {visit: times.outcome_at(outcome, visit) for visit in used}
@@ -152,9 +182,15 @@ def _of_outcome(
     missed = any((rows < 0).any() for rows in found.values())
     if missed and len(flags) == 1 and outcome.missing().any():
         notes.append(
-            f"'{name}' holds only {listing(flags)} and blanks, and a missed visit now looks "
-            "like a blank too. If a blank means no, fill it in before widening: blank_is_no= "
-            "would count the missed visits as no."
+            Note(
+                "missed_visits_as_blanks",
+                "{name:column} holds only {flags} and blanks, and a missed visit now looks like a "
+                "blank too.",
+                remedy="If a blank means no, fill it in before widening: `blank_is_no=` would "
+                "count the missed visits as no.",
+                name=name,
+                flags=listing(flags),
+            )
         )
     return (NewColumn(f"{name}_{v}" if several else v, name, rows, v) for v, rows in found.items())
 
@@ -162,12 +198,14 @@ def _of_outcome(
 def _names(option: str, value: Any) -> list[str]:
     names = [] if value is None else [value] if isinstance(value, str) else value
     if not np.iterable(names) or not all(isinstance(name, str) for name in names):
-        raise ClncError(f"{option}= must name columns, and is {value!r}.")
+        raise refusal(
+            "`{option}=` must name columns, and is {given}.", option=option, given=repr(value)
+        )
     return list(names)
 
 
 def widen(
-    data: Any, columns: Mapping[str, Any], where: Any, subjects: Any, visits: Any, notes: list[str]
+    data: Any, columns: Mapping[str, Any], where: Any, subjects: Any, visits: Any, notes: list[Note]
 ) -> pd.DataFrame:
     """`columns` has the user's subject=, visit=, outcome= and per_visit=, each as a list."""
     table = Table(data).eager()

@@ -13,7 +13,8 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ....errors import ClncError, whole_number
+from ....errors import ClncError, note_of, refusal, whole_number
+from ....notes import Note, Words, stored
 from ..threads import one_at_a_time
 from .arrow import Arrow
 from .charsets import NotText
@@ -48,7 +49,7 @@ _ENDS_EARLY = re.compile(
 
 class _Reader(Protocol):
     names: list[str]
-    notes: list[str]
+    notes: list[Note]
 
     def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
         """The columns at these positions. Identifiers must keep their spelling."""
@@ -105,11 +106,11 @@ class File:
         With `content`, the path is only its name.
         """
         if not isinstance(path, (str, os.PathLike)):
-            raise ClncError(f"The path must be text, not {type(path).__name__}.")
+            raise refusal("The path must be text, not {kind}.", kind=type(path).__name__)
         self._path, self._kind = os.fsdecode(path), "text"
         given = {name: value for name, value in options.items() if value is not None}
         if given.get("decimal") not in (None, ".", ","):
-            raise ClncError(f"decimal= must be '.' or ',', not {given['decimal']!r}.")
+            raise refusal("`decimal=` must be '.' or ',', not {mark}.", mark=repr(given["decimal"]))
         if "skip" in given:
             given["skip"] = whole_number("skip", given["skip"], 0)
         self.dialect = dict(dialect or {name: given.get(name) for name in ("encoding", "decimal")})
@@ -132,17 +133,17 @@ class File:
         return {"file": name, "sha256": digest, "options": self._options}
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """They are complete once some fields have been read."""
         return self._reader.notes
 
     def _open(self, source: Source, given: dict[str, object]) -> _Reader:
         if not (start := source.start()):
-            raise ClncError("the file is empty.")
+            raise refusal("the file is empty.")
         kinds = (kind for kind, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL))
         self._kind = kind = next(kinds, "text")
         for name in given.keys() - _OPTIONS.get(kind, ()):
-            raise ClncError(f"{name}= would be ignored for a {kind} file.")
+            raise refusal("`{name}=` would be ignored for a {kind} file.", name=name, kind=kind)
         options: list[Any] = [(self.dialect | given).get(name) for name in _OPTIONS.get(kind, ())]
         if kind in _OPTIONS:
             return {"text": Delimited, "workbook": Workbook, "R": RData}[kind](source, *options)
@@ -150,26 +151,12 @@ class File:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
-        start = f"Cannot read '{self._path}':"
         try:
             yield
-        except NotText as error:
-            raise ClncError(
-                f"{start} it is not text, nor a workbook, Parquet, Feather, Stata, SPSS, SAS or R "
-                "file."
-            ) from error
-        except ClncError as error:
-            raise ClncError(f"{start} {error}") from error
-        except MemoryError as error:
-            raise ClncError(f"{start} there is not enough memory.") from error
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # the libraries share no base, and one in Rust may panic
-            if isinstance(error, OSError) and error.strerror:
-                raise ClncError(f"{start} {error.strerror}.") from error
-            cut = _ENDS_EARLY.search(str(error))
-            cause = "is truncated or damaged" if cut else "is incomplete, protected or unusual"
-            raise ClncError(f"{start} the {self._kind} file {cause} ({error}).") from error
+            raise _unreadable(self._path, error, self._kind) from error
 
     def fields(self, names: Sequence[str], identifiers: Collection[str] = ()) -> list[Field]:
         wanted = [self.names.index(name) for name in names]
@@ -184,25 +171,48 @@ class File:
             found = self._reader.fields(range(len(self.names)), spelt)
             for j in (j for j in spelt if found[j].spelt is not None):
                 found[j] = replace(found[j], cells=found[j].spelt, twins=())
-            frame = to_frame(found, {"notes": self.notes, "origin": self.origin})
+            frame = to_frame(found, {"notes": list(map(stored, self.notes)), "origin": self.origin})
         if self.labels:
             frame.attrs[LABELS] = dict(self.labels)
         return frame
+
+
+def _unreadable(path: str, error: BaseException, kind: str) -> ClncError:
+    if isinstance(error, NotText):
+        cause = Words(
+            "it is not text, nor a workbook, Parquet, Feather, Stata, SPSS, SAS or R file."
+        )
+    elif isinstance(error, ClncError):
+        cause = note_of(error)
+    elif isinstance(error, MemoryError):
+        cause = Words("there is not enough memory.")
+    elif isinstance(error, OSError) and error.strerror:
+        cause = Words("{reason}.", reason=error.strerror)
+    else:
+        cause = Words(
+            "the {kind} file is truncated or damaged ({reason})."
+            if _ENDS_EARLY.search(str(error))
+            else "the {kind} file is incomplete, protected or unusual ({reason}).",
+            kind=kind,
+            reason=str(error),
+        )
+    return refusal("Cannot read {path:quoted}: {cause}", path=path, cause=cause)
 
 
 def content_of(path: str) -> bytes:
     try:
         return locate(path).whole()
     except (OSError, ClncError) as error:
-        reason = f"{error.strerror}." if isinstance(error, OSError) else error
-        raise ClncError(f"Cannot read '{path}': {reason}") from error
+        raise _unreadable(path, error, "text") from error
 
 
 def origin_of(path: object, instead_of: str) -> dict[str, str]:
     """The name and SHA-256 of a file that was read elsewhere. A report must not replace it."""
     file = os.path.expanduser(str(path))
     if not os.path.isfile(file):
-        raise ClncError(f"input= names '{path}', which is no file.")
+        raise refusal("`input=` names {path:quoted}, which is no file.", path=path)
     if os.path.isfile(instead_of) and os.path.samefile(file, instead_of):
-        raise ClncError(f"The report would replace the data in '{path}'. Choose another file.")
+        raise refusal(
+            "The report would replace the data in {path:quoted}. Choose another file.", path=path
+        )
     return {"file": os.path.basename(file), "sha256": locate(file).sha256(), "through": "frame"}

@@ -7,7 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from ....errors import optional_import
+from ....errors import (
+    optional_import,
+)
+from ....notes import Note
 from ...columns.column import label_of
 from .fields import Field
 from .source import Source
@@ -24,7 +27,7 @@ class Arrow:
         schema = self._file.schema_arrow if self._file else self._table.schema  # type: ignore[union-attr]
         self._stored = schema.names
         self.names = list(self._frame(schema.empty_table()).columns)
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
 
     def _frame(self, table: Any) -> pd.DataFrame:
         try:

@@ -12,8 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ....errors import ClncError, plural
+from ....errors import (
+    refusal,
+)
 from ....estimators.engine.arrays import Array
+from ....notes import Note, Words, plural
 from .parsers import Cells, Parser, before_quotes, join
 from .records import line_at, records
 from .source import Source
@@ -33,11 +36,16 @@ class Body:
     width: int
     swallowed: set[tuple[int, int]] = field(default_factory=set)  # a row's end, and its extra lines
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         return [
-            f"A quoted cell that ends on line {line_at(self.text, end - 1)} holds "
-            f"{plural(lines, 'further line')} like the table's rows, which are read as part of it. "
-            "If its quotes are stray, remove them."
+            Note(
+                "rows_in_a_cell",
+                "A quoted cell that ends on line {line} holds {lines} like the table's rows, which "
+                "are read as part of it.",
+                remedy="If its quotes are stray, remove them.",
+                line=line_at(self.text, end - 1),
+                lines=plural(lines, "further line"),
+            )
             for end, lines in sorted(self.swallowed)[:3]
         ]
 
@@ -57,7 +65,7 @@ class Body:
     def _block(self, parser: Parser, start: int, stop: int) -> tuple[dict[int, Cells], Array]:
         content = self.text.read(start, stop)
         if b"\0" in content:
-            raise ClncError("it holds a null character.")
+            raise refusal("it holds a null character.")
         if not content.endswith(b"\n"):
             content += b"\n"
         lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))
@@ -69,7 +77,7 @@ class Body:
             empty, widest = self._check_each_row(start, stop)
         columns = columns or parser.with_pandas(content, widest)
         if any(len(cells.values) != len(empty) for cells in columns.values()):
-            raise ClncError("its quotes do not pair up, so its rows cannot be told apart.")
+            raise refusal("its quotes do not pair up, so its rows cannot be told apart.")
         if empty.any():
             columns = {j: cells.rows(~empty) for j, cells in columns.items()}
         return columns, empty
@@ -94,17 +102,22 @@ class Body:
         for row, end in records(self.text, self.separator, start, stop):
             empty.append(not "".join(row).strip())
             if row == self.header:
-                raise ClncError(
-                    f"the header is repeated on line {line_at(self.text, end - 1)}. Keep one table "
-                    "in the file."
+                raise refusal(
+                    "the header is repeated on line {line}. Keep one table in the file.",
+                    line=line_at(self.text, end - 1),
                 )
             if (len(row) < width and not empty[-1]) or "".join(row[width:]).strip():
                 cut = len(row) < width and end == self.text.size()
-                cause = "The file is truncated, or that" if cut else "Mend it, or remove it if it"
-                raise ClncError(
-                    f"line {line_at(self.text, end - 1)} has {len(row)} fields and the header has "
-                    f"{width}. {cause} is not a row of the table. If the header is another row, "
-                    "give skip=."
+                raise refusal(
+                    "line {line} has {fields} fields and the header has {width}. {cause} is not a "
+                    "row of the table.",
+                    remedy="If the header is another row, give `skip=`.",
+                    line=line_at(self.text, end - 1),
+                    fields=len(row),
+                    width=width,
+                    cause=Words(
+                        "The file is truncated, or that" if cut else "Mend it, or remove it if it"
+                    ),
                 )
             widest = max(widest, len(row))
             for cell in (cell for cell in row if "\n" in cell):

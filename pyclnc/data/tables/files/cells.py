@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ....estimators.engine.arrays import Array
+from ....notes import Note, Words
 from ...columns.column import EXACT, MISSING_WORDS, label_of
 from .fields import Doubt, Field
 
@@ -136,15 +137,34 @@ def _reading(name: str, cells: Sequence[Any], marks: Marks) -> tuple[Array | Non
         return point, None
     i = differing[0]
     held = {mark for j in differing for mark in ".," if mark in cells[j]}
-    either = f"In column '{name}', '{cells[i]}' may be {point[i]:g} or {comma[i]:g}"
+    either = Words(
+        "{cell:quoted} may be {point:g} or {comma:g}", cell=cells[i], point=point[i], comma=comma[i]
+    )
     if (mark := marks.likely(held)) is None:
-        remedy = "Read the file with decimal='.' or decimal=','."
-        return None, Doubt(cells[i], f"{either}. {remedy}", fatal=True)
+        reason = Note(
+            "unknown_decimal_mark",
+            "In column {name:column}, {either}.",
+            remedy="Read the file with `decimal='.'` or `decimal=','`.",
+            name=name,
+            either=either,
+        )
+        return None, Doubt(cells[i], reason, fatal=True)
     numbers, other = (point, ",") if mark == "." else (comma, ".")
     if held == {mark} and marks.is_certain():
         return numbers, None
-    message = f"{either}, and is read as {numbers[i]:g}. If that is wrong, give decimal='{other}'."
-    return numbers, Doubt(float(numbers[i]), message, fatal=False)
+    example = Note(
+        "quoted_cell", ": {either}, and is read as {number:g}", either=either, number=numbers[i]
+    )
+    note = Note(
+        "guessed_decimal_mark",
+        "In column {name:column}, the decimal mark is taken to be {mark:quoted}{example}.",
+        remedy="If that is wrong, give `decimal='{other}'`.",
+        name=name,
+        mark=mark,
+        example=example,
+        other=other,
+    )
+    return numbers, Doubt(float(numbers[i]), note, fatal=False)
 
 
 def _plain_numbers(cells: Sequence[Any]) -> Array | None:

@@ -6,7 +6,12 @@ import codecs
 import re
 from itertools import islice
 
-from ....errors import ClncError, optional_import, plural
+from ....errors import (
+    ClncError,
+    optional_import,
+    refusal,
+)
+from ....notes import Note, Words, plural
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,7 +31,7 @@ class NotText(ClncError):
     """The bytes are of some other format."""
 
 
-def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def as_utf8(content: bytes, encoding: str | None, notes: list[Note]) -> bytes:
     encoding = encoding or _unicode_form(content)
     if encoding is None:
         _require_text(content)
@@ -47,26 +52,41 @@ def _require_text(content: bytes) -> None:
         raise NotText
 
 
-def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+def _decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
     if encoding is not None:
         try:
             return content.decode(encoding)
         except (LookupError, TypeError) as error:
-            raise ClncError(f"there is no encoding '{encoding}'.") from error
+            raise refusal("there is no encoding {name:quoted}.", name=encoding) from error
         except UnicodeDecodeError as error:
             cut = error.end >= len(content) and "data" in error.reason
-            cause = "The file is truncated." if cut else "Give its encoding=."
-            raise ClncError(f"byte {error.start:,} is not {encoding}. {cause}") from error
+            cause = Words("The file is truncated." if cut else "Give its `encoding=`.")
+            raise refusal(
+                "byte {byte:,} is not {encoding}. {cause}",
+                byte=error.start,
+                encoding=encoding,
+                cause=cause,
+            ) from error
     text = content.decode(errors="replace")
     if not (damaged := text.count("\ufffd") - content.count("\ufffd".encode())):
         return text
     if len(text) - len(text.encode("ascii", "ignore")) > 5 * damaged:
-        notes.append(f"The file is UTF-8 but for {plural(damaged, 'byte')}, shown as '\ufffd'.")
+        notes.append(
+            Note(
+                "damaged_text",
+                "The file is UTF-8 but for {count}, shown as '\ufffd'.",
+                count=plural(damaged, "byte"),
+            )
+        )
         return text
     encoding = _code_page(content)
     notes.append(
-        f"The file is not Unicode and was read as {encoding}. If accented names or labels look "
-        "wrong, read it with encoding=."
+        Note(
+            "code_page",
+            "The file is not Unicode and was read as {encoding}.",
+            remedy="If accented names or labels look wrong, read it with `encoding=`.",
+            encoding=encoding,
+        )
     )
     # Each byte that the page lacks keeps a spelling of its own, so that no two labels merge.
     return content.decode(encoding, errors="backslashreplace")
@@ -94,5 +114,5 @@ def _code_page(content: bytes) -> str:
     detector = optional_import("charset_normalizer", "charset-normalizer", "This code page")
     best = detector.from_bytes(b" ".join(sorted(words)), cp_isolation=_CODE_PAGES).best()
     if best is None:
-        raise ClncError("its encoding is not recognised. Save it as UTF-8, or give encoding=.")
+        raise refusal("its encoding is not recognised. Save it as UTF-8, or give `encoding=`.")
     return str(best.encoding)

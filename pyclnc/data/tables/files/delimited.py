@@ -13,8 +13,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ....errors import ClncError
+from ....errors import (
+    ClncError,
+    refusal,
+)
 from ....estimators.engine.arrays import Array
+from ....notes import Note
 from ...columns.column import MISSING_WORDS, label_of
 from . import cells, grid
 from .blocks import BLOCK, Body
@@ -54,7 +58,7 @@ class Delimited:
         return work()
 
     def _open(self) -> None:
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         text, first = self._source, self._source.read(0, _TAIL)
         plain = b"\0" not in first and b"\r" not in first.replace(b"\r\n", b"")[:-1]
         if not (self._hopeful and plain and self._encoding is None):
@@ -85,7 +89,7 @@ class Delimited:
         self._first, start = top + extra + 2, edges[top + extra + 1]
         stop, self._footer = self._find_footer(text, separator, start)
         if stop <= start:
-            raise ClncError(grid.NO_ROWS)
+            raise refusal(grid.NO_ROWS)
         self._body = Body(text, start, stop, separator, rows[top], len(self.names))
 
     def _fit_header(self, body: list[list[str]], row_names: bool) -> None:
@@ -95,7 +99,7 @@ class Delimited:
             names.pop()
         if body and all(len(row) == len(names) + 1 for row in body) and any(r[-1] for r in body):
             if not row_names:
-                raise ClncError(
+                raise refusal(
                     "every row has one field more than the header. If the first field is a row "
                     "name, give it a heading."
                 )

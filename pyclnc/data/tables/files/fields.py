@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....errors import ClncError, listing
+from ....errors import (
+    ClncError,
+)
 from ....estimators.engine.arrays import Array
+from ....notes import Note, Words, listing, restored, stored
 from ...columns import value_labels
 from ...columns.column import Column, label_of
 from ..conversion import to_column
@@ -26,7 +29,7 @@ class Doubt(NamedTuple):
     """A verdict on a column, which holds for as long as the column holds `value`."""
 
     value: float | str | None
-    message: str
+    note: Note
     fatal: bool
 
 
@@ -48,17 +51,25 @@ class Field:
     spelt: pd.Series | None = None  # then the cells as text
     row_numbers: range | Array | None = None
 
-    def column(self, name: str, as_identifier: bool, notes: list[str]) -> Column:
+    def column(self, name: str, as_identifier: bool, notes: list[Note]) -> Column:
         cells = self.cells
         if as_identifier and self.twins:
-            fate = "became one. Fit the file by its path"
+            fate = Words("became one. Fit the file by its path", plain="became one")
             if self.spelt is not None:
-                cells, fate = self.spelt, "are kept apart"
-            notes.append(f"In column '{name}', the identifiers {listing(self.twins)} {fate}.")
+                cells, fate = self.spelt, Words("are kept apart")
+            notes.append(
+                Note(
+                    "twin_identifiers",
+                    "In column {name:column}, the look-alike identifiers{example} {fate}.",
+                    name=name,
+                    example=Note("quoted_cell", " {twins}", twins=listing(self.twins)),
+                    fate=fate,
+                )
+            )
         if self.doubt and not (as_identifier and self.doubt.value is not None):
             if self.doubt.fatal:
-                raise ClncError(self.doubt.message)
-            notes.append(self.doubt.message)
+                raise ClncError(self.doubt.note)
+            notes.append(self.doubt.note)
         column = to_column(name, cells)
         column = replace(
             column,
@@ -94,10 +105,11 @@ def to_frame(fields: Sequence[Field], facts: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _facts(source: Field, series: pd.Series) -> dict[str, Any]:
+    doubt = source.doubt
     facts = {
         "missing_words": list(source.missing_words),
         "codes": dict(source.codes),
-        "doubt": list(source.doubt or ()),
+        "doubt": doubt and [doubt.value, stored(doubt.note), doubt.fatal],
         "twins": list(source.twins),
         "counts": _counts(series) if source.codes else None,
     }
@@ -131,9 +143,11 @@ def of_frame(frame: pd.DataFrame, key: Any) -> Field:
     known = facts.get("columns", {}).get(key, {})
     whole = isinstance(frame.index, pd.RangeIndex) and len(frame) == facts.get("length")
     recoded = _is_recoded(series, known, len(frame) == facts.get("length"))
-    doubt = Doubt(*known["doubt"]) if "doubt" in known else None
-    if doubt and not (series.isna() if doubt.value is None else series.isin([doubt.value])).any():
-        doubt = None
+    doubt = None
+    if "doubt" in known:
+        value, note, fatal = known["doubt"]
+        if (series.isna() if value is None else series.isin([value])).any():
+            doubt = Doubt(value, restored(note), fatal)
     return Field(
         str(key),
         series,

@@ -6,14 +6,17 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ....errors import ClncError
+from ....errors import (
+    refusal,
+)
+from ....notes import Note, Words
 from ...columns.column import MISSING_WORDS, label_of
 
 Row = Sequence[Any]
 SAMPLE_ROWS = 250
 FOOTER_ROWS = 50
-HEADER = "a further header that describes the columns"
-FOOTER = "totals or a footnote below the table"
+HEADER = Words("a further header that describes the columns")
+FOOTER = Words("totals or a footnote below the table")
 NO_ROWS = "it has no rows below the header."
 _SEARCHED_ROWS = 200
 _EXTRA_HEADERS = 3
@@ -48,7 +51,9 @@ def find_header(rows: Sequence[Row], skip: int | None) -> int:
         if (cells := [text for text in map(label_of, row) if text])
     }
     if not filled:
-        raise ClncError(f"it has no rows after the {skip:,} in skip=." if skip else "it is empty.")
+        raise refusal(
+            "it has no rows after the {skip:,} in `skip=`." if skip else "it is empty.", skip=skip
+        )
     order = list(filled)
     if skip is not None:
         return order[0]
@@ -56,9 +61,9 @@ def find_header(rows: Sequence[Row], skip: int | None) -> int:
     data = (n for n, i in enumerate(order) if sum(map(_is_number, filled[i])) > fullest / 2)
     above = order[: next(data, None)]
     if not above:
-        raise ClncError(
+        raise refusal(
             "its first row holds numbers. It needs a header with the columns' names; if those "
-            "numbers are the names, give skip=0."
+            "numbers are the names, give `skip=0`."
         )
     width = max(len(filled[i]) for i in above)
     # Allow for a first column without a name, as in a file of row numbers.
@@ -141,12 +146,24 @@ class Shape:
         return 2 * len(filled) > len(usual) and all(fits(j) for j in filled if j != remark)
 
 
-def left_out(rows: Sequence[Row], first: int, why: str) -> list[str]:
+def left_out(rows: Sequence[Row], first: int, why: Words) -> list[Note]:
     """A note on the rows that are no subjects. `first` is the number of the first."""
     found = {number: row for number, row in enumerate(rows, first) if not is_empty(row)}
     if not found:
         return []
     texts = [text for text in map(label_of, found[min(found)]) if text]
     words = next(filter(_is_word, texts), texts[0])
-    which = f"rows {min(found)} to {max(found)}" if len(found) > 1 else f"row {min(found)}"
-    return [f"Left out {which} of the file ('{words[:40]}'), as {why}."]
+    which = Words(
+        "rows {first} to {last}" if len(found) > 1 else "row {first}",
+        first=min(found),
+        last=max(found),
+    )
+    return [
+        Note(
+            "not_table_rows",
+            "Left out {which} of the file{example}, as {why}.",
+            which=which,
+            example=Note("quoted_cell", " ({cell:quoted})", cell=words[:40]),
+            why=why,
+        )
+    ]

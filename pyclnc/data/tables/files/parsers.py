@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....errors import ClncError
+from ....errors import (
+    refusal,
+)
 from ....estimators.engine.arrays import Array
 from ...columns.column import EXACT, MISSING_WORDS
 
@@ -99,7 +101,7 @@ class Parser:
                 raise MemoryError from error
             if measured:
                 raise NotNumbers from error
-            raise ClncError(f"it is malformed: {str(error).strip()}") from error
+            raise refusal("it is malformed: {reason}", reason=str(error).strip()) from error
         found = {}
         for j, series in frame.iloc[1:].items():
             if self.kinds[j] == REPEATED:

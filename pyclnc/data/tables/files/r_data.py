@@ -10,7 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....errors import ClncError, listing, optional_import, suggestion
+from ....errors import (
+    optional_import,
+    refusal,
+    suggestion,
+)
+from ....notes import Note, listing
 from .fields import Field
 from .source import Source
 from .statistical import labelled
@@ -33,19 +38,25 @@ class RData:
             n: each for n, each in objects.items() if "data.frame" in _attribute(each, "class")
         }
         if not several and name is not None:
-            raise ClncError("sheet= would be ignored for an rds file, which holds one object.")
+            raise refusal("`sheet=` would be ignored for an rds file, which holds one object.")
         if not tables:
-            raise ClncError("it holds no data frame.")
+            raise refusal("it holds no data frame.")
         if name is None and len(tables) > 1:
-            raise ClncError(f"it has the data frames {listing(tables)}. Choose one with sheet=.")
+            raise refusal(
+                "it has the data frames {names}. Choose one with `sheet=`.", names=listing(tables)
+            )
         if name is not None and name not in tables:
-            raise ClncError(f"it has no data frame '{name}'. {suggestion(name, tables)}")
+            raise refusal(
+                "it has no data frame {name:quoted}. {hint}",
+                name=name,
+                hint=suggestion(name, tables),
+            )
         table = tables[name] if name is not None else next(iter(tables.values()))
         self._columns = table.value
         self.names = [str(each).strip() for each in _attribute(table, "names")]
         labels = zip(self.names, map(_label, self._columns), strict=False)
         self.labels = {name: label for name, label in labels if label}
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
 
     def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
         length = max(len(c.value) for c in self._columns if not len(_attribute(c, "dim")))
@@ -120,8 +131,8 @@ def _parse(content: bytes, extension: str) -> Any:
         return rdata.parser.parse_data(content, extension=extension).object
     except (NotImplementedError, KeyError, RecursionError, ValueError) as error:
         if isinstance(error, ValueError) and "RObjectType" not in str(error):
-            raise ClncError(f"the R file is truncated or damaged ({error}).") from error
-        raise ClncError(
+            raise refusal("the R file is truncated or damaged ({reason}).", reason=error) from error
+        raise refusal(
             "it holds something that only R can read, such as a fitted model or a function. In R, "
             'save the data frame alone, with plain columns: saveRDS(data, "trial.rds").'
         ) from error

@@ -7,7 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from ....errors import ClncError
+from ....errors import (
+    ClncError,
+    refusal,
+)
 from .source import Source
 
 
@@ -30,7 +33,9 @@ def records(text: Source, separator: str, start: int, stop: int) -> Iterator[tup
         stream.seek(start)
         for row in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
             if exhausted:  # the reader wanted more of this row
-                raise ClncError(f"a quote opened on line {line_at(text, start)} is never closed.")
+                raise refusal(
+                    "a quote opened on line {line} is never closed.", line=line_at(text, start)
+                )
             start = stream.tell()
             yield row, start
 

@@ -19,7 +19,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from ....errors import ClncError, listing
+from ....errors import (
+    refusal,
+)
+from ....notes import Words, listing
 
 MOST_UNPACKED = 4 * 2**30
 MOST_RATIO = 200  # of unpacked to packed; trials' files are below 50
@@ -85,10 +88,10 @@ def locate(name: str) -> Source:
     if name == "-":
         return Source(sys.stdin.buffer.read())
     if "\0" in name:
-        raise ClncError("a path cannot hold a null character.")
+        raise refusal("a path cannot hold a null character.")
     if not os.path.lexists(name):
         if _URL.match(name):
-            raise ClncError("only local files are read, not a URL. Download it first.")
+            raise refusal("only local files are read, not a URL. Download it first.")
         name = os.path.expanduser(name)
     file = Path(name).absolute()
     return Source(file if file.is_file() else file.read_bytes())
@@ -109,22 +112,26 @@ def unpacked(source: Source) -> Source:
                     return source
                 source = Source(_drain(inner, packed))
         except EOFError as error:
-            raise ClncError(f"the {kind} file is truncated.") from error
+            raise refusal("the {kind} file is truncated.", kind=kind) from error
         except (zipfile.BadZipFile, lzma.LZMAError, zlib.error, OSError) as error:
-            raise ClncError(f"it is truncated or damaged, as a {kind} file ({error}).") from error
+            raise refusal(
+                "it is truncated or damaged, as a {kind} file ({reason}).", kind=kind, reason=error
+            ) from error
         except RuntimeError as error:
-            raise ClncError(
+            raise refusal(
                 "the zip file has a password, or an unusual compression. Unpack it first."
             ) from error
-    raise ClncError(f"it is packed more than {_LAYERS} times over. Unpack it first.")
+    raise refusal("it is packed more than {most} times over. Unpack it first.", most=_LAYERS)
 
 
 def _check_size(size: int, packed: int) -> None:
     if size > MOST_UNPACKED or size > max(RATIO_APPLIES_FROM, MOST_RATIO * packed):
-        raise ClncError(
-            f"it unpacks to more than the limit, which is {MOST_UNPACKED >> 30} GB or, past "
-            f"{RATIO_APPLIES_FROM >> 20} MB, {MOST_RATIO} times its own size. If you trust it, "
-            "unpack it first."
+        raise refusal(
+            "it unpacks to more than the limit, which is {most} GB or, past {small} MB, {ratio} "
+            "times its own size. If you trust it, unpack it first.",
+            most=MOST_UNPACKED >> 30,
+            small=RATIO_APPLIES_FROM >> 20,
+            ratio=MOST_RATIO,
         )
 
 
@@ -146,8 +153,8 @@ def _member(stream: IO[bytes], packed: int) -> IO[bytes] | None:
     if len(tables) > 1:  # a name matters only when there is a choice
         tables = [name for name in tables if not _DOCUMENT.fullmatch(PurePosixPath(name).name)]
     if len(tables) != 1:
-        raise ClncError(
-            f"the zip file must hold one table, but holds {listing(names) or 'nothing'}. Unpack "
-            "the one that you want."
+        raise refusal(
+            "the zip file must hold one table, but holds {names}. Unpack the one that you want.",
+            names=listing(names) if names else Words("nothing"),
         )
     return archive.open(tables[0])

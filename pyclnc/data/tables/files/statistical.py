@@ -12,7 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....errors import ClncError, optional_import
+from ....errors import (
+    optional_import,
+    refusal,
+)
+from ....notes import Note
 from ...columns.column import label_of
 from ...columns.value_labels import codes_by_label
 from .fields import Field
@@ -35,7 +39,7 @@ class Statistical:
         self._source, self._kind = source, kind
         self._function = getattr(pyreadstat, _FUNCTIONS[kind])
         self._options: dict[str, Any] = {"user_missing": True} if kind in _DECLARING else {}
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self._meta = self._read(metadataonly=True)[1]
         self.names: list[str] = list(self._meta.column_names)
         self.labels = {n: x for n, x in self._meta.column_names_to_labels.items() if x}
@@ -49,7 +53,9 @@ class Statistical:
                 if not foreign or "encoding" in self._options or self._kind == "SPSS portable":
                     raise
         self._options["encoding"] = "WINDOWS-1252"
-        self.notes.append("The file's text is not Unicode and was read as cp1252.")
+        self.notes.append(
+            Note("code_page", "The file's text is not Unicode and was read as cp1252.")
+        )
         return self._read(**options)
 
     def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
@@ -64,8 +70,10 @@ class Statistical:
         if self._kind == "SAS transport":
             self._check_transport(len(frame))
         elif self._meta.number_rows not in (None, 0, len(frame)):
-            raise ClncError(
-                f"it is truncated: it has {len(frame):,} of {self._meta.number_rows:,} rows."
+            raise refusal(
+                "it is truncated: it has {found:,} of {stated:,} rows.",
+                found=len(frame),
+                stated=self._meta.number_rows,
             )
         labels, ranges = meta.variable_value_labels, meta.missing_ranges
         for name, tags in meta.missing_user_values.items():  # such as Stata's .a
@@ -76,11 +84,11 @@ class Statistical:
         """The format states no row count, but a whole file ends in a record padded with blanks."""
         content = self._source.whole()
         if content.count(b"HEADER RECORD*******MEMB") > 1:
-            raise ClncError("it holds more than one data set. Export the one that you want.")
+            raise refusal("it holds more than one data set. Export the one that you want.")
         start = content.find(b"HEADER RECORD*******OBS") + _CARD
         end = start + rows * sum(self._meta.variable_storage_width.values())
         if len(content) % _CARD or content[end:].strip(b" \0"):
-            raise ClncError("it is truncated.")
+            raise refusal("it is truncated.")
 
 
 def labelled(

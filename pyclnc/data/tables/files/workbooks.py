@@ -13,7 +13,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from ....errors import ClncError, listing, optional_import, suggestion
+from ....errors import (
+    optional_import,
+    refusal,
+    suggestion,
+)
+from ....notes import Note, listing
 from ...columns.column import label_of
 from . import cells, grid
 from .fields import Doubt, Field
@@ -66,10 +71,12 @@ class Workbook:
         _fill(rows, spans or _open_document_spans(parts.get("content.xml", b""), sheet), header)
         self.names = [label_of(cell) for cell in rows[header]]
         if not kept:
-            raise ClncError(grid.NO_ROWS)
+            raise refusal(grid.NO_ROWS)
         for i in kept:
             if rows[i] == rows[header]:
-                raise ClncError(f"the header is repeated in row {i + 1}. Keep one table there.")
+                raise refusal(
+                    "the header is repeated in row {row}. Keep one table there.", row=i + 1
+                )
         self._rows, self._numbers = [rows[i] for i in kept], np.array(kept) + 1
 
     def fields(self, wanted: Sequence[int], identifiers: Collection[int]) -> list[Field]:
@@ -79,11 +86,14 @@ class Workbook:
         index, distinct = pd.factorize(np.array([row[j] for row in self._rows], dtype=object))
         field = cells.typed(self.names[j], index, distinct.tolist(), self._marks)
         if self._hides_errors and field.doubt is None and "" in distinct.tolist():
-            message = (
-                f"Column '{field.name}' has blanks, which in this format cannot be told from "
-                "error cells such as #REF! or from merged cells. Save the workbook as xlsx."
+            note = Note(
+                "hidden_error_cells",
+                "Column {name:column} has blanks, which in this format cannot be told from error "
+                "cells such as #REF! or from merged cells.",
+                remedy="Save the workbook as xlsx.",
+                name=field.name,
             )
-            field = replace(field, doubt=Doubt(None, message, fatal=False))
+            field = replace(field, doubt=Doubt(None, note, fatal=False))
         return replace(field, row_numbers=self._numbers)
 
 
@@ -135,9 +145,12 @@ def _refuse_far_cells(parts: dict[str, bytes], sheet: str) -> None:
     last = max(columns, key=lambda letters: (len(letters), letters)).decode()
     width = sum((ord(letter) - ord("@")) * 26**i for i, letter in enumerate(reversed(last)))
     if width * int(row) > max(_MOST_SPANNED, 20 * count):
-        raise ClncError(
-            f"sheet '{sheet}' reaches column {last} and row {int(row):,}, but is nearly empty. "
-            "Delete the stray cells outside the table, or save the table as CSV."
+        raise refusal(
+            "sheet {sheet:quoted} reaches column {last} and row {row:,}, but is nearly empty. "
+            "Delete the stray cells outside the table, or save the table as CSV.",
+            sheet=sheet,
+            last=last,
+            row=int(row),
         )
 
 
@@ -161,7 +174,11 @@ def _choose(
     book: Any, parts: dict[str, bytes], sheet: str | None, visible: Any
 ) -> tuple[str, list[list[Any]]]:
     if sheet is not None and sheet not in book.sheet_names:
-        raise ClncError(f"it has no sheet '{sheet}'. {suggestion(sheet, book.sheet_names)}")
+        raise refusal(
+            "it has no sheet {sheet:quoted}. {hint}",
+            sheet=sheet,
+            hint=suggestion(sheet, book.sheet_names),
+        )
     shown = [each.name for each in book.sheets_metadata if each.visible == visible]
     sheets, widths = {}, {}
     for name in shown if sheet is None else [sheet]:
@@ -172,12 +189,14 @@ def _choose(
     # A sheet of remarks is one column wide.
     tables = [name for name in sheets if widths[name] > 1] or list(sheets)
     if len(tables) > 1:
-        raise ClncError(f"it has the sheets {listing(tables)}. Read it with sheet= to choose one.")
+        raise refusal(
+            "it has the sheets {names}. Read it with `sheet=` to choose one.", names=listing(tables)
+        )
     if not tables:
         hidden = [name for name in book.sheet_names if name not in shown and sheet is None]
         if hidden:
-            raise ClncError(f"it is empty. sheet= can name {listing(hidden)}.")
-        raise ClncError("it is empty.")
+            raise refusal("it is empty. `sheet=` can name {names}.", names=listing(hidden))
+        raise refusal("it is empty.")
     return tables[0], sheets[tables[0]]
 
 
