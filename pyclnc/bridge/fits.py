@@ -35,6 +35,7 @@ def _coefficients(result: Coefficients) -> RList:
     return {
         "table": result.tidy(),
         "vcov": result.cov_params().to_numpy().ravel(),
+        "df": np.broadcast_to(result._estimates.df, len(result.params)),
         "nobs": result.nobs,
         "report": result.summary(),
         "is_ratio": result._family is None or result._family.is_ratio,
@@ -119,8 +120,7 @@ def _reestimated(
 
 
 def reestimate(result: Reestimated) -> RList:
-    df = np.broadcast_to(result._estimates.df, len(result.params))
-    return _coefficients(result) | {"df": df, "notes": result.notes}
+    return _coefficients(result) | {"notes": result.notes}
 
 
 def _marginal(alpha: float, inputs: RList | None = None, **request: Any) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from ..data.columns.missing import without
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.several import (
     SeveralSets,
+    arguments_for_each,
     check_several,
     key_of,
     subgroup_notes,
@@ -117,6 +118,7 @@ def _report(
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {
+    "arguments_for_each": lambda **arguments: arguments_for_each(arguments),
     "split": _split,
     "fit_many": _fit_many,
     "average": lambda several, **arguments: _fits(several).average(**arguments),

@@ -46,25 +46,23 @@ vcov.clnc_estimates <- function(object, ...) current(object, "clnc_estimates")$v
 #' @export
 nobs.clnc_estimates <- function(object, ...) current(object, "clnc_estimates")$nobs
 
-# Tests are normal. Inf would make mice::D1 give NaN, and this gives its limit.
+# For normal tests, Inf would make mice::D1 give NaN, and this gives its limit.
 #' @rdname clnc-methods
 #' @importFrom stats df.residual
 #' @export
-df.residual.clnc_estimates <- function(object, ...) 1e30
+df.residual.clnc_estimates <- function(object, ...) min(fewest_df(object), 1e30)
 
 #' @rdname clnc-methods
 #' @export
 tidy.clnc_estimates <- function(x, conf.int = TRUE, conf.level = 0.95, # nolint: object_name_linter.
                                 exponentiate = FALSE, ...) {
-  table <- with_broom_names(current(x, "clnc_estimates")$table)
-  table[c("conf.low", "conf.high")] <- unname(stats::confint(x, level = conf.level))
-  as_tidy(table, conf.int, exponentiate, x$is_ratio)
+  as_tidy(table_at_level(x, conf.level), conf.int, exponentiate, x$is_ratio)
 }
 
 as_tidy <- function(table, interval, exponentiate, is_ratio) {
   ratios <- c("estimate", "conf.low", "conf.high")
   if (flag(exponentiate, "exponentiate")) {
-    if (isFALSE(is_ratio)) abort("exponentiate= is for logarithms. Here delta is a difference.")
+    if (isFALSE(is_ratio)) abort("exponentiate= is for logarithms. Here the effect is a difference.")
     table[ratios] <- exp(table[ratios])
   }
   if (flag(interval, "conf.int")) table else table[setdiff(names(table), ratios[-1])]
@@ -77,7 +75,7 @@ glance.clnc_estimates <- function(x, ...) {
   numbers <- data.frame(nobs = x$nobs, df.residual = df.residual(x), notes = length(x$notes))
   # gtsummary stacks every column into one of numbers, and has no generic by which to tell it less.
   if (identical(utils::packageName(parent.frame()), "gtsummary")) {
-    return(replace(numbers, "df.residual", test_df(x)))
+    return(replace(numbers, "df.residual", fewest_df(x)))
   }
   if (inherits(x, "clnc")) data.frame(method = x$method, family = x$family, numbers) else numbers
 }

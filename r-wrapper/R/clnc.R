@@ -105,7 +105,8 @@ estimates <- function(found) {
     format_version = fit_format,
     coefficients = stats::setNames(found$table$estimate, terms),
     vcov = matrix(found$vcov, length(terms), dimnames = list(terms, terms)),
-    table = found$table, nobs = found$nobs, report = found$report, is_ratio = found$is_ratio
+    table = found$table, nobs = found$nobs, report = found$report, is_ratio = found$is_ratio,
+    df = found$df
   )
 }
 

@@ -25,7 +25,8 @@ check_labels <- function(labels, columns) {
 with_shared_labels <- function(gathered, groups, data) {
   of_groups <- if (!is.null(groups)) stats::setNames(list(groups$value), groups$name)
   each <- lapply(gathered, function(own) own$inputs$column_labels)
-  labels <- Reduce(merged, each, column_labels(of_groups, data))
+  labels <- c(column_labels(of_groups, data), do.call(c, each))
+  labels <- labels[!duplicated(names(labels))]
   lapply(gathered, function(own) {
     own$inputs$column_labels <- labels
     own

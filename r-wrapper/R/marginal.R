@@ -68,19 +68,7 @@ reestimated <- function(request) {
 }
 
 new_reestimated <- function(found, request) {
-  parts <- list(df = found$df, notes = as.character(found$notes), request = request)
+  parts <- list(notes = as.character(found$notes), request = request)
   classes <- c("clnc_reestimated", "clnc_result", "clnc_estimates")
   structure(c(estimates(found), parts), class = classes)
 }
-
-#' @importFrom stats confint
-#' @export
-confint.clnc_reestimated <- function(object, parm, level = 0.95, ...) {
-  ends <- stats::confint.default(object, level = level)
-  margin <- object$table$std_error * stats::qt((1 + level) / 2, object$df)
-  ends[] <- coef(object) + margin %o% c(-1, 1)
-  if (missing(parm)) ends else ends[parm, , drop = FALSE]
-}
-
-#' @export
-df.residual.clnc_reestimated <- function(object, ...) min(object$df)

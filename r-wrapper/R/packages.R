@@ -1,8 +1,8 @@
 #' A fit in other packages
 #'
-#' * **lmtest** and **car**: `coeftest()`, `coefci()` and `linearHypothesis()` use the normal and
-#'   chi-squared distributions, as the fit does. A jackknife or a pool uses t and F, on the fewest
-#'   degrees of freedom of any term.
+#' * **lmtest** and **car**: `coeftest()`, `coefci()` and `linearHypothesis()` use the fit's own
+#'   distributions: the normal and chi-squared or, as for a jackknife or a pool, t and F on the
+#'   fewest degrees of freedom of any term.
 #' * **mice**: `pool()` and `D1()` combine fits of imputed data, as for a large sample unless
 #'   you give `dfcom`. See also [clnc_pool()].
 #' * **sandwich**: `estfun()` gives each subject's influence function, so `sandwich()` and
@@ -21,9 +21,9 @@
 #' A bootstrap is not a model to these packages. Its `table` is a plain data frame.
 #'
 #' @name clnc-packages
-#' @rawNamespace S3method(lmtest::coeftest, clnc_estimates, normal_coeftest)
-#' @rawNamespace S3method(lmtest::coefci, clnc_estimates, normal_coefci)
-#' @rawNamespace S3method(car::linearHypothesis, clnc_estimates, normal_hypothesis)
+#' @rawNamespace S3method(lmtest::coeftest, clnc_estimates, own_coeftest)
+#' @rawNamespace S3method(lmtest::coefci, clnc_estimates, own_coefci)
+#' @rawNamespace S3method(car::linearHypothesis, clnc_estimates, own_hypothesis)
 #' @rawNamespace S3method(sandwich::estfun, clnc, influence_functions)
 #' @rawNamespace S3method(sandwich::bread, clnc, identity_bread)
 #' @rawNamespace S3method(sandwich::vcovBS, clnc, resampled_rows)
@@ -39,20 +39,18 @@
 #' @rawNamespace S3method(broom.helpers::model_get_n, clnc, subjects_by_term)
 NULL
 
-test_df <- function(x) if (inherits(x, "clnc_reestimated")) df.residual(x) else Inf
-
-normal_coeftest <- function(x, vcov. = NULL, df = test_df(x), ...) { # nolint: object_name_linter.
+own_coeftest <- function(x, vcov. = NULL, df = fewest_df(x), ...) { # nolint: object_name_linter.
   lmtest::coeftest.default(x, vcov. = vcov., df = df, ...)
 }
 
-normal_coefci <- function(x, parm = NULL, level = 0.95, vcov. = NULL, # nolint: object_name_linter.
-                          df = test_df(x), ...) {
+own_coefci <- function(x, parm = NULL, level = 0.95, vcov. = NULL, # nolint: object_name_linter.
+                       df = fewest_df(x), ...) {
   lmtest::coefci.default(x, parm = parm, level = level, vcov. = vcov., df = df, ...)
 }
 
-normal_hypothesis <- function(model, ..., test = if (is.finite(test_df(model))) "F" else "Chisq") {
+own_hypothesis <- function(model, ..., test = if (is.finite(fewest_df(model))) "F" else "Chisq") {
   default <- utils::getS3method("linearHypothesis", "default", envir = asNamespace("car"))
-  default(model, ..., test = test, error.df = test_df(model))
+  default(model, ..., test = test, error.df = fewest_df(model))
 }
 
 influence_functions <- function(x, ...) {
@@ -95,12 +93,11 @@ parameters_table <- function(model, ci = 0.95, exponentiate = FALSE, keep = NULL
   if (length(ci) != 1) abort("Give one level as ci=.")
   table <- tidy(model, conf.level = ci, exponentiate = exponentiate)
   if (exponentiate) table$std.error <- table$estimate * table$std.error # as parameters has it
-  uses_t <- inherits(model, "clnc_reestimated")
   result <- data.frame(
     names(coef(model)), table$estimate, table$std.error, ci, table$conf.low, table$conf.high,
-    table$statistic, if (uses_t) model$df else Inf, table$p.value
+    table$statistic, degrees_of_freedom(model), table$p.value
   )
-  statistic <- if (uses_t) "t" else "z"
+  statistic <- test_letter(model)
   names(result) <- c(
     "Parameter", "Coefficient", "SE", "CI", "CI_low", "CI_high", statistic, "df_error", "p"
   )

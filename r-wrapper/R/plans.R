@@ -160,11 +160,5 @@ summary.clnc_results <- function(object, ...) summary.clnc_fits(object)
 #' @export
 tidy.clnc_results <- function(x, conf.level = 0.95, ...) { # nolint: object_name_linter.
   refuse_dots(...)
-  if (!is.numeric(conf.level) || !isTRUE(conf.level > 0 & conf.level < 1)) {
-    abort("conf.level= must be a number between 0 and 1.")
-  }
-  table <- with_broom_names(attr(current_results(x), "table"))
-  margin <- table$std.error * stats::qt((1 + conf.level) / 2, table$df)
-  table[c("conf.low", "conf.high")] <- table$estimate + margin %o% c(-1, 1)
-  table
+  table_at_level(current_results(x), conf.level)
 }

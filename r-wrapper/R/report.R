@@ -102,7 +102,7 @@ print.clnc_result <- function(x, ...) {
 summary.clnc_estimates <- function(object, ...) {
   table <- current(object, "clnc_estimates")$table
   coefficients <- as.matrix(table[c("estimate", "std_error", "statistic", "p_value")])
-  law <- if (inherits(object, "clnc_reestimated")) "t" else "z"
+  law <- test_letter(object)
   tests <- c(paste(law, "value"), paste0("Pr(>|", law, "|)"))
   dimnames(coefficients) <- list(table$term, c("Estimate", "Std. Error", tests))
   structure(list(coefficients = coefficients, report = object$report), class = "clnc_result")
@@ -115,13 +115,13 @@ summary.clnc_comparison <- function(object, ...) {
 
 #' @export
 print.clnc_estimates <- function(x, ...) {
-  if (inherits(x, "clnc") && is.null(x$inputs$options[["before"]])) { # it has no terms to show
+  if (inherits(x, "clnc") && all(is.na(coef(x)))) { # with no baseline, there is no term to show
     return(print.clnc_result(x))
   }
   title <- sub("\n.*", "", clnc_report(x, "text"))
   cat(title, "\n", format(nobs(x), big.mark = ",", scientific = FALSE), " subjects\n\n", sep = "")
   table <- summary(x)$coefficients
-  table[which(abs(table[, "z value"]) < 1e-8), "Estimate"] <- 0 # rounding error
+  table[which(abs(table[, 3]) < 1e-8), "Estimate"] <- 0 # rounding error
   stats::printCoefmat(table, signif.stars = FALSE, ...)
   for (note in x[["notes"]]) cat("", strwrap(paste("Note:", note)), sep = "\n")
   invisible(x)

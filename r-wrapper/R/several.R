@@ -48,8 +48,7 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
   caller <- parent.frame()
   formulas <- formula_for_each(formula)
   groups <- column_argument(given$quoted$by, data, caller, "by")
-  parts <- lapply(seq_along(formulas), own_arguments, given, formulas, groups$name)
-  parts <- for_each_comparison(with_earlier_visits(parts, data, caller))
+  parts <- arguments_for_each(given, formulas, data, caller, groups$name)
   gathered <- lapply(parts, function(own) {
     gather_inputs(own$formula, data, own$quoted, own$values, caller)
   })
@@ -102,95 +101,6 @@ jackknife_each <- function(fits) {
   }))
   names(each) <- rownames(found$table)[has_one]
   new_fits(each, found, request, attr(fits, "call"), attr(fits, "main"))
-}
-
-# Each active arm against the control, or each threshold.
-for_each_comparison <- function(parts) {
-  values <- parts[[1]]$values
-  arms <- as.vector(values$arms)
-  pairs <- if (length(arms) > 2) lapply(arms[-1], function(arm) c(arms[1], arm)) else list(arms)
-  thresholds <- if (length(values$threshold) > 1) values$threshold else list(values$threshold)
-  each <- expand.grid(threshold = seq_along(thresholds), pair = seq_along(pairs), seq_along(parts))
-  Map(function(threshold, pair, i) {
-    own <- parts[[i]]
-    own$values[c("arms", "threshold")] <- list(pairs[[pair]], thresholds[[threshold]])
-    own
-  }, each[[1]], each[[2]], each[[3]])
-}
-
-formula_for_each <- function(formula) {
-  if (is.list(formula)) {
-    return(unlist(lapply(unname(formula), formula_for_each)))
-  }
-  left <- if (inherits(formula, "formula") && length(formula) == 3) formula[[2]]
-  if (!is.null(left) && !is_listing(left)) {
-    return(list(formula))
-  }
-  if (length(left) < 3) formula_roles(NULL)
-  afters <- lapply(as.list(left)[-(1:2)], function(x) if (is_listing(x)) as.list(x)[-1] else x)
-  lapply(unlist(afters), function(after) {
-    formula[[2]] <- call("cbind", left[[2]], after)
-    formula
-  })
-}
-
-by_column_options <- c("levels", "na_values", "blank_is_no", "zero_values")
-
-# One fit's arguments: its own times and size, and no codes for the other fits' columns.
-own_arguments <- function(i, given, formulas, by) {
-  columns <- function(j) {
-    pairs <- lapply(given$quoted[c("times", "size")], own_pair, j, formulas)
-    c(vapply(formula_roles(formulas[[j]]), label_of, ""), unlist(lapply(pairs, all.vars)))
-  }
-  others <- setdiff(c(unlist(lapply(seq_along(formulas), columns)), by), columns(i))
-  given$values$other_columns <- others
-  names_in <- function(x) if (is.character(x)) x else all.vars(x)
-  used <- unlist(lapply(given$values[design_options], names_in))
-  for (name in by_column_options) {
-    value <- given$values[[name]]
-    keys <- if (name == "blank_is_no") value else names(value)
-    if (!is.null(keys)) given$values[name] <- list(value[!keys %in% setdiff(others, used)])
-  }
-  pairs <- lapply(given$quoted[c("times", "size")], own_pair, i, formulas)
-  given$quoted[names(pairs)] <- pairs
-  c(given, list(formula = formulas[[i]]))
-}
-
-# With dropout at random, each visit of one outcome has those before it as earlier=.
-with_earlier_visits <- function(parts, data, env) {
-  roles <- lapply(parts, function(own) formula_roles(own$formula))
-  given <- parts[[1]]$quoted$earlier
-  if (length(unique(lapply(roles, `[[`, "before"))) > 1) {
-    if (!is.null(given)) abort("earlier= belongs to one outcome. Fit each outcome's visits apart.")
-  } else if (identical(parts[[1]]$values$dropout, "at_random")) {
-    n <- NROW(evaluate(roles[[1]]$after, data, environment(parts[[1]]$formula)))
-    first <- lapply(column_arguments(given, data, env, n, "earlier"), `[[`, "name")
-    first <- lapply(first, function(x) if (x %in% names(data)) as.name(x) else str2lang(x))
-    for (i in seq_along(parts)[-1]) {
-      visits <- lapply(roles[seq_len(i - 1)], `[[`, "after")
-      parts[[i]]$quoted$earlier <- as.call(c(quote(c), first, visits))
-      kept <- by_column_options
-      parts[[i]]$values[kept] <- Map(merged, parts[[i]]$values[kept], parts[[i - 1]]$values[kept])
-    }
-  }
-  parts
-}
-
-merged <- function(own, others) {
-  both <- c(own, others)
-  if (is.null(names(both))) unique(both) else both[!duplicated(names(both))]
-}
-
-# Without a baseline, each fit has one value in place of a pair.
-own_pair <- function(expression, i, formulas) {
-  pairs <- if (is_listing(expression)) as.list(expression)[-1]
-  count <- length(formulas)
-  single <- count > 1 && !any(vapply(formulas, function(each) is_listing(each[[2]]), NA))
-  if (length(pairs) == 0 || !all(vapply(pairs, is_listing, NA)) && !(single && length(pairs) > 1)) {
-    return(expression)
-  }
-  if (length(pairs) != count) abort("Give times= and size= once, or once for each of the fits.")
-  pairs[[i]]
 }
 
 packed_groups <- function(groups, gathered) {
@@ -281,19 +191,8 @@ vcov.clnc_fits <- function(object, ...) {
 tidy.clnc_fits <- function(x, exponentiate = FALSE, alpha = 0.05, ...) {
   dots <- list(...)
   level <- if (is.null(dots$conf.level)) 1 - alpha else dots$conf.level
-  table <- with_broom_names(attr(x, "table"))
-  table[c("conf.low", "conf.high")] <- unname(confint(x, level = level))
   is_ratio <- c(attr(x, "is_ratio"), x[[1]]$is_ratio)[1] # the first is not in an older result
-  as_tidy(table, !isFALSE(dots$conf.int), exponentiate, is_ratio)
-}
-
-#' @export
-confint.clnc_fits <- function(object, parm, level = 0.95, ...) {
-  table <- attr(object, "table")
-  ends <- stats::confint.default(object, level = level)
-  margin <- table$std_error * stats::qt((1 + level) / 2, if (is.null(table$df)) Inf else table$df)
-  ends[] <- coef(object) + margin %o% c(-1, 1)
-  if (missing(parm)) ends else ends[parm, , drop = FALSE]
+  as_tidy(table_at_level(x, level), !isFALSE(dots$conf.int), exponentiate, is_ratio)
 }
 
 #' @rdname clnc_fit_many

@@ -5,9 +5,9 @@
 \title{A fit in other packages}
 \description{
 \itemize{
-\item \strong{lmtest} and \strong{car}: \code{coeftest()}, \code{coefci()} and \code{linearHypothesis()} use the normal and
-chi-squared distributions, as the fit does. A jackknife or a pool uses t and F, on the fewest
-degrees of freedom of any term.
+\item \strong{lmtest} and \strong{car}: \code{coeftest()}, \code{coefci()} and \code{linearHypothesis()} use the fit's own
+distributions: the normal and chi-squared or, as for a jackknife or a pool, t and F on the
+fewest degrees of freedom of any term.
 \item \strong{mice}: \code{pool()} and \code{D1()} combine fits of imputed data, as for a large sample unless
 you give \code{dfcom}. See also \code{\link[=clnc_pool]{clnc_pool()}}.
 \item \strong{sandwich}: \code{estfun()} gives each subject's influence function, so \code{sandwich()} and

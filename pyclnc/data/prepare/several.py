@@ -62,7 +62,11 @@ class SeveralSets:
 
 
 def options_for_each(arguments: Mapping[str, Any]) -> list[Options]:
-    """One of after=, arms= and threshold= may hold a value for each fit."""
+    return [Options(**each) for each in arguments_for_each(arguments)]
+
+
+def arguments_for_each(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """One of after=, arms= and threshold= may hold a value for each fit. No value is examined."""
     for name in ("arms", "earlier"):
         refuse_unordered(name, arguments.get(name))
     arms, thresholds = (as_list(arguments.get(name)) for name in ("arms", "threshold"))
@@ -70,7 +74,7 @@ def options_for_each(arguments: Mapping[str, Any]) -> list[Options]:
         raise ClncError("threshold= holds no value.")
     pairs: list[Any] = [[arms[0], arm] for arm in arms[1:]] or [arguments.get("arms")]
     return [
-        Options(**outcome | {"arms": pair, "threshold": threshold})
+        outcome | {"arms": pair, "threshold": threshold}
         for outcome, pair, threshold in product(_by_outcome(arguments), pairs, thresholds)
     ]
 
