@@ -1,4 +1,7 @@
-"""The balanced estimator: kappa, with weights that balance the baseline, and smoothed totals."""
+"""The balanced estimator: kappa, with weights that balance the baseline, and smoothed totals.
+
+docs/method.md: "Balanced".
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The methods that compare two groups' changes: by arm, by treatment, or by both."""
+"""The methods that compare two groups' changes: by arm, by treatment, or by both.
+
+docs/method.md: "Intention to treat, as treated and per protocol".
+"""
 
 from __future__ import annotations
 

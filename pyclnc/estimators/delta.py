@@ -1,4 +1,7 @@
-"""The complier effect delta(v) and its mean over compliers, the last block of the stack."""
+"""The complier effect delta(v) and its mean over compliers, the last block of the stack.
+
+docs/method.md: "Kappa".
+"""
 
 from __future__ import annotations
 

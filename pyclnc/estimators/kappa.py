@@ -1,4 +1,7 @@
-"""The kappa estimator: non-compliers are subtracted from the arm that hides them."""
+"""The kappa estimator: non-compliers are subtracted from the arm that hides them.
+
+docs/method.md: "Kappa".
+"""
 
 from __future__ import annotations
 

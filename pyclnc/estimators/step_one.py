@@ -1,4 +1,7 @@
-"""Step one of the two-step method: who is a complier, given the covariates."""
+"""Step one of the two-step method: who is a complier, given the covariates.
+
+docs/method.md: "Two-step".
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Step two of Bartolucci's estimator: the corrected conditional likelihood."""
+"""Step two of Bartolucci's estimator: the corrected conditional likelihood.
+
+docs/method.md: "Two-step".
+"""
 
 from __future__ import annotations
 

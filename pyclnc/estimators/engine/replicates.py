@@ -22,7 +22,9 @@ def _varying(table: Rows) -> dict[str, Array]:
 
 def merge_rows(table: SomeRows) -> SomeRows:
     """Merge identical rows, and sort them. Draws then depend on neither order nor grouping."""
-    keys = [a.reshape(-1, table.length) for n, a in _varying(table).items() if n != "freq"]
+    varying = _varying(table)
+    names = dict.fromkeys([*table.SORTED_BY, *sorted(varying.keys() - {"freq"})])
+    keys = [varying[name].reshape(-1, table.length) for name in names if name in varying]
     rows = np.nan_to_num(np.concatenate(keys, dtype=float), nan=-np.finfo(float).max)
     order = np.lexsort(rows[::-1])
     rows = rows[:, order]

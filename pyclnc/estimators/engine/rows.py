@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ SomeRows = TypeVar("SomeRows", bound="Rows")
 class Rows:
     """The base of a dataclass of per-row arrays. See `arrays` for their shapes."""
 
+    SORTED_BY: ClassVar[tuple[str, ...]] = ()  # before any other field, where rows are merged
     freq: Array  # the subjects that a row stands for
     weight: Array  # their sampling weight, with mean 1
     cluster: Array | None  # 0, 1, ... without gaps

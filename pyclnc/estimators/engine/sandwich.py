@@ -1,4 +1,7 @@
-"""The one variance: H^-1 K H^-T of a stack of estimating equations."""
+"""The one variance: H^-1 K H^-T of a stack of estimating equations.
+
+docs/method.md: "Standard errors".
+"""
 
 from __future__ import annotations
 

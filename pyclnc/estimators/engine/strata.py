@@ -4,6 +4,8 @@ A *cell* is one arm of one stratum. A large stratum, with two clusters or more i
 spread within its cells and a share of its own total's square. A small one, such as a pair, adds
 that square whole (Pashley & Miratrix 2021, J Educ Behav Stat 46:271), and so does one with a cell
 that one cluster dominates. Without clusters each subject is one.
+
+docs/method.md: "Within strata".
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The probability of assignment p(v), known or estimated, and the weights 1/P(z|v)."""
+"""The probability of assignment p(v), known or estimated, and the weights 1/P(z|v).
+
+docs/method.md: "Estimators".
+"""
 
 from __future__ import annotations
 
@@ -19,9 +22,9 @@ from ..engine.arrays import (
     expit,
     predictor,
 )
-from ..engine.regression import LeastSquares, Regression
+from ..engine.regression import Regression
 from ..engine.sandwich import Block, Scores
-from ..engine.solver import CONVERGED, LIMITING, MANY_PIECES, Solution, maximise
+from ..engine.solver import CONVERGED, LIMITING, Solution, maximise
 from .families import seen
 from .trial import Trial
 
@@ -121,22 +124,7 @@ def _solve(trial: Trial, offsets: dict[Trial, Array | None], balancing: bool) ->
         start[:, 0] = np.log(np.where((odds > 1e-12) & (odds < 1e12), odds, 1.0))
         if design.size == 1:  # one row then says it all
             tables = [Regression(design, treatment[:, None], everyone[:, None])]
-        elif len(tables) >= MANY_PIECES:
-            start = _nearly_solved(tables, start)
     return maximise(tables, start, allow_redundant=balancing)
-
-
-def _nearly_solved(tables: list[Regression], start: Array) -> Array:
-    """From a constant p, Newton's first step is least squares, and needs no exponential.
-
-    After randomisation it is short and nearly exact. A long one is of no use, and gives no start.
-    """
-    p = expit(start[:, :1])
-    linear = [LeastSquares(each.design, each.successes, each.trials) for each in tables]
-    step = maximise(linear, np.zeros_like(start), allow_redundant=True).estimate
-    step[:, :1] -= p
-    step /= p * (1 - p)
-    return start + step if np.abs(step).max() < 0.1 else np.zeros_like(start)
 
 
 def as_designed(trial: Trial, known: Solution | None = None) -> Assignment:

@@ -1,4 +1,7 @@
-"""How many the compliers are, and how much they tell."""
+"""How many the compliers are, and how much they tell.
+
+docs/method.md: "Diagnostics".
+"""
 
 from __future__ import annotations
 

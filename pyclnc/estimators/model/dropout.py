@@ -6,6 +6,8 @@ baseline. Among those seen then, regress the follow-ups that are seen or already
 
 Dropouts whose uptake is unknown come last. A second chain learns from everybody else, leaves x out
 of its regressions, and fills in x and its products as well.
+
+docs/method.md: "At random".
 """
 
 from __future__ import annotations
@@ -26,9 +28,23 @@ from .families import seen
 from .trial import Filled, Trial
 
 Quantities = Callable[[Trial], Mapping[str, Array]]  # per-row arrays, by name
-_UPTAKE = "x"  # as a column to fill in; and before another's name, its product with that
 _NOT_YET = 127
 _ROUNDING = 1e-4  # the columns of W are standardised
+
+
+class _Target(NamedTuple):
+    """A column to fill in: a quantity or, where the uptake x is unknown, its product with x."""
+
+    quantity: str
+    times_uptake: bool = False
+
+    @property
+    def with_uptake(self) -> _Target:
+        return _Target(self.quantity, True)
+
+
+_LEVEL, _RANK, _DISTANCE, _DOSE = map(_Target, ("level", "rank", "distance", "dose"))
+_UPTAKE = _Target("one", True)
 
 
 class FilledFrom(NamedTuple):
@@ -44,22 +60,22 @@ class FilledFrom(NamedTuple):
 
 
 def _known_columns(
-    piece: Trial, names: Sequence[str], filled: Mapping[str, Array] | None = None
+    piece: Trial, targets: Sequence[_Target], filled: Mapping[_Target, Array] | None = None
 ) -> Array:
     """The columns to fill in, for subjects who were followed up or are already `filled`."""
     level, _ = piece.level(after=True)
-    found = {
-        "": lambda: ONE,
+    quantities = {
+        "one": lambda: ONE,
         "level": lambda: level / piece.exposure - piece.origin,
         "rank": lambda: piece.after,
         "distance": lambda: np.abs(piece.after - piece.before),
         "dose": lambda: piece.dose,
     }
     columns = []
-    for name in names:
-        plain = name.removeprefix(_UPTAKE)
-        own = filled[plain] if filled and plain in filled else found[plain]()
-        columns.append((own * piece.received if name.startswith(_UPTAKE) else own)[None])
+    for quantity, times_uptake in targets:
+        own = (filled or {}).get(_Target(quantity))
+        own = quantities[quantity]() if own is None else own
+        columns.append((own * piece.received if times_uptake else own)[None])
     stacked = stack_rows(columns)
     return np.broadcast_to(stacked, np.broadcast_shapes(stacked.shape, piece.assigned.shape))
 
@@ -77,31 +93,33 @@ class _Chain:
     """One arm's regressions for some columns that have the same donors."""
 
     arm: int
-    names: Sequence[str]
+    targets: Sequence[_Target]
     regressors: Sequence[str]  # fields of a trial, after W
-    needs_baseline: bool
     stayers: Sequence[Trial]
     dropouts: Sequence[Trial]
-    first_covariate: int  # of W's columns
+    first_covariate: int  # of W's columns; those between it and the constant are the baseline's
     prior: _Chain | None = None  # whose dropouts, once it has filled them in, are donors here
 
     def __post_init__(self) -> None:
         shapes = {piece: (piece.replicates, piece.length) for piece in self.dropouts}
-        self.values = {p: np.zeros((len(self.names), *shape)) for p, shape in shapes.items()}
+        self.values = {p: np.zeros((len(self.targets), *shape)) for p, shape in shapes.items()}
         self.step_of = {p: np.full(shape, _NOT_YET, np.int8) for p, shape in shapes.items()}
-        self.values |= {piece: _known_columns(piece, self.names) for piece in self.stayers}
+        self.values |= {piece: _known_columns(piece, self.targets) for piece in self.stayers}
         if (prior := self.prior) is not None:
             for piece in prior.dropouts:
-                filled = dict(zip(prior.names, prior.values[piece], strict=True))
-                self.values[piece] = _known_columns(piece, self.names, filled)
+                filled = dict(zip(prior.targets, prior.values[piece], strict=True))
+                self.values[piece] = _known_columns(piece, self.targets, filled)
         self.weights = {piece: piece.mass * weights(piece) for piece in self.values}
         self.histories: dict[tuple[Trial, int], list[Array]] = {}
         self.steps: list[_Step] = []
         self.records: list[FilledFrom] = []
-        earlier = self.dropouts[0].earlier
-        for visit in [*reversed(range(0 if earlier is None else len(earlier))), None]:
+        for visit in [*reversed(range(self.dropouts[0].earlier_visits)), None]:
             if self._regress(visit, with_covariates=True):
                 self._regress(visit, with_covariates=False)
+
+    @property
+    def needs_baseline(self) -> bool:
+        return _DISTANCE in self.targets
 
     def _present(self, piece: Trial, visit: int | None) -> Array:
         present = seen(piece.before) if self.needs_baseline else np.ones((1, piece.length), bool)
@@ -124,6 +142,16 @@ class _Chain:
         present = self._present(piece, visit)
         return present & (self.step_of[piece] < step) if piece in self.step_of else present
 
+    def _columns(self, count: int, *, with_covariates: bool) -> tuple[Array, Array]:
+        """Which of a design's columns are covariates, and which the regression may use."""
+        piece, place = self.dropouts[0], np.arange(count)
+        assert piece.chance_design is not None
+        baseline = (place > 0) & (place < self.first_covariate)
+        covariate = (place >= self.first_covariate) & (place < len(piece.chance_design))
+        unused = baseline & (not piece.dropout.from_baseline)
+        unused |= covariate & (not (with_covariates and piece.dropout.from_covariates))
+        return covariate, ~unused
+
     def _regress(self, visit: int | None, *, with_covariates: bool) -> bool:
         """Says whether it passed over anybody whose covariates the donors cannot speak for."""
         step, passed_over = len(self.steps), False
@@ -140,15 +168,12 @@ class _Chain:
             gram = gram + cross(weighted, design)
             moments = moments + cross(weighted, self.values[piece])
             donors = donors + _by_treatment(piece, own)
-        assert piece.chance_design is not None
-        covariate = np.zeros(gram.shape[1], dtype=bool)
-        covariate[self.first_covariate : len(piece.chance_design)] = True
-        if not with_covariates:
-            gram = gram * np.outer(~covariate, ~covariate)
+        covariate, used = self._columns(gram.shape[1], with_covariates=with_covariates)
+        gram = gram * np.outer(used, used)
         kept, whole = independent_columns(gram), gram
         gram = np.where(kept[:, None] & kept[..., None], gram, np.eye(kept.shape[1]))
         coefficients = solve(gram, moments * kept[..., None]).swapaxes(1, 2)
-        redundant = ~kept & covariate & with_covariates
+        redundant = ~kept & covariate & used
 
         may_fill = donors > 0  # by treatment
         if not self.regressors:  # without x, any donor will do
@@ -169,7 +194,7 @@ class _Chain:
             self.values[piece] = np.where(rows, fitted, self.values[piece])
             self.step_of[piece] = np.where(rows, step, self.step_of[piece])
             filled += _by_treatment(piece, rows)
-        name = f"filling {', '.join(self.names)} in arm {self.arm}, step {step}"
+        name = f"filling {self.targets} in arm {self.arm}, step {step}"
         self.steps.append(_Step(name, visit, coefficients, kept, gram))
         lacking = tuple(np.flatnonzero((filled[0] > 0) & ~may_fill[0]).tolist())
         self.records.append(
@@ -197,7 +222,7 @@ class _Chain:
         ]
 
     def _for_each_column(self, matrices: Array) -> Array:
-        return np.kron(np.eye(len(self.names)), matrices)
+        return np.kron(np.eye(len(self.targets)), matrices)
 
     def _scores(self, number: int, piece: Trial) -> Scores | None:
         if piece not in self.values:
@@ -214,23 +239,25 @@ class _Chain:
             slopes[later.name] = self._for_each_column(cross(own, self.design(piece, later.visit)))
         if self.prior is not None and piece in self.prior.step_of:
             slopes = self.prior.slopes(
-                piece, {n: self._along(n, piece, design * weight) for n in self.prior.names}
+                piece, {n: self._along(n, piece, design * weight) for n in self.prior.targets}
             )
         return weighted_scores(
             piece, stack_products([(design, each) for each in residuals]), slopes
         )
 
-    def _along(self, name: str, piece: Trial, weighted: Array) -> Array:
+    def _along(self, target: _Target, piece: Trial, weighted: Array) -> Array:
         """The scores' derivative in a column that the prior chain filled in, with x times it."""
-        factors = {name: 1.0, _UPTAKE + name: piece.received}
-        return np.concatenate([weighted * factors.get(each, 0.0) for each in self.names])
+        factors = {target: 1.0, target.with_uptake: piece.received}
+        return np.concatenate([weighted * factors.get(each, 0.0) for each in self.targets])
 
-    def slopes(self, piece: Trial, loadings: Mapping[str, Array]) -> dict[str, Array]:
+    def slopes(self, piece: Trial, loadings: Mapping[_Target, Array]) -> dict[str, Array]:
         """Of sums that are linear in the filled-in columns, along each regression."""
         found = {}
         for i, step in enumerate(self.steps):
             design = self.design(piece, step.visit) * (self.step_of[piece] == i)
-            found[step.name] = np.concatenate([cross(loadings[n], design) for n in self.names], -1)
+            found[step.name] = np.concatenate(
+                [cross(loadings[n], design) for n in self.targets], -1
+            )
         return found
 
 
@@ -279,25 +306,23 @@ class Filling:
         self._chains: dict[Trial, list[_Chain]] = {}
         self.blocks: list[Block] = []
         self.records: list[FilledFrom] = []
-        groups = (
-            {False: ["level", "rank"], True: ["distance"]}
-            if trial.category_values
-            else {False: ["level"]}
-        )
-        uptake, first = ["dose"] if with_dose else [], 1 + baseline_width(trial)
+        # The distance from the baseline needs one, so it has other donors.
+        groups = [[_LEVEL, _RANK], [_DISTANCE]] if trial.category_values else [[_LEVEL]]
+        doses, first = [_DOSE] if with_dose else [], 1 + baseline_width(trial)
+        uptake = ["received", *(each.quantity for each in doses)]
         for arm in sorted({piece.arm for piece in dropouts}):
             own, lost = ([p for p in each if p.arm == arm] for each in (stayers, dropouts))
             known = [piece for piece in lost if _knows_uptake(piece)]
             unknown = [piece for piece in lost if piece not in known]
-            for needs, names in groups.items():
+            for targets in groups:
                 prior = None
                 if known:
-                    prior = _Chain(arm, names, ["received", *uptake], needs, own, known, first)
+                    prior = _Chain(arm, targets, uptake, own, known, first)
                     self._add(prior)
                 if unknown:
-                    products = [*names, *(_UPTAKE + name for name in names)]
-                    products += [] if needs else [_UPTAKE, *uptake]
-                    self._add(_Chain(arm, products, [], needs, own, unknown, first, prior))
+                    products = [*targets, *(each.with_uptake for each in targets)]
+                    products += [] if _DISTANCE in targets else [_UPTAKE, *doses]
+                    self._add(_Chain(arm, products, [], own, unknown, first, prior))
 
     def _add(self, chain: _Chain) -> None:
         for piece in chain.dropouts:
@@ -309,14 +334,14 @@ class Filling:
     def fills(self, piece: Trial) -> bool:
         return piece in self._chains
 
-    def _completed(self, piece: Trial, columns: Mapping[str, Array]) -> Trial:
+    def _completed(self, piece: Trial, columns: Mapping[_Target, Array]) -> Trial:
         """Dropouts with a follow-up, and the mean time or size of those seen."""
-        level = columns["level"] + piece.origin
+        level = columns[_LEVEL] + piece.origin
         count = level * self._time
         own = {
-            "filled": Filled(count, columns.get("distance")),
-            "after": columns.get("rank", count * self._size),
-            "dose": columns.get("dose", piece.dose),
+            "filled": Filled(count, columns.get(_DISTANCE)),
+            "after": columns.get(_RANK, count * self._size),
+            "dose": columns.get(_DOSE, piece.dose),
         }
         if piece.time_before is not None:
             timed = seen(piece.time_before)
@@ -335,23 +360,26 @@ class Filling:
         """
         chains = self._chains[piece]
         filled = {
-            n: v for chain in chains for n, v in zip(chain.names, chain.values[piece], strict=True)
+            target: values
+            for chain in chains
+            for target, values in zip(chain.targets, chain.values[piece], strict=True)
         }
-        own = [name for name in filled if not name.startswith(_UPTAKE)]
+        plain = [target for target in filled if not target.times_uptake]
         x = filled.get(_UPTAKE, 1.0 * piece.received)
         loadings, zero = {}, np.zeros(mass.shape)
-        for name in own:
-            nudged = self._completed(piece, dict.fromkeys(own, zero) | {name: zero + 1j * STEP})
+        for target in plain:
+            nudge = dict.fromkeys(plain, zero) | {target: zero + 1j * STEP}
+            nudged = self._completed(piece, nudge)
             found = np.stack([mass * each for each in quantities(nudged).values()])
             at_zero, slope = found.real, found.imag / STEP
-            if _UPTAKE in filled:
-                loadings[name] = np.concatenate([slope, 0 * slope])
-                loadings[_UPTAKE + name] = np.concatenate([-slope, slope])
+            if _UPTAKE in filled:  # the untreated total gets f - x f, and the treated one x f
+                loadings[target] = np.concatenate([slope, 0 * slope])
+                loadings[target.with_uptake] = np.concatenate([-slope, slope])
             else:
-                loadings[name] = stack_products([(slope, 1 - x), (slope, x)])
+                loadings[target] = stack_products([(slope, 1 - x), (slope, x)])
         if _UPTAKE in filled:
             loadings[_UPTAKE] = np.concatenate([-at_zero, at_zero])
         values = stack_products([(at_zero, 1 - x), (at_zero, x)])
-        for name in (name for name in filled if name != _UPTAKE):
-            values += loadings[name] * filled[name]
+        for target in (target for target in filled if target != _UPTAKE):
+            values += loadings[target] * filled[target]
         return values, {k: v for chain in chains for k, v in chain.slopes(piece, loadings).items()}

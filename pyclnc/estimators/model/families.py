@@ -2,6 +2,8 @@
 
 All but the continuous are a pair of numbers with E[up | subject] = exp(t) E[down | subject],
 where t is the subject's change. They are the successes and failures of a binomial regression.
+
+docs/method.md: "Every kind of outcome".
 """
 
 from __future__ import annotations

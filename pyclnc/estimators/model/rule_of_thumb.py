@@ -1,4 +1,7 @@
-"""Pseudo-observations for groups that lack a direction of change."""
+"""Pseudo-observations for groups that lack a direction of change.
+
+docs/method.md: "Two-step".
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,8 @@
 Without modifiers, the balanced delta, the means at follow-up, the robust set and the sensitivity
 analysis are formulas in such totals. Each total carries its derivatives (see `engine.derivatives`),
 so a formula is written as it is printed and its variance follows.
+
+docs/method.md: "Absolute effects".
 """
 
 from __future__ import annotations

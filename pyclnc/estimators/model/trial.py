@@ -66,7 +66,15 @@ def whole_clusters_assigned(cluster: Array, assigned: Array) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Trial(Rows):
-    """Coded subjects. Seeded bootstraps sort by these fields, so new ones go last."""
+    """Coded subjects."""
+
+    # Seeded bootstraps draw from rows in this order, so it never changes.
+    SORTED_BY = (
+        *("assigned", "received", "before", "after", "offset", "weight", "cluster", "p_assigned"),
+        *("assignment", "compliance", "effect", "differential", "adjust"),
+        *("size_before", "size_after", "exposure", "timed", "uptake_weight", "thinning"),
+        *("time_before", "dose", "earlier"),
+    )
 
     assigned: Array
     received: Array
@@ -141,6 +149,11 @@ class Trial(Rows):
             if self.category_values
             else self.family.bounds
         )
+
+    @property
+    def earlier_visits(self) -> int:
+        """Those that help to fill in dropouts."""
+        return 0 if self.earlier is None or not self.dropout.from_earlier else len(self.earlier)
 
     @property
     def uptake_mass(self) -> Array:
