@@ -6,11 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any
 
-from ..errors import ClncError, as_list, listing, number, one_of, whole_number
+from ..errors import (
+    as_list,
+    number,
+    one_of,
+    refusal,
+    whole_number,
+)
 from ..estimators.catalogue import COMPARED, DEFAULT, METHODS
 from ..estimators.definition import MODIFIER_OPTIONS, Method
 from ..estimators.model.assumptions import ASSUMPTIONS, BY_TYPE, Dropout
 from ..estimators.model.families import BINARY, FAMILIES, Family
+from ..notes import Words, joined, listing
 
 DESIGNS = ("compliance", "effect", "differential", "assignment", "adjust")
 ROLES = ("before", "after", "assigned", "received")
@@ -83,20 +90,20 @@ class Options:
         number("pseudo_weight", self.pseudo_weight, 0, ends="[)")
         self._check_columns()
         if self.randomised is not None:
-            one_of("randomised=", self.randomised, ("subjects", "clusters"))
+            one_of(Words("`randomised=`"), self.randomised, ("subjects", "clusters"))
         if self.randomised == "clusters" and self.cluster is None:
-            raise ClncError("randomised='clusters' needs cluster=, the column that names them.")
+            raise refusal("`randomised='clusters'` needs `cluster=`, the column that names them.")
         if self.p_assigned is not None and not isinstance(self.p_assigned, str):
             number("p_assigned", self.p_assigned, 0, 1)
         if self.levels is not None and not isinstance(self.levels, Mapping):
-            raise ClncError("levels= must map a column's name to the value that means 1.")
+            raise refusal("`levels=` must map a column's name to the value that means 1.")
         if self.zero_values is not None and not isinstance(self.zero_values, Mapping):
-            raise ClncError("zero_values= must map a column's name to the values that mean 0.")
+            raise refusal("`zero_values=` must map a column's name to the values that mean 0.")
         texts = self.labels.values() if isinstance(self.labels, Mapping) else [None]
         if self.labels is not None and not all(isinstance(text, str) for text in texts):
-            raise ClncError("labels= must map a column's name to the text that stands for it.")
+            raise refusal("`labels=` must map a column's name to the text that stands for it.")
         if self.order is not None and self.outcome.reads != "category":
-            raise ClncError("order= would be ignored: it needs family='ordinal'.")
+            raise refusal("`order=` would be ignored: it needs `family='ordinal'`.")
         self._check_family_options()
         self._check_dropout()
         self._check_arms_and_dose()
@@ -135,98 +142,122 @@ class Options:
         for role in (*ROLES, "freq", "weights", "cluster"):
             name = getattr(self, role)
             if not isinstance(name, str) and (role in ROLES[1:] or name is not None):
-                raise ClncError(f"{role}= must be a column's name, not {type(name).__name__}.")
+                raise refusal(
+                    "`{role}=` must be a column's name, not {given}.",
+                    role=role,
+                    given=type(name).__name__,
+                )
         if len({self.before, self.after} - {self.assigned, self.received}) < 2:
             if self.before is None:
-                raise ClncError("after= must be a column other than the arm and the treatment.")
-            raise ClncError(
-                "before= and after= must be two columns other than the arm and the treatment, "
-                f"not {listing([self.before, self.after])}."
+                raise refusal("`after=` must be a column other than the arm and the treatment.")
+            raise refusal(
+                "`before=` and `after=` must be two columns other than the arm and the treatment, "
+                "not {given:column}.",
+                given=(self.before, self.after),
             )
         strata = [] if self.strata is None else self.strata
         if not isinstance(strata, list) or not all(isinstance(name, str) for name in strata):
-            raise ClncError("strata= must be a column's name, or a list of them.")
+            raise refusal("`strata=` must be a column's name, or a list of them.")
         for role in ("after", "assigned", "received"):
             if getattr(self, role) in strata:
-                raise ClncError(
-                    f"'{getattr(self, role)}' is the {role}= column and cannot be in strata=. "
-                    "Strata are fixed before randomisation."
+                raise refusal(
+                    "{name:column} is the `{role}=` column and cannot be in `strata=`. "
+                    "Strata are fixed before randomisation.",
+                    name=getattr(self, role),
+                    role=role,
                 )
 
     def _check_family_options(self) -> None:
         for family in FAMILIES.values():
             for option in family.takes:
                 if option not in self.outcome.takes and getattr(self, option):
-                    raise ClncError(f"{option}= would be ignored: it needs family='{family.name}'.")
+                    raise refusal(
+                        "`{option}=` would be ignored: it needs `family='{family}'`.",
+                        option=option,
+                        family=family.name,
+                    )
         if self.before is None and self.times is not None:  # only the time after is needed
             times = self.times if isinstance(self.times, list) else [self.times]
             if len(times) not in (1, 2) or times[0] != times[-1]:
-                raise ClncError("Without a baseline, times= is one column or number.")
+                raise refusal("Without a baseline, `times=` is one column or number.")
             object.__setattr__(self, "times", [times[-1], times[-1]])
         if self.times is not None:
             if not isinstance(self.times, list) or len(self.times) != 2:
-                raise ClncError(
-                    "times= must be two columns or numbers: the time before, then after."
+                raise refusal(
+                    "`times=` must be two columns or numbers: the time before, then after."
                 )
             for time in self.times:
                 if not isinstance(time, str):
                     number("times", time, 0)
         if (self.size is not None or "size" in self.outcome.takes) and len(self.sizes) != 2:
-            raise ClncError(
-                "A proportion needs size=, the number that the outcome counts out of: a number or "
-                "a column, or a pair of them for before and after."
+            raise refusal(
+                "A proportion needs `size=`, the number that the outcome counts out of: a number "
+                "or a column, or a pair of them for before and after."
             )
         for size in self.sizes:
             if not isinstance(size, str):
                 whole_number("size", size, 1)
         if not self.outcome.is_ratio and self.pseudo_weight not in (0, PSEUDO_WEIGHT):
-            raise ClncError(
-                f"pseudo_weight= would be ignored: family='{self.family}' has no "
-                "pseudo-observations."
+            raise refusal(
+                "`pseudo_weight=` would be ignored: `family='{family}'` has no "
+                "pseudo-observations.",
+                family=self.family,
             )
 
     def _check_arms_and_dose(self) -> None:
         coded = {*(self.levels or ()), *(self.zero_values or ())}
         if self.arms is not None and (not isinstance(self.arms, list) or len(self.arms) != 2):
-            raise ClncError(
-                "arms= must be two arms, the control first. To compare several with the control, "
-                "use fit_many()."
+            raise refusal(
+                "`arms=` must be two arms, the control first.",
+                remedy="To compare several with the control, use `fit_many()`.",
             )
         if self.arms and self.assigned in coded:
-            raise ClncError(f"arms= codes '{self.assigned}', so levels= and zero_values= cannot.")
+            raise refusal(
+                "`arms=` codes {name:column}, so `levels=` and `zero_values=` cannot.",
+                name=self.assigned,
+            )
         if isinstance(self.threshold, (list, tuple)):
-            raise ClncError("threshold= must be one number. For several, use fit_many().")
+            raise refusal(
+                "`threshold=` must be one number.", remedy="For several, use `fit_many()`."
+            )
         if self.threshold is not None:
             number("threshold", self.threshold, 0)
             if self.received in (self.levels or ()):
-                raise ClncError(f"threshold= codes '{self.received}', so levels= cannot.")
+                raise refusal(
+                    "`threshold=` codes {name:column}, so `levels=` cannot.", name=self.received
+                )
 
     def _check_dropout(self) -> None:
-        one_of("dropout=", self.dropout, ASSUMPTIONS)
+        one_of(Words("`dropout=`"), self.dropout, ASSUMPTIONS)
         if self.assumption.fills and self.outcome.expected_changes is None:
-            raise ClncError(f"The family '{self.family}' lacks a way to fill in dropouts.")
+            raise refusal(
+                "The family {family:quoted} lacks a way to fill in dropouts.", family=self.family
+            )
         earlier = [] if self.earlier is None else self.earlier
         if not isinstance(earlier, list) or not all(isinstance(name, str) for name in earlier):
-            raise ClncError("earlier= must be a column's name, or a list of them.")
+            raise refusal("`earlier=` must be a column's name, or a list of them.")
         if earlier and not self.assumption.from_earlier:
             taker = next(each.name for each in ASSUMPTIONS.values() if each.from_earlier)
-            raise ClncError(f"earlier= would be ignored: it needs dropout='{taker}'.")
+            raise refusal("`earlier=` would be ignored: it needs `dropout='{name}'`.", name=taker)
         taken = [getattr(self, role) for role in ROLES]
         if twice := [name for i, name in enumerate(earlier) if name in (*taken, *earlier[:i])]:
-            raise ClncError(
-                f"earlier= names {listing(twice)}, which is already in use. Give each follow-up "
-                "between before= and after= once."
+            raise refusal(
+                "`earlier=` names {twice}, which is already in use.",
+                remedy="Give each follow-up between `before=` and `after=` once.",
+                twice=listing(twice, columns=True),
             )
 
     def refuse_ignored(self, given: Iterable[str]) -> None:
         """Refuse what would have no effect. `given` names the designs that are not constants."""
         present = [*given, *self._known_assignment()]
-        if self.assumption.fills:
-            if modifiers := [f"{name}=" for name in MODIFIER_OPTIONS if name in present]:
-                raise ClncError(
-                    f"dropout='{self.dropout}' needs a fit without modifiers. Leave out "
-                    f"{' and '.join(modifiers)}, or fit subgroups with by=."
-                )
+        modifiers = [name for name in MODIFIER_OPTIONS if name in present]
+        if self.assumption.fills and modifiers:
+            raise refusal(
+                "`dropout='{dropout}'` needs a fit without modifiers.",
+                remedy="Leave out {modifiers}, or fit subgroups with `by=`.",
+                dropout=self.dropout,
+                modifiers=_in_words(modifiers),
+            )
         methods = self.compared or (self.method,)
         if self.before is None:
             self._refuse_what_needs_a_baseline(present)
@@ -235,32 +266,39 @@ class Options:
         if not any(METHODS[method].takes(self.assumption) for method in methods):
             ignored.append("dropout")
         if ignored:
-            names = " and ".join(f"{option}=" for option in ignored)
             takers = [
                 m.name
                 for m in METHODS.values()
                 if set(ignored) <= {*m.options, "dropout"} and m.takes(self.assumption)
             ]
-            remedy = f", or use method='{takers[0]}'" if takers else ""
-            who = "The methods compared" if self.compared else f"method='{self.method}'"
-            raise ClncError(f"{who} would ignore {names}. Leave it out{remedy}.")
+            raise refusal(
+                "{who} would ignore {ignored}.",
+                remedy="Leave it out, or use {taker}." if takers else "Leave it out.",
+                who=Words("The methods compared") if self.compared else _method(self.method),
+                ignored=_in_words(ignored),
+                taker=_method(takers[0]) if takers else "",
+            )
         sources = self._known_assignment() + ([] if self.assignment is None else ["assignment"])
         if len(sources) > 1:
-            raise ClncError(
-                f"Give {sources[0]}= or {sources[1]}=, not both: each sets the chance of the "
-                "treatment arm."
+            raise refusal(
+                "Give `{one}=` or `{other}=`, not both: each sets the chance of the treatment arm.",
+                one=sources[0],
+                other=sources[1],
             )
 
     def _refuse_what_needs_a_baseline(self, present: list[str]) -> None:
-        needing = [f"{name}=" for name in ("compliance", *MODIFIER_OPTIONS) if name in present]
+        needing = [
+            _in_words([name]) for name in ("compliance", *MODIFIER_OPTIONS) if name in present
+        ]
         if not (self.estimator.for_compliers or self.estimator.as_randomised):
-            needing.append(f"method='{self.method}'")
+            needing.append(_method(self.method))
         if len(set(self.sizes)) > 1:
-            needing.append("a pair in size=")
+            needing.append(Words("a pair in `size=`"))
         if needing:
-            raise ClncError(
-                f"Without a baseline there is no change to model, so {needing[0]} would be "
-                "ignored. Leave it out; marginal() gives the effects."
+            raise refusal(
+                "Without a baseline there is no change to model, so {option} would be ignored.",
+                remedy="Leave it out; `marginal()` gives the effects.",
+                option=needing[0],
             )
 
     def _known_assignment(self) -> list[str]:
@@ -287,9 +325,19 @@ class Options:
         return codes_for(self.na_values, column)
 
 
+def _in_words(options: Iterable[str]) -> Words:
+    return joined(" and ", (Words("`{name}=`", name=name) for name in options))
+
+
+def _method(name: str) -> Words:
+    return Words("`method='{name}'`", name=name)
+
+
 def refuse_unordered(name: str, value: object) -> None:
     if isinstance(value, (set, frozenset)):
-        raise ClncError(f"The order of {name}= matters, and a set has none. Give a list.")
+        raise refusal(
+            "The order of `{name}=` matters, and a set has none.", remedy="Give a list.", name=name
+        )
 
 
 def codes_for(na_values: Any, column: str) -> list[object]:
@@ -312,5 +360,5 @@ def methods_to_compare(methods: object, *, adjusted: bool) -> tuple[str, ...]:
     if names == ["all"]:
         return tuple(METHODS)
     if not names:
-        raise ClncError("methods= names no method. Give a list of them, or 'all'.")
+        raise refusal("`methods=` names no method.", remedy="Give a list of them, or 'all'.")
     return tuple(dict.fromkeys(one_of("method", name, METHODS) for name in names))

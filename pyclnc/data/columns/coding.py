@@ -11,11 +11,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...errors import ClncError, listing
+from ...errors import (
+    refusal,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, listing
 from .column import EXACT, Column, is_word, label_of, number_of
 from .far_codes import non_answers
-from .missing import lost_levels
+from .missing import DECLARE, lost_levels
+
+_SPELL_ALIKE = "If they are the same, spell them alike."
 
 
 def numeric(column: Column) -> Array:
@@ -26,9 +31,13 @@ def numeric(column: Column) -> Array:
     labels = column.labels or ()
     numbers = _numbers(column, labels)
     if words := [label for label, x in zip(labels, numbers, strict=True) if math.isnan(x)]:
-        raise ClncError(
-            f"Column '{column.name}' must be numeric but holds {listing(words)}. Declare codes "
-            f"for missing in na_values=.{column.first_row(column.holding(words))}"
+        raise refusal(
+            "{column} must be numeric but holds {held}.",
+            remedy="{declare}{where}",
+            column=column.words,
+            held=listing(words),
+            declare=DECLARE,
+            where=column.first_row(column.holding(words)),
         )
     return column.lookup(numbers, np.nan)
 
@@ -44,26 +53,32 @@ def _numbers(column: Column, labels: Sequence[str]) -> list[float]:
     return list(map(number_of if _is_encoded(column, labels) else column.code_of, labels))
 
 
-def require(column: Column, values: Array, valid: Array, rule: str) -> None:
+def require(column: Column, values: Array, valid: Array, rule: Words, remedy: Words) -> None:
     """Refuse values that are neither valid nor missing."""
     if valid.all():
         return
     wrong = ~valid & ~np.isnan(values)
     if wrong.any():
         found = listing(label_of(value) for value in np.unique(values[wrong]))
-        raise ClncError(
-            f"Column '{column.name}' holds {found}, but {rule}{column.first_row(wrong)}"
+        raise refusal(
+            "{column} holds {found}, but {rule}",
+            remedy="{advice}{where}",
+            column=column.words,
+            found=found,
+            rule=rule,
+            advice=remedy,
+            where=column.first_row(wrong),
         )
 
 
-def whole_numbers(column: Column, remedy: str) -> Array:
+def whole_numbers(column: Column, remedy: Words) -> Array:
     values = numeric(column)
     valid = (values >= 0) & (values < 2**62) & (values == np.floor(values))
-    require(column, values, valid, f"counts must be whole numbers, 0 or more. {remedy}")
+    require(column, values, valid, Words("counts must be whole numbers, 0 or more."), remedy)
     return values
 
 
-def identifier(column: Column, notes: list[str]) -> Column:
+def identifier(column: Column, notes: list[Note]) -> Column:
     """Clusters, strata or subjects. Equal values mark one group, and they sort as the groups do."""
     notes += lost_levels(column)
     if column.labels is not None:
@@ -72,19 +87,34 @@ def identifier(column: Column, notes: list[str]) -> Column:
         exact = 2**24 if column.values.dtype == np.float32 else EXACT
         if (long := np.abs(column.values) > exact).any():
             notes.append(
-                f"Column '{column.name}' holds identifiers, such as "
-                f"{label_of(column.values[long.argmax()])}, that are too long for its "
-                "floating-point type, so different ones may have become equal. Store them as text."
+                Note(
+                    "long_identifiers",
+                    "{column} holds identifiers{example} that are too long for its "
+                    "floating-point type, so different ones may have become equal.",
+                    remedy="Store them as text.",
+                    column=column.words,
+                    example=Note(
+                        "quoted_cell",
+                        ", such as {cell},",
+                        cell=label_of(column.values[long.argmax()]),
+                    ),
+                )
             )
     return column
 
 
-def _padded_twins(column: Column) -> list[str]:
+def _padded_twins(column: Column) -> list[Note]:
     labels = set(column.labels or ())
     padded = sorted(x for x in labels if x[:1] == "0" and x.isdigit() and x.lstrip("0") in labels)
     return [
-        f"Column '{column.name}' holds both '{x}' and '{x.lstrip('0')}', which are kept apart. If "
-        "they are the same, spell them alike."
+        Note(
+            "padded_twins",
+            "{column} holds both {padded:quoted} and {bare:quoted}, which are kept apart.",
+            remedy=_SPELL_ALIKE,
+            column=column.words,
+            padded=x,
+            bare=x.lstrip("0"),
+        )
         for x in padded[:1]
     ]
 
@@ -97,7 +127,7 @@ def _as_read(label: str) -> str:
     return " ".join(label.casefold().split())
 
 
-def look_alikes(column: Column) -> list[str]:
+def look_alikes(column: Column) -> list[Note]:
     """A note on values that a reader would take for the same."""
     labels = column.labels or ()
     if len(set(map(_as_read, labels))) == len(labels):
@@ -109,13 +139,19 @@ def look_alikes(column: Column) -> list[str]:
     if not twins:
         return []
     return [
-        f"Column '{column.name}' has values that differ only in letter case, spacing or encoding, "
-        f"and are kept apart: {listing(twins, 4)}. If they are the same, spell them alike."
+        Note(
+            "look_alikes",
+            "{column} has values that differ only in letter case, spacing or encoding, "
+            "and are kept apart: {twins}.",
+            remedy=_SPELL_ALIKE,
+            column=column.words,
+            twins=listing(twins, 4),
+        )
     ]
 
 
 def ordered(
-    before: Column, after: Column, stated: Sequence[object] | None, notes: list[str]
+    before: Column, after: Column, stated: Sequence[object] | None, notes: list[Note]
 ) -> tuple[Array, Array, Sequence[float | None], list[str]]:
     """Both occasions' ranks from 0, with -1 for missing; then each rank's score and label.
 
@@ -129,18 +165,24 @@ def ordered(
         orders = [[key for key in _declared_order(each) if key in seen] for each in columns]
     else:
         orders = [[key for key in _stated_order(used, stated) if key in seen]]
-    names = f"'{before.name}' and '{after.name}'"
+    names = Words("{before:column} and {after:column}", before=before.name, after=after.name)
     keys = _merged(orders, list(seen)) if stated is None else orders[0]
     if keys is None and all(orders):
         first, second = (listing(seen[key] for key in order) for order in orders)
-        raise ClncError(
-            f"{names} do not give their categories one order: {first} against {second}. List "
-            "them in order=, lowest first."
+        raise refusal(
+            "{names} do not give their categories one order: {first} against {second}.",
+            remedy="List them in `order=`, lowest first.",
+            names=names,
+            first=first,
+            second=second,
         )
     if keys is None or {key for order in orders for key in order} != set(seen):
-        raise ClncError(
-            f"{names} hold {listing(seen.values())}, whose order is not declared. List them in "
-            "order=, lowest first, and declare codes for missing in na_values=."
+        raise refusal(
+            "{names} hold {held}, whose order is not declared.",
+            remedy="List them in `order=`, lowest first, and declare codes for missing in "
+            "`na_values=`.",
+            names=names,
+            held=listing(seen.values()),
         )
     rank = {key: i for i, key in enumerate(keys)}
     first_ranks, second_ranks = (
@@ -181,21 +223,29 @@ def _declared_order(column: Column) -> list[str]:
 def _stated_order(columns: Sequence[Column], stated: Sequence[object]) -> list[str]:
     """The categories that order= names, by label or by code. It must name all that are seen."""
     if not isinstance(stated, list) or len(stated) < 2:
-        raise ClncError("order= must be a list of two or more categories, lowest first.")
+        raise refusal("`order=` must be a list of two or more categories, lowest first.")
     keys: list[str] = []
     for value in stated:
         named = {_key(label) for column in columns for label in column.labels_matching(value)}
         if len(named) > 1:
-            raise ClncError(f"In order=, '{value}' is the code of {listing(named)}. Give labels.")
+            raise refusal(
+                "In `order=`, {value:quoted} is the code of {named}.",
+                remedy="Give labels.",
+                value=str(value),
+                named=listing(named),
+            )
         if named & set(keys):
-            raise ClncError(f"order= names '{value}' twice.")
+            raise refusal("`order=` names {value:quoted} twice.", value=str(value))
         keys += named
     for column in columns:
         if others := [label for label in column.labels or () if _key(label) not in keys]:
-            raise ClncError(
-                f"Column '{column.name}' holds {listing(others)}, but order= lists only "
-                f"{listing(map(label_of, stated), 12)}. Add to that, or declare codes for missing "
-                f"in na_values=.{column.first_row(column.holding(others))}"
+            raise refusal(
+                "{column} holds {others}, but `order=` lists only {stated}.",
+                remedy="Add to that, or declare codes for missing in `na_values=`.{where}",
+                column=column.words,
+                others=listing(others),
+                stated=listing(map(label_of, stated), 12),
+                where=column.first_row(column.holding(others)),
             )
     return keys
 
@@ -228,7 +278,7 @@ def _chain(orders: list[list[str]]) -> Iterator[str]:
 
 
 def _scores(
-    used: list[Column], keys: list[str], names: str, notes: list[str]
+    used: list[Column], keys: list[str], names: Words, notes: list[Note]
 ) -> Sequence[float | None]:
     """The categories' own numbers, if both occasions agree on them and they rise."""
     own = defaultdict(set)
@@ -236,14 +286,19 @@ def _scores(
         labels = column.labels or ()
         for label, number in zip(labels, _numbers(column, labels), strict=True):
             if not math.isnan(number):
-                require(column, np.array([number]), np.isfinite([number]), "scores must be finite.")
+                rule = Words("scores must be finite.")
+                require(column, np.array([number]), np.isfinite([number]), rule, DECLARE)
                 own[_key(label)].add(number)
     if len(own) == len(keys):
         scores = np.array([min(own[key]) for key in keys], dtype=float)
         if all(len(each) == 1 for each in own.values()) and (np.diff(scores) > 0).all():
             return scores.tolist()
         notes.append(
-            f"The numbers of {names} differ between them or from their declared order, so the "
-            "categories are scored by their ranks, from 1."
+            Note(
+                "scored_by_rank",
+                "The numbers of {names} differ between them or from their declared order, so the "
+                "categories are scored by their ranks, from 1.",
+                names=names,
+            )
         )
     return [None] * len(keys)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimators.engine.arrays import Array
+from ...notes import Words
 
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 EXACT = 2**53  # a float holds every whole number up to this
@@ -57,6 +58,11 @@ class Column:
     missing_words: Sequence[str] = ()  # such as "NA", which were read as missing
     blank: Array | None = None  # the missing rows that hold nothing at all; None for all of them
     row_numbers: range | Array | None = None  # as the user counts them, if the rows have an order
+
+    @property
+    def words(self) -> Words:
+        """How a sentence about it starts."""
+        return Words("Column {name:column}", plain="The column {name:column}", name=self.name)
 
     def rows(self, keep: Array) -> Column:
         """Some rows, by a mask or by position."""
@@ -135,14 +141,16 @@ class Column:
         wanted = set(labels)
         return self.lookup((label in wanted for label in self.labels or ()), False)
 
-    def first_row(self, rows: Array) -> str:
+    def first_row(self, rows: Array) -> Words:
         """A sentence, to end a message, that says where the first of some rows is."""
         if len(rows) != len(self.values) or not rows.any():
-            return ""
+            return Words("")
         return self.at_row(int(rows.argmax()))
 
-    def at_row(self, row: int) -> str:
-        return "" if self.row_numbers is None else f" The first is in row {self.row_numbers[row]}."
+    def at_row(self, row: int) -> Words:
+        if self.row_numbers is None:
+            return Words("")
+        return Words(" The first is in row {row}.", row=self.row_numbers[row])
 
 
 def labelled_column(name: str, index: Array, distinct: Iterable[object], **traits: Any) -> Column:

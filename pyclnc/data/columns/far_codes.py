@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import listing
 from ...estimators.engine.arrays import Array
+from ...notes import Note, listing
 from .column import Column, label_of, number_of
+from .missing import IF_MISSING
 
 _NINES = {10**digits - 1 for digits in range(2, 10)} | {99.9, 99.99, 999.9, 999.99, 9999.9}
 _NEIGHBOURS = {
@@ -25,7 +26,7 @@ _NO_ANSWER = re.compile(
 )
 
 
-def far_codes(column: Column, freq: Array | None = None) -> list[str]:
+def far_codes(column: Column, freq: Array | None = None) -> list[Note]:
     """A note on numbers such as 999 that lie far from all of a column's others."""
     values = column.values
     if column.labels is not None:
@@ -46,9 +47,16 @@ def far_codes(column: Column, freq: Array | None = None) -> list[str]:
     if not far:
         return []
     return [
-        f"Column '{column.name}' holds {listing(map(label_of, far))}, far from its other values, "
-        f"which run from {usual[0]:g} to {usual[-1]:g}. If that stands for missing, declare it in "
-        "na_values=."
+        Note(
+            "far_codes",
+            "{column} holds {codes}, far from its other values, which run from {low:g} to "
+            "{high:g}.",
+            remedy=IF_MISSING,
+            column=column.words,
+            codes=listing(map(label_of, far)),
+            low=usual[0],
+            high=usual[-1],
+        )
     ]
 
 
@@ -65,7 +73,7 @@ def _is_far(code: float, usual: Array) -> bool:
     return bool(gap > (width / 2 if abs(code) in _NINES else width))
 
 
-def non_answers(column: Column, levels: Sequence[str]) -> list[str]:
+def non_answers(column: Column, levels: Sequence[str]) -> list[Note]:
     """A note on ordinal levels such as "Not sure". Those with a code have `stray_codes`."""
     found = [x for x in column.used_labels() if _NO_ANSWER.match(x) and np.isnan(column.code_of(x))]
     if any("improved" in level.casefold() for level in levels):  # then it is the opposite
@@ -73,6 +81,11 @@ def non_answers(column: Column, levels: Sequence[str]) -> list[str]:
     if not found:
         return []
     return [
-        f"Column '{column.name}' holds {listing(found)}, which is ranked like its other levels. "
-        "If that stands for missing, declare it in na_values=."
+        Note(
+            "non_answers",
+            "{column} holds {held}, which is ranked like its other levels.",
+            remedy=IF_MISSING,
+            column=column.words,
+            held=listing(found),
+        )
     ]

@@ -8,9 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ClncError, listing, suggestion
+from ...errors import (
+    refusal,
+    suggestion,
+)
 from ...estimators.engine.arrays import Array
 from ...estimators.model.families import MISSING
+from ...notes import Note, Words, listing
 from ..options import Options, codes_for
 from .column import MISSING_WORDS, Column, label_of, number_of
 from .remedies import Remedy, for_outcome
@@ -28,12 +32,14 @@ def blank_is_no(options: Options) -> list[str]:
     """The columns in which a blank means 0."""
     names = [] if options.blank_is_no is None else options.blank_is_no
     if not isinstance(names, list):
-        raise ClncError(f"blank_is_no= must be a list of columns' names, not {names!r}.")
+        raise refusal(
+            "`blank_is_no=` must be a list of columns' names, not {given}.", given=repr(names)
+        )
     return names
 
 
 def binary_outcomes(
-    before: Column, after: Column, options: Options, notes: list[str]
+    before: Column, after: Column, options: Options, notes: list[Note]
 ) -> tuple[Indicator, Indicator]:
     levels, zeros = options.levels or {}, zero_values([before, after], options)
     notes += absent_zeros([before, after], options)
@@ -63,39 +69,75 @@ def _folded(column: Column) -> set[str]:
 
 
 def _check_same_event(
-    before: Column, after: Column, first: str, second: str, both_named: bool, notes: list[str]
+    before: Column, after: Column, first: str, second: str, both_named: bool, notes: list[Note]
 ) -> None:
     """Codes must not make an event of one label before and of another after."""
     for labelled, event, bare in ((before, first, after), (after, second, before)):
         if not (both_named or bare.codes or bare.labels) and labelled.code_of(event) == 0:
             notes.append(
-                f"The event '{event}' has the code 0 in '{labelled.name}', but '{bare.name}' has "
-                f"no labels and its event is {second if bare is after else first}. If they are "
-                "coded alike, that reverses one of them: name both events in levels=."
+                Note(
+                    "event_coded_zero",
+                    "The event {event:quoted} has the code 0 in {labelled:column}, but "
+                    "{bare:column} has no labels and its event is {other}. If they are coded "
+                    "alike, that reverses one of them.",
+                    remedy="Name both events in `levels=`.",
+                    event=event,
+                    labelled=labelled.name,
+                    bare=bare.name,
+                    other=second if bare is after else first,
+                )
             )
     events = first.casefold(), second.casefold()
     if events[0] == events[1] or all(_WORDS.get(e, number_of(e)) == 1 for e in events):
         return
     known = [_folded(each) | set(map(str.casefold, each.codes or ())) for each in (before, after)]
-    found = f"The event would be '{first}' in '{before.name}' but '{second}' in '{after.name}'"
+    found = Words(
+        "The event would be {first:quoted} in {before:column} but {second:quoted} in "
+        "{after:column}",
+        first=first,
+        before=before.name,
+        second=second,
+        after=after.name,
+    )
     if events[1] in known[0] or events[0] in known[1]:
         if not both_named:
-            raise ClncError(f"{found}, since their codes disagree. Name its label in levels=.")
-        notes.append(f"{found}, as levels= has it. Check that this is meant.")
+            raise refusal(
+                "{found}, since their codes disagree.",
+                remedy="Name its label in `levels=`.",
+                found=found,
+            )
+        notes.append(
+            Note(
+                "unlike_events",
+                "{found}, as `levels=` has it. Check that this is meant.",
+                found=found,
+            )
+        )
     elif not both_named and before.code_of(first) * after.code_of(second) == 0:
-        notes.append(f"{found}, whose codes differ. If that is wrong, name both in levels=.")
+        notes.append(
+            Note(
+                "unlike_event_codes",
+                "{found}, whose codes differ.",
+                remedy="If that is wrong, name both in `levels=`.",
+                found=found,
+            )
+        )
 
 
-def one_value_and_blanks(column: Column, coded: Indicator) -> list[str]:
+def one_value_and_blanks(column: Column, coded: Indicator) -> list[Note]:
     values = coded.values
     if values.min() >= 0 or values.max() < 0 or ((values == 0).any() and (values == 1).any()):
         return []
     if not column.blanks().any():
         return []
-    only = listing(column.used_labels())
     return [
-        f"Column '{column.name}' holds only {only} and blanks, which are taken as missing. If a "
-        "blank means no, name the column in blank_is_no=."
+        Note(
+            "one_value_and_blanks",
+            "{column} holds only {only} and blanks, which are taken as missing.",
+            remedy="If a blank means no, name the column in `blank_is_no=`.",
+            column=column.words,
+            only=listing(column.used_labels()),
+        )
     ]
 
 
@@ -115,10 +157,17 @@ def less_zeros(column: Column, values: Sequence[object]) -> tuple[Column, Array 
     return replace(column, values=np.where(rows, -1, column.values)), rows
 
 
-def absent_zeros(columns: Sequence[Column], options: Options) -> list[str]:
+def absent_zeros(columns: Sequence[Column], options: Options) -> list[Note]:
     return [
-        f"zero_values= names '{label_of(value)}' for {listing(each.name for each in columns)}, "
-        "where there is no such value. Check it. For a blank, give blank_is_no=."
+        Note(
+            "absent_zero",
+            "`zero_values=` names {value:quoted} for {names}, where there is no such value.",
+            plain="{value:quoted} was declared to mean no in {names}, where there is no such "
+            "value.",
+            remedy="Check it. For a blank, give `blank_is_no=`.",
+            value=value,
+            names=listing((each.name for each in columns), columns=True),
+        )
         for value in dict.fromkeys(map(label_of, zero_values(columns, options)))
         if not any(each.as_labelled().labels_matching(value) for each in columns)
     ]
@@ -129,7 +178,7 @@ def indicator(
     level: object,
     remedy: Remedy,
     options: Options,
-    notes: list[str],
+    notes: list[Note],
     other: Column | None = None,
     may_lack: bool = False,
 ) -> Indicator:
@@ -139,15 +188,29 @@ def indicator(
     if level is not None and any(
         set(column.labels_matching(value)) & set(column.labels_matching(level)) for value in further
     ):
-        raise ClncError(f"'{level}' in '{column.name}' is in both levels= and zero_values=.")
+        raise refusal(
+            "{level:quoted} in {name:column} is in both `levels=` and `zero_values=`.",
+            level=str(level),
+            name=column.name,
+        )
     ticked = column.name in blank_is_no(options)
     if ticked and column.missing_words and column.blank is None:
         if codes := [x for x in column.missing_words if x.casefold() not in MISSING_WORDS]:
-            raise ClncError(
-                f"In '{column.name}', the missing code {listing(codes)} can no longer be told from "
-                "a blank, so blank_is_no= would count it as 0. Fit the file by its path."
+            raise refusal(
+                "In {name:column}, the missing code {codes} can no longer be told from a blank, so "
+                "`blank_is_no=` would count it as 0.",
+                remedy="Fit the file by its path.",
+                name=column.name,
+                codes=listing(codes),
             )
-        notes.append(f"In '{column.name}', {listing(column.missing_words)} counts as a blank too.")
+        notes.append(
+            Note(
+                "word_as_blank",
+                "In {name:column}, {held} counts as a blank too.",
+                name=column.name,
+                held=listing(column.missing_words),
+            )
+        )
     values = _plain_zeros_and_ones(column) if level is None else None
     one = "True" if column.values.dtype.kind == "b" else "1"
     if values is None:
@@ -181,7 +244,7 @@ def _plain_zeros_and_ones(column: Column) -> Array | None:
 
 
 def _obvious_meanings(
-    column: Column, words: Mapping[str, int], remedy: Remedy, notes: list[str]
+    column: Column, words: Mapping[str, int], remedy: Remedy, notes: list[Note]
 ) -> list[float]:
     labels, codes = column.labels or (), column.codes or {}
     spelt = [words.get(label.casefold(), number_of(label)) for label in labels]
@@ -191,7 +254,11 @@ def _obvious_meanings(
     if set(spelt) <= {0, 1} and not (codes and doubled):
         if codes and set(stored) <= {0, 1} and stored != spelt:
             notes.append(
-                f"The codes of '{column.name}' contradict its labels; the labels are used."
+                Note(
+                    "contrary_codes",
+                    "The codes of {name:column} contradict its labels; the labels are used.",
+                    name=column.name,
+                )
             )
         return spelt
     agreed = all(x == code for x, code in zip(spelt, stored, strict=True) if x in (0, 1))
@@ -205,34 +272,50 @@ def _obvious_meanings(
     where = column.first_row(column.holding(strange))
     if len(strange) == len(labels) > 2:
         where = _first_odd_row(column)
-    raise ClncError(
-        f"Column '{column.name}' must be 0/1 but holds {listing(labels)}. "
-        f"{remedy(labels, len(strange) <= len(labels) - 2)}{where}"
+    raise refusal(
+        "{column} must be 0/1 but holds {held}.",
+        remedy="{advice}{where}",
+        column=column.words,
+        held=listing(labels),
+        advice=remedy(labels, len(strange) <= len(labels) - 2),
+        where=where,
     )
 
 
-def _first_odd_row(column: Column) -> str:
+def _first_odd_row(column: Column) -> Words:
     """Where a value is that is not one of the two commonest."""
     commonest = np.argsort(-np.bincount(column.values[column.values >= 0]), kind="stable")[:2]
     odd = (column.values >= 0) & ~np.isin(column.values, commonest)
     if not odd.any() or column.row_numbers is None:
-        return ""
+        return Words("")
     first = int(odd.argmax())
     label = (column.labels or ())[column.values[first]]
-    return f" It holds '{label}' in row {column.row_numbers[first]}."
+    return Note(
+        "quoted_cell",
+        " It holds {cell:quoted} in row {row}.",
+        cell=label,
+        row=column.row_numbers[first],
+    )
 
 
 def _named_meanings(column: Column, level: object, remedy: Remedy, may_lack: bool) -> list[float]:
     labels, named = column.labels or (), set(column.labels_matching(level))
     ones = [label in named for label in labels]
     if labels and not any(ones) and not (may_lack and len(labels) == 1):
-        raise ClncError(
-            f"levels= names '{label_of(level)}' for column '{column.name}', which holds "
-            f"{listing(labels)}. {suggestion(level, labels)}"
+        raise refusal(
+            "`levels=` names {level:quoted} for column {name:column}, which holds {held}. {hint}",
+            level=label_of(level),
+            name=column.name,
+            held=listing(labels),
+            hint=suggestion(level, labels),
         )
     if len({label.casefold() for label in labels if label not in named}) > 1:
-        raise ClncError(
-            f"Column '{column.name}' must have two values but holds {listing(labels)}. "
-            f"{remedy(labels, True)}{_first_odd_row(column)}"
+        raise refusal(
+            "{column} must have two values but holds {held}.",
+            remedy="{advice}{where}",
+            column=column.words,
+            held=listing(labels),
+            advice=remedy(labels, True),
+            where=_first_odd_row(column),
         )
     return [float(one) for one in ones]

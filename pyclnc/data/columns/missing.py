@@ -9,10 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import ClncError, listing
+from ...errors import (
+    refusal,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, listing
 from .column import EXACT, MISSING_WORDS, Column, is_word, label_of, number_of
 
+DECLARE = Words("Declare codes for missing in `na_values=`.")
+IF_MISSING = "If that stands for missing, declare it in `na_values=`."
 _ERROR_CELL = re.compile(
     r"#(REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|UNCALCULATED)!"
     r"|#NAME\?|#GETTING_DATA|#{3,}|Err:\d{3}"
@@ -20,7 +25,7 @@ _ERROR_CELL = re.compile(
 )
 
 
-def without(column: Column, codes: Sequence[object], notes: list[str] | None = None) -> Column:
+def without(column: Column, codes: Sequence[object], notes: list[Note] | None = None) -> Column:
     """Make the given codes or labels missing. `notes`, if given, hears of any that is not there."""
     if not codes:
         return column
@@ -33,8 +38,15 @@ def without(column: Column, codes: Sequence[object], notes: list[str] | None = N
     absent = [text for text in absent if text.casefold() not in gone]
     if absent and notes is not None:
         notes.append(
-            f"na_values= names {listing(absent)} for column '{column.name}', which holds no such "
-            "value. Check the code."
+            Note(
+                "absent_code",
+                "`na_values=` names {absent} for column {name:column}, which holds no such value.",
+                plain="{absent} was declared as a code for missing in {name:column}, which holds "
+                "no such value.",
+                remedy="Check the code.",
+                absent=listing(absent),
+                name=column.name,
+            )
         )
     declared = {label_of(code).casefold() for code in codes}
     words = [word for word in column.missing_words if word.casefold() not in declared]
@@ -72,28 +84,41 @@ def _rows_holding(column: Column, code: object) -> Array:
     return values == number
 
 
-def check_error_cells(column: Column, notes: list[str]) -> None:
+def check_error_cells(column: Column, notes: list[Note]) -> None:
     """A spreadsheet's failed formula is neither a value nor known to be missing."""
     if any(word.upper() == "#N/A" for word in column.missing_words):
         notes.append(
-            f"Column '{column.name}' holds the spreadsheet error '#N/A', which is taken as "
-            "missing. Check that no lookup has failed, and declare it in na_values=."
+            Note(
+                "failed_lookup",
+                "{column} holds the spreadsheet error {error:quoted}, which is taken as missing.",
+                remedy="Check that no lookup has failed, and declare it in `na_values=`.",
+                column=column.words,
+                error="#N/A",
+            )
         )
     marked = [label for label in column.labels or () if label.startswith(("#", "Err:"))]
     errors = [label for label in marked if _ERROR_CELL.fullmatch(label)]
     if errors and (rows := column.holding(errors)).any():
-        raise ClncError(
-            f"Column '{column.name}' holds the spreadsheet error {listing(errors)}. Mend those "
-            f"cells, or declare it in na_values=.{column.first_row(rows)}"
+        raise refusal(
+            "{column} holds the spreadsheet error {errors}.",
+            remedy="Mend those cells, or declare it in `na_values=`.{where}",
+            column=column.words,
+            errors=listing(errors),
+            where=column.first_row(rows),
         )
 
 
-def lost_levels(column: Column) -> list[str]:
+def lost_levels(column: Column) -> list[Note]:
     """A note on text such as "NA" among a factor's levels, where it may be North America."""
     words = [word for word in column.missing_words if word.casefold() in ("na", "n/a", "null")]
     if not words or not (column.codes or any(map(is_word, column.used_labels()))):
         return []
     return [
-        f"Column '{column.name}' holds {listing(words)}, which is taken as missing. If it is a "
-        "level, rename it; if not, declare it in na_values=."
+        Note(
+            "lost_level",
+            "{column} holds {held}, which is taken as missing.",
+            remedy="If it is a level, rename it; if not, declare it in `na_values=`.",
+            column=column.words,
+            held=listing(words),
+        )
     ]

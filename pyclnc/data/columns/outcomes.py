@@ -8,14 +8,17 @@ from itertools import compress
 
 import numpy as np
 
-from ...errors import ClncError, plural
+from ...errors import (
+    refusal,
+)
 from ...estimators.engine.arrays import Array, changed
 from ...estimators.model.families import MISSING
+from ...notes import Note, Words, plural
 from ..options import Options
 from . import coding, indicators
 from .column import Column
+from .missing import DECLARE
 
-_DECLARE = "Declare codes for missing in na_values=."
 Categories = dict[str, float | None]  # in order, with their own numbers if they have any
 
 
@@ -24,12 +27,12 @@ class CodedOutcomes:
     arrays: dict[str, Array]  # by the field of a Trial, with one value per row
     ones: dict[str, str] = field(default_factory=dict)  # by column, the label that is 1
     categories: Categories = field(default_factory=dict)
-    voided: dict[str, Array] = field(default_factory=dict)  # unusable outcomes, by the reason
+    voided: dict[Words, Array] = field(default_factory=dict)  # unusable outcomes, by the reason
     earlier: list[Array] = field(default_factory=list)  # as numbers, with NaN
 
 
 def code_outcomes(
-    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
+    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[Note]
 ) -> CodedOutcomes:
     if options.before is None:
         return _without_baseline(data, freq, options, notes)
@@ -40,21 +43,37 @@ def code_outcomes(
         )
         for name, values in zip(options.earlier, coded.earlier, strict=True):
             if np.isnan(values).all():
-                notes.append(f"'{name}' is blank in every row, so nothing is filled in from it.")
-    lacking = [(why, rows, "that outcome") for why, rows in coded.voided.items()]
+                notes.append(
+                    Note(
+                        "blank_visit",
+                        "{name:column} is blank in every row, so nothing is filled in from it.",
+                        name=name,
+                    )
+                )
+    lacking = [(why, rows, Words("that outcome")) for why, rows in coded.voided.items()]
     if "timed" in coded.arrays:
-        lacking.append(("The baseline count has no time", ~coded.arrays["timed"], "a change"))
+        lacking.append(
+            (Words("The baseline count has no time"), ~coded.arrays["timed"], Words("a change"))
+        )
     for why, rows, what in lacking:
         if count := rows.sum() if freq is None else freq[rows].sum():
-            notes.append(f"{why} in {plural(count, 'subject')}, treated as lacking {what}.")
+            notes.append(
+                Note(
+                    "voided_outcome",
+                    "{why} in {who}, treated as lacking {what}.",
+                    why=why,
+                    who=plural(count, "subject"),
+                    what=what,
+                )
+            )
     return coded
 
 
 def _without_baseline(
-    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
+    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[Note]
 ) -> CodedOutcomes:
     """The follow-up is read as if it were both occasions, and the first is then made missing."""
-    said: list[str] = []
+    said: list[Note] = []
     coded = code_outcomes(data, freq, changed(options, before=options.after), said)
     notes += dict.fromkeys(said)
     for name in ("offset", "timed", "time_before", "size_before"):
@@ -65,7 +84,7 @@ def _without_baseline(
 
 
 def _earlier(
-    name: str, data: Mapping[str, Column], coded: CodedOutcomes, options: Options, notes: list[str]
+    name: str, data: Mapping[str, Column], coded: CodedOutcomes, options: Options, notes: list[Note]
 ) -> Array:
     """An earlier follow-up is only a regressor, so a count may also be a rate or a share."""
     reads, levels = options.outcome.reads, dict(options.levels or {})
@@ -78,9 +97,9 @@ def _earlier(
     if reads in ("count", "number"):
         values = coding.numeric(data[name])
         valid = np.isfinite(values) & ((values >= 0) | (reads == "number"))
-        coding.require(data[name], values, valid, f"that is no outcome. {_DECLARE}")
+        coding.require(data[name], values, valid, Words("that is no outcome."), DECLARE)
         return values
-    said: list[str] = []
+    said: list[Note] = []
     found = _READERS[reads](data, own, said)
     notes += [note for note in said if note not in notes]
     scores = _scores_like(found.categories, coded.categories) if reads == "category" else [0, 1]
@@ -103,7 +122,7 @@ def _scores_like(own: Categories, final: Categories) -> Array:
     )
 
 
-def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+def _indicators(data: Mapping[str, Column], options: Options, notes: list[Note]) -> CodedOutcomes:
     before, after = indicators.binary_outcomes(
         data[options.baseline], data[options.after], options, notes
     )
@@ -111,7 +130,7 @@ def _indicators(data: Mapping[str, Column], options: Options, notes: list[str]) 
     return CodedOutcomes({"before": before.values, "after": after.values}, ones)
 
 
-def _categories(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+def _categories(data: Mapping[str, Column], options: Options, notes: list[Note]) -> CodedOutcomes:
     columns = data[options.baseline], data[options.after]
     before, after, scores, labels = coding.ordered(*columns, options.order, notes)
     categories = dict(zip(labels, scores, strict=True))
@@ -130,20 +149,22 @@ def categories_in_use(arrays: dict[str, Array], categories: Categories) -> dict[
     return {label: float(rank if own is None else own) for rank, (label, own) in scores}
 
 
-def _numbers(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
+def _numbers(data: Mapping[str, Column], options: Options, notes: list[Note]) -> CodedOutcomes:
     arrays = {}
     for role, name in (("before", options.baseline), ("after", options.after)):
         arrays[role] = values = coding.numeric(data[name]).copy()
-        coding.require(data[name], values, np.isfinite(values), f"it must be finite. {_DECLARE}")
+        coding.require(
+            data[name], values, np.isfinite(values), Words("it must be finite."), DECLARE
+        )
         low, high = options.outcome.bounds
         if (low, high) != (-np.inf, np.inf):
-            rule = f"it must be from {low:g} to {high:g}. {_DECLARE}"
-            coding.require(data[name], values, (values >= low) & (values <= high), rule)
+            rule = Words("it must be from {low:g} to {high:g}.", low=low, high=high)
+            coding.require(data[name], values, (values >= low) & (values <= high), rule, DECLARE)
     return CodedOutcomes(arrays)
 
 
-def _counts(data: Mapping[str, Column], options: Options, notes: list[str]) -> CodedOutcomes:
-    remedy = f"{_DECLARE} A measurement needs family='continuous'."
+def _counts(data: Mapping[str, Column], options: Options, notes: list[Note]) -> CodedOutcomes:
+    remedy = Words("{declare} A measurement needs `family='continuous'`.", declare=DECLARE)
     arrays = {
         role: np.nan_to_num(coding.whole_numbers(data[name], remedy), nan=MISSING).astype(np.int64)
         for role, name in (("before", options.baseline), ("after", options.after))
@@ -156,7 +177,7 @@ def _counts(data: Mapping[str, Column], options: Options, notes: list[str]) -> C
     return CodedOutcomes(arrays, voided=voided)
 
 
-def _unlike_units(arrays: Mapping[str, Array]) -> list[str]:
+def _unlike_units(arrays: Mapping[str, Array]) -> list[Note]:
     """A note if the times, and not the counts, make the rates differ fiftyfold."""
     timed = ~np.isnan(arrays["offset"])
     before, after = (arrays[role][timed].sum() + 0.5 for role in ("before", "after"))
@@ -164,31 +185,39 @@ def _unlike_units(arrays: Mapping[str, Array]) -> list[str]:
     if min(abs(np.log(times)), abs(np.log(after / before / times))) < np.log(50):
         return []
     return [
-        f"By times=, the rate after is {after / before / times:.2g} times that before. Check that "
-        "both times are in one unit."
+        Note(
+            "unlike_units",
+            "By `times=`, the rate after is {ratio:.2g} times that before. Check that both times "
+            "are in one unit.",
+            ratio=after / before / times,
+        )
     ]
 
 
 def _add_size(
     arrays: dict[str, Array], role: str, outcome: Column, size: Column | float | str
-) -> dict[str, Array]:
+) -> dict[Words, Array]:
     """A count out of nothing, or out of an unknown number, is a missing outcome."""
     counts = arrays[role]
     if isinstance(size, Column):
-        sizes, named = coding.whole_numbers(size, _DECLARE), f"its size, '{size.name}'"
+        sizes = coding.whole_numbers(size, DECLARE)
+        named = Words("its size, {name:column}", name=size.name)
     else:
-        sizes, named = np.full(len(counts), float(size)), f"its size, {float(size):g}"
-    rule = f"that is above {named}. Check size=. {_DECLARE}"
-    coding.require(outcome, counts.astype(float), ~(counts > sizes), rule)
+        sizes = np.full(len(counts), float(size))
+        named = Words("its size, {size:g}", size=float(size))
+    rule = Words("that is above {size}.", size=named)
+    remedy = Words("Check `size=`. {declare}", declare=DECLARE)
+    coding.require(outcome, counts.astype(float), ~(counts > sizes), rule, remedy)
     unsized = (counts >= 0) & ~(sizes > 0)
     arrays[role] = np.where(unsized, MISSING, counts)
     arrays[f"size_{role}"] = np.where(arrays[role] < 0, 1.0, sizes)
-    return {f"'{outcome.name}' is given but {named}, is missing or 0": unsized}
+    why = Words("{name:column} is given but {size}, is missing or 0", name=outcome.name, size=named)
+    return {why: unsized}
 
 
 def _add_times(
     arrays: dict[str, Array], data: Mapping[str, Column], options: Options
-) -> dict[str, Array]:
+) -> dict[Words, Array]:
     """The offset log(time after / time before).
 
     A follow-up count whose time is missing is missing. A baseline count stays, to be balanced:
@@ -201,13 +230,15 @@ def _add_times(
         values = coding.numeric(data[time]) if isinstance(time, str) else np.full(len(both), time)
         paired = np.where(both, values, 1.0)
         if isinstance(time, str):
-            rule = "observation times must be positive and finite where both counts were seen."
-            coding.require(data[time], paired, (paired > 0) & (paired < np.inf), rule)
+            rule = Words(
+                "observation times must be positive and finite where both counts were seen."
+            )
+            coding.require(data[time], paired, (paired > 0) & (paired < np.inf), rule, DECLARE)
         offset += sign * np.log(paired)
         arrays.setdefault("time_before", np.where((values > 0) & (values < np.inf), values, np.nan))
     untimed = np.isnan(offset)
     if untimed.all():
-        raise ClncError("No row has both of the observation times in times=.")
+        raise refusal("No row has both of the observation times in `times=`.")
     timed_after = (after >= 0) & (values > 0) & (values < np.inf)
     arrays["offset"] = np.where(both & ~untimed, offset, np.nan)
     lost = untimed & ~timed_after
@@ -215,10 +246,12 @@ def _add_times(
     if (untimed & timed_after).any():
         arrays["timed"] = ~(untimed & timed_after)
     arrays["exposure"] = np.where(timed_after, values, 0.0)
-    return {"An observation time is missing for a count": lost | ((after > 0) & ~timed_after)}
+    return {
+        Words("An observation time is missing for a count"): lost | ((after > 0) & ~timed_after)
+    }
 
 
-_READERS: dict[str, Callable[[Mapping[str, Column], Options, list[str]], CodedOutcomes]] = {
+_READERS: dict[str, Callable[[Mapping[str, Column], Options, list[Note]], CodedOutcomes]] = {
     "indicator": _indicators,
     "count": _counts,
     "category": _categories,

@@ -10,29 +10,39 @@ import pandas as pd
 
 from ...estimators.engine.arrays import Array
 from ...estimators.model.families import seen
+from ...notes import Note, Words
 from ..options import Options
 from . import coding, treatment
 from .column import Column
 from .outcomes import Categories, code_outcomes
 
-ONLY_DROPOUTS = "dropouts alone"
+ONLY_DROPOUTS = Words("dropouts alone")
+
+
+def lacking(name: str) -> Words:
+    """A reason to drop a row."""
+    return Words("missing {name:column}", name=name)
+
+
+def weightless(options: Options) -> Words:
+    return Words("a weight of 0 in {name:column}", name=options.weights)
 
 
 @dataclass(frozen=True, eq=False)
 class Roles:
     arrays: dict[str, Array]  # by the field of a Trial, and "stratum"; one value per row
-    unusable: dict[str, Array]  # the rows to drop, by reason
+    unusable: dict[Words, Array]  # the rows to drop, by reason
     ones: dict[str, str]  # by 0/1 column, the label that was taken as 1
     categories: Categories
     earlier: list[Array]
     followed: Array  # the rows that have the outcome at follow-up
     arms: treatment.Arms
     cluster_name: str | None
-    ungrouped: str | None  # whose blank cluster means that they had none
+    ungrouped: Words | None  # whose blank cluster means that they had none
 
 
 def code_roles(
-    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[str]
+    data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[Note]
 ) -> Roles:
     arms = treatment.arms(data, options, notes)
     assigned, (received, dose) = arms.assigned, treatment.treatment(data, arms, options, notes)
@@ -42,20 +52,24 @@ def code_roles(
         arrays["dose"] = dose
     followed, ungrouped = seen(arrays["after"]), None
     unusable = {
-        f"missing '{options.assigned}'": assigned.values < 0,
-        f"missing '{options.received}'": (received.values < 0) & followed,
+        lacking(options.assigned): assigned.values < 0,
+        lacking(options.received): (received.values < 0) & followed,
     }
     if options.weights is not None:
         arrays["weight"] = weight = coding.numeric(data[options.weights])
-        rule = "weights must be finite and not negative. Correct them or make them missing."
-        coding.require(data[options.weights], weight, (weight >= 0) & (weight < np.inf), rule)
-        unusable[f"missing '{options.weights}'"] = np.isnan(weight)
-        unusable[f"a weight of 0 in '{options.weights}'"] = weight == 0
+        rule = Words("weights must be finite and not negative.")
+        remedy = Words("Correct them or make them missing.")
+        coding.require(
+            data[options.weights], weight, (weight >= 0) & (weight < np.inf), rule, remedy
+        )
+        unusable[lacking(options.weights)] = np.isnan(weight)
+        unusable[weightless(options)] = weight == 0
     if isinstance(options.p_assigned, str):
         arrays["p_assigned"] = p = coding.numeric(data[options.p_assigned])
-        rule = "p_assigned= must lie strictly between 0 and 1. Leave out those never randomised."
-        coding.require(data[options.p_assigned], p, (p > 0) & (p < 1), rule)
-        unusable[f"missing '{options.p_assigned}'"] = np.isnan(p)
+        rule = Words("`p_assigned=` must lie strictly between 0 and 1.")
+        remedy = Words("Leave out those never randomised.")
+        coding.require(data[options.p_assigned], p, (p > 0) & (p < 1), rule, remedy)
+        unusable[lacking(options.p_assigned)] = np.isnan(p)
     groups = {
         name: coding.identifier(data[name], notes)
         for name in dict.fromkeys(options.identifier_columns())
@@ -65,16 +79,16 @@ def code_roles(
         arrays["cluster"] = pd.factorize(column.values, sort=True)[0]
         arrays["cluster"][column.missing()] = -1
         own = assigned.values >= 0 if arms.others else slice(None)
-        untreated = {"all the untreated": (received.values == 0)[own]}
+        untreated = {Words("all the untreated"): (received.values == 0)[own]}
         if dose is not None:  # a dose below the threshold may have had its group
-            untreated["all who had no dose"] = ((received.values == 0) & (dose == 0))[own]
+            untreated[Words("all who had no dose")] = ((received.values == 0) & (dose == 0))[own]
         ungrouped = _ungrouped(
             column.missing()[own], assigned.values[own], followed[own], untreated
         )
         if arms.others and column.missing()[own].all() and not column.missing().all():
-            ungrouped = "both of these arms"
+            ungrouped = Words("both of these arms")
     needed = (options.strata or ()) if ungrouped else groups
-    unusable |= {f"missing '{name}'": groups[name].missing() for name in needed}
+    unusable |= {lacking(name): groups[name].missing() for name in needed}
     if options.strata:
         arrays["stratum"] = _crossed([groups[name] for name in options.strata])
     ones = outcomes.ones | {options.assigned: assigned.one, options.received: received.one}
@@ -92,16 +106,19 @@ def code_roles(
 
 
 def _ungrouped(
-    blank: Array, assigned: Array, followed: Array, untreated: Mapping[str, Array]
-) -> str | None:
+    blank: Array, assigned: Array, followed: Array, untreated: Mapping[Words, Array]
+) -> Words | None:
     """Whose blank clusters follow from what happened after randomisation, if anybody's do."""
     if blank.all() or not blank.any():
         return None
     for who, rows in (
-        ("the whole control arm", assigned == 0),
-        ("the whole treatment arm", assigned == 1),
+        (Words("the whole control arm"), assigned == 0),
+        (Words("the whole treatment arm"), assigned == 1),
         *untreated.items(),
-        *(("all who refused the treatment", (assigned == 1) & each) for each in untreated.values()),
+        *(
+            (Words("all who refused the treatment"), (assigned == 1) & each)
+            for each in untreated.values()
+        ),
     ):
         if rows.any() and blank[rows].all():
             return who

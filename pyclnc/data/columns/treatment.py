@@ -8,9 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ClncError, listing, suggestion
+from ...errors import (
+    refusal,
+    suggestion,
+)
 from ...estimators.engine.arrays import Array
 from ...estimators.model.families import MISSING
+from ...notes import Note, Words, listing
 from ..options import Options
 from . import coding, indicators
 from .column import Column, is_word, label_of
@@ -24,19 +28,19 @@ class Arms(NamedTuple):
     others: dict[str, Array]  # the rows of each arm that is set aside
 
 
-def arms(data: Mapping[str, Column], options: Options, notes: list[str]) -> Arms:
+def arms(data: Mapping[str, Column], options: Options, notes: list[Note]) -> Arms:
     column = data[options.assigned]
     if options.arms is None:
         notes += indicators.absent_zeros([column], options)
         level = (options.levels or {}).get(column.name)
         assigned = indicators.indicator(column, level, for_arm, options, notes)
         if doubt := indicators.one_value_and_blanks(column, assigned):
-            raise ClncError(f"Only one arm is present. {doubt[0]}")
+            raise refusal("Only one arm is present. {doubt}", doubt=doubt[0])
         return Arms(assigned, column.label_at(int(np.argmax(assigned.values == 0))), {})
     column = column.as_labelled()
     control, treatment = (_labels_of(column, arm) for arm in options.arms)
     if set(control) & set(treatment):
-        raise ClncError(f"arms= names '{control[0]}' twice.")
+        raise refusal("`arms=` names {arm:quoted} twice.", arm=control[0])
     notes += coding.look_alikes(column)
     meanings = dict.fromkeys(control, 0) | dict.fromkeys(treatment, 1)
     labels = column.labels or ()
@@ -48,15 +52,18 @@ def arms(data: Mapping[str, Column], options: Options, notes: list[str]) -> Arms
 def _labels_of(column: Column, arm: object) -> list[str]:
     labels = column.labels or ()
     if not (found := [label for label in column.labels_matching(arm) if label in labels]):
-        raise ClncError(
-            f"arms= names '{label_of(arm)}', but '{column.name}' holds {listing(labels)}. "
-            f"{suggestion(arm, labels)}"
+        raise refusal(
+            "`arms=` names {arm:quoted}, but {name:column} holds {held}. {hint}",
+            arm=label_of(arm),
+            name=column.name,
+            held=listing(labels),
+            hint=suggestion(arm, labels),
         )
     return found
 
 
 def treatment(
-    data: Mapping[str, Column], arm: Arms, options: Options, notes: list[str]
+    data: Mapping[str, Column], arm: Arms, options: Options, notes: list[Note]
 ) -> tuple[Indicator, Array | None]:
     """Who was treated and, with a threshold, each one's dose: 0 where that is unknown."""
     column, assigned, dose = data[options.received], arm.assigned.values, None
@@ -79,7 +86,11 @@ def treatment(
         notes += doubt or _blank_for_refusers(column, assigned, received, dose)
         if (control := assigned == 0).any() and unknown[control].all():
             notes.append(
-                f"'{column.name}' is blank for the whole control arm, and is taken to be 0 there."
+                Note(
+                    "blank_control_arm",
+                    "{name:column} is blank for the whole control arm, and is taken to be 0 there.",
+                    name=column.name,
+                )
             )
             received = received._replace(values=np.where(control, np.int8(0), received.values))
     return received, dose
@@ -93,9 +104,12 @@ def _named_as_the_arm(column: Column, arm: Arms, options: Options) -> str | None
         return active if held == {arm.control, active} != {"0", "1"} else None
     level = next(iter(column.labels_matching(active)), None)
     if any(level in column.labels_matching(value) for value in zeros):
-        raise ClncError(
-            f"'{level}' is the treatment of the arm '{active}', so zero_values= cannot name it. "
-            "If subjects crossed between active arms, fit each of those arms apart."
+        raise refusal(
+            "{level:quoted} is the treatment of the arm {arm:quoted}, so `zero_values=` cannot "
+            "name it.",
+            remedy="If subjects crossed between active arms, fit each of those arms apart.",
+            level=level,
+            arm=active,
         )
     return level
 
@@ -105,26 +119,38 @@ def _doses(column: Column, options: Options) -> Array:
     column, zeros = indicators.less_zeros(column, indicators.zero_values([column], options))
     is_text = column.labels is not None and not column.codes
     if is_text and (words := list(filter(is_word, column.used_labels()))):
-        raise ClncError(
-            f"With threshold=, '{column.name}' must be a dose, but it holds {listing(words)}. "
-            f"Name any that means none in zero_values=.{column.first_row(column.holding(words))}"
+        raise refusal(
+            "With `threshold=`, {name:column} must be a dose, but it holds {held}.",
+            remedy="Name any that means none in `zero_values=`.{where}",
+            name=column.name,
+            held=listing(words),
+            where=column.first_row(column.holding(words)),
         )
     doses = np.where(blank if zeros is None else blank | zeros, 0.0, coding.numeric(column))
-    rule = "a dose must be finite and not negative. Declare codes for unknown in na_values=."
-    coding.require(column, doses, (doses >= 0) & (doses < np.inf), rule)
+    rule = Words("a dose must be finite and not negative.")
+    remedy = Words("Declare codes for unknown in `na_values=`.")
+    coding.require(column, doses, (doses >= 0) & (doses < np.inf), rule, remedy)
     return doses
 
 
 def _blank_for_refusers(
     column: Column, assigned: Array, received: Indicator, dose: Array | None
-) -> list[str]:
+) -> list[Note]:
     """ADaM leaves the actual treatment blank for those who never started one."""
     offered = assigned == 1
     nothing = received.values == 0 if dose is None else (received.values >= 0) & (dose == 0)
     if nothing[offered].any() or not (column.blanks() & offered & (received.values < 0)).any():
         return []
-    given = f"'{received.one}'" if dose is None else "above 0"
+    given = Words("{one:quoted}", one=received.one) if dose is None else Words("above 0")
     return [
-        f"In the treatment arm, '{column.name}' is either {given} or missing. If a blank means "
-        "not treated, name the column in blank_is_no=: leaving them out is per protocol."
+        Note(
+            "blank_for_refusers",
+            "In the treatment arm, {name:column} is either {given} or missing.",
+            plain="In the treatment arm, {name:column} is either {given} or missing. If a blank "
+            "means not treated, leaving them out makes this an analysis per protocol.",
+            remedy="If a blank means not treated, name the column in `blank_is_no=`: leaving them "
+            "out is per protocol.",
+            name=column.name,
+            given=given,
+        )
     ]

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import listing
+from ...notes import Note, listing
 from .column import MISSING_WORDS, Column, is_word, label_of, labelled_column
+from .missing import IF_MISSING
 
 Codes = Mapping[str, float | str]
 _NO_ANSWER = re.compile(
@@ -67,7 +68,7 @@ def is_wholly_labelled(column: Column) -> bool:
     return bool((np.isin(column.values, numbers) | column.missing()).all())
 
 
-def stray_codes(column: Column) -> list[str]:
+def stray_codes(column: Column) -> list[Note]:
     """A note on labelled values that look like codes for missing, in a column used as numbers."""
     if not column.codes:
         return []
@@ -94,6 +95,11 @@ def stray_codes(column: Column) -> list[str]:
     if not strays:
         return []
     return [
-        f"Column '{column.name}' is used as a number, also where it holds {listing(strays)}. "
-        "If that stands for missing, declare it in na_values=."
+        Note(
+            "stray_codes",
+            "{column} is used as a number, also where it holds {held}.",
+            remedy=IF_MISSING,
+            column=column.words,
+            held=listing(strays),
+        )
     ]

@@ -7,15 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import listing, plural
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, joined, listing, plural
 from ..columns.column import Column
 from .designs import INTERCEPT_ALONE, Design, Redundant, make_design
-from .terms import Matrix, Terms
-
-
-def missing_label(variable: str) -> str:
-    return f"{variable} is missing"
+from .naming import missing_label as missing_label
+from .terms import Matrix, Terms, naming
 
 
 def filled(column: Column, freq: Array | None) -> Column:
@@ -35,16 +32,27 @@ def filled(column: Column, freq: Array | None) -> Column:
 
 
 def adjustment_design(
-    matrix: Matrix, terms: Terms, missing: Mapping[str, Array], freq: Array | None, notes: list[str]
+    matrix: Matrix,
+    terms: Terms,
+    missing: Mapping[str, Array],
+    freq: Array | None,
+    notes: list[Note],
 ) -> Design:
     """The filled covariates, with an indicator of being missing for each that needs one."""
     gaps = {name: rows for name, rows in missing.items() if rows.any()}
     if gaps:
         counts = {n: rows.sum() if freq is None else freq[rows].sum() for n, rows in gaps.items()}
-        lacking = "; ".join(f"'{n}' for {plural(count, 'subject')}" for n, count in counts.items())
+        lacking = [
+            Words("{name:column} for {who}", name=name, who=plural(count, "subject"))
+            for name, count in counts.items()
+        ]
         notes.append(
-            f"In adjust=, covariates are missing: {lacking}. Nobody is dropped for that: a "
-            "constant is filled in, and being missing is balanced too."
+            Note(
+                "filled_covariates",
+                "In `adjust=`, covariates are missing: {lacking}. Nobody is dropped for that: a "
+                "constant is filled in, and being missing is balanced too.",
+                lacking=joined("; ", lacking),
+            )
         )
     columns = dict(zip(matrix.labels, matrix.columns, strict=True))
     columns |= {missing_label(name): rows for name, rows in gaps.items()}
@@ -59,8 +67,12 @@ def adjustment_design(
                 redundant.append(found.label)
     if redundant or not matrix.labels:
         notes.append(
-            f"In adjust=, {listing(redundant or terms.variables)} is constant or follows from the "
-            "other terms, and adds nothing."
+            Note(
+                "redundant_covariates",
+                "In `adjust=`, {terms} is constant or follows from the other terms, and adds "
+                "nothing.",
+                terms=listing(map(naming(terms).words, redundant or terms.variables)),
+            )
         )
     filled = {
         name: design.labels.index(label)

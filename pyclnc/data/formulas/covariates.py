@@ -8,8 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import ClncError, listing, suggestion
+from ...errors import (
+    refusal,
+    suggestion,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, listing
 from ..columns import value_labels
 from ..columns.coding import look_alikes, numeric
 from ..columns.column import Column, is_word, label_of
@@ -22,7 +26,7 @@ _DRESSED_NUMBER = re.compile(r"[^\w\s]?\s?-?\d[\d.,:/\s'-]*(%|[^\W\d]{1,6}|[^\w\
 
 def covariate(
     column: Column,
-    notes: list[str],
+    notes: list[Note],
     *,
     as_factor: bool = False,
     as_number: bool = False,
@@ -33,9 +37,10 @@ def covariate(
     `wrapper` is the function that makes a factor in the user's formulas.
     """
     if column.temporal and not as_factor:
-        raise ClncError(
-            f"Covariate '{column.name}' holds dates or times. Turn it into a number, such as "
-            "days since the trial began."
+        raise refusal(
+            "Covariate {name:column} holds dates or times.",
+            remedy="Turn it into a number, such as days since the trial began.",
+            name=column.name,
         )
     if column.labels is None and not column.codes:
         return column
@@ -43,10 +48,10 @@ def covariate(
     if as_number:
         notes += value_labels.stray_codes(column)
         return Column(column.name, _as_numbers(column), row_numbers=column.row_numbers)
-    remedy = f"{wrapper}({column.name})"
+    factor = f"{wrapper}({column.name})"
     if column.codes and column.labels is None and not value_labels.is_wholly_labelled(column):
         if not as_factor:
-            notes += _unlabelled_levels(column, remedy) or value_labels.stray_codes(column)
+            notes += _unlabelled_levels(column, factor) or value_labels.stray_codes(column)
         return Column(column.name, numeric(column), row_numbers=column.row_numbers)
     if as_factor or (column.categorical and not column.codes):
         notes += look_alikes(column)
@@ -54,37 +59,53 @@ def covariate(
     column = column.as_labelled()
     labels = column.labels or ()
     if words := [label for label in labels if is_word(label)]:
-        notes += look_alikes(column) + _doubts(column, words, remedy)
+        notes += look_alikes(column) + _doubts(column, words, factor)
         return column
     if any(label[:1] == "0" and label[1:2].isdigit() for label in labels):
         return column
     if len(labels) > 2 and (column.codes or column.blank is None or column.missing_words):
         notes.append(
-            f"Covariate '{column.name}' is text that spells numbers, and is used as a number. "
-            f"Write {remedy} to make it a factor."
+            Note(
+                "text_as_number",
+                "Covariate {name:column} is text that spells numbers, and is used as a number.",
+                remedy="Write {factor} to make it a factor.",
+                name=column.name,
+                factor=factor,
+            )
         )
     return Column(column.name, numeric(column), row_numbers=column.row_numbers)
 
 
 def in_formulas(
-    column: Column, uses: Sequence[Use], notes: list[str], *, as_factor: bool
+    column: Column, uses: Sequence[Use], notes: list[Note], *, as_factor: bool
 ) -> Column:
     """In `sex == 1` a labelled column means its codes, and in `sex == 'Male'` its labels."""
     own = [use for use in uses if use.column == column.name]
-    coded = covariate(column, found := list[str](), as_factor=as_factor)
+    coded = covariate(column, found := list[Note](), as_factor=as_factor)
     numerical = [use for use in own if _reads_numbers(use, column, coded.labels or ())]
     if numerical and coded.labels is not None:
         if len(numerical) < len(own):
-            raise ClncError(
-                f"A formula uses '{column.name}' both as a factor and as a number. Compare it by "
-                f"its labels, as in {column.name} == '{coded.labels[-1]}', or add a numeric column."
+            raise refusal(
+                "A formula uses {name:column} both as a factor and as a number.",
+                remedy="Compare it by its labels, as in {name} == {level:quoted}, or add a "
+                "numeric column.",
+                name=column.name,
+                level=coded.labels[-1],
             )
         return covariate(column, notes, as_number=True)
     notes += found
     compared = [label for use in own if use.reads == "labels" for label in use.labels]
     if absent := [label for label in compared if label not in (coded.labels or ())]:
-        held = "numbers" if coded.labels is None else listing(coded.labels)
-        notes.append(f"A formula compares '{column.name}' with {listing(absent)}. It holds {held}.")
+        held = Words("numbers") if coded.labels is None else listing(coded.labels)
+        notes.append(
+            Note(
+                "absent_level",
+                "A formula compares {name:column} with {absent}. It holds {held}.",
+                name=column.name,
+                absent=listing(absent),
+                held=held,
+            )
+        )
     return coded
 
 
@@ -108,37 +129,65 @@ def _as_numbers(column: Column) -> Array:
     return numeric(column)
 
 
-def _unlabelled_levels(column: Column, remedy: str) -> list[str]:
+def _unlabelled_levels(column: Column, factor: str) -> list[Note]:
     """A note on what would be a factor, but for a value or two without a label."""
     labels = column.used_labels()
     bare = [label for label in labels if label not in (column.codes or {})]
     if len(bare) > 2 or len(bare) >= sum(map(is_word, labels)):
         return []
     return [
-        f"Covariate '{column.name}' has value labels but none for {listing(bare)}, so it is used "
-        f"as a number. Declare codes for missing in na_values=, or write {remedy} for a factor."
+        Note(
+            "unlabelled_levels",
+            "Covariate {name:column} has value labels but none for {bare}, so it is used as a "
+            "number.",
+            remedy="Declare codes for missing in `na_values=`, or write {factor} for a factor.",
+            name=column.name,
+            bare=listing(bare),
+            factor=factor,
+        )
     ]
 
 
-def _doubts(column: Column, words: list[str], remedy: str) -> list[str]:
+def _doubts(column: Column, words: list[str], factor: str) -> list[Note]:
     """A factor that was probably meant to be numbers is refused, or at least named."""
     levels = len(column.labels or ())
     numbers = levels - len(words)
-    advice = f"Declare codes for missing in na_values=, or write {remedy} to make it a factor."
+    advice = Words(
+        "Declare codes for missing in `na_values=`, or write {factor} to make it a factor.",
+        factor=factor,
+    )
     if numbers > max(_MANY_NUMBERS, len(words)) and not column.codes:
-        raise ClncError(
-            f"Covariate '{column.name}' holds numbers and also {listing(words)}. {advice}"
-            + column.first_row(column.holding(words))
+        raise refusal(
+            "Covariate {name:column} holds numbers and also {held}.",
+            remedy="{advice}{where}",
+            name=column.name,
+            held=listing(words),
+            advice=advice,
+            where=column.first_row(column.holding(words)),
         )
     if numbers and len(words) <= max(2, numbers):
         return [
-            f"Covariate '{column.name}' holds numbers and also {listing(words)}, so it is used as "
-            f"a factor. {advice}"
+            Note(
+                "mixed_covariate",
+                "Covariate {name:column} holds numbers and also {held}, so it is used as a factor.",
+                remedy="{advice}",
+                name=column.name,
+                held=listing(words),
+                advice=advice,
+            )
         ]
     if levels > _MANY_NUMBERS and not column.codes and all(map(_DRESSED_NUMBER.fullmatch, words)):
         return [
-            f"Covariate '{column.name}' is text such as '{words[0]}', and is used as a factor with "
-            f"{levels:,} levels. Turn it into plain numbers, or write {remedy} if that is meant."
+            Note(
+                "dressed_numbers",
+                "Covariate {name:column} is text{example}, and is used as a factor with "
+                "{levels:,} levels.",
+                remedy="Turn it into plain numbers, or write {factor} if that is meant.",
+                name=column.name,
+                example=Note("quoted_cell", " such as {cell:quoted}", cell=words[0]),
+                levels=levels,
+                factor=factor,
+            )
         ]
     return []
 
@@ -146,9 +195,11 @@ def _doubts(column: Column, words: list[str], remedy: str) -> list[str]:
 def like(training: Column, new: Column) -> Column:
     """A covariate of new rows, coded as a fit's own was."""
     if (gaps := new.missing()).any():
-        raise ClncError(
-            f"Column '{new.name}' is missing in some of the new rows. Leave those out."
-            + new.first_row(gaps)
+        raise refusal(
+            "{column} is missing in some of the new rows.",
+            remedy="Leave those out.{where}",
+            column=new.words,
+            where=new.first_row(gaps),
         )
     if training.labels is None:
         return Column(new.name, _as_numbers(new))
@@ -159,10 +210,12 @@ def like(training: Column, new: Column) -> Column:
     for label in new.labels or ():
         level = label if label in position else by_code.get(label)
         if level not in position:
-            raise ClncError(
-                f"Column '{new.name}' holds '{label}', a level that the fit never saw. "
-                + suggestion(label, training.labels)
-                + new.first_row(new.holding([label]))
+            raise refusal(
+                "{column} holds {level:quoted}, a level that the fit never saw. {hint}{where}",
+                column=new.words,
+                level=label,
+                hint=suggestion(label, training.labels),
+                where=new.first_row(new.holding([label])),
             )
         index.append(position[level])
     return replace(new, values=new.lookup(index, -1), labels=training.labels)

@@ -9,13 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ClncError, listing
+from ...errors import (
+    ClncError,
+    refusal,
+)
 from ...estimators.engine.arrays import CONSTANT, Array
 from ...estimators.engine.rows import PIECE_LENGTH
+from ...notes import Note, Words, listing
 from ..columns.column import Column
-from .terms import Matrix, Terms
+from .naming import INTERCEPT as INTERCEPT
+from .naming import Naming
+from .terms import Matrix, Terms, naming
 
-INTERCEPT = "Intercept"
 _COLLINEAR = 1e-6  # a column's own spread, as a share of its whole spread
 
 
@@ -31,6 +36,15 @@ class Design:
     terms: Terms | None = None
     training: Mapping[str, Column] = field(default_factory=dict)
     filled: Mapping[str, int] = field(default_factory=dict)  # by variable, its column of missing
+    naming: Naming = field(default_factory=Naming)
+
+    def words(self, j: int) -> Words:
+        """A column's label in quotes or, for a clinician, its variable and level."""
+        return self.naming.words(self.labels[j])
+
+    @property
+    def all_words(self) -> list[Words]:
+        return list(map(self.naming.words, self.labels))
 
     def standardise(self, columns: list[Array]) -> Array:
         """New rows in the same coordinates."""
@@ -44,7 +58,12 @@ class Design:
         """The names and coordinates of the design less its first columns."""
         keep = slice(start, None)
         return Design(
-            self.labels[keep], CONSTANT, self.transform[keep, keep], self.spread[keep], False
+            self.labels[keep],
+            CONSTANT,
+            self.transform[keep, keep],
+            self.spread[keep],
+            False,
+            naming=self.naming,
         )
 
     def involved(self, directions: Array) -> Array:
@@ -58,8 +77,8 @@ INTERCEPT_ALONE = Design()
 class Redundant(ClncError):
     """A column adds nothing to those before it."""
 
-    def __init__(self, message: str, label: str = "") -> None:
-        super().__init__(message)
+    def __init__(self, reason: Note | str, label: str = "") -> None:
+        super().__init__(reason)
         self.label = label
 
 
@@ -72,6 +91,7 @@ def make_design(
 ) -> Design:
     """`repeats` counts the rows that were collapsed into each of these."""
     labels = [INTERCEPT, *matrix.labels] if matrix.intercept else list(matrix.labels)
+    names = naming(terms)
     first = len(labels) - len(matrix.labels)
     values = np.empty((len(labels), len(matrix.columns[0])))
     values[:first] = 1.0
@@ -83,24 +103,46 @@ def make_design(
             spread[j] = np.sqrt(np.einsum("i,i", values[j], values[j]) / len(column))
         if not np.isfinite(spread[j]):
             worst = column[np.argmax(np.where(np.isnan(column), np.inf, np.abs(column)))]
-            raise ClncError(
-                f"In {option}=, '{labels[j]}' is infinite or undefined: it holds {worst}. "
-                "Correct those rows, or make them missing."
+            raise refusal(
+                "In `{option}=`, {term} is infinite or undefined: it holds {worst}.",
+                remedy="Correct those rows, or make them missing.",
+                option=option,
+                term=names.words(labels[j]),
+                worst=worst,
             )
         if spread[j] <= 1e-13 * abs(centre):
             raise Redundant(
-                f"In {option}=, '{labels[j]}' is {centre:g} in every row. Leave it out.", labels[j]
+                Note(
+                    "constant_term",
+                    "In `{option}=`, {term} is {centre:g} in every row.",
+                    remedy="Leave it out.",
+                    option=option,
+                    term=names.words(labels[j]),
+                    centre=centre,
+                ),
+                labels[j],
             )
         values[j] *= 1 / spread[j]
         transform[j, j] = 1 / spread[j]
         transform[j, 0] -= centre / spread[j]
     if len(matrix.columns) > 1:
-        rotation = _orthonormalise(option, values[first:], matrix.labels, repeats)
+        rotation = _orthonormalise(option, values[first:], matrix.labels, names, repeats)
         transform[first:] = rotation @ transform[first:]
-    return Design(labels, values[:, None, :], transform, spread, matrix.intercept, terms, training)
+    return Design(
+        labels,
+        values[:, None, :],
+        transform,
+        spread,
+        matrix.intercept,
+        terms,
+        training,
+        naming=names,
+    )
 
 
-def _orthonormalise(option: str, values: Array, labels: list[str], repeats: Array | None) -> Array:
+def _orthonormalise(
+    option: str, values: Array, labels: list[str], names: Naming, repeats: Array | None
+) -> Array:
     """Rotate the columns in place, by a QR decomposition taken a piece at a time."""
     size, length = values.shape
     pieces = [values[:, start : start + PIECE_LENGTH] for start in range(0, length, PIECE_LENGTH)]
@@ -114,10 +156,16 @@ def _orthonormalise(option: str, values: Array, labels: list[str], repeats: Arra
     if len(redundant):
         j = redundant[0]
         shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
-        partners = [labels[i] for i in np.flatnonzero(shares > 1e-4)]
+        partners = [names.words(labels[i]) for i in np.flatnonzero(shares > 1e-4)]
         raise Redundant(
-            f"In {option}=, '{labels[j]}' is a linear function of {listing(partners)}. "
-            "Leave one of them out.",
+            Note(
+                "collinear_term",
+                "In `{option}=`, {term} is a linear function of {partners}.",
+                remedy="Leave one of them out.",
+                option=option,
+                term=names.words(labels[j]),
+                partners=listing(partners),
+            ),
             labels[j],
         )
     rotation = np.linalg.inv(triangle).T

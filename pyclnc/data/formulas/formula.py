@@ -19,12 +19,16 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.layered_mapping import LayeredMapping
 from formulaic.utils.stateful_transforms import stateful_eval
 
-from ...errors import ClncError
+from ...errors import (
+    ClncError,
+    refusal,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Words
 from ..columns.column import Column
 from ..tables.threads import one_at_a_time
 from .expressions import Expression, Use
-from .terms import MAX_CELLS, Matrix, check_size, single_level
+from .terms import MAX_CELLS, Matrix, check_size, naming, single_level
 
 _CARET = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""")
 _STORED = "_stored_"  # before a factor, the name of a column that holds its values
@@ -50,12 +54,17 @@ _CONTEXT = {"pd": pd, "_plain_": _plain, "_term_": _term}
 class Formula:
     def __init__(self, option: str, text: str, column_names: Collection[str]) -> None:
         self._option, self._text = option, text
+        self._given = Words("`{option}='{text}'`", option=option, text=text)
         self._run: dict[str, str] = {}
         with self._explained():
             # Inside I(), Python would read R's power sign as exclusive or.
             parsed = formulaic.Formula(_CARET.sub(lambda found: found[1] or "**", text))
             if not isinstance(parsed, formulaic.SimpleFormula):
-                raise ClncError(f"{option}= takes the right side of a formula alone, not '{text}'.")
+                raise refusal(
+                    "`{option}=` takes the right side of a formula alone, not {text:quoted}.",
+                    option=option,
+                    text=text,
+                )
             self._formula = parsed
             kinds = {f.expr: f.eval_method.value for term in parsed for f in term.factors}
             self._code = {
@@ -77,7 +86,11 @@ class Formula:
         self.uses += [Use(expr) for expr in self._uses if expr not in self._code]
         self.is_row_wise = all(code.is_row_wise() for code in self._code.values())
         if not self.variables:
-            raise ClncError(f"{option}='{text}' names no column. For an intercept alone write '1'.")
+            raise refusal(
+                "{given} names no column.",
+                remedy="For an intercept alone write '1'.",
+                given=self._given,
+            )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -91,13 +104,19 @@ class Formula:
             raise
         except DataMismatchWarning as error:
             levels = re.search(r"\{.*\}", str(error))
-            raise ClncError(
-                f"{self._option}='{self._text}' meets a level that the fit never saw: "
-                f"{levels[0] if levels else error}."
+            raise refusal(
+                "{given} meets a level that the fit never saw: {levels}.",
+                given=self._given,
+                levels=levels[0] if levels else str(error),
             ) from error
         except Exception as error:
             reason = self._as_written((str(error).splitlines() or [type(error).__name__])[0])
-            raise ClncError(f"Cannot evaluate {self._option}='{self._text}'. {reason}") from error
+            raise refusal(
+                "Cannot evaluate {given}. {reason}",
+                plain="The formula for {given} cannot be evaluated.",
+                given=self._given,
+                reason=reason,
+            ) from error
 
     def _as_written(self, text: str) -> str:
         for expr, code in self._run.items():
@@ -143,7 +162,7 @@ class Formula:
                 continue
             levels = [str(level) for level in _stored(values).categories]
             widths[expr] = max(len(levels) - 1, 1)
-            if single_level(self._option, expr, levels):
+            if single_level(self._option, naming(self).words(expr), levels):
                 constant.append(expr)
         return widths, constant
 
@@ -174,14 +193,22 @@ class Formula:
         if freq is not None and learns:
             subjects, values = values, values[repeats.cumsum() - 1]
             if not np.allclose(subjects, values.repeat(repeats, axis=0), equal_nan=True):
-                raise ClncError(f"In {self._option}=, {learns[0]} differs between equal subjects.")
+                raise refusal(
+                    "In `{option}=`, {term} differs between equal subjects.",
+                    option=self._option,
+                    term=learns[0],
+                )
         return Matrix(labels[self._slopes], list(values.T[self._slopes]), self._intercept)
 
     def _check_expansion(self, term: str, allowed: bool, freq: Array) -> None:
         if not allowed:
-            raise ClncError(
-                f"In {self._option}=, {term} may take a centre, knots or cut points from the data, "
-                f"and the table stands for {freq.sum():,.0f} subjects. State them: I(age - 40)."
+            raise refusal(
+                "In `{option}=`, {term} may take a centre, knots or cut points from the data, "
+                "and the table stands for {count:,.0f} `subjects`.",
+                remedy="State them: I(age - 40).",
+                option=self._option,
+                term=term,
+                count=freq.sum(),
             )
 
     def rebuild(self, training: Mapping[str, Column], new: Mapping[str, Column]) -> list[Array]:
@@ -219,9 +246,12 @@ class Formula:
         return seen.index.to_numpy()[found]
 
     def _no_value_at_new_rows(self, term: str) -> ClncError:
-        return ClncError(
-            f"In {self._option}=, {term} changes with the rows that it is given, so it has no "
-            "value at new ones. Use center() or scale(), or state the cut points."
+        return refusal(
+            "In `{option}=`, {term} changes with the rows that it is given, so it has no value at "
+            "new ones.",
+            remedy="Use center() or scale(), or state the cut points.",
+            option=self._option,
+            term=term,
         )
 
 

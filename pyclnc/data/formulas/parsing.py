@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ClncError
+from ...errors import (
+    refusal,
+)
 from .terms import PlainColumns, Prebuilt, Terms
 
 _SUM_OF_NAMES = re.compile(r"\s*[^\W\d]\w*\s*(\+\s*[^\W\d]\w*\s*)*")
@@ -34,7 +36,9 @@ def parse(option: str, value: Any, column_names: Sequence[str]) -> Terms | None:
         value = [name.strip() for name in text.split("+")]
     names = list(value) if np.iterable(value) else [value]
     if not all(isinstance(name, str) for name in names):
-        raise ClncError(f"{option}= must be a formula in a string, or a list of column names.")
+        raise refusal(
+            "`{option}=` must be a formula in a string, or a list of column names.", option=option
+        )
     return PlainColumns(option, list(dict.fromkeys(names))) if names else None
 
 
@@ -44,8 +48,13 @@ def _refuse_unquoted_names(option: str, text: str, column_names: Sequence[str]) 
     for name in column_names:
         odd = _OPERATOR.search(name.strip()) and any(map(str.isalpha, name))
         if odd and re.search(rf"(?<![\w.]){re.escape(name.strip())}(?![\w.])", bare, re.IGNORECASE):
-            raise ClncError(
-                f"{option}='{text}' spells the column '{name}', which a formula would take apart. "
-                f"Write `{name}` in backticks, or give a list of names. If the column is not "
-                "meant, space the formula differently."
+            raise refusal(
+                "`{option}='{text}'` spells the column {name:column}, which a formula would take "
+                "apart.",
+                remedy="Write {ticked} in backticks, or give a list of names. If the column is not "
+                "meant, space the formula differently.",
+                option=option,
+                text=text,
+                name=name,
+                ticked=f"`{name}`",
             )

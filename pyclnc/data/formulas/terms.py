@@ -6,9 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from ...errors import ClncError, listing
+from ...errors import (
+    refusal,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words, listing
 from ..columns.column import Column
+from .naming import Naming
 
 MAX_COLUMNS = 300
 MAX_CELLS = 250_000_000  # 2 GB of doubles
@@ -40,25 +44,41 @@ class Terms(Protocol):
 
 def check_size(option: str, columns: int, rows: int, culprit: str) -> None:
     if columns > MAX_COLUMNS:
-        raise ClncError(
-            f"{option}= would have {columns:,} columns, and the limit is {MAX_COLUMNS}. The widest "
-            f"term is '{culprit}': leave out an identifier, or merge a factor's levels."
+        raise refusal(
+            "`{option}=` would have {columns:,} columns, and the limit is {most}.",
+            remedy="The widest term is {culprit:quoted}: leave out an identifier, or merge a "
+            "factor's levels.",
+            option=option,
+            columns=columns,
+            most=MAX_COLUMNS,
+            culprit=culprit,
         )
     if columns * rows > MAX_CELLS:
-        raise ClncError(
-            f"{option}= would have {columns:,} columns of {rows:,} rows, and the limit is "
-            f"{MAX_CELLS:,} cells. Use fewer terms, or group repeated rows and pass freq=."
+        raise refusal(
+            "`{option}=` would have {columns:,} columns of {rows:,} rows, and the limit is "
+            "{most:,} cells.",
+            remedy="Use fewer terms, or group repeated rows and pass `freq=`.",
+            option=option,
+            columns=columns,
+            rows=rows,
+            most=MAX_CELLS,
         )
 
 
-def single_level(option: str, name: str, levels: Sequence[str] | None) -> bool:
+def single_level(option: str, term: Words, levels: Sequence[str] | None) -> bool:
     """Whether a factor is constant. Only adjust= admits one, and notes that it adds nothing."""
     if levels is None or len(levels) > 1:
         return False
     if option == "adjust":
         return True
-    held = listing(levels) if levels else "missing"
-    raise ClncError(f"In {option}=, '{name}' is {held} in every row. Leave it out.")
+    held = listing(levels) if levels else Words("missing")
+    raise refusal(
+        "In `{option}=`, {term} is {held} in every row.",
+        remedy="Leave it out.",
+        option=option,
+        term=term,
+        held=held,
+    )
 
 
 @dataclass(frozen=True)
@@ -71,8 +91,11 @@ class PlainColumns:
 
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
         used = [data[name] for name in self.variables]
+        named = naming(self).words
         used = [
-            Column(c.name, c.values * 0.0) if single_level(self.option, c.name, c.labels) else c
+            Column(c.name, c.values * 0.0)
+            if single_level(self.option, named(c.name), c.labels)
+            else c
             for c in used
         ]
         widths = {c.name: 1 if c.labels is None else len(c.labels) - 1 for c in used}
@@ -100,7 +123,7 @@ class Prebuilt:
     sources: Sequence[str]
     missing: Mapping[str, Array] = field(default_factory=dict)
     variables: Sequence[str] = ()
-    notes: Sequence[str] = ()  # on its variables, from when they were coded
+    notes: Sequence[Note] = ()  # on its variables, from when they were coded
     text: str | None = None  # the formula
     is_row_wise: bool = False
 
@@ -110,4 +133,10 @@ class Prebuilt:
         return self.matrix._replace(columns=[column[keep] for column in self.matrix.columns])
 
     def rebuild(self, training: Mapping[str, Column], new: Mapping[str, Column]) -> list[Array]:
-        raise ClncError("This design was built in R, where predict() evaluates it for new rows.")
+        raise refusal("This design was built in R, where predict() evaluates it for new rows.")
+
+
+def naming(terms: Terms) -> Naming:
+    if isinstance(terms, Prebuilt):
+        return Naming(tuple(terms.sources), in_r=True)
+    return Naming(tuple(terms.variables))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import plural
 from ...estimators.engine.arrays import Array
 from ...estimators.model.trial import Trial
+from ...notes import Note, Words, joined, plural
 
 # The keys of the JSON report. "improved" means that the outcome rose, be that good or bad.
 FATES = ("improved", "worsened", "same", "lacked_outcome", "dropped")
@@ -18,26 +18,40 @@ FATES = ("improved", "worsened", "same", "lacked_outcome", "dropped")
 
 @dataclass(frozen=True, eq=False)
 class Dropped:
-    by_arm: dict[str, list[int]]  # for each reason: control, treatment, unknown
+    by_arm: dict[Words, list[int]]  # for each reason: control, treatment, unknown
     by_group: Array  # by arm and treatment: 0, 1, unknown
 
     @property
     def by_reason(self) -> dict[str, int]:
-        return {reason: sum(counts) for reason, counts in self.by_arm.items()}
+        return {reason.said(): sum(counts) for reason, counts in self.by_arm.items()}
 
     @property
     def total(self) -> int:
-        return sum(self.by_reason.values())
+        return sum(map(sum, self.by_arm.values()))
 
-    def reasons(self) -> str:
-        return "; ".join(f"{count:,} with {reason}" for reason, count in self.by_reason.items())
+    def reasons(self) -> Words:
+        each = (
+            Words("{count:,} with {why}", count=sum(n), why=why) for why, n in self.by_arm.items()
+        )
+        return joined("; ", each)
 
-    def notes(self) -> list[str]:
-        return [f"Dropped {plural(self.total, 'subject')}: {self.reasons()}."] if self.total else []
+    def notes(self) -> list[Note]:
+        if not self.total:
+            return []
+        who = plural(self.total, "subject")
+        return [
+            Note(
+                "dropped",
+                "Dropped {who}: {reasons}.",
+                plain="The analysis leaves out {who}: {reasons}.",
+                who=who,
+                reasons=self.reasons(),
+            )
+        ]
 
 
 def drop_rows(
-    unusable: Mapping[str, Array], assigned: Array, received: Array, freq: Array | None
+    unusable: Mapping[Words, Array], assigned: Array, received: Array, freq: Array | None
 ) -> tuple[Array | None, Dropped]:
     """The rows to keep (None for all). A dropped row counts under its first reason."""
     keep: Array | None = None

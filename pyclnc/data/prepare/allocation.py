@@ -14,10 +14,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ...errors import ClncError, listing
+from ...errors import (
+    refusal,
+)
 from ...estimators.engine.arrays import Array
 from ...estimators.engine.strata import Strata
 from ...estimators.model.trial import Trial
+from ...notes import Note, Words, listing
 from ..columns.column import Column
 from ..options import Options
 
@@ -25,6 +28,7 @@ CLUSTERS, SUBJECTS, WEIGHTS = "clusters", "subjects", "sampling weights"
 _LEVEL = 0.001  # strict, since a false alarm brings that bias back
 _MATERIAL = 0.02  # between two shares; it moves an estimate by under 0.1 sd of the strata's means
 _HARDLY_MIXED = 0.25  # of the mixing that randomising subjects would give
+_SAY_WHAT = "Say what was randomised in `randomised=`."
 
 
 class Allocation(NamedTuple):
@@ -37,7 +41,7 @@ class Allocation(NamedTuple):
     retention: Array | None = None  # the share of like subjects that was kept
 
 
-def check_clusters(rows: Allocation, column: Column, randomised: str | None) -> list[str]:
+def check_clusters(rows: Allocation, column: Column, randomised: str | None) -> list[Note]:
     """Refuse a cluster that contradicts randomised=. Without it, warn of a few stray subjects."""
     assert rows.cluster is not None
     grouped = rows.cluster >= 0
@@ -56,19 +60,27 @@ def check_clusters(rows: Allocation, column: Column, randomised: str | None) -> 
             return []
     names = listing(column.rows(grouped & mixed[rows.cluster]).as_labelled().labels or (), 4)
     if randomised == CLUSTERS:
-        raise ClncError(
-            f"randomised='clusters', but '{column.name}' = {names} has subjects in both arms. Give "
-            "everybody the arm to which their cluster was randomised."
+        raise refusal(
+            "`randomised='clusters'`, but {name:column} = {mixed} has `subjects` in both arms.",
+            remedy="Give everybody the arm to which their cluster was randomised.",
+            name=column.name,
+            mixed=names,
         )
     return [
-        f"Nearly all clusters lie in one arm, but '{column.name}' = {names} has both, so the fit "
-        "takes it that subjects were randomised. If clusters were, correct the arm there. Say "
-        "which it was in randomised=."
+        Note(
+            "stray_subjects",
+            "Nearly all clusters lie in one arm, but {name:column} = {mixed} has both, so the "
+            "analysis takes it that `subjects` were randomised. If clusters were, correct the arm "
+            "there.",
+            remedy="Say which it was in `randomised=`.",
+            name=column.name,
+            mixed=names,
+        )
     ]
 
 
 def stratum_shares(
-    stratum: Array, rows: Allocation, randomised: str | None, notes: list[str]
+    stratum: Array, rows: Allocation, randomised: str | None, notes: list[Note]
 ) -> tuple[Array, str]:
     """Each row's chance of the treatment arm, and what that is a share of."""
     freq, weight = rows.freq, rows.weight
@@ -95,39 +107,59 @@ def stratum_shares(
             if not uneven_clusters:
                 p = share(units % size, None)
                 if not ((p > 0) & (p < 1)).all():
-                    raise ClncError("In one arm of a stratum nobody has a cluster. Fill those in.")
+                    raise refusal(
+                        "In one arm of a stratum nobody has a cluster.", remedy="Fill those in."
+                    )
                 if not randomised and differs_from_that_of_masses(p):
                     notes.append(
-                        f"The fit assumes that {_taken(CLUSTERS)}. That is wrong if groups were "
-                        "formed after randomisation, which the data cannot show. Say what was "
-                        "randomised in randomised=."
+                        Note(
+                            "share_of_clusters",
+                            "The analysis assumes that {taken}. That is wrong if groups were "
+                            "formed after randomisation, which the data cannot show.",
+                            remedy=_SAY_WHAT,
+                            taken=_taken(CLUSTERS),
+                        )
                     )
                 return p, CLUSTERS
     mass = observed
     if weight is not None and depends_on_arm(cell, weight, freq, size):
         notes.append(
-            "Within the strata the weights differ by arm, as when one arm was subsampled. So "
-            f"{_taken(WEIGHTS)}. If the design fixed that chance, give p_assigned= instead."
+            Note(
+                "weights_by_arm",
+                "Within the strata the weights differ by arm, as when one arm was subsampled. So "
+                "{taken}.",
+                remedy="If the design fixed that chance, give `p_assigned=` instead.",
+                taken=_taken(WEIGHTS),
+            )
         )
         return share(cell, mass), WEIGHTS
     p = share(cell, freq)
     if uneven_clusters:
         notes.append(
-            "Within the strata the clusters' sizes differ by arm, as in group therapy. So "
-            f"{_taken(SUBJECTS)}. Say what was randomised in randomised=."
+            Note(
+                "cluster_sizes_by_arm",
+                "Within the strata the clusters' sizes differ by arm, as in group therapy. So "
+                "{taken}.",
+                remedy=_SAY_WHAT,
+                taken=_taken(SUBJECTS),
+            )
         )
     elif weight is not None and differs_from_that_of_masses(p):
         notes.append(
-            f"The fit assumes that {_taken(SUBJECTS)}, without their weights. That is wrong if "
-            "subjects were sampled after randomisation, which the data cannot show. Then give "
-            "p_assigned= instead."
+            Note(
+                "share_of_subjects",
+                "The analysis assumes that {taken}, without their weights. That is wrong if "
+                "`subjects` were sampled after randomisation, which the data cannot show.",
+                remedy="Then give `p_assigned=` instead.",
+                taken=_taken(SUBJECTS),
+            )
         )
     return p, SUBJECTS
 
 
 def variance_strata(
     stratum: Array, subjects: Trial, by_clusters: bool, options: Options
-) -> Strata | str:
+) -> Strata | Words:
     """The strata within which a variance is taken, or why it cannot be."""
     cell, cluster = 2 * stratum + subjects.assigned, subjects.cluster
     if cluster is None:
@@ -136,18 +168,23 @@ def variance_strata(
         own = np.zeros(subjects.clusters, dtype=cell.dtype)
         own[cluster] = cell
         if (own[cluster] // 2 != stratum).any():
-            return f"a cluster of '{options.cluster}' spans several strata"
+            return Words("a cluster of {name:column} spans several strata", name=options.cluster)
         if (own[cluster] != cell).any():
-            return f"a cluster of '{options.cluster}' holds both arms"
+            return Words("a cluster of {name:column} holds both arms", name=options.cluster)
         ones = np.ones(len(own))
         found = Strata(own, ones, ones if by_clusters else np.bincount(cluster, subjects.freq))
     if found.count == 1 and not found.large.any():
-        return "there is one stratum, and an arm of it is all or mostly a single unit or group"
+        return Words(
+            "there is one stratum, and an arm of it is all or mostly a single unit or group"
+        )
     return found
 
 
-def _taken(counted: str) -> str:
-    return f"each stratum's chance of the treatment arm is its share of the {counted}"
+def _taken(counted: str) -> Words:
+    return Words(
+        "each stratum's chance of the treatment arm is its share of the `{counted}`",
+        counted=counted,
+    )
 
 
 def depends_on_arm(cell: Array, mass: Array, freq: Array | None, size: int) -> bool:

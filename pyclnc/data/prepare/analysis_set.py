@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import ClncError, TooLittle, plural
+from ...errors import (
+    TooLittle,
+    refusal,
+)
 from ...estimators.engine.arrays import Array
 from ...estimators.model.families import seen
 from ...estimators.model.trial import Tally, Trial
-from ...notes import as_note
+from ...notes import Note, Words, plural
 from ..columns.column import Column
 from ..columns.outcomes import categories_in_use
 from ..columns.roles import ONLY_DROPOUTS
@@ -42,7 +45,7 @@ class AnalysisSet:
     options: Options
     designs: Mapping[str, Design]
     dropped: Dropped
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     nobs: int
     ones: Mapping[str, str]  # by 0/1 column, the label that was taken as 1
     categories: Mapping[str, float]  # of an ordinal outcome, in order, with their scores
@@ -51,7 +54,7 @@ class AnalysisSet:
     set_aside: Mapping[str, int]  # the subjects of each other arm
     strata: int
     counted_in_strata: str | None  # what a stratum's share in the treatment arm is of
-    unstratified: str | None  # why the variance cannot be within the strata
+    unstratified: Words | None  # why the variance cannot be within the strata
     clusters: Array | None  # the table's own code for each
     grouped: Array | bool  # the rows whose cluster is not just themselves
     clusters_by_arm: tuple[int, int, int]  # as randomised: in each arm, and in both together
@@ -60,7 +63,7 @@ class AnalysisSet:
     rows: Array | None  # the place in the table of each row; None if all are used, once
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
     baseline: Mapping[str, Column]  # the covariates and the strata, as the user has them
-    subset: str | None = None  # in words, if these are only some of the trial's subjects
+    subset: Words | None = None  # if these are only some of the trial's subjects
     subgroup: tuple[str, Any] | None = None  # the column and its level, if they are a subgroup
 
     @cached_property
@@ -109,7 +112,12 @@ def analysis_set(
         arrays["cluster"], clusters = pd.factorize(kept.cluster, sort=True)
         if len(clusters) < 2:
             raise TooLittle(
-                f"Column '{options.cluster}' has a single cluster, which gives no variance."
+                Note(
+                    "single_cluster",
+                    "Column {name:column} has a single cluster, which gives no variance.",
+                    plain="There is a single cluster of {name:column}, which gives no variance.",
+                    name=options.cluster,
+                )
             )
     fields: dict[str, Any] = {n: each[None] for n, each in _per_row(arrays, kept, options).items()}
     fields |= {name: design.values for name, design in designs.items()}
@@ -131,20 +139,26 @@ def analysis_set(
             stratum, trial.single(), counted == CLUSTERS and kept.roles.ungrouped is None, options
         )
         trial, unstratified = (
-            (trial, found) if isinstance(found, str) else (replace(trial, strata=found), None)
+            (trial, found) if isinstance(found, Words) else (replace(trial, strata=found), None)
         )
     if options.assumption.fills and trial.only_changers().any() and trial.has_dropouts:
         raise TooLittle(
-            f"Nobody stayed the same from '{options.before}' to '{options.after}', so the table "
-            "seems to hold outcomes only for those who changed. dropout='at_random' needs "
-            "everybody's."
+            Note(
+                "only_changers",
+                "Nobody stayed the same from {before:column} to {after:column}, so the table seems "
+                "to hold outcomes only for those who changed. `dropout='{dropout}'` needs "
+                "everybody's.",
+                before=options.before,
+                after=options.after,
+                dropout=options.dropout,
+            )
         )
     return AnalysisSet(
         trial,
         options,
         designs,
         kept.dropped,
-        notes=tuple(map(as_note, (*kept.notes, *kept.dropped.notes()))),
+        notes=(*kept.notes, *kept.dropped.notes()),
         nobs=int(trial.subjects.item()),
         ones=kept.roles.ones,
         categories=categories,
@@ -196,17 +210,23 @@ def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str
             arrays["thinning"] = thinning
             counts = thinning if counts is None else counts * thinning
             kept.notes.append(
-                f"Some who were followed up lack '{options.received}'. To keep the arms alike, "
-                "their arm's dropouts are weighted down in the same proportion."
+                Note(
+                    "thinned_dropouts",
+                    "Some who were followed up lack {name:column}. To keep the arms alike, "
+                    "their arm's dropouts are weighted down in the same proportion.",
+                    name=options.received,
+                )
             )
     rows = Allocation(
         arrays["assigned"], counts, arrays.get("weight"), arrays.get("cluster"), retention
     )
     if kept.roles.ungrouped is not None:
         if randomised == CLUSTERS:
-            raise ClncError(
-                f"randomised='clusters', but '{options.cluster}' is blank for "
-                f"{kept.roles.ungrouped}. Give everybody the cluster that was randomised."
+            raise refusal(
+                "`randomised='clusters'`, but {name:column} is blank for {who}.",
+                remedy="Give everybody the cluster that was randomised.",
+                name=options.cluster,
+                who=kept.roles.ungrouped,
             )
         if kept.roles.ungrouped != ONLY_DROPOUTS:
             randomised = SUBJECTS
@@ -264,8 +284,13 @@ def _per_row(coded: Mapping[str, Array], kept: KeptRows, options: Options) -> di
         arrays["uptake_weight"] = known / np.where(known, shares[arm], 1.0)
         unknown = len(arm) - known.sum() if freq is None else freq[~known].sum()
         kept.notes.append(
-            f"'{options.received}' is not known for {plural(unknown, 'dropout')}. They stay in the "
-            "analysis, since dropping them would unbalance the arms."
+            Note(
+                "unknown_uptake",
+                "{name:column} is not known for {who}. They stay in the analysis, since dropping "
+                "them would unbalance the arms.",
+                name=options.received,
+                who=plural(unknown, "dropout"),
+            )
         )
     if "offset" in arrays:
         # Those without one get the mean, which a pseudo-observation then has too.

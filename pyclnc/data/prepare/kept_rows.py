@@ -7,10 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from ...errors import TooLittle
+from ...errors import (
+    TooLittle,
+)
 from ...estimators.engine.arrays import Array
+from ...notes import Note, Words
 from ..columns.column import Column
-from ..columns.roles import code_roles
+from ..columns.roles import code_roles, lacking, weightless
 from ..formulas.terms import Prebuilt
 from ..options import Options
 from .accounting import drop_rows
@@ -31,7 +34,7 @@ class KeptRows:
         self.loaded, self.notes = loaded, list(loaded.notes)
         self.roles = roles = code_roles(loaded.columns, loaded.freq, options, self.notes)
         unusable = roles.unusable | {
-            f"missing '{name}'": rows
+            lacking(name): rows
             for option in loaded.terms
             if option != "adjust"
             for name, rows in self.missing(option).items()
@@ -47,10 +50,10 @@ class KeptRows:
             unusable = {reason: rows & members for reason, rows in unusable.items()}
         unusable = {reason: rows for reason, rows in unusable.items() if rows.any()}
         self._members = True if members is None else members
-        self.retention = self._retention(unusable, f"missing '{options.received}'")
+        self.retention = self._retention(unusable, lacking(options.received))
         self.notes += self._unequal_losses(unusable, options)
         if "stratum" in roles.arrays:
-            unusable["a stratum that has only one arm"] = self._lone_strata(unusable)
+            unusable[Words("a stratum that has only one arm")] = self._lone_strata(unusable)
         keep, self.dropped = drop_rows(
             unusable, roles.arrays["assigned"], roles.arrays["received"], loaded.freq
         )
@@ -58,7 +61,12 @@ class KeptRows:
             keep = members if keep is None else keep & members
         if keep is not None and not keep.any():
             raise TooLittle(
-                f"No rows are left after dropping {self.dropped.reasons() or 'other arms'}."
+                Note(
+                    "no_rows",
+                    "No rows are left after dropping {who}.",
+                    plain="Nobody is left after leaving out {who}.",
+                    who=self.dropped.reasons() if self.dropped.total else Words("other arms"),
+                )
             )
         self.positions = None if keep is None else np.flatnonzero(keep)
         self.freq = None if loaded.freq is None else self.of(loaded.freq)
@@ -74,7 +82,7 @@ class KeptRows:
         rows = rows & (assigned >= 0)
         return np.bincount(assigned[rows], None if freq is None else freq[rows], 2).astype(float)
 
-    def _retention(self, unusable: dict[str, Array], no_uptake: str) -> Array:
+    def _retention(self, unusable: dict[Words, Array], no_uptake: Words) -> Array:
         """By stratum and arm, the share of those followed up who are not dropped for their uptake.
 
         Strata that are too small to have a share of their own are taken together.
@@ -94,12 +102,9 @@ class KeptRows:
         kept, whole = (np.where(small, (each * small).sum(axis=0), each) for each in (kept, whole))
         return np.divide(kept, whole, out=np.ones(kept.shape), where=kept > 0)
 
-    def _unequal_losses(self, unusable: dict[str, Array], options: Options) -> list[str]:
+    def _unequal_losses(self, unusable: dict[Words, Array], options: Options) -> list[Note]:
         """What is fixed before randomisation goes missing alike in both arms."""
-        understood = (
-            f"missing '{options.assigned}'",
-            f"a weight of 0 in '{options.weights}'",
-        )
+        understood = lacking(options.assigned), weightless(options)
         notes = []
         for reason in (reason for reason in unusable if reason not in understood):
             lost, sizes = self._by_arm(unusable[reason]), self._by_arm(self._usable([]))
@@ -109,13 +114,25 @@ class KeptRows:
             error = np.sqrt(pooled * (1 - pooled) * (1 / sizes).sum())
             if abs(treatment - control) - (0.5 / sizes).sum() > -ndtri(_LEVEL / 2) * error:
                 notes.append(
-                    f"The arms lose unequal shares with {reason}: {control:.1%} of the control arm "
-                    f"and {treatment:.1%} of the treatment arm. If it is missing because of what "
-                    "happened after randomisation, dropping them biases the estimates: fill it in."
+                    Note(
+                        "unequal_losses",
+                        "The arms lose unequal shares with {reason}{shares}. If it is missing "
+                        "because of what happened after randomisation, dropping them biases the "
+                        "estimates.",
+                        remedy="Then fill it in.",
+                        reason=reason,
+                        shares=Note(
+                            "by_arm",
+                            ": {control:.1%} of the control arm and {treatment:.1%} of the "
+                            "treatment arm",
+                            control=control,
+                            treatment=treatment,
+                        ),
+                    )
                 )
         return notes
 
-    def _lone_strata(self, unusable: dict[str, Array]) -> Array:
+    def _lone_strata(self, unusable: dict[Words, Array]) -> Array:
         """The rows of strata that have one arm, once the unusable rows are gone."""
         stratum, usable = self.roles.arrays["stratum"], self._usable(list(unusable.values()))
         cell = 2 * stratum + (self.roles.arrays["assigned"] == 1)
@@ -137,9 +154,14 @@ class KeptRows:
         within_row = np.arange(len(rows)) - (repeats.cumsum() - repeats).repeat(repeats)
         if not alone.all():  # two arms without groups, of a trial that has a third with them
             self.notes.append(
-                f"'{self.roles.cluster_name}' is blank for {self.roles.ungrouped}, which is taken "
-                f"to mean no group. Each subject without one ({alone.sum():,} in all) is a cluster "
-                "of one."
+                Note(
+                    "ungrouped",
+                    "{name:column} is blank for {who}, which is taken to mean no group. Each "
+                    "`subject` without one ({count:,} in all) is a cluster of one.",
+                    name=self.roles.cluster_name,
+                    who=self.roles.ungrouped,
+                    count=alone.sum(),
+                )
             )
         return np.where(alone, cluster.max() + subjects.cumsum()[rows] - within_row, cluster[rows])
 

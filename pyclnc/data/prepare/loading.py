@@ -8,8 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ClncError, suggestion
+from ...errors import (
+    refusal,
+    suggestion,
+)
 from ...estimators.engine.arrays import Array, changed
+from ...notes import Note, Words
 from ..columns import coding, missing
 from ..columns.column import MISSING_WORDS, Column
 from ..columns.far_codes import far_codes
@@ -36,7 +40,7 @@ class UsedColumns:
     freq: Array | None
     present: Array | None  # which of the table's rows these are; None for all
     repeats: Array | None  # if the table was collapsed here, how many rows each one was
-    notes: list[str]
+    notes: list[Note]
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
     labels: Mapping[str, str]  # what to call a column, where that is not its name
 
@@ -62,7 +66,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
         columns, repeats = found or (columns, None)
     columns = {name: _with_missing(column, options, notes) for name, column in columns.items()}
     if length == 0:
-        raise ClncError("The table has no rows.")
+        raise refusal("The table has no rows.")
 
     freq = frequencies(columns, options, repeats)
     # A row that stands for nobody is not data, whatever it holds.
@@ -96,7 +100,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     )
 
 
-def _with_missing(column: Column, options: Options, notes: list[str]) -> Column:
+def _with_missing(column: Column, options: Options, notes: list[Note]) -> Column:
     usual = all(word.casefold() in MISSING_WORDS for word in column.missing_words)
     if usual and column.blank is not None and not column.blank.any():
         # With no empty cell, a word such as NA is how this table writes one.
@@ -115,14 +119,20 @@ def frequencies(
 ) -> Array | None:
     if options.freq is None:
         return repeats
-    freq = coding.whole_numbers(columns[options.freq], "For sampling weights use weights=.")
+    freq = coding.whole_numbers(
+        columns[options.freq], Words("For sampling weights use `weights=`.")
+    )
     if (gaps := np.isnan(freq)).any():
-        raise ClncError(
-            f"Column '{options.freq}' has missing frequencies. Write 0 for nobody."
-            + columns[options.freq].first_row(gaps)
+        raise refusal(
+            "Column {name:column} has missing frequencies.",
+            remedy="Write 0 for nobody.{where}",
+            name=options.freq,
+            where=columns[options.freq].first_row(gaps),
         )
     if not freq.any():
-        raise ClncError(f"The table has no rows with subjects: '{options.freq}' is 0 throughout.")
+        raise refusal(
+            "The table has no rows with subjects: {name:column} is 0 throughout.", name=options.freq
+        )
     return freq if repeats is None else freq * repeats
 
 
@@ -130,26 +140,39 @@ def refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, tab
     for option, each in terms.items():
         for name in each.sources if isinstance(each, Prebuilt) else each.variables:
             if any(table.same_column(name, each) for each in options.earlier or ()):
-                raise ClncError(f"'{name}' is in earlier=, and cannot be a covariate in {option}=.")
+                raise refusal(
+                    "{name:column} is in `earlier=`, and cannot be a covariate in `{option}=`.",
+                    name=name,
+                    option=option,
+                )
             for role in ("before", "after", "assigned", "received"):
                 if (own := getattr(options, role)) and table.same_column(name, own):
-                    raise ClncError(
-                        f"'{name}' is the {role}= column and cannot be a covariate in {option}=: "
-                        "the method conditions on it already. Use baseline covariates only."
+                    raise refusal(
+                        "{name:column} is the `{role}=` column and cannot be a covariate in "
+                        "`{option}=`: the method conditions on it already.",
+                        remedy="Use baseline covariates only.",
+                        name=name,
+                        role=role,
+                        option=option,
                     )
 
 
 def _refuse_unused_keys(options: Options, used: list[str]) -> None:
     by_column = options.na_values if isinstance(options.na_values, Mapping) else {}
     indicators = options.indicator_columns()
+    coded, read = Words("a 0/1 column of this fit"), Words("a column of this fit")
     for option, keys, allowed, what in (
-        ("levels", options.levels or {}, indicators, "a 0/1 column of this fit"),
-        ("zero_values", options.zero_values or {}, indicators, "a 0/1 column of this fit"),
-        ("blank_is_no", blank_is_no(options), indicators, "a 0/1 column of this fit"),
-        ("na_values", by_column, used, "a column of this fit"),
+        ("levels", options.levels or {}, indicators, coded),
+        ("zero_values", options.zero_values or {}, indicators, coded),
+        ("blank_is_no", blank_is_no(options), indicators, coded),
+        ("na_values", by_column, used, read),
     ):
         for key in keys:
             if key not in allowed:
-                raise ClncError(
-                    f"{option}= names '{key}', which is not {what}. {suggestion(key, allowed)}"
+                raise refusal(
+                    "`{option}=` names {key:quoted}, which is not {what}. {hint}",
+                    option=option,
+                    key=str(key),
+                    what=what,
+                    hint=suggestion(key, allowed),
                 )

@@ -9,9 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ClncError, as_list, listing, plural
+from ...errors import (
+    ClncError,
+    as_list,
+    note_of,
+    refusal,
+)
 from ...estimators.engine.arrays import Array
 from ...estimators.model.assumptions import ASSUMPTIONS, BY_TYPE
+from ...notes import Note, Place, listing, plural
 from ..columns import treatment
 from ..columns.coding import look_alikes
 from ..columns.column import Column, label_of, number_of
@@ -28,14 +34,14 @@ _BY_OUTCOME = ("before", "after", "times", "size")
 class SeveralSets:
     """Each key's analysis set or, for a subgroup that has none, the reason."""
 
-    sets: dict[Any, AnalysisSet | str]
+    sets: dict[Any, AnalysisSet | Note]
     by: str | None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     whole: AnalysisSet | None = None  # all of the subgroups together
 
     @property
     def options(self) -> list[Options]:
-        return [data.options for data in self.sets.values() if not isinstance(data, str)]
+        return [data.options for data in self.sets.values() if isinstance(data, AnalysisSet)]
 
     @property
     def varies(self) -> str:
@@ -47,7 +53,7 @@ class SeveralSets:
         """The subjects of each arm that is in none of the fits."""
         if self.whole is not None:
             return self.whole.set_aside
-        each = [data.set_aside for data in self.sets.values() if not isinstance(data, str)]
+        each = [data.set_aside for data in self.sets.values() if isinstance(data, AnalysisSet)]
         return {arm: n for arm, n in each[0].items() if all(arm in other for other in each)}
 
     def differences(self) -> dict[str, Any]:
@@ -71,7 +77,7 @@ def arguments_for_each(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
         refuse_unordered(name, arguments.get(name))
     arms, thresholds = (as_list(arguments.get(name)) for name in ("arms", "threshold"))
     if not thresholds:
-        raise ClncError("threshold= holds no value.")
+        raise refusal("`threshold=` holds no value.")
     pairs: list[Any] = [[arms[0], arm] for arm in arms[1:]] or [arguments.get("arms")]
     return [
         outcome | {"arms": pair, "threshold": threshold}
@@ -89,17 +95,23 @@ def _by_outcome(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
         single = varying["before"] == [None] and len(afters) > 1  # no baseline, and so no pairs
         varying[name] = pairs if nested or single else [arguments.get(name)]
     if not afters:
-        raise ClncError("after= names no column.")
+        raise refusal("`after=` names no column.")
     for name, values in varying.items():
         if len(values) not in (1, len(afters)):
-            raise ClncError(f"Give {name}= once, or once for each of the {len(afters)} in after=.")
+            raise refusal(
+                "Give `{name}=` once, or once for each of the {count} in `after=`.",
+                name=name,
+                count=len(afters),
+            )
     assumption = ASSUMPTIONS.get(str(arguments.get("dropout")), BY_TYPE)
     if assumption.from_earlier and len(set(map(str, varying["before"]))) == 1:
         first = [] if arguments.get("earlier") is None else as_list(arguments["earlier"])
         if len(set(map(str, afters))) == len(afters):  # a repeat is refused later, by its name
             varying["earlier"] = [[*first, *afters[:i]] or None for i in range(len(afters))]
     elif arguments.get("earlier") and len(afters) > 1:
-        raise ClncError("earlier= belongs to one outcome. Fit each outcome's visits apart.")
+        raise refusal(
+            "`earlier=` belongs to one outcome.", remedy="Fit each outcome's visits apart."
+        )
     return [
         dict(arguments) | {name: values[i % len(values)] for name, values in varying.items()}
         for i in range(len(afters))
@@ -125,9 +137,13 @@ def subgroups(column: Column) -> dict[Any, Array]:
     labelled = column.as_labelled()
     labels = labelled.labels or ()
     if not 2 <= len(labels) <= MOST_SUBGROUPS:
-        raise ClncError(
-            f"by= needs 2 to {MOST_SUBGROUPS} subgroups, but '{column.name}' has "
-            f"{plural(len(labels), 'value')}. Cut a measurement into bands first."
+        raise refusal(
+            "`by=` needs 2 to {most} subgroups, but {name:column} has {values}.",
+            plain="There must be 2 to {most} subgroups, but {name:column} has {values}.",
+            remedy="Cut a measurement into bands first.",
+            most=MOST_SUBGROUPS,
+            name=column.name,
+            values=plural(len(labels), "value"),
         )
     numbers = [number_of(label) for label in labels]
     keys: list[Any] = list(labels)
@@ -141,34 +157,51 @@ def check_several(by: object, options: list[Options], covariates: Iterable[str] 
     first, afters = options[0], [each.after for each in options]
     varying = _varying(options) + ([] if by is None else ["by"])
     if len(varying) > 1:
-        raise ClncError(f"Only one of {varying[0]}= and {varying[1]}= may vary between the fits.")
+        raise refusal(
+            "Only one of `{one}=` and `{other}=` may vary between the fits.",
+            one=varying[0],
+            other=varying[1],
+        )
     varies = what_varies(options)
     if len(set(keys := [key_of(each, varies) for each in options])) < len(keys):
         what = "columns" if varies == "after" else "values"
-        raise ClncError(f"{varies}= must name different {what}, not {listing(keys)}.")
+        raise refusal(
+            "`{option}=` must name different {what}, not {keys}.",
+            option=varies,
+            what=what,
+            keys=listing(keys),
+        )
     if len({(each.assigned, each.received) for each in options}) > 1:
-        raise ClncError("Every fit must have the same arm and the same treatment.")
+        raise refusal("Every fit must have the same arm and the same treatment.")
     if later := [name for name in afters if name in covariates]:
-        raise ClncError(f"{listing(later)} is in after=, and cannot be a covariate.")
+        raise refusal(
+            "{later} is in `after=`, and cannot be a covariate.", later=listing(later, columns=True)
+        )
     if not varying:
-        raise ClncError(
-            "fit_many needs several columns in after=, subgroups in by=, three or more arms in "
-            "arms=, or several values in threshold=."
+        raise refusal(
+            "`fit_many()` needs several columns in `after=`, subgroups in `by=`, three or more "
+            "arms in `arms=`, or several values in `threshold=`."
         )
     if by is not None and not isinstance(by, str):
-        raise ClncError("by= must be one column's name.")
+        raise refusal("`by=` must be one column's name.")
     if by in (first.after, first.assigned, first.received, *(first.earlier or ())):
-        raise ClncError(f"Subgroups must be known at baseline, which '{by}' is not.")
+        raise refusal("Subgroups must be known at baseline, which {by:column} is not.", by=by)
 
 
-def subgroup_notes(column: Column, loaded: UsedColumns, options: Options) -> tuple[str, ...]:
+def subgroup_notes(column: Column, loaded: UsedColumns, options: Options) -> tuple[Note, ...]:
     rows = column.missing()
     if options.arms:
         for other in treatment.arms(loaded.columns, options, []).others.values():
             rows = rows & ~other
     lost = rows.sum() if loaded.freq is None else loaded.freq[rows].sum()
-    left_out = [f"Left out {plural(lost, 'subject')} with missing '{column.name}'."] if lost else []
-    return (*lost_levels(column), *look_alikes(column), *left_out)
+    left_out = Note(
+        "no_subgroup",
+        "Left out {who} with missing {name:column}.",
+        plain="The subgroups leave out {who} with missing {name:column}.",
+        who=plural(lost, "subject"),
+        name=column.name,
+    )
+    return (*lost_levels(column), *look_alikes(column), *([left_out] if lost else []))
 
 
 def prepare_several(data: Any, options: list[Options], by: str | None) -> SeveralSets:
@@ -186,11 +219,13 @@ def prepare_several(data: Any, options: list[Options], by: str | None) -> Severa
 
 
 def subgroup_sets(loaded: UsedColumns, whole: AnalysisSet, by: str) -> SeveralSets:
-    options, sets = whole.options, dict[Any, AnalysisSet | str]()
+    options, sets = whole.options, dict[Any, AnalysisSet | Note]()
     for key, members in subgroups(loaded.columns[by]).items():
         try:
             own = analysis_set(loaded, options, members)
-            sets[key] = replace(own, subset=f"'{by}' = '{key}'", subgroup=(by, key))
+            sets[key] = replace(
+                own, subset=Place(subgroup=by, level=str(key)).words, subgroup=(by, key)
+            )
         except ClncError as error:
-            sets[key] = str(error)
+            sets[key] = note_of(error)
     return SeveralSets(sets, by, subgroup_notes(loaded.columns[by], loaded, options), whole)
