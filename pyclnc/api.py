@@ -9,12 +9,14 @@ from typing import Any
 import pandas as pd
 
 from .analyses import comparison, pooling
+from .analyses.estimate import estimate
 from .analyses.joint import fit_jointly
 from .data.options import Options, declared, methods_to_compare
 from .data.prepare.analysis_set import prepare
 from .data.prepare.several import options_for_each, prepare_several
 from .data.tables import widening
-from .errors import ClncError, suggestion, warn
+from .errors import refusal, suggestion, warn
+from .notes import Note
 from .plans import running
 from .plans.results import Results
 from .results.comparison import Comparison, comparison_of
@@ -119,7 +121,7 @@ def fit(
         >>> print(fit.params.round(3).to_dict())
         {'alpha1': 0.284, 'alpha2': 0.211, 'beta': -0.703, 'delta': 0.63}
     """
-    return announced(fit_of(comparison.estimate(prepare(data, _options(locals())))))
+    return announced(fit_of(estimate(prepare(data, _options(locals())))))
 
 
 def compare(
@@ -253,7 +255,7 @@ def fit_many(
     """
     known = [each.name for each in declared()]
     for name in options.keys() - known:
-        raise ClncError(f"There is no option {name}=. {suggestion(name, known)}")
+        raise refusal("There is no option {name}=. {hint}", name=name, hint=suggestion(name, known))
     roles = {"before": before, "after": after, "assigned": assigned, "received": received}
     several = prepare_several(data, options_for_each(options | roles), by)
     return announced(fits_of(fit_jointly(several, term)))
@@ -342,7 +344,7 @@ def widen(
         0   1  1.0   0  1.0
         1   2  0.0   1  NaN
     """
-    notes: list[str] = []
+    notes: list[Note] = []
     columns = {"subject": [subject], "visit": [visit], "outcome": outcome, "per_visit": per_visit}
     wide = widening.widen(long, columns, where, subjects, visits, notes)
     warn(notes)
@@ -371,9 +373,9 @@ def pool(fits: Iterable[Fit], *, complete_df: float | None = None) -> Pooled:
     """
     given = list(fits) if isinstance(fits, Iterable) else []
     if len(given) < 2 or not all(isinstance(each, Fit) for each in given):
-        raise ClncError("pool() needs a list of two or more fits, one for each imputed data set.")
+        raise refusal("`pool()` needs a list of two or more fits, one for each imputed data set.")
     found = pooling.pool([each._fitted for each in given], complete_df)
-    result = Pooled(min(each.nobs for each in given), found.notes, len(given))
+    result = Pooled(min(each.nobs for each in given), (), len(given))
     return announced(reestimated(result, found, given[0]._fitted))
 
 

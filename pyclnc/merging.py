@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 
-from .notes import Note, Place, joined, plural
+from .notes import DELTA, DIFFERENCE, Note, Place, Words, as_note, joined, plural
 
 Said = tuple[Place, Note]
+_THIN = "thin_subgroup"
+_SMALL = 100  # subjects. In a larger subgroup, what is thin is not the subgroup itself
 
 
 def merged(
@@ -22,13 +24,32 @@ def merged(
     Notes with one `likeness` are one, which gives the first's figures.
     """
     found: dict[Hashable, tuple[Note, list[Place], list[Place]]] = {}
-    for place, note in _thin_as_one(_new_in_subgroups(said), sizes or {}):
+    for place, note in _thin_as_one(_new_in_subgroups(_unpacked(said)), sizes or {}):
         first, places, alike = found.setdefault(likeness(place, note), (note, [], []))
         (places if note == first else alike).append(place)
     return [
         note.at(*_unless_all(_outermost(places), everywhere), alike=_outermost(alike))
         for note, places, alike in found.values()
     ]
+
+
+def unheard(notes: Iterable[Note], heard: Iterable[Note]) -> list[Note]:
+    """Those that say more than what the user has been told, at whatever place."""
+    known = [part for note in heard for part in _parts(note)]
+    return [note for note in notes if any(part not in known for part in _parts(note))]
+
+
+def _parts(note: Note) -> Iterable[Note]:
+    return note.facts["details"].facts.values() if note.kind == _THIN else [note.at()]
+
+
+def _unpacked(said: Iterable[Said]) -> Iterator[Said]:
+    """A note that has places of its own holds at each of them, within the one given."""
+    for place, note in ((place, as_note(note)) for place, note in said):
+        if note.places:
+            yield from ((own.within(place), note.at()) for own in note.places)
+        else:
+            yield place, note
 
 
 def _new_in_subgroups(said: Iterable[Said]) -> list[Said]:
@@ -49,22 +70,28 @@ def _thin_as_one(said: list[Said], sizes: Mapping[Place, int]) -> list[Said]:
     """All that comes of one subgroup's being small is one warning."""
     thin: dict[Place, list[Note]] = {}
     for place, note in said:
-        if note.thin and place in sizes:
+        if note.thin and place in sizes and sizes[place] <= _SMALL:
             thin.setdefault(place, []).append(note)
     together = {
-        place: Note(
-            "thin_subgroup",
-            "With only {size}, its estimate is not reliable. {details}",
-            plain="With only {size}, its estimate and interval are not reliable.",
-            thin=True,
-            size=plural(sizes[place], "subject"),
-            details=joined(" ", notes),
-        )
-        for place, notes in thin.items()
-        if len(notes) > 1
+        place: _together(notes, sizes[place]) for place, notes in thin.items() if len(notes) > 1
     }
     folded = ((place, together.get(place, note) if note.thin else note) for place, note in said)
     return list(dict.fromkeys(folded))
+
+
+def _together(notes: list[Note], size: int) -> Note:
+    about, *others = {note.about for note in notes}
+    what = {DELTA: "`delta` is", DIFFERENCE: "the means at follow-up are"}
+    return Note(
+        _THIN,
+        "With only {size}, {what} not reliable. {details}",
+        plain="With only {size}, {what} not reliable.",
+        about=None if others else about,
+        thin=True,
+        size=plural(size, "subject"),
+        what=Words("its estimates are" if others or about is None else what[about]),
+        details=joined(" ", notes),
+    )
 
 
 def _outermost(places: list[Place]) -> list[Place]:

@@ -6,6 +6,7 @@ A template is a constant of ours. All that a user wrote, and every figure, is a 
     {name:column}   a column's name, which a report gives as its label
     {level:quoted}  any other text of the user's
     {value:p}       a p-value
+    {value:figure}  a number, as a table has it
     `adjust=`, `method='{name}'`, `jackknife()`
                     code, which the shell, R and a report each spell in their own way
     `delta`, `subjects`
@@ -26,7 +27,7 @@ from string import Formatter
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from .voices import PYTHON, Voice
-from .wording import capital
+from .wording import capital, figure
 
 if TYPE_CHECKING:
     _Transitional = object
@@ -160,6 +161,8 @@ def _spoken(fact: Any, spec: str, voice: Voice, opening: bool = False) -> str:
         return ", ".join(_spoken(each, spec, voice) for each in fact)
     if spec in ("column", "quoted"):
         return (voice.column if spec == "column" else voice.quoted)(str(fact))
+    if spec == "figure":
+        return figure(fact)
     return voice.p_value(fact) if spec == "p" else format(fact, spec)
 
 
@@ -219,6 +222,10 @@ class Place(NamedTuple):
 
     def is_within(self, other: Place) -> bool:
         return all(theirs in (None, ours) for ours, theirs in zip(self, other, strict=True))
+
+    def within(self, outer: Place) -> Place:
+        """Among more analyses: a visit, say, as that of one outcome."""
+        return outer._replace(**{n: own for n, own in self._asdict().items() if own is not None})
 
     @property
     def whole(self) -> Place:
@@ -312,6 +319,11 @@ class Note(Words):
 
     def of_plan(self) -> Note:
         return self._with(in_plan=True)
+
+
+def in_turn(first: Note, *others: Note) -> Note:
+    """One reason, and what bears on it."""
+    return Note(first.kind, "{parts}", parts=joined(" ", (first, *others))) if others else first
 
 
 def verbatim(text: str) -> Note:

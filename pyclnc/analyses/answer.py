@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..errors import ClncError
-from . import jackknife
+from ..errors import ClncError, refusal
+from ..notes import DELTA, DIFFERENCE, Note
 from .diagnostics import complier_share
 from .fitting import notes
+from .fitting.design_notes import SANDWICH_TOO_SMALL
 from .fitting.failures import why_unidentified
 from .fitting.fitted import FittedTrial
+from .jackknife import Jackknives, is_needed, why_not
+from .joint import JointFits
 from .marginal import Marginal, Reestimate, marginal
 
 
@@ -26,11 +30,11 @@ class Answer:
     delta: pd.Series
     means: pd.DataFrame | None
     left_out: Reestimate | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]  # on any measure
 
     @property
     def measure(self) -> str:
-        return "delta" if self.term == "delta" else "difference"
+        return DELTA if self.term == "delta" else DIFFERENCE
 
     def row(self, term: str) -> pd.Series:
         return self.delta if term == "delta" or self.means is None else self.means.loc[term]
@@ -45,7 +49,7 @@ class Answer:
         if self.left_out is None:
             return math.inf
         means = self.left_out.means
-        own = self.left_out if self.term == "delta" or isinstance(means, str) else means
+        own = self.left_out if self.term == "delta" or isinstance(means, Note) else means
         return float(own.estimates.df)
 
     def itt_by_type(self) -> float | None:
@@ -64,31 +68,66 @@ class Answer:
 def term_of(fitted: FittedTrial, measure: str | None) -> str:
     """By default the difference for a balanced fit and else delta, or whichever of them exists."""
     method, means = fitted.method, marginal(fitted)
-    no_difference = means if isinstance(means, str) else None
+    no_difference = means if isinstance(means, Note) else None
     if not (method.for_compliers or method.as_randomised):
-        no_difference = f"A fit {method.label} has only delta."
+        no_difference = Note("only_delta", "A fit {method} has only `delta`.", method=method.label)
     if measure is None:
         preferred = method.balances or fitted.unidentified
         measure = "difference" if preferred and not no_difference else "delta"
     elif measure == "difference" and no_difference:
-        raise ClncError(f"primary='difference' cannot be given. {no_difference}")
+        raise _not_given(measure, no_difference)
     elif measure == "delta" and fitted.unidentified:
-        raise ClncError(f"primary='delta' cannot be given. {why_unidentified(fitted)}")
+        raise _not_given(measure, why_unidentified(fitted))
     return "itt_difference" if measure == "difference" and method.as_randomised else measure
 
 
-def answer(fitted: FittedTrial, term: str, wants_jackknife: bool | None) -> Answer:
-    """With None, the jackknife is used where the clusters are few."""
+def _not_given(measure: str, reason: Note) -> ClncError:
+    return refusal(
+        "`primary='{measure}'` cannot be given. {reason}",
+        plain="{reason}",
+        measure=measure,
+        reason=reason,
+    )
+
+
+def answer(
+    fitted: FittedTrial, term: str, wants_jackknife: bool, jackknives: Jackknives | None = None
+) -> Answer:
+    """The sandwich stays where the term can have no jackknife."""
     means, estimates, left_out = marginal(fitted), fitted.estimates, None
     said = [*notes.of_fit(fitted), *(means.notes if isinstance(means, Marginal) else ())]
-    if wants_jackknife is None:
-        wants_jackknife = jackknife.is_needed(fitted)
-    if wants_jackknife and not jackknife.why_not(fitted):
-        found = jackknife.jackknife(fitted)
+    if wants_jackknife and why_not(fitted) is None:
+        found = (Jackknives() if jackknives is None else jackknives)[fitted]
         said += found.notes
         if np.isfinite(found.gaps.get(term, np.nan)).all():
             left_out, means, estimates = found, found.means, found.estimates
-            said = [note for note in said if note not in notes.few_clusters(fitted)]
+            said = [note for note in said if note.kind != SANDWICH_TOO_SMALL]
     table = means.table() if isinstance(means, Marginal) else None
     delta = estimates.table().iloc[-1]
     return Answer(fitted, term, delta, table, left_out, tuple(dict.fromkeys(said)))
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The term and the kind of interval, which hold for all of one outcome's analyses."""
+
+    term: str
+    wants_jackknife: bool
+    jackknives: Jackknives
+
+    def answer(self, fitted: FittedTrial) -> Answer:
+        return answer(fitted, self.term, self.wants_jackknife, self.jackknives)
+
+    def compared(self, joint: JointFits) -> JointFits:
+        """Where no fit can have a jackknife, they keep the sandwich."""
+        wanted = self.wants_jackknife and any(why_not(each) is None for each in joint.found)
+        if joint.term != self.term:
+            joint = joint.about(self.term)
+        return joint.jackknifed() if wanted and not joint.left_out else joint
+
+
+def choose(
+    main: Sequence[FittedTrial], term: str, jackknife: bool | None, jackknives: Jackknives
+) -> Choice:
+    """Unless it is stated, the jackknife is used if a main analysis has too few clusters."""
+    return Choice(term, any(map(is_needed, main)) if jackknife is None else jackknife, jackknives)

@@ -9,14 +9,14 @@ import pandas as pd
 
 from ..data.formulas.adjustment import missing_label
 from ..data.formulas.designs import INTERCEPT, Design
-from ..errors import ClncError
+from ..errors import refusal
 from ..estimators.catalogue import DEFAULT, EXACT
 from ..estimators.engine.arrays import Array
 from ..estimators.model import compliers
 from ..estimators.model.weighted import WeightedTrial
-from ..wording import p_phrase
+from ..notes import DELTA, Note
 from .baseline import mean_of, type_weights
-from .fitting import notes, screening
+from .fitting import delta_notes, design_notes, dropout_notes, screening
 from .fitting.equations import Equations
 from .fitting.fitted import FittedTrial
 from .fitting.wald import SERIOUS, wald_table
@@ -36,7 +36,7 @@ class AssumptionChecks:
     complier_totals: pd.DataFrame
     omitted_covariates: pd.Series | None
     method_difference: pd.Series | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     unequal_allocation: pd.Series | None
     baseline_imbalance: pd.Series | None
     dropout_check: pd.Series | None
@@ -44,13 +44,17 @@ class AssumptionChecks:
 
 def diagnose(fitted: FittedTrial) -> AssumptionChecks:
     if not fitted.data.trial.has_baseline:
-        raise ClncError("diagnostics() is about the changes, which need a baseline.")
+        raise refusal("`diagnostics()` is about the changes, which need a baseline.")
     screened, difference = fitted.screening, method_difference(fitted)
     support = screened.support or screening.support(fitted.weighted(), fitted.totals)
     tests = {name: test.series() for name, test in screened.omitted.items()}
-    found = notes.complier_support(fitted, support) + notes.omitted_covariates(fitted)
-    found += notes.baseline_imbalance(fitted) + methods_disagree(difference)
-    found += notes.dropout_check(fitted)
+    found = (
+        *delta_notes.complier_support(fitted, support),
+        *delta_notes.omitted_covariates(fitted),
+        *design_notes.baseline_imbalance(fitted),
+        *methods_disagree(difference),
+        *dropout_notes.dropout_check(fitted),
+    )
     imbalance = screened.baseline_imbalance
     return AssumptionChecks(
         complier_share=complier_share(fitted),
@@ -59,7 +63,7 @@ def diagnose(fitted: FittedTrial) -> AssumptionChecks:
         complier_totals=_complier_totals(fitted),
         omitted_covariates=tests.get("compliance"),
         method_difference=difference,
-        notes=tuple(found),
+        notes=found,
         unequal_allocation=tests.get("assignment"),
         baseline_imbalance=None if imbalance is None else imbalance.series(),
         dropout_check=None if fitted.dropout_check is None else fitted.dropout_check.series(),
@@ -111,13 +115,24 @@ def method_difference(fitted: FittedTrial) -> pd.Series | None:
     return row[["estimate", "std_error", "statistic", "p_value"]].astype(float).rename(None)
 
 
-def methods_disagree(test: pd.Series | None) -> list[str]:
+def methods_disagree(test: pd.Series | None) -> list[Note]:
     if test is None or not test["p_value"] < SERIOUS:
         return []
     return [
-        f"The {DEFAULT.label} and {EXACT.label} estimates of delta differ by "
-        f"{abs(test['estimate']):.3f} ({p_phrase(test['p_value'])}). The {DEFAULT.label} "
-        f"approximation may be poor here; prefer {notes.UNBIASED}."
+        Note(
+            "methods_disagree",
+            "The {paper} and {exact} estimates of delta differ by {gap:.3f} ({p:p}). The {paper} "
+            "approximation may be poor here.",
+            remedy="Prefer {unbiased}.",
+            plain="The {paper} and {exact} estimates of `delta` differ ({p:p}). The {paper} "
+            "approximation may be poor here.",
+            about=DELTA,
+            paper=DEFAULT.label,
+            exact=EXACT.label,
+            gap=abs(test["estimate"]),
+            p=test["p_value"],
+            unbiased=delta_notes.UNBIASED,
+        )
     ]
 
 

@@ -7,21 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.prepare.analysis_set import AnalysisSet
+from ..estimators.catalogue import RECOMMENDED
 from ..estimators.engine.arrays import Array
 from ..estimators.engine.derivatives import ratio
+from ..estimators.model.assumptions import AT_RANDOM
 from ..estimators.model.totals import Totals, follow_up_quantities, summed, without_covariance
 from ..estimators.model.trial import Trial
 from ..estimators.model.weighted import WeightedTrial
+from ..notes import DIFFERENCE, Note
 from .fitting.fitted import FittedTrial
 
 _MOST_VALUES = 13
-NEEDS_FILLING = (
-    "With dropouts, per_dose needs method='balanced' and dropout='at_random', so it is missing."
-)
+NO_PER_DOSE = "no_per_dose"  # a kind of note
 
 
-def why_not(fitted: FittedTrial) -> str | None:
-    return NEEDS_FILLING if fitted.data.trial.has_dropouts and not fitted.dropout.fills else None
+def why_not(fitted: FittedTrial) -> Note | None:
+    if fitted.dropout.fills or not fitted.data.trial.has_dropouts:
+        return None
+    return Note(
+        NO_PER_DOSE,
+        "With dropouts, per_dose needs `method='{method}'` and `dropout='{dropout}'`, so it is "
+        "missing.",
+        plain="With dropouts, the effect of each unit of dose needs dropout {assumed}.",
+        about=DIFFERENCE,
+        method=RECOMMENDED.name,
+        dropout=AT_RANDOM.name,
+        assumed=AT_RANDOM.assumed,
+    )
 
 
 def _quantities(piece: Trial) -> dict[str, Array]:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..data.columns.column import Column
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.new_rows import NewRows
-from ..errors import ClncError, one_of
+from ..errors import ClncError, one_of, refusal
 from ..estimators.delta import contrast
 from ..estimators.engine.arrays import Array
 from .fitting.failures import why_unidentified
@@ -27,7 +27,7 @@ def effect_table(
     weights = np.eye(len(fitted.standard.values))[:, -1:]
     if rows is not None:
         if not all(np.isfinite(column).all() for column in rows.effect + rows.differential):
-            raise ClncError("A modifier is missing, infinite or undefined in the new rows.")
+            raise refusal("A modifier is missing, infinite or undefined in the new rows.")
         if fitted.method.for_compliers:
             effect = fitted.data.designs["effect"].standardise(rows.effect)
             differential = fitted.data.designs["differential"].standardise(rows.differential)
@@ -47,7 +47,7 @@ def profile_rows(data: AnalysisSet, by: str | None) -> pd.DataFrame:
     designs = data.designs
     modifiers = {**designs["effect"].training, **designs["differential"].training}
     if not modifiers:
-        raise ClncError("delta(v) is constant: the fit has no modifiers in effect=.")
+        raise refusal("delta(v) is constant: the fit has no modifiers in `effect=`.")
     by = one_of("modifier", next(iter(modifiers)) if by is None else by, list(modifiers))
     freq = data.subjects.freq
     along: Any = modifiers[by].labels

@@ -11,8 +11,8 @@ import pandas as pd
 from ..data.columns.column import Column
 from ..data.prepare.analysis_set import AnalysisSet
 from ..wording import BLIND, gist
-from . import alternatives, baseline, diagnostics, jackknife, robust, sensitivity
-from .answer import Answer, answer, term_of
+from . import alternatives, baseline, diagnostics, robust, sensitivity
+from .answer import Answer
 from .baseline import Characteristic
 from .bootstrap import Resampled, bootstrap
 from .design_facts import DesignFacts, design_facts
@@ -55,7 +55,8 @@ class Analysed:
     @property
     def several_arms(self) -> bool:
         """An arm may have other fits, though none at the primary visit."""
-        fits = [*self.asked.main, *(each for joint in self.beside for each in joint.found)]
+        fits = [own.fitted for own in self.answers]
+        fits += [each for joint in self.beside for each in joint.found]
         return len({each.data.ones[each.data.options.assigned] for each in fits}) > 1
 
 
@@ -140,17 +141,7 @@ def _detail(own: Answer, request: Request) -> Detail:
 
 
 def _analysed(asked: Outcome) -> Analysed:
-    if not asked.main:
-        return Analysed(asked, [], [], asked.beside)
-    term, wanted = term_of(asked.main[0], asked.primary), asked.jackknife
-    if wanted is None:
-        wanted = any(map(jackknife.is_needed, asked.main))
-    answers, beside = [answer(fitted, term, wanted) for fitted in asked.main], []
-    for joint in asked.beside:
-        if joint.term != term or bool(joint.left_out) != wanted:
-            joint = joint.about(term).jackknifed_if(wanted)
-        beside.append(joint)
-    return Analysed(asked, answers, list(map(alternatives.itt, answers)), beside)
+    return Analysed(asked, asked.answers, list(map(alternatives.itt, asked.answers)), asked.beside)
 
 
 def _arm(data: AnalysisSet, outcome: Analysed) -> Place:

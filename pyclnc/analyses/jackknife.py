@@ -4,48 +4,64 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..errors import listing, require, warn
+from ..errors import require, warn
 from ..estimators.engine.arrays import Array
 from ..estimators.engine.derivatives import value_of
 from ..estimators.engine.parallel import run_batches
 from ..estimators.engine.replicates import leave_out, merge_rows
 from ..estimators.model.trial import Trial
+from ..notes import DELTA, DIFFERENCE, Note, listing
 from . import by_arm
 from .doses import per_dose
 from .fitting.batch import Refit
 from .fitting.failures import why_unidentified
 from .fitting.fitted import FittedTrial
-from .fitting.notes import few_clusters
 from .fitting.wald import TermEstimates
 from .marginal import Reestimate, formulas, marginal
 
 _MANY_CLUSTERS = 500
 _FEWEST_GROUPS = 6  # with three or four, a 5% test rejects 7 to 8% of true nulls
-# A report asks for a fit's jackknife alone, and again among its arms or visits.
-_FOUND: WeakKeyDictionary[FittedTrial, Reestimate] = WeakKeyDictionary()
 
 
-def why_not(fitted: FittedTrial) -> str | None:
+def why_not(fitted: FittedTrial) -> Note | None:
     counts = fitted.screening.clusters
     if counts is None:
-        return (
-            "jackknife() leaves out one cluster at a time, so it needs a fit with cluster=. "
-            "For independent subjects use bootstrap()."
+        return Note(
+            "no_clusters",
+            "`jackknife()` leaves out one cluster at a time, so it needs a fit with `cluster=`.",
+            remedy="For independent subjects use `bootstrap()`.",
+            plain="The jackknife leaves out one cluster at a time, and there are no clusters.",
         )
     if fitted.data.trial.clusters < 3 or min(counts) < 2:
-        return (
-            f"jackknife() needs three clusters of '{fitted.data.options.cluster}', and two in each "
-            "arm. With one, an arm's effect cannot be told from that cluster's."
+        return Note(
+            "too_few_clusters",
+            "`jackknife()` needs three clusters of {column:column}, and two in each arm. With one, "
+            "an arm's effect cannot be told from that cluster's.",
+            column=fitted.data.options.cluster,
         )
     return None
 
 
+def no_jackknife(reason: Note) -> Note:
+    return Note("no_jackknife", "There is no jackknife. {reason}", reason=reason)
+
+
 def is_needed(fitted: FittedTrial) -> bool:
-    return bool(few_clusters(fitted)) and not why_not(fitted)
+    return fitted.screening.has_few_clusters and why_not(fitted) is None
+
+
+class Jackknives(dict[FittedTrial, Reestimate]):
+    """Those of one result's fits, each made when it is first asked for.
+
+    A main analysis is also one of the arms, visits or thresholds that are set beside it.
+    """
+
+    def __missing__(self, fitted: FittedTrial) -> Reestimate:
+        self[fitted] = found = jackknife(fitted)
+        return found
 
 
 def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
@@ -68,19 +84,14 @@ def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
 def jackknife(fitted: FittedTrial) -> Reestimate:
     """Each cluster's estimate less that without it stands for its influence, times (G-1)/G."""
     require(why_not(fitted))
-    if fitted not in _FOUND:
-        _FOUND[fitted] = _jackknife(fitted)
-    return _FOUND[fitted]
-
-
-def _jackknife(fitted: FittedTrial) -> Reestimate:
     refit, trial = fitted.refit, merge_rows(fitted.data.trial.for_resampling())
     clusters, strata = trial.clusters, fitted.data.trial.strata
     if clusters > _MANY_CLUSTERS and not is_needed(fitted):
-        slow = f"The jackknife refits the trial {clusters:,} times, which is slow."
-        warn(
-            [f"{slow} With so many clusters it is not needed: the fit's own standard errors hold."]
+        slow = (
+            "The jackknife refits the trial {clusters:,} times, which is slow. With so many "
+            "clusters it is not needed: the fit's own standard errors hold."
         )
+        warn([Note("slow_jackknife", slow, clusters=clusters)])
     work = partial(_left_out, refit, trial)
     (found,) = run_batches(work, clusters, refit.batch_size(trial), None, "jackknife")
     lost: list[str] = []
@@ -103,7 +114,7 @@ def _jackknife(fitted: FittedTrial) -> Reestimate:
         fitted.estimates, fitted.in_users_terms(found[:, : refit.size]), fitted.method.within_strata
     )
     means, notes = marginal(fitted), []
-    if not isinstance(means, str):
+    if not isinstance(means, Note):
         means = means.with_estimates(spread(means.estimates, found[:, refit.size : -1], True))
     itt = None
     if fitted.method.balances and not fitted.unidentified:
@@ -113,15 +124,17 @@ def _jackknife(fitted: FittedTrial) -> Reestimate:
     if fitted.unidentified and trial.has_baseline:
         notes.append(why_unidentified(fitted))
     if lost:
-        notes.append(
-            f"Without one of the clusters there is no estimate of {listing(lost)}, so the "
-            "jackknife gives no standard error there."
-        )
+        notes.append(_no_standard_error(lost, fitted))
     groups = fitted.data.clusters_by_arm[2]
     if 0 < groups < _FEWEST_GROUPS and not np.all(fitted.data.grouped):
         notes.append(
-            f"There are only {groups} groups, while t also counts each subject without one. If the "
-            "groups differ much, the intervals are still somewhat too narrow."
+            Note(
+                "few_groups",
+                "There are only {groups} groups, while t also counts each `subject` without one. "
+                "If the groups differ much, the intervals are still somewhat too narrow.",
+                thin=True,
+                groups=groups,
+            )
         )
     how = (
         f"Each of {clusters:,} clusters of '{fitted.data.options.cluster}' was left out in turn. "
@@ -129,5 +142,19 @@ def _jackknife(fitted: FittedTrial) -> Reestimate:
     )
     if strata and not fitted.method.within_strata:
         how += f" The means at follow-up allow for the strata, and have {strata.df:,}."
-    notes += [] if isinstance(means, str) else means.notes
+    notes += [] if isinstance(means, Note) else means.notes
     return Reestimate("Jackknife", how, estimates, means, tuple(notes), by_term, itt)
+
+
+def _no_standard_error(lost: list[str], fitted: FittedTrial) -> Note:
+    about, *others = {DELTA if term in fitted.estimates.terms else DIFFERENCE for term in lost}
+    return Note(
+        "jackknife_lost",
+        "Without one of the clusters there is no estimate of {terms}, so the jackknife gives no "
+        "standard error there.",
+        plain="Without one of the clusters some effects have no estimate, so the jackknife gives "
+        "them no standard error.",
+        about=None if others else about,
+        thin=True,
+        terms=listing(lost),
+    )

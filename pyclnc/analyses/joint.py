@@ -12,21 +12,26 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from ..data.columns.column import label_of
+from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.several import SeveralSets
-from ..errors import ClncError, listing, one_of
+from ..errors import ClncError, one_of, refusal
 from ..estimators.engine.arrays import Array, changed
 from ..estimators.engine.covariance import by_member, cluster_factor, independent_parts
 from ..estimators.engine.derivatives import gradient_of
 from ..estimators.model import totals
 from ..estimators.model.families import IDENTITY, Family
 from ..estimators.model.trial import Trial
-from .comparison import estimate
-from .doses import NEEDS_FILLING
+from ..merging import Said, merged
+from ..notes import Note, Place, as_note, listing
+from ..wording import ALPHA
+from .doses import NO_PER_DOSE
+from .estimate import attempt, no_estimate
 from .fitting import notes
+from .fitting.design_notes import SANDWICH_TOO_SMALL
 from .fitting.fitted import FittedTrial, influence
 from .fitting.wald import TermEstimates, chi_squared
-from .jackknife import jackknife, why_not
-from .marginal import Reestimate, formulas, marginal
+from .jackknife import Jackknives, no_jackknife, why_not
+from .marginal import Marginal, Reestimate, formulas, marginal
 
 TERMS = ("delta", "difference", "itt_difference")
 _INDEX_NAMES = {"after": "after", "arms": "arm", "threshold": "threshold"}
@@ -66,13 +71,13 @@ def _own(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> TermEst
     if term == "delta":
         return (left_out or fitted).estimates
     means = marginal(fitted) if left_out is None else left_out.means
-    if isinstance(means, str):
+    if isinstance(means, Note):
         raise ClncError(means)
     return means.estimates
 
 
 def _jointly(
-    fits: Mapping[Any, FittedTrial | str], term: str, left_out: Mapping[Any, Reestimate]
+    fits: Mapping[Any, FittedTrial | Note], term: str, left_out: Mapping[Any, Reestimate]
 ) -> TermEstimates:
     """Each fit keeps its own variance, which may also hold that of pseudo-observations."""
     from scipy.sparse import csr_array  # subgroups share no rows
@@ -80,7 +85,7 @@ def _jointly(
     values, variances, df = np.full((3, len(fits)), np.nan)
     found = {}
     for i, (key, each) in enumerate(fits.items()):
-        if not isinstance(each, str):
+        if isinstance(each, FittedTrial):
             own = _own(each, term, left_out.get(key))
             j = own.terms.index(term)
             values[i], variances[i], df[i] = own.values[j], own.covariance[j, j], own.df
@@ -109,40 +114,65 @@ def _holm(p_values: Array) -> Array:
 @dataclass(frozen=True, eq=False)
 class JointFits:
     sets: SeveralSets
-    fits: Mapping[Any, FittedTrial | str]  # or why there is none
+    fits: Mapping[Any, FittedTrial | Note]  # or why there is none
     term: str
     effects: TermEstimates
-    notes_by_fit: Mapping[Any, Sequence[str]]
-    left_out: Mapping[Any, Reestimate] = field(default_factory=dict)  # each one's jackknife
+    notes_by_fit: Mapping[Any, Sequence[Note]]
+    jackknives: Jackknives  # all that were made, of these fits or of the outcome's others
+    left_out: Mapping[Any, Reestimate] = field(default_factory=dict)  # those that are in use
 
     @property
     def found(self) -> list[FittedTrial]:
         return [each for each in self.fits.values() if isinstance(each, FittedTrial)]
 
     @property
-    def unlike_scales(self) -> list[str]:
+    def unlike_scales(self) -> list[Note]:
         return _unlike_scales(self.found, self.term)
 
     @property
-    def shared_notes(self) -> list[str]:
+    def shared_notes(self) -> list[Note]:
         return [*self.sets.notes, *self.unlike_scales]
 
+    def place(self, key: Any) -> Place:
+        label, varies = label_of(key), self.sets.varies
+        if self.sets.by is not None:
+            return Place(subgroup=self.sets.by, level=label)
+        if varies == "after":
+            return Place(visit=label)
+        return Place(arm=label) if varies == "arms" else Place(threshold=label)
+
+    @property
+    def sizes(self) -> dict[Place, int]:
+        """The subjects of each subgroup that has a fit."""
+        fits = self.fits.items() if self.sets.by is not None else ()
+        return {self.place(k): each.data.nobs for k, each in fits if isinstance(each, FittedTrial)}
+
+    @property
+    def said(self) -> list[Said]:
+        """Every note where it holds, on any measure, and not yet merged."""
+        return self._placed(self.sets.notes, self.notes_by_fit)
+
+    def _placed(self, shared: Sequence[Note], by_fit: Mapping[Any, Sequence[Note]]) -> list[Said]:
+        """What the whole table and every subgroup say alike is said of the whole."""
+        of_table = () if self.sets.whole is None else self.sets.whole.notes
+        of_all = [note for note in of_table if all(note in own for own in by_fit.values())]
+        said = [(Place(), note) for note in (*shared, *of_all)]
+        for key, own in by_fit.items():
+            # per_dose is not among these results.
+            kept = (note for note in own if note not in of_all and note.kind != NO_PER_DOSE)
+            said += [(self.place(key), note) for note in kept]
+        return said + [(Place(), note) for note in self.unlike_scales]
+
     @cached_property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """A jackknife's are only those that the fits did not give."""
-        by_fit = self.notes_by_fit
-        if self.left_out:
-            by_fit = {
-                k: self.left_out[k].notes if k in self.left_out else own
-                for k, own in by_fit.items()
-            }
-            return (*_merged(self.sets, by_fit), *self.unlike_scales)
-        return (*self.sets.notes, *_merged(self.sets, by_fit), *self.unlike_scales)
+        anew = {key: each.notes for key, each in self.left_out.items()}
+        said = self._placed((), {**self.notes_by_fit, **anew}) if anew else self.said
+        return tuple(merged(said, list(map(self.place, self.fits)), sizes=self.sizes))
 
     def about(self, term: str) -> JointFits:
         """The same fits, compared in a term by their sandwich."""
-        said = {key: _notes(each, term) for key, each in self.fits.items()}
-        return JointFits(self.sets, self.fits, term, _jointly(self.fits, term, {}), said)
+        return _by_sandwich(self.sets, self.fits, term, self.jackknives)
 
     @property
     def scale(self) -> Family:
@@ -157,9 +187,9 @@ class JointFits:
     def index(self) -> pd.Index:
         return pd.Index(list(self.fits), name=self.sets.by or _INDEX_NAMES[self.sets.varies])
 
-    def table(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
+    def table(self, alpha: float = ALPHA, exponentiate: bool = False) -> pd.DataFrame:
         table = self.effects.table(alpha, exponentiate).set_axis(self.index)
-        sets = [None if isinstance(each, str) else each.data for each in self.fits.values()]
+        sets = [each.data if isinstance(each, FittedTrial) else None for each in self.fits.values()]
         table = table.assign(term=self.term, p_holm=_holm(table["p_value"].to_numpy()))
         table["nobs"] = [data.nobs if data else 0 for data in sets]
         table["seen"] = [data.followed if data else 0 for data in sets]
@@ -195,29 +225,22 @@ class JointFits:
         found = test._replace(statistic=ratio, p_value=fdtrc(test.df, df, ratio))
         return pd.Series(found._asdict() | {"df_residual": df})
 
-    def jackknifed_if(self, wanted: bool) -> JointFits:
-        """Where no fit can have a jackknife, they keep the sandwich."""
-        return self.jackknifed() if wanted and not all(map(why_not, self.found)) else self
-
     def jackknifed(self) -> JointFits:
         left_out: dict[Any, Reestimate] = {}
-        said: dict[Any, Sequence[str]] = {}
-        fits = dict(self.fits)
+        said: dict[Any, Sequence[Note]] = {}
+        fits, refused = dict(self.fits), []
         for key, each in self.fits.items():
-            try:
-                if isinstance(each, str):
-                    raise ClncError(each)
-                left_out[key] = jackknife(each)
-                outdated = notes.few_clusters(each)
-                said[key] = [
-                    n for n in (*self.notes_by_fit[key], *left_out[key].notes) if n not in outdated
-                ]
-            except ClncError as error:
-                fits[key], said[key] = str(error), [f"There is no jackknife. {error}"]
+            if not isinstance(each, FittedTrial):
+                said[key] = [no_jackknife(each)]
+            elif (reason := why_not(each)) is not None:
+                fits[key], said[key] = reason, [no_jackknife(reason)]
+                refused.append(reason)
+            else:
+                left_out[key] = self.jackknives[each]
+                own = (*self.notes_by_fit[key], *left_out[key].notes)
+                said[key] = [note for note in own if note.kind != SANDWICH_TOO_SMALL]
         if not left_out:
-            raise ClncError(
-                next(fits[key] for key, each in self.fits.items() if each is not fits[key])
-            )
+            raise ClncError(refused[0])
         effects = _jointly(fits, self.term, left_out)
         return replace(self, fits=fits, effects=effects, notes_by_fit=said, left_out=left_out)
 
@@ -231,9 +254,13 @@ def _refuse_two_codings(found: list[FittedTrial]) -> None:
         if n in each.data.ones
     ):
         if ones.setdefault(name, one) != one:
-            raise ClncError(
-                f"'{name}' would have the event '{ones[name]}' in one fit and '{one}' in another. "
-                f"Name the event in levels= for every outcome column."
+            raise refusal(
+                "{name:column} would have the event {first:quoted} in one fit and {second:quoted} "
+                "in another.",
+                remedy="Name the event in `levels=` for every outcome column.",
+                name=name,
+                first=ones[name],
+                second=one,
             )
 
 
@@ -246,7 +273,7 @@ def _mean_and_spread(subjects: Trial) -> tuple[float, float]:
     return mean, np.sqrt(np.average((rate - mean) ** 2, weights=mass))
 
 
-def _unlike_scales(found: Sequence[FittedTrial], term: str) -> list[str]:
+def _unlike_scales(found: Sequence[FittedTrial], term: str) -> list[Note]:
     """Ratios and risks have no units. Other effects of different outcomes may have unlike ones."""
     family = found[0].data.trial.family
     if (term == "delta" and family.is_ratio) or family.bounds == (0, 1):
@@ -261,57 +288,59 @@ def _unlike_scales(found: Sequence[FittedTrial], term: str) -> list[str]:
     if not unlike:
         return []
     return [
-        f"{listing(levels)} seem to be on different scales: their standard deviations are from "
-        f"{spreads.min():.3g} to {spreads.max():.3g}, and their means from {means.min():.3g} to "
-        f"{means.max():.3g}. If so, their average and the test of equal effects mean nothing."
+        Note(
+            "unlike_scales",
+            "{outcomes} seem to be on different scales: their standard deviations are from "
+            "{least:.3g} to {most:.3g}, and their means from {lowest:.3g} to {highest:.3g}. If so, "
+            "their average and the test of equal effects mean nothing.",
+            outcomes=listing(levels, columns=True),
+            least=spreads.min(),
+            most=spreads.max(),
+            lowest=means.min(),
+            highest=means.max(),
+        )
     ]
 
 
-def _merged(several: SeveralSets, said: Mapping[Any, Sequence[str]]) -> list[str]:
-    """Each note once, after the fits that it concerns."""
-    keys_by_note: dict[str, list[Any]] = {}
-    for key, own in said.items():
-        for note in dict.fromkeys(own):
-            if note != NEEDS_FILLING:  # per_dose is not among these results
-                keys_by_note.setdefault(note, []).append(key)
-    prefix, found = f"'{several.by}' = " if several.by else "", []
-    for note, keys in keys_by_note.items():
-        if len(keys) < len(said):
-            found.append(f"{prefix}{listing(keys)}: {note}")
-        elif several.whole is not None and note not in several.whole.notes:
-            found.append(f"In every subgroup: {note}")
-        else:
-            found.append(note)
-    return found
-
-
 def fit_jointly(
-    several: SeveralSets, term: str = "delta", known: Sequence[FittedTrial] = ()
+    several: SeveralSets,
+    term: str = "delta",
+    known: Sequence[FittedTrial] = (),
+    jackknives: Jackknives | None = None,
 ) -> JointFits:
-    """A set that has a fit among `known` is not fitted, or jackknifed, again."""
+    """A set that has a fit among `known` is not fitted again."""
     one_of("term", term, TERMS)
     if term == "delta" and any(each.before is None for each in several.options):
         term = "difference"  # there is no other
-    fits: dict[Any, FittedTrial | str] = {}
     by_set = {each.data: each for each in known}
-    for key, data in several.sets.items():
-        try:
-            fits[key] = data if isinstance(data, str) else by_set.get(data) or estimate(data)
-        except ClncError as error:
-            fits[key] = str(error)
+    fits = {
+        key: by_set.get(data) or attempt(data) if isinstance(data, AnalysisSet) else as_note(data)
+        for key, data in several.sets.items()
+    }
     found = [each for each in fits.values() if isinstance(each, FittedTrial)]
     if not found:
-        raise ClncError(f"There is no fit for any of {listing(fits)}. {next(iter(fits.values()))}")
+        raise refusal(
+            "There is no fit for any of {keys}. {reason}",
+            plain="{reason}",
+            keys=listing(fits, columns=several.varies == "after"),
+            reason=next(iter(fits.values())),
+        )
     _refuse_two_codings(found)
     active = [each.data.ones[each.data.options.assigned] for each in found]
     if several.varies == "arms" and len(set(active)) < len(active):
-        raise ClncError(f"arms= names '{max(active, key=active.count)}' twice.")
+        raise refusal("`arms=` names {arm:quoted} twice.", arm=max(active, key=active.count))
+    return _by_sandwich(several, fits, term, Jackknives() if jackknives is None else jackknives)
+
+
+def _by_sandwich(
+    sets: SeveralSets, fits: Mapping[Any, FittedTrial | Note], term: str, jackknives: Jackknives
+) -> JointFits:
     said = {key: _notes(each, term) for key, each in fits.items()}
-    return JointFits(several, fits, term, _jointly(fits, term, {}), said)
+    return JointFits(sets, fits, term, _jointly(fits, term, {}), said, jackknives)
 
 
-def _notes(fitted: FittedTrial | str, term: str) -> list[str]:
-    if isinstance(fitted, str):
-        return [f"There is no estimate. {fitted}"]
-    means = "" if term == "delta" else marginal(fitted)
-    return [*notes.of_fit(fitted), *([] if isinstance(means, str) else means.notes)]
+def _notes(fitted: FittedTrial | Note, term: str) -> list[Note]:
+    if not isinstance(fitted, FittedTrial):
+        return [no_estimate(fitted)]
+    means = None if term == "delta" else marginal(fitted)
+    return [*notes.of_fit(fitted), *(means.notes if isinstance(means, Marginal) else ())]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 
@@ -13,10 +13,11 @@ from ..estimators.engine.arrays import Array
 from ..estimators.engine.derivatives import log_ratio, ratio
 from ..estimators.model.totals import Totals
 from ..estimators.model.trial import Trial
-from ..wording import figure
+from ..notes import DIFFERENCE, Note, Words
+from ..wording import ALPHA
 from . import doses
+from .fitting.dropout_notes import dropout_check
 from .fitting.fitted import FittedTrial
-from .fitting.notes import dropout_check
 from .fitting.wald import TermEstimates, as_table
 
 MEANS = {
@@ -29,13 +30,16 @@ _LOGGED = ("ratio", "odds_ratio")
 _ROUNDING = 1e-12
 
 
-def why_not(fitted: FittedTrial) -> str | None:
+def why_not(fitted: FittedTrial) -> Note | None:
     if not fitted.data.only_changers:
         return None
-    options = fitted.data.options
-    return (
-        f"Nobody stayed the same from '{options.before}' to '{options.after}', so the table seems "
-        "to hold outcomes only for those who changed. Risks at follow-up need everybody's."
+    return Note(
+        "no_means",
+        "Nobody stayed the same from {before:column} to {after:column}, so the table seems to hold "
+        "outcomes only for those who changed. Risks at follow-up need everybody's.",
+        about=DIFFERENCE,
+        before=fitted.data.options.before,
+        after=fitted.data.options.after,
     )
 
 
@@ -70,12 +74,12 @@ class Marginal:
     estimates: TermEstimates
     bounds: tuple[float, float]
     has_nnt: bool
-    doubts: tuple[str, ...] = ()  # about what the means assume
+    doubts: tuple[Note, ...] = ()  # about what the means assume
 
     def with_estimates(self, estimates: TermEstimates) -> Marginal:
         return replace(self, estimates=estimates)
 
-    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+    def table(self, alpha: float = ALPHA) -> pd.DataFrame:
         """Indexed by term. An nnt whose conf_low exceeds its conf_high has two pieces."""
         terms = list(self.estimates.terms)
         columns = self.estimates.columns(alpha, np.array([term in _LOGGED for term in terms]))
@@ -89,29 +93,45 @@ class Marginal:
         return as_table([*terms, "nnt"], longer, indexed=True)
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
+        return [*self.doubts, *self._impossible()]
+
+    def _impossible(self) -> Iterator[Note]:
         values = dict(zip(self.estimates.terms, self.estimates.values, strict=True))
-        (low, high), notes = self.bounds, list(self.doubts)
-        spoilt = " and ".join(term for term in _LOGGED if np.isnan(values.get(term, 0.0)))
-        so = f" The marginal {spoilt.replace('_', ' ')} cannot be given." if spoilt else ""
+        low, high = self.bounds
+        spoilt = [term.replace("_", " ") for term in _LOGGED if np.isnan(values.get(term, 0.0))]
+        so = Words(" The marginal {terms} cannot be given.", terms=" and ".join(spoilt))
         for term, who in MEANS.items():
             mean = values[term]
             if np.isnan(mean):
-                notes.append(
-                    f"The implied number of {who} with a follow-up is not positive, so they have "
+                kind = "no_mean"
+                template = (
+                    "The implied number of {who} with a follow-up is not positive, so they have "
                     "no mean."
                 )
             elif not low <= mean <= high:
-                notes.append(
-                    f"The mean of {who}, {figure(mean)}, is outside its possible range. Compliers "
-                    f"are few, or the assumptions fail.{so}"
+                kind = "impossible_mean"
+                template = (
+                    "The mean of {who}, {mean:figure}, is outside its possible range. Compliers "
+                    "are few, or the assumptions fail.{so}"
                 )
             elif mean in (low, high) and term in ("untreated", "treated"):
-                notes.append(
-                    f"The mean of {who} is {mean:g}, the end of its range, so its interval is too "
-                    f"narrow.{so}"
+                kind = "mean_at_bound"
+                template = (
+                    "The mean of {who} is {mean:g}, the end of its range, so its interval is too "
+                    "narrow.{so}"
                 )
-        return notes
+            else:
+                continue
+            yield Note(
+                kind,
+                template,
+                about=DIFFERENCE,
+                thin=True,
+                who=who,
+                mean=mean,
+                so=so if spoilt else "",
+            )
 
 
 def _with_per_dose(others: TermEstimates, fitted: FittedTrial | None) -> TermEstimates:
@@ -126,11 +146,11 @@ def _with_per_dose(others: TermEstimates, fitted: FittedTrial | None) -> TermEst
     return TermEstimates((*others.terms, "per_dose"), np.append(others.values, value), covariance)
 
 
-def marginal(fitted: FittedTrial) -> Marginal | str:
+def marginal(fitted: FittedTrial) -> Marginal | Note:
     """The means and their contrasts, or why there are none."""
     if reason := why_not(fitted):
         return reason
-    trial, doubts = fitted.data.trial, dropout_check(fitted)
+    trial, doubts = fitted.data.trial, list(dropout_check(fitted))
     terms = formulas(fitted.totals, trial)
     estimates = TermEstimates(tuple(terms), *fitted.totals.estimates(*terms.values()))
     if trial.dose is not None:
@@ -139,8 +159,13 @@ def marginal(fitted: FittedTrial) -> Marginal | str:
         estimates = _with_per_dose(estimates, None if reason else fitted)
     if not fitted.method.balances and trial.hardly_anybody_stayed():  # balanced has said so
         doubts.append(
-            "Hardly anybody's outcome stayed the same. If the table holds outcomes mainly for "
-            "those who changed, the means at follow-up mean nothing: give everybody's."
+            Note(
+                "few_stayed",
+                "Hardly anybody's outcome stayed the same. If the table holds outcomes mainly for "
+                "those who changed, the means at follow-up mean nothing.",
+                remedy="Then give everybody's.",
+                about=DIFFERENCE,
+            )
         )
     return Marginal(estimates, trial.bounds, "nnt" in trial.family.contrasts, tuple(doubts))
 
@@ -152,7 +177,7 @@ class Reestimate:
     title: str
     how: str
     estimates: TermEstimates
-    means: Marginal | str
-    notes: tuple[str, ...]
+    means: Marginal | Note
+    notes: tuple[Note, ...]
     gaps: Mapping[str, Array] = field(default_factory=dict)  # of a jackknife, by term and cluster
     by_arm: TermEstimates | None = None  # a balanced jackknife's delta by intention to treat

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..notes import Note
 from . import diagnostics
 from .doses import Doses, distribution
 from .fitting.fitted import FittedTrial
@@ -16,15 +17,15 @@ from .marginal import Marginal, marginal
 class Overview(NamedTuple):
     fitted: FittedTrial
     share: pd.Series | None  # of compliers
-    means: Marginal | str
+    means: Marginal | Note
     doses: Doses | None
-    notes: Sequence[str]
+    notes: Sequence[Note]
 
 
-def overview(fitted: FittedTrial, known: Sequence[str]) -> Overview:
+def overview(fitted: FittedTrial, known: Sequence[Note]) -> Overview:
     share, means, notes = None, marginal(fitted), list(known)
     if fitted.method.for_compliers:
         share = diagnostics.complier_share(fitted)
         notes += diagnostics.methods_disagree(diagnostics.method_difference(fitted))
-    notes += [] if isinstance(means, str) else means.notes
+    notes += [] if isinstance(means, Note) else means.notes
     return Overview(fitted, share, means, distribution(fitted.data), list(dict.fromkeys(notes)))

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ..data.prepare.accounting import account
 from ..data.prepare.options_used import options_used
-from ..errors import ClncError, listing, number, plural
+from ..errors import number, refusal
+from ..merging import merged
+from ..notes import Note, Place, Words, listing, plural
 from .fitting import notes
 from .fitting.fitted import FittedTrial
 from .fitting.wald import TermEstimates
@@ -47,18 +48,28 @@ def _rubin(imputed: Sequence[TermEstimates], complete_df: float) -> TermEstimate
     return TermEstimates(imputed[0].terms, values.mean(axis=0), total, df, {"df": df, "fmi": fmi})
 
 
-def _notes(fits: Sequence[FittedTrial]) -> list[str]:
-    counts = Counter(note for each in fits for note in notes.of_fit(each))
-    found = [f"In {count} of {len(fits)} fits: {note}" for note, count in counts.items()]
+def _notes(fits: Sequence[FittedTrial]) -> Iterator[Note]:
+    places = {Place(imputation=i): each for i, each in enumerate(fits, 1)}
+    said = ((place, note) for place, each in places.items() for note in notes.of_fit(each))
+    yield from merged(said, places, likeness=lambda _, note: note.gist)
     first, *others = (options_used(each.data) for each in fits)
-    if differing := [f"{n}=" for n in first if any(each[n] != first[n] for each in others)]:
-        found.append(f"The fits differ in {', '.join(differing)}. They should be of one model.")
+    if differing := [n for n in first if any(each[n] != first[n] for each in others)]:
+        yield Note(
+            "unlike_fits",
+            "The fits differ in {options}. They should be of one model.",
+            options=[Words("`{name}=`", name=name) for name in differing],
+        )
     if len(sizes := {each.data.nobs for each in fits}) > 1:
-        found.append(f"The fits use from {min(sizes):,} to {max(sizes):,} subjects.")
-    return found + _not_imputed(fits)
+        yield Note(
+            "unlike_sizes",
+            "The fits use from {least:,} to {most:,} subjects.",
+            least=min(sizes),
+            most=max(sizes),
+        )
+    yield from _not_imputed(fits)
 
 
-def _not_imputed(fits: Sequence[FittedTrial]) -> list[str]:
+def _not_imputed(fits: Sequence[FittedTrial]) -> Iterator[Note]:
     """SPSS, Stata and mice can all stack the original data with their imputed copies."""
     lacking = [
         sum(group["lacked_outcome"] for group in account(each.data.trial, each.data.dropped))
@@ -66,27 +77,32 @@ def _not_imputed(fits: Sequence[FittedTrial]) -> list[str]:
     ]
     *others, most = sorted(lacking)
     if most == others[0] or 0 < others[0] < others[-1]:
-        return []
-    return [
-        f"In fit {lacking.index(most) + 1}, outcomes are missing for {plural(most, 'subject')}, "
-        f"but in another for {others[0] or 'none'}. If that copy is the original data, which is "
-        "often stacked as imputation 0, leave it out."
-    ]
+        return
+    yield Note(
+        "not_imputed",
+        "In fit {fit}, outcomes are missing for {most}, but in another for {least}. If that copy "
+        "is the original data, which is often stacked as imputation 0, leave it out.",
+        fit=lacking.index(most) + 1,
+        most=plural(most, "subject"),
+        least=others[0] or "none",
+    )
 
 
 def pool(fits: Sequence[FittedTrial], complete_df: float | None) -> Reestimate:
     for name, trait in _TRAITS.items():
         if len(found := dict.fromkeys(map(trait, fits))) > 1:
-            raise ClncError(
-                f"pool() needs the same model in every fit, but they differ in their {name}: "
-                f"{listing(found, 2)}."
+            raise refusal(
+                "`pool()` needs the same model in every fit, but they differ in their {trait}: "
+                "{found}.",
+                trait=name,
+                found=listing(found, 2),
             )
     if complete_df is None:
         complete_df = _complete_df(fits[0])
     elif complete_df != math.inf:
         complete_df = number("complete_df", complete_df, 0)
-    warnings, each_means = _notes(fits), list(map(marginal, fits))
-    means = next((each for each in each_means if isinstance(each, str)), each_means[0])
+    warnings, each_means = list(_notes(fits)), list(map(marginal, fits))
+    means = next((each for each in each_means if isinstance(each, Note)), each_means[0])
     if isinstance(means, Marginal):
         imputed = [each.estimates for each in each_means if isinstance(each, Marginal)]
         means = means.with_estimates(_rubin(imputed, complete_df))

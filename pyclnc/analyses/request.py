@@ -9,7 +9,7 @@ from typing import Any
 from ..data.columns.column import Column
 from ..errors import one_of, refusal
 from ..notes import Note, Words
-from .fitting.fitted import FittedTrial
+from .answer import Answer
 from .joint import JointFits
 
 MEASURES = ("difference", "delta")
@@ -19,21 +19,13 @@ PLAIN_FIELDS = ("title", "bootstrap", "seed", "primary", "better", "figures", "p
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """One outcome's fits. A report's first outcome is the primary one."""
+    """One outcome's results, all on one term. A report's first outcome is the primary one."""
 
-    main: Sequence[FittedTrial]  # at the primary visit, one for each active arm
+    answers: Sequence[Answer]  # at the primary visit, one for each active arm
     beside: Sequence[JointFits] = ()  # of its arms, visits, subgroups or thresholds
     name: str | None = None  # by default, the label of its column
-    primary: str | None = None  # by default the difference for a balanced fit, and else delta
     better: str | None = None
-    jackknife: bool | None = None  # by default, where the clusters are few
     notes: Sequence[Note] = ()  # such as why something has no estimate
-
-    def __post_init__(self) -> None:
-        if self.primary is not None:
-            one_of(Words("`primary=`"), self.primary, MEASURES)
-        if self.better is not None:
-            one_of(Words("`better=`"), self.better, ("lower", "higher"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +47,10 @@ class Request:
     banner: str = ""
 
     def __post_init__(self) -> None:
+        if self.primary is not None:
+            one_of(Words("`primary=`"), self.primary, MEASURES)
+        if self.better is not None:
+            one_of(Words("`better=`"), self.better, ("lower", "higher"))
         if self.bootstrap is None and (self.seed, self.n_jobs) != (None, None):
             raise refusal("`seed=` and `n_jobs=` would be ignored without `bootstrap=`.")
         if self.title is not None and not isinstance(self.title, str):

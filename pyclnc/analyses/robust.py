@@ -12,7 +12,8 @@ from ..estimators.model.compliers import complier_totals
 from ..estimators.model.families import Link
 from ..estimators.model.totals import Totals, of_single_trial
 from ..estimators.model.trial import Trial
-from ..wording import set_text
+from ..notes import Note
+from ..wording import ALPHA, LEVEL, set_text
 from .fitting import failures
 from .fitting.equations import Fault
 from .fitting.fitted import Failure, FittedTrial
@@ -25,14 +26,20 @@ _TAIL = np.geomspace(12.5, _FAR, 12)
 _CANDIDATES = np.concatenate([-_TAIL, np.linspace(-12.0, 12.0, 481), _TAIL])
 
 
-def why_not(fitted: FittedTrial) -> str | None:
+def why_not(fitted: FittedTrial) -> Note | None:
     if not fitted.method.for_compliers:
-        return f"robust_interval() is for the complier effect, not for {fitted.method.label}."
+        return Note(
+            "no_robust_set",
+            "`robust_interval()` is for the complier effect, not for {method}.",
+            method=fitted.method.label,
+        )
     if not fitted.data.trial.has_baseline:
-        return "robust_interval() is for delta, which needs a baseline."
+        return Note("no_robust_set", "`robust_interval()` is for `delta`, which needs a baseline.")
     if fitted.data.trial.has_modifiers:
-        return (
-            "robust_interval() needs a fit without modifiers: leave out effect= and differential=."
+        return Note(
+            "no_robust_set",
+            "`robust_interval()` needs a fit without modifiers.",
+            remedy="Leave out `effect=` and `differential=`.",
         )
     return None
 
@@ -102,7 +109,7 @@ def robust_set(fitted: FittedTrial, alpha: float) -> list[tuple[float, float]]:
     return [(-np.inf, np.inf)] if fitted.unidentified else pieces
 
 
-def explain(failure: Failure) -> str:
+def explain(failure: Failure) -> Note:
     """Why there is no fit. Without compliers nobody can ask for the set, so it is given here."""
     reason, trial = failures.explain(failure), failure.data.trial
     if (
@@ -113,7 +120,14 @@ def explain(failure: Failure) -> str:
     ):
         return reason
     test = robust_test(of_single_trial(failure.equations.weighted), trial)
-    return f"{reason} The robust 95% set for delta is {set_text(_invert(test, 0.05))}."
+    return Note(
+        reason.kind,
+        "{reason} The robust {level} set for delta is {pieces}.",
+        plain="{reason}",
+        reason=reason,
+        level=LEVEL,
+        pieces=set_text(_invert(test, ALPHA)),
+    )
 
 
 def _invert(test: _Test, alpha: float) -> list[tuple[float, float]]:

@@ -19,7 +19,6 @@ from . import marginal
 from .departures import DROPOUTS, PARAMETERS, Departures, departures
 from .fitting.failures import why_unidentified
 from .fitting.fitted import FittedTrial
-from .fitting.notes import few_clusters
 from .tipping import TippingPoint, tipping_point
 
 _DIRECT = np.array([-0.5, -0.25, 0.0, 0.25, 0.5])
@@ -133,7 +132,7 @@ def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> SensitivityGri
             remedy="Use fewer values.",
             most=_MOST_POINTS,
         )
-    model, few = departures(fitted), bool(few_clusters(fitted))
+    model, few = departures(fitted), bool(fitted.screening.has_few_clusters)
     points = _points(model, grids)
     models_dropout = not np.isnan(points[:, 1:]).all()
     varied = product(PARAMETERS if models_dropout else ["direct"], model.terms)

@@ -12,6 +12,7 @@ from .. import api
 from ..analyses import comparison
 from ..analyses.calibration import calibration_table
 from ..analyses.effect import effect_table
+from ..analyses.estimate import estimate
 from ..analyses.fitting.fitted import influence
 from ..analyses.sensitivity import sensitivity
 from ..data.options import methods_to_compare
@@ -28,7 +29,7 @@ from .from_r import RList
 
 
 def refit(inputs: RList) -> Fit:
-    return fit_of(comparison.estimate(from_r.prepare(inputs)))
+    return fit_of(estimate(from_r.prepare(inputs)))
 
 
 def _coefficients(result: Coefficients) -> RList:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..analyses import request as asked
-from ..analyses.comparison import estimate
 from ..analyses.departures import PARAMETERS
+from ..analyses.estimate import estimate
 from ..analyses.joint import fit_jointly
 from ..data.columns.column import label_of
 from ..data.columns.missing import without

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..analyses.request import Outcome
+from ..analyses.request import Request
 from ..data.columns.column import label_of
 from ..data.options import Options
 from ..data.prepare.several import options_for_each
@@ -222,7 +222,7 @@ def planned(keys: Keys, left: Mapping[str, Words]) -> PlannedOutcome:
         ],
     )
     # These records check themselves.
-    Outcome((), primary=outcome.primary, better=outcome.better)
+    Request(primary=outcome.primary, better=outcome.better)
     for pair in outcome.pairs:
         outcome.at_each_visit(pair)
     if not all(0 < each < float("inf") for each in thresholds):

@@ -10,19 +10,21 @@ from typing import Any
 
 import pandas as pd
 
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.joint import JointFits
 from ..analyses.request import Request
-from ..errors import ClncError, suggestion
+from ..errors import refusal, suggestion
+from ..notes import Note
 from ..report import json_report
 from ..report.document import Report
 from ..report.page.saving import destination
 from ..report.plan_summary import summarise
 from ..results.fit import Fit, fit_of
 from ..results.fits import Fits, NoFit, fits_of
-from ..results.records import Summarised, attach
+from ..results.records import Summarised, noted
 from ..results.reporting import write_report
 from ..results.resampling import jackknife_of
-from ..wording import BLIND
+from ..wording import ALPHA, BLIND
 from . import tabulating
 from .fitting import FittedOutcome
 
@@ -44,9 +46,10 @@ class Origin:
         ):
             for i, own in enumerate(self.paths):
                 if os.path.isfile(own) and os.path.samefile(file, own):
-                    what = "the data" if i else "the plan"
-                    raise ClncError(
-                        f"The report would replace {what} in '{path}'. Name another file."
+                    raise refusal(
+                        "The report would replace {what} in {path:quoted}. Name another file.",
+                        what="the data" if i else "the plan",
+                        path=str(path),
                     )
         return destination(path, figures)
 
@@ -78,24 +81,27 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
     title: str | None
     blind: bool
     notes: tuple[str, ...]
+    _records: tuple[Note, ...] = field(init=False)
     _origin: Origin = field(init=False)
     _outcomes: Sequence[FittedOutcome] = field(init=False)
-    _fits: Mapping[str, Fit | Fits | str] = field(init=False)  # or why there is none
+    _fits: Mapping[str, Fit | Fits | Note] = field(init=False)  # or why there is none
 
     def __getitem__(self, name: str) -> Fit | Fits:
         if name not in self._fits:
-            raise NoFit(f"The plan has no outcome '{name}'. {suggestion(name, self._fits)}")
-        if isinstance(fit := self._fits[name], str):
-            raise NoFit(f"'{name}' has no estimate. {fit}")
+            unknown = "The plan has no outcome {name:quoted}. {hint}"
+            raise NoFit(Note("no_fit", unknown, name=str(name), hint=suggestion(name, self._fits)))
+        if isinstance(fit := self._fits[name], Note):
+            none = "{name:quoted} has no estimate. {reason}"
+            raise NoFit(Note("no_fit", none, name=name, reason=fit))
         return fit
 
     def __iter__(self) -> Iterator[str]:
-        return (name for name, fit in self._fits.items() if not isinstance(fit, str))
+        return (name for name, fit in self._fits.items() if not isinstance(fit, Note))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = ALPHA) -> pd.DataFrame:
         """One row for each analysis, on its outcome's primary measure.
 
         Args:
@@ -133,7 +139,7 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
             True
         """
         families = {each.planned.name: each.planned.options["family"] for each in self._outcomes}
-        return summarise(self.title, self.tidy(), families, self.notes)
+        return summarise(self.title, self.tidy(), families, self._records)
 
     def report(
         self, path: str | os.PathLike[str], *, figures: str | os.PathLike[str] | None = None
@@ -173,8 +179,7 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
             banner=BLIND if self.blind else "",
         )
         outcomes = [each.for_report for each in self._outcomes]
-        known = [*self.notes, *(note for each in outcomes for note in each.notes)]
-        return write_report(origin.spare(path, figures), outcomes, request, known)
+        return write_report(origin.spare(path, figures), outcomes, request, self._records)
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -228,11 +233,13 @@ def _facts(outcome: FittedOutcome) -> dict[str, Any]:
 
 
 def results_of(origin: Origin, outcomes: Sequence[FittedOutcome]) -> Results:
-    fits: dict[str, Fit | Fits | str] = {}
+    fits: dict[str, Fit | Fits | Note] = {}
     for outcome in outcomes:
         if isinstance(found := outcome.result, JointFits):
             fits[outcome.planned.name] = fits_of(found)
+        elif isinstance(found, FittedTrial):
+            fits[outcome.planned.name] = fit_of(found, outcome.jackknives)
         else:
-            fits[outcome.planned.name] = found if isinstance(found, str) else fit_of(found)
-    results = Results(origin.title, origin.blind, tabulating.notes(outcomes))
-    return attach(results, _origin=origin, _outcomes=outcomes, _fits=fits)
+            fits[outcome.planned.name] = found.of_plan()
+    results, notes = Results(origin.title, origin.blind, ()), tabulating.notes(outcomes)
+    return noted(results, notes, _origin=origin, _outcomes=outcomes, _fits=fits)

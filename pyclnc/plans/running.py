@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..errors import ClncError, flag, whole_number
+from ..errors import flag, refusal, whole_number
 from .blinding import blinded
 from .extracts import Extract, Files, locate
 from .faults import Faults
@@ -27,7 +27,7 @@ class Inputs(NamedTuple):
 def gather(path: object, blind: object, seed: object) -> Inputs:
     blind = flag("blind", blind)
     if seed is not None and not blind:
-        raise ClncError("seed= would be ignored without blind=: nothing else is random.")
+        raise refusal("`seed=` would be ignored without `blind=`: nothing else is random.")
     seed = None if seed is None else whole_number("seed", seed, 0)
     plan = read_plan(path)
     files = Files(plan.path.parent)

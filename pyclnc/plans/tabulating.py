@@ -9,12 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..analyses.fitting.wald import TermEstimates
-from ..errors import listing
-from ..wording import gist
-from .faults import in_plan_terms
-from .fitting import FittedOutcome, TidyRow
-
-_MOST_PLACES = 3
+from ..merging import Said, merged
+from ..notes import Note, Place, restored
+from .fitting import FittedOutcome
 
 
 def table(outcomes: Sequence[FittedOutcome], alpha: float) -> pd.DataFrame:
@@ -43,49 +40,24 @@ def table(outcomes: Sequence[FittedOutcome], alpha: float) -> pd.DataFrame:
     )
 
 
-def _place(outcome: FittedOutcome, row: TidyRow) -> str:
-    """In so far as it is not the outcome's main analysis."""
-    planned, parts = outcome.planned, [f"'{outcome.planned.name}'"]
-    if len(planned.pairs) > 1:
-        parts.append(f"'{row.arm}'")
-    if row.visit != planned.primary_visit:
-        parts.append(f"'{row.visit}'")
-    if row.subgroup is not None:
-        parts.append(f"'{row.subgroup}'" + ("" if row.level is None else f" = '{row.level}'"))
-    if row.threshold != planned.options.get("threshold"):
-        parts.append(f"threshold {row.threshold:g}")
-    return ", ".join(parts)
-
-
-def notes(outcomes: Sequence[FittedOutcome]) -> tuple[str, ...]:
+def notes(outcomes: Sequence[FittedOutcome]) -> list[Note]:
     """Each once, after the analyses that it concerns. An outcome stands for its main analyses."""
-    concerned: dict[str, dict[FittedOutcome, list[TidyRow]]] = {}
+    said: list[Said] = []
+    everywhere, sizes = [], {}
     for outcome in outcomes:
-        for note, row in _notes_of(outcome):
-            concerned.setdefault(in_plan_terms(note), {}).setdefault(outcome, []).append(row)
-    return tuple(_prefix(rows, len(outcomes)) + note for note, rows in concerned.items())
+        everywhere.append(name := Place(outcome=outcome.planned.name))
+        said += [(place.within(name), note) for place, note in _said(outcome)]
+        for row in outcome.analyses:
+            if row.subgroup is not None and row.data is not None:
+                sizes[row.place(outcome.planned).within(name)] = row.data.nobs
+    return [note.of_plan() for note in merged(said, everywhere, sizes=sizes)]
 
 
-def _notes_of(outcome: FittedOutcome) -> Iterator[tuple[str, TidyRow]]:
-    """No analysis repeats its arm's main one. Nor does a subgroup, with its own counts."""
-    mains = {row.arm: row for row in outcome.analyses if row.primary}
-    own = tuple(note for row in outcome.analyses for note in row.notes)
-    for note in outcome.for_report.notes:
-        yield from ((note, row) for row in mains.values() if not note.endswith(own))
+def _said(outcome: FittedOutcome) -> Iterator[Said]:
+    """What holds for every arm is said of the outcome."""
+    yield from ((Place(), note) for note in map(restored, outcome.planned.notes))
+    mains = [row for row in outcome.analyses if row.primary]
     for row in outcome.analyses:
-        key = str if row.subgroup is None else gist
-        said = () if row.primary else set(map(key, mains[row.arm].notes))
-        yield from ((note, row) for note in row.notes if key(note) not in said)
-
-
-def _prefix(rows: dict[FittedOutcome, list[TidyRow]], outcomes: int) -> str:
-    whole = [
-        each for each in rows if all(row in rows[each] for row in each.analyses if row.primary)
-    ]
-    if len(whole) == outcomes:
-        return ""
-    places = [listing(each.planned.name for each in whole)] if whole else []
-    places += [_place(each, row) for each in rows if each not in whole for row in rows[each]]
-    places = list(dict.fromkeys(places))
-    rest = f"; and {len(places) - _MOST_PLACES} more" if len(places) > _MOST_PLACES else ""
-    return f"{'; '.join(places[:_MOST_PLACES])}{rest}: "
+        place = row.place(outcome.planned)
+        for note in row.notes:
+            yield Place() if all(note in main.notes for main in mains) else place, note

@@ -17,6 +17,7 @@ from ..data.options import ROLES
 from ..data.prepare.accounting import account
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.options_used import options_used
+from ..notes import texts
 from ..version import __version__
 
 FORMAT = 1
@@ -68,7 +69,7 @@ def of_several(found: JointFits, fits: Mapping[str, Any]) -> dict[str, Any]:
         "average": by_term(found.average().table())["average"],
         "homogeneity": None if test is None else test.to_dict(),
         "fits": fits,
-        "notes": found.notes,
+        "notes": texts(found.notes),
     }
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..analyses.doses import Doses
 from ..analyses.fitting.failures import why_unidentified
 from ..analyses.fitting.fitted import FittedTrial
-from ..analyses.fitting.notes import filled_from
+from ..analyses.fitting.naming import filled_from
 from ..analyses.marginal import MEANS, Marginal
 from ..analyses.overview import Overview
 from ..data.prepare.analysis_set import AnalysisSet

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..analyses.comparison import Compared
 from ..estimators.model.families import FAMILIES
+from ..notes import Note, texts
 from ..report import charts, json_report, plots, result_summaries
 from ..report.document import Report
 
@@ -33,9 +34,17 @@ class Comparison(pd.DataFrame):
         ['two_step', 'kappa', 'itt', 'as_treated']
     """
 
-    _metadata: ClassVar[list[str]] = ["notes", "nobs", "_specification", "_lines", "_subject"]
+    _metadata: ClassVar[list[str]] = [
+        "notes",
+        "nobs",
+        "_records",
+        "_specification",
+        "_lines",
+        "_subject",
+    ]
     notes: tuple[str, ...]
     nobs: int
+    _records: tuple[Note, ...]
     _specification: dict[str, Any]
     _lines: list[str]
     _subject: charts.Subject
@@ -54,7 +63,7 @@ class Comparison(pd.DataFrame):
             Methods compared on 4,834 subjects
         """
         family = FAMILIES[self._specification["family"]]
-        return result_summaries.comparison(self, family, self.nobs, self._lines, self.notes)
+        return result_summaries.comparison(self, family, self.nobs, self._lines, self._records)
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
         """Draw a forest plot.
@@ -143,7 +152,8 @@ class Comparison(pd.DataFrame):
 
 def comparison_of(found: Compared) -> Comparison:
     comparison = Comparison(found.table)
-    comparison.notes, comparison.nobs = found.notes, found.data.nobs
+    comparison.notes, comparison.nobs = texts(found.notes), found.data.nobs
+    comparison._records = found.notes
     comparison._specification = json_report.of_data(found.data)
     comparison._lines = result_summaries.what_is_compared(found.data)
     comparison._subject = charts.Subject.of(found.data)

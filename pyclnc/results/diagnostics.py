@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..analyses.diagnostics import AssumptionChecks
+from ..notes import Note
 from ..report import result_summaries
 from ..report.document import Report
 from .records import Summarised
@@ -39,6 +40,10 @@ class Diagnostics(AssumptionChecks, Summarised):
         {'treated': 325.0, 'untreated': 116.0}
     """
 
+    notes: tuple[str, ...]  # type: ignore[assignment]
+    _records: tuple[Note, ...] = field(init=False)
+    _found: AssumptionChecks = field(init=False)
+
     def summary(self) -> Report:
         """The figures and the tests, in words.
 
@@ -51,4 +56,4 @@ class Diagnostics(AssumptionChecks, Summarised):
             >>> print(str(fit.diagnostics().summary()).splitlines()[0])
             Diagnostics
         """
-        return result_summaries.diagnostics(self)
+        return result_summaries.diagnostics(self._found)

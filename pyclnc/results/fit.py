@@ -18,21 +18,33 @@ from ..analyses.diagnostics import diagnose
 from ..analyses.effect import effect_table, profile_rows
 from ..analyses.fitting import notes
 from ..analyses.fitting.fitted import FittedTrial
-from ..analyses.jackknife import jackknife
-from ..analyses.marginal import marginal
+from ..analyses.jackknife import Jackknives
+from ..analyses.marginal import Marginal, marginal
 from ..analyses.overview import overview
-from ..analyses.request import Outcome, Request
+from ..analyses.request import Request
 from ..analyses.robust import robust_set
 from ..analyses.sensitivity import sensitivity
 from ..data.prepare.new_rows import new_rows
-from ..errors import ClncError, one_of, warn
+from ..errors import one_of, refusal, warn
+from ..merging import unheard
+from ..notes import Note
 from ..report import charts, json_report, plots, summary
 from ..report.document import Report
+from ..report.page.saving import destination
 from ..report.tipping import tipping_table
+from ..wording import ALPHA
 from .comparison import Comparison, comparison_of
 from .diagnostics import Diagnostics
-from .records import Coefficients, RobustSet, announced, attach, check_exponentiate, means_table
-from .reporting import write_report
+from .records import (
+    Coefficients,
+    RobustSet,
+    announced,
+    attach,
+    check_exponentiate,
+    means_table,
+    noted,
+)
+from .reporting import outcome_of_fit, write_report
 from .resampling import Bootstrap, Jackknife, jackknife_of
 from .sensitivity import Sensitivity
 
@@ -62,10 +74,12 @@ class Fit(Coefficients):
     method: str
     compliance: Coefficients | None
     notes: tuple[str, ...]
+    _records: tuple[Note, ...] = field(init=False)
     _fitted: FittedTrial = field(init=False)
+    _jackknives: Jackknives = field(init=False)
 
     def effect(
-        self, at: Any = None, exponentiate: bool = False, alpha: float = 0.05
+        self, at: Any = None, exponentiate: bool = False, alpha: float = ALPHA
     ) -> pd.DataFrame:
         """delta(v) for each row of `at` or, with no rows, its mean over compliers.
 
@@ -89,7 +103,7 @@ class Fit(Coefficients):
         table = effect_table(self._fitted, rows, alpha, exponentiate)
         return table.set_axis(at.index) if isinstance(at, pd.DataFrame) else table
 
-    def marginal(self, alpha: float = 0.05) -> pd.DataFrame:
+    def marginal(self, alpha: float = ALPHA) -> pd.DataFrame:
         """Mean outcomes at follow-up, and the absolute effects.
 
         The terms are control_arm, treatment_arm and itt_difference; the compliers' untreated,
@@ -112,10 +126,10 @@ class Fit(Coefficients):
         """
         means = marginal(self._fitted)
         table = means_table(means, alpha)
-        warn(note for note in getattr(means, "notes", ()) if note not in self.notes)
+        warn(unheard(means.notes if isinstance(means, Marginal) else (), self._records))
         return table
 
-    def robust_interval(self, alpha: float = 0.05) -> list[tuple[float, float]]:
+    def robust_interval(self, alpha: float = ALPHA) -> list[tuple[float, float]]:
         """A confidence set for delta that holds with few compliers.
 
         It needs a fit without modifiers, and is the same from a two-step and a kappa fit.
@@ -153,7 +167,8 @@ class Fit(Coefficients):
             >>> print(fit.bootstrap(500, seed=1).bse["delta"].round(2))
             0.27
         """
-        return announced(Bootstrap(**vars(bootstrap(self._fitted, reps, seed, n_jobs))))
+        found = bootstrap(self._fitted, reps, seed, n_jobs)
+        return announced(noted(Bootstrap(**vars(found)), found.notes, _found=found))
 
     def jackknife(self) -> Jackknife:
         """Leave out each cluster in turn and refit every step, for a trial with few clusters.
@@ -171,7 +186,7 @@ class Fit(Coefficients):
             >>> print(fit.jackknife().bse["delta"].round(2))
             0.29
         """
-        return announced(jackknife_of(jackknife(self._fitted), self._fitted))
+        return announced(jackknife_of(self._jackknives[self._fitted], self._fitted))
 
     def sensitivity(
         self,
@@ -201,7 +216,7 @@ class Fit(Coefficients):
         """
         stated = dict(zip(PARAMETERS, (direct, dropout_control, dropout_treatment), strict=True))
         found = sensitivity(self._fitted, stated)
-        return announced(attach(Sensitivity(tipping_table(found), found.notes), _found=found))
+        return announced(noted(Sensitivity(tipping_table(found), ()), found.notes, _found=found))
 
     def diagnostics(self) -> Diagnostics:
         """Who the compliers are, how much they tell, and tests of the assumptions.
@@ -215,7 +230,8 @@ class Fit(Coefficients):
             >>> print(fit.diagnostics().complier_share["estimate"].round(2))
             0.56
         """
-        return announced(Diagnostics(**vars(diagnose(self._fitted))))
+        found = diagnose(self._fitted)
+        return announced(noted(Diagnostics(**vars(found)), found.notes, _found=found))
 
     def summary(self) -> Report:
         """What was analysed, the results by arm, the effects and the warnings.
@@ -229,7 +245,7 @@ class Fit(Coefficients):
             >>> print(str(fit.summary()).splitlines()[0])
             Complier effect: two-step conditional logistic estimator
         """
-        return summary.summarise(overview(self._fitted, self.notes))
+        return summary.summarise(overview(self._fitted, self._records))
 
     def plot(self, kind: str = "forest", by: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw with matplotlib, and return the axes.
@@ -252,7 +268,7 @@ class Fit(Coefficients):
         """
         one_of("kind", kind, ("forest", "effect", "compliance"))
         if by is not None and kind != "effect":
-            raise ClncError("by= would be ignored: it is for kind='effect'.")
+            raise refusal("`by=` would be ignored: it is for `kind='effect'`.")
         if kind == "forest":
             return self._beside_others().plot(ax)
         if kind == "compliance":
@@ -263,7 +279,7 @@ class Fit(Coefficients):
 
     def _beside_others(self) -> Comparison:
         methods = comparison_of(comparison.beside(self._fitted))
-        warn(note for note in methods.notes if not note.endswith(self.notes))
+        warn(unheard(methods._records, self._records))
         return methods
 
     def report(
@@ -324,9 +340,10 @@ class Fit(Coefficients):
 
     def _report(self, path: object, request: Request) -> Path:
         if request.primary_visit is not None:
-            raise ClncError("primary_visit= would be ignored: it is for a fit of several visits.")
-        outcome = Outcome([self._fitted], primary=request.primary, better=request.better)
-        return write_report(path, [outcome], request, self.notes)
+            raise refusal("`primary_visit=` would be ignored: it is for a fit of several visits.")
+        file = destination(path, request.figures)
+        outcome = outcome_of_fit(self._fitted, request, self._jackknives)
+        return write_report(file, [outcome], request, self._records)
 
     def _facts(self) -> dict[str, Any]:
         return json_report.of_fit(self._fitted, marginal(self._fitted), self.notes)
@@ -347,7 +364,7 @@ class Fit(Coefficients):
         return json_report.dumps(self._facts())
 
 
-def fit_of(fitted: FittedTrial) -> Fit:
+def fit_of(fitted: FittedTrial, jackknives: Jackknives | None = None) -> Fit:
     first = None
     if fitted.step_one is not None:
         odds = "each type against never-takers" if all(fitted.noncompliers) else "being a complier"
@@ -357,9 +374,11 @@ def fit_of(fitted: FittedTrial) -> Fit:
             _family=None,
             _title=f"Step one: log odds of {odds}",
         )
-    return attach(
-        Fit(fitted.data.nobs, fitted.method.name, first, notes.of_fit(fitted)),
+    return noted(
+        Fit(fitted.data.nobs, fitted.method.name, first, ()),
+        notes.of_fit(fitted),
         _estimates=fitted.estimates,
         _family=fitted.data.trial.family,
         _fitted=fitted,
+        _jackknives=Jackknives() if jackknives is None else jackknives,
     )

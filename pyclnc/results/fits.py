@@ -11,15 +11,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..analyses.departures import PARAMETERS
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.joint import JointFits
 from ..analyses.request import Request
 from ..data.columns.column import label_of
-from ..errors import ClncError, flag, suggestion
+from ..errors import ClncError, flag, refusal, suggestion
+from ..notes import Note, Words
 from ..report import charts, json_report, plots, result_summaries
 from ..report.document import Report
+from ..report.page.saving import destination
+from ..wording import ALPHA
 from .fit import DepartureValues, Fit, fit_of
-from .records import Summarised, announced, attach, check_exponentiate
-from .reporting import outcome_of, write_report
+from .records import Summarised, announced, check_exponentiate, noted
+from .reporting import no_fit_for, outcome_of_fits, write_report
 from .resampling import jackknife_of
 
 if TYPE_CHECKING:
@@ -54,23 +58,24 @@ class Fits(Summarised, Mapping[Any, Fit]):
     by: str | None
     homogeneity: pd.Series | None
     notes: tuple[str, ...]
+    _records: tuple[Note, ...] = field(init=False)
     _fits: dict[Any, Any] = field(init=False)  # or why there is none
     _joint: JointFits = field(init=False)
 
     def __getitem__(self, key: Any) -> Fit:
         by_label = {label_of(each): fit for each, fit in self._fits.items()}
         fit = self._fits.get(key) or by_label.get(label_of(key)) or suggestion(key, self._fits)
-        if isinstance(fit, str):
-            raise NoFit(f"There is no fit for '{key}'. {fit}")
+        if isinstance(fit, Words):
+            raise NoFit(no_fit_for(key, fit))
         return fit
 
     def __iter__(self) -> Iterator[Any]:
-        return (key for key, fit in self._fits.items() if not isinstance(fit, str))
+        return (key for key, fit in self._fits.items() if not isinstance(fit, Words))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
-    def tidy(self, exponentiate: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, exponentiate: bool = False, alpha: float = ALPHA) -> pd.DataFrame:
         """Each fit's delta, or the term that was asked for.
 
         Args:
@@ -107,7 +112,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         index = self._joint.index
         return pd.DataFrame(self._joint.effects.covariance, index, index, copy=True)
 
-    def average(self, exponentiate: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+    def average(self, exponentiate: bool = False, alpha: float = ALPHA) -> pd.DataFrame:
         """The plain mean of the effects that exist, with its interval from the joint covariance.
 
         Args:
@@ -146,8 +151,8 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
     def _ratios(self, exponentiate: bool) -> bool:
         if flag("exponentiate", exponentiate) and self._joint.term != "delta":
-            raise ClncError(
-                f"exponentiate= is for logarithms, which the {self._joint.term} is not."
+            raise refusal(
+                "`exponentiate=` is for logarithms, which the {term} is not.", term=self._joint.term
             )
         return check_exponentiate(exponentiate, next(iter(self.values()))._family)
 
@@ -242,7 +247,8 @@ class Fits(Summarised, Mapping[Any, Fit]):
         )
 
     def _report(self, path: object, request: Request) -> Path:
-        return write_report(path, [outcome_of(self._joint, request)], request, self.notes)
+        file = destination(path, request.figures)
+        return write_report(file, [outcome_of_fits(self._joint, request)], request, self._records)
 
     def _facts(self) -> dict[str, Any]:
         fits = {label_of(key): fit._facts() for key, fit in self.items()}
@@ -268,6 +274,8 @@ class Fits(Summarised, Mapping[Any, Fit]):
 def fits_of(joint: JointFits) -> Fits:
     fits: dict[Any, Any] = dict(joint.fits)
     for key, each in joint.fits.items():
-        if not isinstance(each, str):
-            fits[key] = jackknife_of(joint.left_out[key], each) if joint.left_out else fit_of(each)
-    return attach(Fits(joint.sets.by, joint.homogeneity(), joint.notes), _fits=fits, _joint=joint)
+        if isinstance(each, FittedTrial):
+            own = joint.left_out.get(key)
+            fits[key] = fit_of(each, joint.jackknives) if own is None else jackknife_of(own, each)
+    result = Fits(joint.sets.by, joint.homogeneity(), ())
+    return noted(result, joint.notes, _fits=fits, _joint=joint)

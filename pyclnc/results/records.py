@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -9,13 +10,14 @@ import pandas as pd
 
 from ..analyses.fitting.wald import TermEstimates, index_of
 from ..analyses.marginal import Marginal
-from ..errors import ClncError, flag, warn
+from ..errors import ClncError, flag, refusal, warn
 from ..estimators.model.families import Family
+from ..notes import Note, texts
 from ..report import json_report
 from ..report.blocks import Heading
 from ..report.document import Report
 from ..report.numbers import wald_grid
-from ..wording import set_text
+from ..wording import ALPHA, set_text
 
 Record = TypeVar("Record")
 
@@ -26,21 +28,29 @@ def attach(record: Record, **fields: object) -> Record:
     return record
 
 
+def noted(result: Record, notes: Iterable[Note], **fields: object) -> Record:
+    """Give a result its warnings: as text in `notes`, and for the shell and R in `_records`."""
+    records = tuple(dict.fromkeys(notes))
+    return attach(result, notes=texts(records), _records=records, **fields)
+
+
 def check_exponentiate(exponentiate: object, family: Family | None) -> bool:
     if flag("exponentiate", exponentiate) and family is not None and not family.is_ratio:
-        raise ClncError(f"exponentiate= is for logarithms. Here delta is a {family.effect}.")
+        raise refusal(
+            "`exponentiate=` is for logarithms. Here delta is a {effect}.", effect=family.effect
+        )
     return bool(exponentiate)
 
 
-def means_table(means: Marginal | str, alpha: float) -> pd.DataFrame:
-    if isinstance(means, str):
+def means_table(means: Marginal | Note, alpha: float) -> pd.DataFrame:
+    if isinstance(means, Note):
         raise ClncError(means)
     return means.table(alpha)
 
 
 def announced(result: Record) -> Record:
     """A result, once its notes have been given as warnings."""
-    warn(result.notes)  # type: ignore[attr-defined]
+    warn(result._records)  # type: ignore[attr-defined]
     return result
 
 
@@ -120,7 +130,7 @@ class Coefficients(Summarised):
         terms = list(self._estimates.terms)
         return pd.DataFrame(self._estimates.covariance, terms, terms, copy=True)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(self, alpha: float = ALPHA) -> pd.DataFrame:
         """Wald intervals.
 
         Args:
@@ -138,7 +148,7 @@ class Coefficients(Summarised):
         table = self.tidy(alpha=alpha)
         return table[["conf_low", "conf_high"]].set_axis(list(self._estimates.terms))
 
-    def tidy(self, exponentiate: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, exponentiate: bool = False, alpha: float = ALPHA) -> pd.DataFrame:
         """One row per term.
 
         Args:

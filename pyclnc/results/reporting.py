@@ -5,42 +5,60 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..analyses.comparison import estimate
+from ..analyses.answer import choose, term_of
+from ..analyses.estimate import estimate
 from ..analyses.findings import findings
+from ..analyses.fitting.fitted import FittedTrial
+from ..analyses.jackknife import Jackknives
 from ..analyses.joint import JointFits
 from ..analyses.request import Outcome, Request
-from ..errors import ClncError, one_of, warn
-from ..report.page.saving import destination, save
+from ..errors import ClncError, one_of, refusal, warn
+from ..merging import unheard
+from ..notes import Note, Words, as_note
+from ..report.page.saving import save
 from ..report.page.sections import document
 
 
 def write_report(
-    path: object, outcomes: Sequence[Outcome], request: Request, known: Sequence[str]
+    file: Path, outcomes: Sequence[Outcome], request: Request, known: Sequence[Note]
 ) -> Path:
     """`known` holds the warnings that the user has had already."""
-    file, found = destination(path, request.figures), findings(outcomes, request)
+    found = findings(outcomes, request)
     notes = [note.text for note in found.notes]
     save(file, document(found), notes, request.figures)
-    warn(note for note in notes if not any(each.endswith(note) for each in known))
+    warn(unheard(map(as_note, notes), known))
     return file
 
 
-def outcome_of(joint: JointFits, request: Request) -> Outcome:
+def no_fit_for(key: object, reason: Words) -> Note:
+    return Note("no_fit", "There is no fit for {key:quoted}. {reason}", key=str(key), reason=reason)
+
+
+def outcome_of_fit(fitted: FittedTrial, request: Request, jackknives: Jackknives) -> Outcome:
+    choice = choose([fitted], term_of(fitted, request.primary), None, jackknives)
+    return Outcome([choice.answer(fitted)], better=request.better)
+
+
+def outcome_of_fits(joint: JointFits, request: Request) -> Outcome:
+    main = _main(joint, request.primary_visit)
+    term = term_of(main[0], request.primary or (None if joint.term == "delta" else "difference"))
+    choice = choose(main, term, bool(joint.left_out) or None, joint.jackknives)
+    return Outcome(list(map(choice.answer, main)), [choice.compared(joint)], better=request.better)
+
+
+def _main(joint: JointFits, visit: str | None) -> list[FittedTrial]:
     """The main analysis is of every arm, of the whole trial, or else of one of the fits."""
     varies, key = joint.sets.varies, next(iter(joint.fits))
-    if request.primary_visit is not None:
+    if visit is not None:
         if varies != "after":
-            raise ClncError(
-                "primary_visit= would be ignored: these fits are not of several visits."
+            raise refusal(
+                "`primary_visit=` would be ignored: these fits are not of several visits."
             )
-        key = one_of("primary_visit=", request.primary_visit, joint.fits)
+        key = one_of(Words("`primary_visit=`"), visit, joint.fits)
     if joint.sets.whole is not None:
-        main = [estimate(joint.sets.whole)]
-    elif varies == "arms":
-        main = joint.found
-    elif isinstance(own := joint.fits[key], str):
-        raise ClncError(f"There is no fit for '{key}'. {own}")
-    else:
-        main = [own]
-    primary = request.primary or (None if joint.term == "delta" else "difference")
-    return Outcome(main, [joint], None, primary, request.better, bool(joint.left_out) or None)
+        return [estimate(joint.sets.whole)]
+    if varies == "arms":
+        return joint.found
+    if not isinstance(own := joint.fits[key], FittedTrial):
+        raise ClncError(no_fit_for(key, own))
+    return [own]

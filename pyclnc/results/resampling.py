@@ -10,9 +10,11 @@ import pandas as pd
 from ..analyses.bootstrap import Resampled, percentile_table
 from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.marginal import Reestimate
+from ..notes import Note
 from ..report import json_report, result_summaries
 from ..report.document import Report
-from .records import Coefficients, Record, Summarised, attach, means_table
+from ..wording import ALPHA
+from .records import Coefficients, Record, Summarised, means_table, noted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,12 +37,16 @@ class Bootstrap(Resampled, Summarised):
         (200, 4)
     """
 
+    notes: tuple[str, ...]  # type: ignore[assignment]
+    _records: tuple[Note, ...] = field(init=False)
+    _found: Resampled = field(init=False)
+
     @property
     def bse(self) -> pd.Series:
         """The standard deviation of each term over the replicates."""
         return percentile_table(self)["std_error"]
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(self, alpha: float = ALPHA) -> pd.DataFrame:
         """Percentile intervals.
 
         Args:
@@ -57,7 +63,7 @@ class Bootstrap(Resampled, Summarised):
         """
         return percentile_table(self, alpha)[["conf_low", "conf_high"]]
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = ALPHA) -> pd.DataFrame:
         """One row per term.
 
         Args:
@@ -86,7 +92,7 @@ class Bootstrap(Resampled, Summarised):
             >>> "(seed 1)" in fit.bootstrap(200, seed=1).summary()
             True
         """
-        return result_summaries.bootstrap(self)
+        return result_summaries.bootstrap(self._found)
 
     def _facts(self) -> dict[str, Any]:
         counts = json_report.of_record(self, "params", "estimates")
@@ -102,9 +108,10 @@ class Reestimated(Coefficients):
     """
 
     notes: tuple[str, ...]
+    _records: tuple[Note, ...] = field(init=False)
     _found: Reestimate = field(init=False)
 
-    def marginal(self, alpha: float = 0.05) -> pd.DataFrame:
+    def marginal(self, alpha: float = ALPHA) -> pd.DataFrame:
         """The table of `Fit.marginal`, with this variance.
 
         Args:
@@ -146,8 +153,12 @@ class Reestimated(Coefficients):
 
 
 def reestimated(result: Record, found: Reestimate, fitted: FittedTrial) -> Record:
-    return attach(
-        result, _found=found, _estimates=found.estimates, _family=fitted.data.trial.family
+    return noted(
+        result,
+        found.notes,
+        _found=found,
+        _estimates=found.estimates,
+        _family=fitted.data.trial.family,
     )
 
 
@@ -174,7 +185,7 @@ class Jackknife(Reestimated):
 
 def jackknife_of(found: Reestimate, fitted: FittedTrial) -> Jackknife:
     data = fitted.data
-    result = Jackknife(data.nobs, found.notes, data.trial.clusters, int(found.estimates.df))
+    result = Jackknife(data.nobs, (), data.trial.clusters, int(found.estimates.df))
     return reestimated(result, found, fitted)
 
 

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..analyses.sensitivity import SensitivityGrid
+from ..notes import Note
 from ..report import plots, sensitivity, sensitivity_charts
 from ..report.document import Report
+from ..wording import ALPHA
 from .records import Summarised
 
 if TYPE_CHECKING:
@@ -34,9 +36,10 @@ class Sensitivity(Summarised):
 
     tipping_points: pd.DataFrame
     notes: tuple[str, ...]
+    _records: tuple[Note, ...] = field(init=False)
     _found: SensitivityGrid = field(init=False)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = ALPHA) -> pd.DataFrame:
         """A row for each combination of the parameters, and each of delta and difference.
 
         Args:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, ndtr
 
-from ..analyses.fitting.notes import FEW_CLUSTERS
-from ..analyses.fitting.screening import FEW_PAIRS
+from ..analyses.fitting.screening import FEW_CLUSTERS, FEW_PAIRS
 from ..errors import refusal
 from ..estimators.catalogue import EXACT, RECOMMENDED
 from ..estimators.engine.arrays import Array

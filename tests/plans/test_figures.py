@@ -299,7 +299,7 @@ def test_the_methods_give_each_arms_degrees_of_freedom(tmp_path):
 def test_the_shell_names_the_command_that_gives_a_robust_set(tmp_path, capsys):
     plan = write(tmp_path, LONG, TOP, PHQ | {"thresholds": [8]})
     assert main(["run", str(plan), "--json"]) == 0
-    assert "is unreliable; use pyclnc fit --robust-interval." in capsys.readouterr().err
+    assert "is unreliable. Use pyclnc fit --robust-interval." in capsys.readouterr().err
 
 
 def test_the_shell(tmp_path, capsys, monkeypatch):

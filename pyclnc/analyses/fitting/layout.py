@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from ...data.formulas.adjustment import missing_label
-from ...data.formulas.designs import INTERCEPT_ALONE, Design
+from ...data.formulas.designs import INTERCEPT, INTERCEPT_ALONE, Design
 from ...data.prepare.analysis_set import AnalysisSet
 from ...estimators.balanced import intercept_width
 from ...estimators.definition import Method
@@ -17,6 +17,7 @@ from ...estimators.engine.arrays import Array
 from ...estimators.engine.solver import Solution
 from ...estimators.model.assignment import baseline_width
 from ...estimators.model.types import NonCompliers
+from ...notes import Words, listing
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,13 @@ class Parameters:
         """Which terms take part in the directions that a solution leaves open."""
         return self._involved(_open_directions(solution))
 
-    def culprits(self, solution: Solution) -> list[str]:
-        return self.names_along(_open_directions(solution))
+    def culprits(self, solution: Solution, *, intercept: bool = True) -> Words:
+        return self.along(_open_directions(solution), intercept=intercept)
 
-    def names_along(self, directions: Array) -> list[str]:
-        return list(compress(self.names(), self._involved(directions)))
+    def along(self, directions: Array, *, intercept: bool = True) -> Words:
+        """The terms that take part in these. Without `intercept`, it is named only if alone."""
+        names = list(compress(self.names(), self._involved(directions)))
+        return listing([name for name in names if intercept or name != INTERCEPT] or names)
 
 
 def _open_directions(solution: Solution) -> Array:

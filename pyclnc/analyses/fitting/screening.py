@@ -25,6 +25,8 @@ from .equations import Equations
 from .wald import ChiSquared, Test, chi_squared
 
 FEW_PAIRS = 5
+FEW_CLUSTERS = 30  # of equal size, in either arm
+CLUSTERS_PER_COLUMN = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,14 @@ class Screening:
     cluster_level_columns: float  # of the model for the arm, if whole clusters were assigned
     certain_of_arm: int  # subjects whose arm a limiting assignment model predicts perfectly
     unlike_arms: Mapping[tuple[str, str], float]  # p-values, by option and occasion
+
+    @property
+    def has_few_clusters(self) -> bool:
+        """Too few for the sandwich, in an arm or for the model for the arm."""
+        return self.clusters is not None and (
+            round(self.effective_clusters) < FEW_CLUSTERS
+            or round(self.cluster_level_columns) * CLUSTERS_PER_COLUMN > sum(self.clusters)
+        )
 
 
 def support(weighted: WeightedTrial, totals: Totals | None) -> Support:

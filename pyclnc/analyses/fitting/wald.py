@@ -15,6 +15,7 @@ from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
 from ...errors import number
 from ...estimators.engine.arrays import Array, finite
 from ...estimators.engine.matrices import principal_axes
+from ...wording import ALPHA
 
 SERIOUS = 0.01  # every fit is screened, so the level is strict enough to keep false alarms rare
 
@@ -64,7 +65,7 @@ def wald_table(
     terms: Sequence[str],
     estimate: Array,
     std_error: Array,
-    alpha: float = 0.05,
+    alpha: float = ALPHA,
     exponentiate: Array | bool = False,
 ) -> pd.DataFrame:
     return as_table(terms, _wald_columns(estimate, std_error, alpha, exponentiate))
@@ -93,7 +94,7 @@ def as_table(
 def _wald_columns(
     estimate: Array,
     std_error: Array,
-    alpha: float = 0.05,
+    alpha: float = ALPHA,
     exponentiate: Array | bool = False,
     df: Array | float = math.inf,
 ) -> dict[str, Array]:
@@ -137,5 +138,5 @@ class TermEstimates:
         found = _wald_columns(self.values, self.std_errors, alpha, exponentiate, self.df)
         return found | {name: values.copy() for name, values in self.extra.items()}
 
-    def table(self, alpha: float = 0.05, exponentiate: Array | bool = False) -> pd.DataFrame:
+    def table(self, alpha: float = ALPHA, exponentiate: Array | bool = False) -> pd.DataFrame:
         return as_table(self.terms, self.columns(alpha, exponentiate))

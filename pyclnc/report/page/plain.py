@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from itertools import product
 
-from ...analyses.fitting.failures import group_name
+from ...analyses.fitting.naming import group_name
 from ...data.prepare.analysis_set import AnalysisSet
 from ...estimators.catalogue import DEFAULT, METHODS
 from .style import Names, Scale, capital, p_phrase
