@@ -22,7 +22,7 @@ from ..data.columns.column import label_of
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.several import SeveralSets
 from ..errors import ClncError, note_of, refusal
-from ..notes import Note, Place, Words, as_note, in_turn, restored
+from ..notes import Note, Place, Words, in_turn
 from .outcomes import PlannedOutcome
 from .preparing import Prepared, PreparedArm
 
@@ -93,7 +93,7 @@ def fit_outcome(prepared: Prepared, *, is_primary: bool) -> FittedOutcome:
     analyses: list[TidyRow] = []
     comparisons: list[tuple[str | None, JointFits]] = []
     named: FittedTrial | JointFits | Note = mains[0]
-    notes = list(map(restored, outcome.notes))  # those that no answer or comparison has
+    notes = list(outcome.notes)  # those that no answer or comparison has
     if len(arms) > 1:
         named = jointly(SeveralSets({arm.name: arm.main for arm in arms}, None))
         if len(found) > 1 and isinstance(named, JointFits):
@@ -134,7 +134,7 @@ def fit_outcome(prepared: Prepared, *, is_primary: bool) -> FittedOutcome:
 
 def _main(data: AnalysisSet | Note, outcome: PlannedOutcome) -> FittedTrial | Note:
     if not isinstance(data, AnalysisSet):
-        return as_note(data)
+        return data
     try:
         fitted = estimate(data)
         term = term_of(fitted, outcome.primary)

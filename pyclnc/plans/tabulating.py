@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..analyses.fitting.wald import TermEstimates
 from ..merging import Said, merged
-from ..notes import Note, Place, restored
+from ..notes import Note, Place
 from .fitting import FittedOutcome
 
 
@@ -55,7 +55,7 @@ def notes(outcomes: Sequence[FittedOutcome]) -> list[Note]:
 
 def _said(outcome: FittedOutcome) -> Iterator[Said]:
     """What holds for every arm is said of the outcome."""
-    yield from ((Place(), note) for note in map(restored, outcome.planned.notes))
+    yield from ((Place(), note) for note in outcome.planned.notes)
     mains = [row for row in outcome.analyses if row.primary]
     for row in outcome.analyses:
         place = row.place(outcome.planned)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ...estimators.catalogue import DEFAULT, EXACT, RECOMMENDED
 from ...estimators.engine.solver import LIMITING
-from ...estimators.model.types import ALWAYS, NEVER, TYPES, Type
+from ...estimators.model.types import ALWAYS, COMPLIERS, NEVER, TYPES, Type
 from ...notes import DELTA, Note, Words, listing
 from .fitted import FittedTrial
 from .layout import change_layout, compliance_layout
@@ -218,20 +218,24 @@ def _robust_remedy(fitted: FittedTrial) -> Words:
 def complier_support(fitted: FittedTrial, support: Support) -> Iterator[Note]:
     (treated, untreated), link = support.effective_pairs, fitted.data.trial.family.link
     if min(treated, untreated) < FEW_PAIRS:
+        # The means also learn from those who did not change, if there are any to speak of.
+        seen_twice = min(kind.group.of(fitted.data.tally.complete) for kind in COMPLIERS)
+        of_delta = link.is_ratio and seen_twice >= FEW_PAIRS
         yield Note(
             "few_compliers",
             "Few compliers inform delta: effectively {treated:.1f} treated and {untreated:.1f} "
             "untreated {pairs}. The Wald interval is unreliable.",
             remedy="{robust}",
-            plain="Few compliers inform {effect}: the equivalent of {treated:.1f} treated and "
-            "{untreated:.1f} untreated `subjects` {who}. The usual interval is unreliable.",
-            about=DELTA if link.is_ratio else None,  # else it counts all who were seen twice
+            plain="Few compliers inform `delta`: the equivalent of {treated:.1f} treated and "
+            "{untreated:.1f} untreated `subjects` whose outcome changed. The usual interval is "
+            "unreliable."
+            if of_delta
+            else "Very few compliers inform the effect, so its usual interval is unreliable.",
+            about=DELTA if of_delta else None,
             thin=True,
             treated=treated,
             untreated=untreated,
             pairs=link.informative,
-            effect=Words("`delta`" if link.is_ratio else "the effect"),
-            who="whose outcome changed" if link.is_ratio else "with both outcomes",
             robust=_robust_remedy(fitted),
         )
     totals = [(who, way) for who in ("treated", "untreated") for way in ("rose", "fell")]
@@ -283,7 +287,9 @@ def _nearly_infinite(fitted: FittedTrial) -> Iterator[Note]:
 
 def _left_out(fitted: FittedTrial, option: str) -> Words:
     design, effect = fitted.data.designs[option], fitted.data.designs["effect"]
-    return listing(label for label in design.labels if label not in effect.labels)
+    return listing(
+        design.words(j) for j, label in enumerate(design.labels) if label not in effect.labels
+    )
 
 
 def _allocation_source(fitted: FittedTrial) -> Words:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...data.formulas.adjustment import missing_label
 from ...data.formulas.designs import INTERCEPT, INTERCEPT_ALONE, Design
+from ...data.formulas.naming import Naming
 from ...data.prepare.analysis_set import AnalysisSet
 from ...estimators.balanced import intercept_width
 from ...estimators.definition import Method
@@ -64,8 +65,20 @@ class Parameters:
 
     def along(self, directions: Array, *, intercept: bool = True) -> Words:
         """The terms that take part in these. Without `intercept`, it is named only if alone."""
-        names = list(compress(self.names(), self._involved(directions)))
-        return listing([name for name in names if intercept or name != INTERCEPT] or names)
+        terms = list(
+            compress(zip(self.names(), self._words(), strict=True), self._involved(directions))
+        )
+        slopes = [term for term in terms if intercept or term[0] != INTERCEPT]
+        return listing(words for _, words in slopes or terms)
+
+    def _words(self) -> list[Words]:
+        """A clinician is told of the covariate alone."""
+        groups = [group for group, design in self.groups for _ in design.labels]
+        own = [words for _, design in self.groups for words in design.all_words]
+        return [
+            Words("{name:quoted}", plain="{own}", name=name, own=words) if group else words
+            for group, name, words in zip(groups, self.names(), own, strict=True)
+        ]
 
 
 def _open_directions(solution: Solution) -> Array:
@@ -89,7 +102,10 @@ def assignment_layout(data: AnalysisSet, method: Method) -> Parameters:
     if method.balances:
         name = data.options.before or ""
         baseline = [name, missing_label(name)]
-        own = [Design([label]) for label in baseline[: baseline_width(data.trial)]]
+        own = [
+            Design([label], naming=Naming((name,)))
+            for label in baseline[: baseline_width(data.trial)]
+        ]
         given = (*designs, data.designs["adjust"])
         slopes = [each.from_column(intercept_width(each.values)) for each in given]
         designs = [INTERCEPT_ALONE, *own, *slopes]

@@ -1,0 +1,124 @@
+"""What the warnings of several analyses become, and that an answer is worked out once."""
+
+import numpy as np
+import pytest
+
+import pyclnc
+from pyclnc.analyses import jackknife
+from pyclnc.merging import merged, unheard
+from pyclnc.notes import DELTA, DIFFERENCE, Note, Place
+from pyclnc.voices import Voice
+from tests.helpers import COLUMNS
+from tests.plans.writing import run
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
+PLAIN = Voice(is_plain=True)
+SITE = "St Mary's"
+# Nobody fell: three controls, three who refused and three who were treated.
+NINE = {"z": [0] * 3 + [1] * 6, "x": [0] * 6 + [1] * 3, "y1": [0, 0, 1] * 3, "y2": [1, 0, 1] * 3}
+
+
+@pytest.fixture
+def sites():
+    data = pyclnc.Scenario(delta=1).sample(3000, seed=1).assign(site="Elsewhere")
+    for name, values in (NINE | {"site": SITE}).items():
+        data.loc[:8, name] = values
+    return data
+
+
+def test_the_warnings_about_a_subgroup_of_nine_become_one(sites):
+    fits = pyclnc.fit_many(sites, **COLUMNS, by="site")
+    own = fits[SITE].notes
+    assert len(own) >= 5
+    (note,) = fits.notes
+    assert type(note) is str
+    assert note.startswith(f"'site' = '{SITE}': With only 9 subjects,")
+    assert all(each in note for each in own)
+    assert fits._records[0].said(PLAIN).endswith("9 subjects, its estimates are not reliable.")
+    assert not unheard(fits[SITE]._records, fits._records)
+
+
+def test_a_plan_also_warns_once_of_a_subgroup_of_nine(sites, tmp_path):
+    outcome = {"name": "Y", "before": "y1", "after": "y2", "subgroups": ["site"]}
+    results = run(tmp_path, sites, {"assigned": "z", "received": "x"}, outcome)
+    (note,) = results.notes
+    assert note.startswith(f"'Y', 'site' = '{SITE}': With only 9 subjects")
+
+
+def test_a_large_subgroup_is_not_called_small():
+    place = Place(subgroup="site", level=SITE)
+    said = [(place, Note(kind, "Thin.", thin=True)) for kind in "ab"]
+    assert len(merged(said, sizes={place: 9})) == 1
+    assert len(merged(said, sizes={place: 2000})) == 2
+
+
+def test_a_note_keeps_its_own_place_among_more_analyses():
+    note = Note("lost", "Lost.").at(Place(arm="A"))
+    assert list(map(str, merged([(Place(outcome="Y"), note)]))) == ["'Y', 'A': Lost."]
+
+
+def test_the_notes_of_several_fits_say_which_measure_they_concern(sites):
+    said = pyclnc.fit_many(sites, **COLUMNS, by="site")._joint.said
+    assert {place for place, _ in said} == {Place(subgroup="site", level=SITE)}
+    assert all(note.concerns(DELTA) for _, note in said)
+    assert [note.kind for _, note in said if note.concerns(DIFFERENCE)] == ["few_compliers"]
+
+
+def test_a_clinician_is_told_of_a_level_and_of_no_remedy(sites):
+    sites.loc[:8, "z"] = 1
+    fit = pyclnc.fit(sites, **COLUMNS, method="balanced", adjust=["site"])
+    (note,) = (each for each in fit._records if each.kind == "limiting_weights")
+    assert f"'site[T.{SITE}]'" in str(note)
+    assert "merge levels" in str(note)
+    assert note.said(Voice(is_plain=True, labels={"site": "Hospital"})) == (
+        f"For 9 subjects, nobody in the other arm is alike in Hospital = {SITE}, so the "
+        "adjustment cannot balance them."
+    )
+
+
+def test_every_result_has_its_notes_as_text_and_as_records(sites):
+    data = sites.assign(clinic=sites.index % 9).iloc[:60]
+    fit = pyclnc.fit(data, **COLUMNS, cluster="clinic")
+    others = [fit.jackknife(), fit.bootstrap(20, seed=1), fit.diagnostics(), fit.sensitivity(0)]
+    others += [pyclnc.compare(data, **COLUMNS), pyclnc.pool([fit, fit])]
+    assert fit.notes
+    for result in (fit, *others):
+        assert all(type(text) is str for text in result.notes)
+        assert all(isinstance(note, Note) for note in result._records)
+        assert result.notes == tuple(note.said() for note in result._records)
+
+
+@pytest.fixture
+def clinics():
+    data = pyclnc.Scenario(delta=1).sample(800, seed=1)
+    return data.assign(clinic=2 * (data.index % 6) + data["z"], y3=np.roll(data["y2"], 1))
+
+
+@pytest.fixture
+def jackknifed(monkeypatch):
+    """The method and the follow-up of each jackknife that is run."""
+    found, real = [], jackknife.jackknife
+
+    def counted(fitted):
+        found.append((fitted.method.name, fitted.data.options.after))
+        return real(fitted)
+
+    monkeypatch.setattr(jackknife, "jackknife", counted)
+    return found
+
+
+def test_a_plan_and_its_report_jackknife_each_fit_once(clinics, jackknifed, tmp_path):
+    top = {"assigned": "z", "received": "x", "cluster": "clinic"}
+    results = run(tmp_path, clinics, top, {"name": "Y", "before": "y1", "after": ["y2", "y3"]})
+    results.report(tmp_path / "report.html")
+    results["Y"].jackknife()
+    assert {("balanced", "y2"), ("balanced", "y3")} <= set(jackknifed)
+    assert len(jackknifed) == len(set(jackknifed))
+
+
+def test_a_report_reuses_the_jackknives_that_were_asked_for(clinics, jackknifed, tmp_path):
+    fits = pyclnc.fit_many(clinics, "y1", ["y2", "y3"], "z", "x", cluster="clinic")
+    fits.jackknife()
+    fits.report(tmp_path / "report.html")
+    assert {("two_step", "y2"), ("two_step", "y3")} <= set(jackknifed)
+    assert len(jackknifed) == len(set(jackknifed))
