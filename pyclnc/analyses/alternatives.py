@@ -56,11 +56,11 @@ def itt(own: Answer) -> pd.Series | None:
     return other and other.delta
 
 
-def usual_contrasts(own: Answer) -> dict[str, pd.Series | None]:
+def usual_contrasts(own: Answer, by_arm: pd.Series | None) -> dict[str, pd.Series | None]:
     """On the answer's scale, by name. A ratio within subjects has no two-stage least squares."""
     data, method = own.fitted.data, own.fitted.method
     z, x = data.subjects.assigned, data.subjects.received
-    found = {ITT.name: itt(own)}
+    found = {ITT.name: by_arm}
     if own.measure == "difference":
         return found | {
             COMPLIERS: own.row("difference"),

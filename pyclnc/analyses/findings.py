@@ -109,7 +109,7 @@ def _covariates(fitted: FittedTrial, given: Mapping[str, Column]) -> dict[str, C
     return {name: each for name, each in found.items() if name != fitted.data.options.before}
 
 
-def _detail(own: Answer, request: Request) -> Detail:
+def _detail(own: Answer, itt: pd.Series | None, request: Request) -> Detail:
     fitted = own.fitted
     has_baseline, covariates = (
         fitted.data.trial.has_baseline,
@@ -130,7 +130,7 @@ def _detail(own: Answer, request: Request) -> Detail:
         covariates=covariates,
         baseline=baseline.characteristics(fitted, [*at_baseline, *covariates.values()]),
         follow_up=baseline.characteristics(fitted, [baseline.outcome_column(fitted, after=True)]),
-        usual=alternatives.usual_contrasts(own),
+        usual=alternatives.usual_contrasts(own, itt),
         others=others,
         dropout_shift=shift,
         robust_set=robust.robust_set(fitted, 0.05) if has_set else None,
@@ -195,7 +195,8 @@ def _once_each(said: Iterable[_Said]) -> list[Note]:
 
 def findings(outcomes: Sequence[Outcome], request: Request) -> Findings:
     analysed = list(map(_analysed, outcomes))
-    details = [_detail(own, request) for own in analysed[0].answers]
+    mains = zip(analysed[0].answers, analysed[0].itts, strict=True)
+    details = [_detail(own, itt, request) for own, itt in mains]
     notes, first = [], details[0].answer.fitted.data
     for outcome in analysed:
         name = () if outcome is analysed[0] else (outcome.asked.name or "",)
