@@ -27,7 +27,7 @@ from string import Formatter
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from .voices import PYTHON, Voice
-from .wording import capital, figure
+from .wording import BLIND, capital, figure
 
 if TYPE_CHECKING:
     _Transitional = object
@@ -324,6 +324,9 @@ class Note(Words):
 def in_turn(first: Note, *others: Note) -> Note:
     """One reason, and what bears on it."""
     return Note(first.kind, "{parts}", parts=joined(" ", (first, *others))) if others else first
+
+
+BLIND_RUN = Note("blind_run", BLIND)  # among a trial's notes, it marks a dry run
 
 
 def verbatim(text: str) -> Note:

@@ -6,7 +6,6 @@ passes on no message about it, and no order of rows, row number or name that may
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,18 +19,17 @@ from ..data.columns.indicators import blank_is_no
 from ..data.options import Options
 from ..data.prepare.loading import frequencies
 from ..data.tables.selection import conditions
-from ..errors import ClncError, listing
+from ..errors import ClncError, refusal
 from ..estimators.engine.arrays import Array
-from ..wording import BLIND
+from ..notes import BLIND_RUN, Note, Words
 from .extracts import Extract, Located
 from .faults import Faults
 from .shuffling import are_randomised, cross_arms, shuffled, with_stand_ins
 
 _MOST_SUBJECTS = 10**7  # that a table of counts is spelt out for
-_WITHHELD = (
+_WITHHELD = Words(
     "The details would show the true assignment. Ask somebody who may see it to run the plan."
 )
-_QUOTED_CELL = re.compile(r"(?<=of the file) \('.*'\)", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,7 @@ class _Subjects:
     options: Options
     ids: pd.Index
     columns: dict[str, Column]
-    notes: list[str]
+    notes: list[Note]
 
     def known(self, name: str) -> Column:
         return missing.without(self.columns[name], self.options.missing_codes(name))
@@ -106,9 +104,9 @@ def blinded(located: Sequence[Located], seed: int | None) -> list[Extract]:
     sources = {each.files[0] for each in located}
     named = all("subject" in each.outcome.source for each in located)
     if not named and (len(sources) > 1 or any("visit" in e.outcome.source for e in located)):
-        raise ClncError(
+        raise refusal(
             "A blind run gives each subject one arm in all of the files, so every outcome needs "
-            "subject=, the column that identifies them."
+            "`subject=`, the column that identifies them."
         )
     secret = {
         n for each in located for n in _own_names(each, _may_tell(each.outcome.reading_all()))
@@ -159,23 +157,30 @@ def _subjects(located: Located, secret: set[str], named: bool) -> _Subjects:
     deciding = _own_names(located, [options.assigned, options.received])
     for name in conditions(outcome.source.get("where")):
         if table.has(name) and table.own_name(name) in deciding:
-            raise ClncError(
-                f"where= chooses subjects by their true '{name}', which a blind run must not do. "
-                "Choose the arms in arms=."
+            raise refusal(
+                "`where=` chooses subjects by their true {name:column}, which a blind run must "
+                "not do.",
+                remedy="Choose the arms in `arms=`.",
+                name=name,
             )
     hidden = [name for name in located.names if table.own_name(name) in secret]
     shown = located.read([name for name in located.names if name not in hidden])
-    columns, notes = dict(shown.columns), [_QUOTED_CELL.sub("", note) for note in shown.notes]
+    columns, notes = dict(shown.columns), [note.without("quoted_cell") for note in shown.notes]
     for name in hidden:
         try:
             read = located.read([name])
         except ClncError:
             read = None  # an error raised here would keep that one as its context
         if read is None:
-            raise ClncError(f"'{name}' cannot be read as one value for each subject. {_WITHHELD}")
+            raise refusal(
+                "{name:column} cannot be read as one value for each subject. {withheld}",
+                name=name,
+                withheld=_WITHHELD,
+            )
         columns[name] = read.columns[name]
         if set(read.notes) - set(shown.notes):
-            notes.append(f"Reading '{name}' gave a warning. {_WITHHELD}")
+            template = "Reading {name:column} gave a warning. {withheld}"
+            notes.append(Note("withheld", template, name=name, withheld=_WITHHELD))
     length = len(columns[options.after].values)
     if named:
         whose = located.subjects()
@@ -185,7 +190,7 @@ def _subjects(located: Located, secret: set[str], named: bool) -> _Subjects:
     # From here on, subjects who share a row of counts each have their own.
     freq = frequencies(columns, options, None)
     if freq is not None and freq.sum() > _MOST_SUBJECTS:
-        raise ClncError(f"A blind run can shuffle up to {_MOST_SUBJECTS:,} subjects.")
+        raise refusal("A blind run can shuffle up to {most:,} subjects.", most=_MOST_SUBJECTS)
     counts = np.ones(length, dtype=int) if freq is None else freq.astype(int)
     rows = np.arange(length).repeat(counts)
     within = np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
@@ -222,9 +227,11 @@ def _design(tables: Sequence[_Subjects], everybody: pd.Index) -> tuple[Array, Ar
     cluster = first([each for each in clustered if each[1] == clustered[0][1]])
     unit = np.where(cluster < 0, len(everybody) + np.arange(len(everybody)), cluster)
     if (pd.Series(arm[arm >= 0]).groupby(unit[arm >= 0]).nunique() > 1).any():
-        raise ClncError(
-            f"randomised='clusters', but a cluster of '{clustered[0][1]}' has subjects in more "
-            f"than one arm. {_WITHHELD}"
+        raise refusal(
+            "`randomised='clusters'`, but a cluster of {name:column} has subjects in more than "
+            "one arm. {withheld}",
+            name=clustered[0][1],
+            withheld=_WITHHELD,
         )
     # A column that varies within a cluster cannot have stratified its assignment.
     fixed = [
@@ -311,12 +318,16 @@ def _disguised(
         numbers = np.append(random.permutation(codes.max() + 1), -1)
         labels = [f"cluster {number}" for number in range(1, len(numbers))]
         columns[options.cluster] = _still_holding(Column(known.name, numbers[codes], labels), table)
-    notes = [BLIND, *table.notes]
+    notes = [BLIND_RUN, *table.notes]
     if table.unknown_uptake().any():
         notes.append(
-            f"Where {listing([options.received])} is unknown, the dry run takes it from another "
-            "subject of that arm. The real analysis drops any such subject who was followed up. "
-            "If a blank means not treated, name the column in blank_is_no=."
+            Note(
+                "borrowed_uptake",
+                "Where {name:column} is unknown, the dry run takes it from another `subject` of "
+                "that arm. The real analysis drops any such `subject` who was followed up.",
+                remedy="If a blank means not treated, name the column in `blank_is_no=`.",
+                name=options.received,
+            )
         )
     order = random.permutation(len(table.ids))  # a file may be sorted by arm
     return Extract({name: column.rows(order) for name, column in columns.items()}, notes)

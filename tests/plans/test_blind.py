@@ -221,3 +221,12 @@ def test_no_message_ties_a_subject_or_a_row_to_an_arm(tmp_path):
     results = run(tmp_path, LONG, TOP | {"subjects": "people.csv"}, WORK, blind=True)
     assert "Reading 'arm' gave a warning" in results.summary()
     assert "Subject" not in results.summary()
+
+
+def test_a_warning_quotes_no_cell_which_might_name_an_arm(tmp_path):
+    footer = "Mean change under Course: -6.1"
+    plan = write(tmp_path, PEOPLE, DESIGN | {"arms": TWO}, FLAT)
+    with (tmp_path / "data.csv").open("a") as file:
+        file.write(f"\n{footer}\n")
+    (seen,), (_, blind) = (quietly(pyclnc.run, plan, each).notes for each in (False, True))
+    assert footer in seen and blind == seen.replace(f" ('{footer}')", "") != seen
