@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 from .notes import DELTA, DIFFERENCE, Note, Place, Words, as_note, joined, plural
 
 Said = tuple[Place, Note]
-_THIN = "thin_subgroup"
+THIN = "thin_subgroup"
 _SMALL = 100  # subjects. In a larger subgroup, what is thin is not the subgroup itself
 
 
@@ -40,7 +40,7 @@ def unheard(notes: Iterable[Note], heard: Iterable[Note]) -> list[Note]:
 
 
 def _parts(note: Note) -> Iterable[Note]:
-    return note.facts["details"].facts.values() if note.kind == _THIN else [note.at()]
+    return note.facts["details"].facts.values() if note.kind == THIN else [note.at()]
 
 
 def _unpacked(said: Iterable[Said]) -> Iterator[Said]:
@@ -83,7 +83,7 @@ def _together(notes: list[Note], size: int) -> Note:
     about, *others = {note.about for note in notes}
     what = {DELTA: "`delta` is", DIFFERENCE: "the means at follow-up are"}
     return Note(
-        _THIN,
+        THIN,
         "With only {size}, {what} not reliable. {details}",
         plain="With only {size}, {what} not reliable.",
         about=None if others else about,

@@ -12,27 +12,32 @@ from ..estimators.catalogue import DEFAULT, RECOMMENDED
 from ..estimators.contrasts import AS_TREATED, ITT, PER_PROTOCOL
 from ..estimators.definition import MODIFIER_OPTIONS, Method
 from ..estimators.engine.arrays import CONSTANT, changed
-from ..estimators.model.assumptions import AT_RANDOM, BY_TYPE
+from ..estimators.model.assumptions import ASSUMPTIONS, Dropout
+from ..notes import DELTA, DIFFERENCE, Note
 from . import doses
 from .answer import Answer, answer
 from .by_arm import itt_delta
-from .fitting.fitted import Failure, analyse
+from .fitting.fitted import Failure, FittedTrial, analyse
 from .regressions import instrumented
 
 COMPLIERS, TWO_STAGE = "compliers", "two_stage"
+# The kinds of note that cast no doubt on an estimate.
+_HARMLESS = (doses.NO_PER_DOSE, "nobody_refused", "everybody_complied")
 
 
-def _refitted(own: Answer, method: Method, term: str, *, at_random: bool) -> Answer | None:
-    """On the same subjects, with the same kind of interval. Dropout at random has no modifiers."""
-    data = own.fitted.data
-    if method.name == own.fitted.method.name and at_random == own.fitted.dropout.fills:
+def _refitted(
+    own: Answer, method: Method, term: str, dropout: Dropout | None = None
+) -> Answer | None:
+    """On the same subjects, with the same kind of interval. Dropout is by default the method's."""
+    data, dropout = own.fitted.data, dropout or method.dropout
+    if (method.name, dropout) == (own.fitted.method.name, own.fitted.dropout):
         return replace(own, term=term)
     data = replace(
         data,
-        trial=changed(data.trial, dropout=AT_RANDOM if at_random else BY_TYPE),
-        options=changed(data.options, dropout=(AT_RANDOM if at_random else BY_TYPE).name),
+        trial=changed(data.trial, dropout=dropout),
+        options=changed(data.options, dropout=dropout.name),
     )
-    if at_random:
+    if dropout.fills:  # which allows no modifiers
         designs = {**data.designs, **dict.fromkeys(MODIFIER_OPTIONS, INTERCEPT_ALONE)}
         plain = changed(data.trial, **dict.fromkeys(MODIFIER_OPTIONS, CONSTANT))
         data = replace(data, trial=plain, designs=designs)
@@ -52,7 +57,7 @@ def itt(own: Answer) -> pd.Series | None:
     if own.fitted.method.balances:
         found = itt_delta(own.fitted) if own.left_out is None else own.left_out.by_arm
         return None if found is None else found.table().squeeze()
-    other = _refitted(own, ITT, "delta", at_random=False)
+    other = _refitted(own, ITT, "delta")
     return other and other.delta
 
 
@@ -70,7 +75,7 @@ def usual_contrasts(own: Answer, by_arm: pd.Series | None) -> dict[str, pd.Serie
         }
 
     def delta_by(other: Method) -> pd.Series | None:
-        refitted = _refitted(own, other, "delta", at_random=False)
+        refitted = _refitted(own, other, "delta")
         return refitted and refitted.delta
 
     found[COMPLIERS] = own.delta if method.for_compliers else delta_by(RECOMMENDED)
@@ -83,15 +88,30 @@ class Alternative(NamedTuple):
     kind: str  # "measure", "dropout", a method's name, or TWO_STAGE
     measure: str
     effect: pd.Series | None
-    notes: tuple[str, ...] = ()  # those that the answer does not have
+    made_with: tuple[Method, Dropout]
+    notes: tuple[Note, ...] = ()  # those that the answer lacks, and that could bear on its measure
+    is_doubtful: bool = False  # it is on the other measure, and a warning is about that alone
 
 
-def _alternative(kind: str, own: Answer, other: Answer | None) -> Alternative:
-    if other is None:
-        return Alternative(kind, own.measure, None)
-    known = (*own.notes, doses.why_not(other.fitted))
-    notes = tuple(note for note in other.notes if note not in known)
-    return Alternative(kind, other.measure, other.effect, notes)
+def _alternative(
+    kind: str, own: Answer, term: str, made_with: tuple[Method, Dropout]
+) -> Alternative:
+    measure, (method, dropout) = DELTA if term == DELTA else DIFFERENCE, made_with
+    if (other := _refitted(own, method, term, dropout)) is None:
+        return Alternative(kind, measure, None, made_with)
+    every = [note for note in other.notes if note.concerns(measure) and note.kind not in _HARMLESS]
+    notes = tuple(note for note in every if note.concerns(own.measure) and note not in own.notes)
+    is_doubtful = any(not note.concerns(own.measure) for note in every)
+    return Alternative(kind, measure, other.effect, made_with, notes, is_doubtful)
+
+
+def _other_assumption(fitted: FittedTrial) -> tuple[Method, Dropout]:
+    """The record's own choice, unless the method cannot make that one but can make a third."""
+    own, method = fitted.dropout, fitted.method
+    named = ASSUMPTIONS[own.other]
+    unlike = (each for each in ASSUMPTIONS.values() if each.handling is not own.handling)
+    other = next(filter(method.takes, (named, *unlike)), None)
+    return (RECOMMENDED, named) if other is None else (method, other)
 
 
 def other_analyses(own: Answer) -> tuple[list[Alternative], float]:
@@ -101,29 +121,26 @@ def other_analyses(own: Answer) -> tuple[list[Alternative], float]:
     if not (method.for_compliers or method.as_randomised):
         return found, shift
     difference = "itt_difference" if method.as_randomised else "difference"
+    as_fitted = method, fitted.dropout
     if own.measure == "delta" and own.means is not None:
-        found.append(Alternative("measure", "difference", own.row(difference)))
+        found.append(_alternative("measure", own, difference, as_fitted))
         if trial.family.is_ratio and method.for_compliers:
-            found.append(Alternative(TWO_STAGE, "difference", _two_stage(own)))
+            found.append(Alternative(TWO_STAGE, "difference", _two_stage(own), as_fitted))
     elif own.measure == "difference" and not fitted.unidentified:
-        found.append(Alternative("measure", "delta", own.delta))
+        found.append(_alternative("measure", own, "delta", as_fitted))
     # By intention to treat only the difference can be had under both assumptions.
     if (
         trial.has_dropouts
         and own.means is not None
         and (method.for_compliers or own.term != "delta")
     ):
-        by_type, at_random = (
-            _refitted(own, RECOMMENDED, own.term, at_random=each) for each in (False, True)
-        )
-        found.append(_alternative("dropout", own, by_type if fitted.dropout.fills else at_random))
-        if by_type and at_random and own.effect["std_error"] > 0:
-            shift = (
-                abs(at_random.effect["estimate"] - by_type.effect["estimate"])
-                / own.effect["std_error"]
-            )
+        used, dropout = _other_assumption(fitted)
+        found.append(_alternative("dropout", own, own.term, (used, dropout)))
+        # By one method, so that only the assumption moves it.
+        start, moved = _refitted(own, used, own.term, fitted.dropout), found[-1].effect
+        if start is not None and moved is not None and own.effect["std_error"] > 0:
+            shift = abs(moved["estimate"] - start.effect["estimate"]) / own.effect["std_error"]
     if method.for_compliers and not fitted.unidentified:
         other = RECOMMENDED if method.name == DEFAULT.name else DEFAULT
-        refitted = _refitted(own, other, "delta", at_random=False)
-        found.append(_alternative(other.name, own, refitted)._replace(measure="delta"))
+        found.append(_alternative(other.name, own, "delta", (other, other.dropout)))
     return found, shift

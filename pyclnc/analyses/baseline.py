@@ -24,6 +24,7 @@ class Characteristic(NamedTuple):
     means: Array  # by arm
     spreads: Array  # by arm
     by_type: dict[str, float]  # the mean in each type that the trial has
+    of_missing: bool  # it counts those with no value, whatever the column's own levels are called
 
 
 def outcome_column(fitted: FittedTrial, *, after: bool) -> Column:
@@ -44,8 +45,6 @@ def _rows(column: Column, one: str) -> Iterator[tuple[str | None, Array]]:
     elif len((column := column.as_labelled()).labels or ()) <= MOST_LEVELS:
         for i, label in enumerate(column.labels or ()):
             yield label, np.where(missing, np.nan, column.values == i)
-    if missing.any():
-        yield "missing", missing.astype(float)
 
 
 def type_weights(fitted: FittedTrial) -> dict[str, Array]:
@@ -69,11 +68,17 @@ def characteristics(fitted: FittedTrial, columns: Iterable[Column]) -> list[Char
     """A factor with more than MOST_LEVELS levels is left out."""
     subjects, types, found = fitted.data.subjects, type_weights(fitted), []
     arms = np.stack([~subjects.assigned, subjects.assigned]) * subjects.freq
+
+    def described(name: str, level: str | None, values: Array, of_missing: bool) -> Characteristic:
+        sizes, means = arms @ ~np.isnan(values), np.array([mean_of(values, a) for a in arms])
+        squares = np.nansum(arms * (values - means[:, None]) ** 2, axis=1)
+        spreads = np.sqrt(squares / np.where(sizes > 1, sizes - 1, np.nan))
+        by_type = {kind: mean_of(values, weight) for kind, weight in types.items()}
+        return Characteristic(name, level, sizes, means, spreads, by_type, of_missing)
+
     for column in columns:
         for level, values in _rows(column, fitted.data.ones.get(column.name, "1")):
-            sizes, means = arms @ ~np.isnan(values), np.array([mean_of(values, a) for a in arms])
-            squares = np.nansum(arms * (values - means[:, None]) ** 2, axis=1)
-            spreads = np.sqrt(squares / np.where(sizes > 1, sizes - 1, np.nan))
-            by_type = {name: mean_of(values, weight) for name, weight in types.items()}
-            found.append(Characteristic(column.name, level, sizes, means, spreads, by_type))
+            found.append(described(column.name, level, values, of_missing=False))
+        if (missing := column.missing()).any():
+            found.append(described(column.name, "missing", missing.astype(float), of_missing=True))
     return found

@@ -64,6 +64,7 @@ class Doses(NamedTuple):
     bands: dict[str, Array]  # the subjects with each dose, or range of doses
     means: Array
     partial: int  # those who took some, but less than the threshold
+    lowest: dict[str, float]  # by band, to put them in order
 
 
 def distribution(data: AnalysisSet) -> Doses | None:
@@ -72,12 +73,15 @@ def distribution(data: AnalysisSet) -> Doses | None:
         return None
     dose, known = subjects.dose, np.broadcast_to(subjects.uptake_weight > 0, subjects.length)
     some = (dose > 0) & (dose < threshold)
-    rows = {f"{value:g}": dose == value for value in np.unique(dose[known])[: _MOST_VALUES + 1]}
-    if len(rows) > _MOST_VALUES:
+    values = np.unique(dose[known])
+    lowest = {f"{value:g}": float(value) for value in values[:_MOST_VALUES]}
+    rows = {name: dose == value for name, value in lowest.items()}
+    if len(values) > _MOST_VALUES:
         rows = {"0": dose == 0, f"above 0, below {threshold:g}": some}
         rows[f"{threshold:g} or more"] = dose >= threshold
+        lowest = dict(zip(rows, (0.0, np.nextafter(0, 1), threshold), strict=True))
     arms = np.stack([~subjects.assigned, subjects.assigned]) * subjects.freq
     bands = {name: arms @ (own & known) for name, own in rows.items()}
     if not known.all():
-        bands["not known"] = arms @ ~known
-    return Doses(bands, arms @ dose / (arms @ known), int(subjects.freq @ some))
+        bands["not known"], lowest["not known"] = arms @ ~known, np.inf
+    return Doses(bands, arms @ dose / (arms @ known), int(subjects.freq @ some), lowest)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import pandas as pd
 
 from ..data.columns.column import Column
 from ..data.prepare.analysis_set import AnalysisSet
-from ..wording import BLIND, gist
+from ..merging import THIN, Said, merged
+from ..notes import DELTA, DIFFERENCE, Note, Place
+from ..wording import ALPHA, BLIND
 from . import alternatives, baseline, diagnostics, robust, sensitivity
 from .answer import Answer
 from .baseline import Characteristic
@@ -23,25 +25,6 @@ from .joint import JointFits
 from .request import Outcome, Request
 from .sensitivity import SensitivityGrid
 
-Place = tuple[str, ...]  # an outcome, arm, visit or subgroup; nothing for the primary analysis
-
-
-class _Said(NamedTuple):
-    """What one analysis warns of."""
-
-    text: str
-    place: Place
-    data: AnalysisSet
-
-
-class Note(NamedTuple):
-    """A warning, with all the analyses that it concerns."""
-
-    text: str
-    data: AnalysisSet
-    places: list[Place]
-    alike: list[Place]  # where it holds with other figures
-
 
 @dataclass(frozen=True, eq=False)
 class Analysed:
@@ -53,11 +36,23 @@ class Analysed:
     beside: Sequence[JointFits]
 
     @property
-    def several_arms(self) -> bool:
-        """An arm may have other fits, though none at the primary visit."""
+    def sets(self) -> list[AnalysisSet]:
+        """Of every fit. An arm may have other fits, though none at the primary visit."""
         fits = [own.fitted for own in self.answers]
-        fits += [each for joint in self.beside for each in joint.found]
-        return len({each.data.ones[each.data.options.assigned] for each in fits}) > 1
+        return [each.data for each in (*fits, *(f for joint in self.beside for f in joint.found))]
+
+    @cached_property
+    def several_arms(self) -> bool:
+        return len({data.ones[data.options.assigned] for data in self.sets}) > 1
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        return {name: label for data in self.sets for name, label in data.labels.items()}
+
+    def bears(self, note: Note) -> bool:
+        """Whether it concerns the measure that is shown."""
+        terms = [own.term for own in self.answers] or [joint.term for joint in self.beside]
+        return not terms or note.concerns(DELTA if terms[0] == DELTA else DIFFERENCE)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,7 +71,7 @@ class Detail:
     robust_set: Sequence[tuple[float, float]] | None
     bootstrap: Resampled | None
     diagnostics: AssumptionChecks | None
-    sensitivity: SensitivityGrid | str
+    sensitivity: SensitivityGrid | Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +79,12 @@ class Findings:
     request: Request
     outcomes: Sequence[Analysed]
     details: Sequence[Detail]
-    notes: Sequence[Note]
+    notes: Sequence[Note]  # on the measures that are shown. Their places are in labels
+
+    def outcome_of(self, note: Note) -> Analysed:
+        """That whose columns and figures the note has."""
+        name = note.places[0].outcome if note.places else None
+        return next((each for each in self.outcomes if each.asked.name == name), self.outcomes[0])
 
     @property
     def main(self) -> Answer:
@@ -133,7 +133,7 @@ def _detail(own: Answer, itt: pd.Series | None, request: Request) -> Detail:
         usual=alternatives.usual_contrasts(own, itt),
         others=others,
         dropout_shift=shift,
-        robust_set=robust.robust_set(fitted, 0.05) if has_set else None,
+        robust_set=robust.robust_set(fitted, ALPHA) if has_set else None,
         bootstrap=resampled,
         diagnostics=diagnostics.diagnose(fitted) if has_baseline else None,
         sensitivity=reason or sensitivity.sensitivity(fitted, stated),
@@ -145,66 +145,55 @@ def _analysed(asked: Outcome) -> Analysed:
 
 
 def _arm(data: AnalysisSet, outcome: Analysed) -> Place:
-    return (data.ones[data.options.assigned],) if outcome.several_arms else ()
+    return Place(arm=data.ones[data.options.assigned] if outcome.several_arms else None)
 
 
-def _which(joint: JointFits, key: object, labels: Mapping[str, str]) -> str:
-    if (by := joint.sets.by) is not None:
-        return f"{labels.get(by, by)} = {key}"
-    if joint.sets.varies == "after":
-        return labels.get(str(key), str(key))
-    return f"threshold {key}" if joint.sets.varies == "threshold" else str(key)
-
-
-def _notes_of(outcome: Analysed, name: Place) -> Iterator[_Said]:
-    """A subgroup does not repeat, with its own counts, what was said of the whole."""
-    for own in outcome.answers:
-        data = own.fitted.data
-        for text in own.notes:
-            in_every_arm = all(text in each.notes for each in outcome.answers)
-            yield _Said(text, name if in_every_arm else (*name, *_arm(data, outcome)), data)
-    for joint in outcome.beside:
-        data, varies = joint.found[0].data, joint.sets.varies
-        arm = () if varies == "arms" else _arm(data, outcome)
-        whole = [own for own in outcome.answers if own.fitted.data is joint.sets.whole]
-        said = {gist(text) for own in whole for text in own.notes}
-        yield from (_Said(text, (*name, *arm), data) for text in joint.shared_notes)
-        for key, texts in joint.notes_by_fit.items():
-            own_data = data if isinstance(fitted := joint.fits[key], str) else fitted.data
-            place = (*name, *arm, _which(joint, key, own_data.labels))
-            yield from (_Said(text, place, own_data) for text in texts if gist(text) not in said)
-
-
-def _is_within(place: Place, others: Sequence[Place]) -> bool:
-    return any(place[: len(each)] == each for each in others)
-
-
-def _once_each(said: Iterable[_Said]) -> list[Note]:
+def _in_outcome(place: Place, joint: JointFits, outcome: Analysed) -> Place:
     """Two outcomes may share a column's name, but not its label."""
-    found: dict[tuple[str, ...], Note] = {}
-    for text, place, data in said:
-        labels = [label for name, label in data.labels.items() if f"'{name}'" in text]
-        note = found.setdefault((gist(text), *labels), Note(text, data, [], []))
-        if text == note.text:
-            if not _is_within(place, note.places):
-                note.places.append(place)
-        elif place not in note.places and not _is_within(place, note.alike):
-            note.alike.append(place)
-    return list(found.values())
+    if joint.sets.varies != "arms":
+        place = place._replace(arm=_arm(joint.found[0].data, outcome).arm)
+    visit, by = (name and outcome.labels.get(name, name) for name in (place.visit, place.subgroup))
+    return place._replace(visit=visit, subgroup=by)
+
+
+def _said_of(outcome: Analysed, details: Sequence[Detail]) -> Iterator[Said]:
+    yield from ((Place(), note) for note in outcome.asked.notes)
+    for own in outcome.answers:
+        for note in own.notes:
+            in_every_arm = all(note in each.notes for each in outcome.answers)
+            yield Place() if in_every_arm else _arm(own.fitted.data, outcome), note
+    for joint in outcome.beside:
+        yield from ((_in_outcome(place, joint, outcome), note) for place, note in joint.said)
+    for detail in details:
+        arm = _arm(detail.answer.fitted.data, outcome)
+        for part in (detail.diagnostics, detail.bootstrap):
+            yield from ((arm, note) for note in (part.notes if part else ()))
+
+
+def _notes(outcomes: Sequence[Analysed], details: Sequence[Detail]) -> list[Note]:
+    by_name = {each.asked.name if len(outcomes) > 1 else None: each for each in outcomes}
+    said, sizes = [], {}
+    for name, outcome in by_name.items():
+        for place, note in _said_of(outcome, details if outcome is outcomes[0] else ()):
+            if outcome.bears(note) and note != BLIND:
+                said.append((place._replace(outcome=name), note))
+        for joint in outcome.beside:
+            for place, size in joint.sizes.items():
+                sizes[_in_outcome(place, joint, outcome)._replace(outcome=name)] = size
+
+    def likeness(place: Place, note: Note) -> Hashable:
+        """The same words but for the figures, once columns and delta have their own names."""
+        outcome = by_name[place.outcome]
+        delta = [data.trial.family.effect for data in outcome.sets[:1] if note.about == DELTA]
+        if note.kind == THIN:  # a report gives none of its details
+            return note.kind, note.about, place.subgroup, place.level, *delta
+        return note.gist, *map(outcome.labels.get, note.names), *delta
+
+    return merged(said, [Place(outcome=name) for name in by_name], sizes=sizes, likeness=likeness)
 
 
 def findings(outcomes: Sequence[Outcome], request: Request) -> Findings:
     analysed = list(map(_analysed, outcomes))
     mains = zip(analysed[0].answers, analysed[0].itts, strict=True)
     details = [_detail(own, itt, request) for own, itt in mains]
-    notes, first = [], details[0].answer.fitted.data
-    for outcome in analysed:
-        name = () if outcome is analysed[0] else (outcome.asked.name or "",)
-        notes += [_Said(text, name, first) for text in outcome.asked.notes]
-        notes += _notes_of(outcome, name)
-    for detail in details:
-        data = detail.answer.fitted.data
-        arm = _arm(data, analysed[0])
-        for part in filter(None, (detail.diagnostics, detail.bootstrap)):
-            notes += [_Said(text, arm, data) for text in part.notes]  # type: ignore[attr-defined]
-    return Findings(request, analysed, details, _once_each(n for n in notes if n.text != BLIND))
+    return Findings(request, analysed, details, _notes(analysed, details))

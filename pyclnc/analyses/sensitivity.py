@@ -132,7 +132,7 @@ def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> SensitivityGri
             remedy="Use fewer values.",
             most=_MOST_POINTS,
         )
-    model, few = departures(fitted), bool(fitted.screening.has_few_clusters)
+    model, few = departures(fitted), fitted.screening.has_few_clusters
     points = _points(model, grids)
     models_dropout = not np.isnan(points[:, 1:]).all()
     varied = product(PARAMETERS if models_dropout else ["direct"], model.terms)

@@ -123,7 +123,7 @@ TWO_STEP = Method(
     title="Complier effect: two-step {model} estimator",
     purpose="estimates the effect on compliers by Bartolucci's approximation",
     described="The effect on compliers was estimated by the two-step {model} estimator "
-    "(Bartolucci 2007). It models compliance, and then corrects the before-after change for it.",
+    "{bartolucci_2007}. It models compliance, and then corrects the before-after change for it.",
     build=_build,
     options=("compliance", *MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS),
 )

@@ -14,10 +14,11 @@ import pandas as pd
 from ..analyses.joint import JointFits
 from ..data.columns.column import label_of
 from ..data.prepare.analysis_set import AnalysisSet
-from ..errors import listing
 from ..estimators.catalogue import METHODS
 from ..estimators.engine.arrays import Array
 from ..estimators.model.families import Family
+from ..notes import listing
+from ..wording import LEVEL
 from .numbers import effect_text
 
 _WIDEST_RATIO = math.log(1000)
@@ -154,7 +155,7 @@ def intervals(
         style,
         sides=subject.sides(upright=style != "forest"),
         scale=EffectAxis(
-            fields.pop("axis", f"{effect}{gap}with 95% interval"),
+            fields.pop("axis", f"{effect}{gap}with {LEVEL} interval"),
             log,
             float(log),
             limits,
@@ -217,10 +218,10 @@ def of_several(joint: JointFits) -> Intervals:
         labels = [f"{short(key)} (n = {n:,})" for key, n in table["nobs"].items()]
         return forest(table, labels, family, subject, title=title)
     table = table.rename({name: label for data in sets for name, label in data.labels.items()})
-    names = listing(table.index, 4)
+    names = listing(table.index, 4).said()
     events = {data.ones.get(data.options.after, "") for data in sets}
     more = "a higher outcome" if events == {""} else "the event"
-    event = f" (event: {', '.join(map(repr, sorted(events)))})" if events != {""} else ""
+    event = f" (event: {listing(sorted(events)).said()})" if events != {""} else ""
     subject = Subject(names + event, max(data.nobs for data in sets), more)
     if len({data.options.before for data in sets}) > 1:
         return forest(table, list(map(short, table.index)), family, subject)

@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.tables.threads import one_at_a_time
-from ..errors import ClncError, optional_import
+from ..errors import ClncError, note_of, optional_import
+from ..notes import Note
+from ..wording import LEVEL
 from .blocks import Flow
 from .charts import Contours, Intervals
 from .typesetting import printable
@@ -32,9 +34,10 @@ _OTHER_FONTS = (
     *("Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Arial Unicode MS"),
     *("Noto Sans CJK JP", "Noto Sans Devanagari", "Noto Sans Thai"),
 )
-_NO_GLYPH = (
+_NO_GLYPH = Note(
+    "no_glyph",
     "A figure has characters that its fonts lack, so they are boxes in Word and in a PNG file. An "
-    "HTML page and an SVG file keep them as text."
+    "HTML page and an SVG file keep them as text.",
 )
 
 
@@ -207,7 +210,7 @@ def _saved(
     return stream.getvalue(), any("Glyph" in str(each.message) for each in caught)
 
 
-def png(chart: Chart | Flow, notes: list[str], banner: str = "") -> bytes:
+def png(chart: Chart | Flow, notes: list[Note], banner: str = "") -> bytes:
     """At 300 dpi. `notes` hears of characters that could not be drawn."""
     fonts = optional_import(
         "matplotlib.font_manager", "matplotlib", "Drawing the report's pictures"
@@ -245,10 +248,10 @@ def words(chart: Chart) -> str:
     return " ".join(". ".join([chart.scale.label + by, *rows]).split()) + "."
 
 
-def left_out(number: int, error: ClncError, notes: list[str]) -> str:
+def left_out(number: int, error: ClncError, notes: list[Note]) -> str:
     """What stands in a picture's place. `notes` hears the remedy, once."""
-    if str(error) not in notes:
-        notes.append(str(error))
+    if note_of(error) not in notes:
+        notes.append(note_of(error))
     return f"Figure {number} is left out: it needs matplotlib, which is not installed."
 
 
@@ -263,7 +266,7 @@ def calibration(table: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     limits = shares.min() - 0.03, shares.max() + 0.03
     ax.plot(limits, limits, **_GUIDE)
     ax.set(xlim=limits, ylim=limits, xlabel="fitted share treated")
-    ax.set_ylabel("observed share treated, with 95% interval")
+    ax.set_ylabel(f"observed share treated, with {LEVEL} interval")
     ax.legend(frameon=False, loc="upper left")
     return ax
 

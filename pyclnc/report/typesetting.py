@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
+from ..wording import LEVEL
 from .blocks import Grid
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -12,7 +13,7 @@ _NUMBER = r"[-+<\u2212]?(?:\d[\d,.]*(?:e[-+]?\d+)?%?|inf\w*|\u221e)"
 _PHRASES = (
     rf"[(\[]?{_NUMBER}(?: to | of |, ){_NUMBER}",
     rf"\(?(?:[npP] )?[<>=] {_NUMBER}",
-    r"\(?95% CI",
+    rf"\(?{re.escape(LEVEL)} CI",
 )
 _UNBROKEN = re.compile(rf"((?<!\S)(?:{'|'.join(_PHRASES)})\S*|\S+)")
 LONGEST = 16.0  # ems. No column can give a longer word a line, so that one may break

@@ -14,7 +14,7 @@ from ..analyses.joint import JointFits
 from ..analyses.request import Outcome, Request
 from ..errors import ClncError, one_of, refusal, warn
 from ..merging import unheard
-from ..notes import Note, Words, as_note
+from ..notes import Note, Words
 from ..report.page.saving import save
 from ..report.page.sections import document
 
@@ -24,9 +24,9 @@ def write_report(
 ) -> Path:
     """`known` holds the warnings that the user has had already."""
     found = findings(outcomes, request)
-    notes = [note.text for note in found.notes]
+    notes = list(found.notes)
     save(file, document(found), notes, request.figures)
-    warn(unheard(map(as_note, notes), known))
+    warn(unheard(notes, known))
     return file
 
 

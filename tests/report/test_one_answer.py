@@ -242,7 +242,7 @@ def test_warnings_about_different_groups_or_columns_are_all_given(report, scores
     no_falls = quiet_fit(counts((9, 0, 30), (4, 0, 12), (19, 3, 25)), freq="n")
     warnings = report(no_falls)[5]
     for arm in ("control", "treatment"):
-        assert warnings.count(f"untreated of the {arm} arm has no fall") == 1
+        assert warnings.count(f"untreated in the {arm} arm has no fall") == 1
     data = scores.assign(q1=np.arange(500) % 7, q2=np.arange(500) % 5)
     data.loc[:2, ["y1", "y2", "q1", "q2"]] = 999
     warnings = report(quiet_fit(data, adjust="q1 + q2", **BALANCED))[5]
@@ -254,5 +254,5 @@ def test_no_count_is_given_for_an_analysis_that_has_another(report, scores):
     data.loc[:3, "x"], data.loc[:2, "y3"] = np.nan, np.nan  # three are dropouts by the last visit
     fits = pyclnc.fit_many(data, "y1", ["y2", "y3"], "z", "x", **BALANCED)
     warnings = report(fits, primary_visit="y3")[5]
-    assert warnings.count("Dropped") == 1
-    assert re.search(r"Dropped 1 participant: .*?figures, this also holds for: y2\.", warnings)
+    assert warnings.count("leaves out") == 1
+    assert re.search(r"leaves out 1 participant: .*?figures, this also holds for: y2\.", warnings)

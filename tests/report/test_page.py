@@ -160,7 +160,7 @@ def test_the_page_says_whom_it_leaves_out(trial, tmp_path):
     fits = pyclnc.fit_many(data, **COLUMNS, by="site", method="balanced", adjust="C(band) + rare")
     text = text_of(fits["west"], tmp_path)
     for part in (
-        "Randomised (site: west)",
+        "Randomised (\u2018site\u2019 = west)",
         "by='site', )['west']",
         "band: 2",
         "too few values",

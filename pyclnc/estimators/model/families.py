@@ -198,7 +198,7 @@ _ORDINAL = Family(
     rise="step up",
     fall="step down",
     described="Every cut-point of the ordered outcome was used, with a common odds ratio "
-    "(Baetschmann, Staub & Winkelmann 2015).",
+    "{baetschmann_2015}.",
 )
 _PROPORTION = Family(
     name="proportion",

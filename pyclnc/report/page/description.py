@@ -9,34 +9,16 @@ import numpy as np
 
 from ...analyses.findings import Findings
 from ...analyses.fitting.fitted import FittedTrial
+from ...analyses.sensitivity import SensitivityGrid
 from ...data.prepare.analysis_set import AnalysisSet
-from ...errors import plural
+from ...notes import plural
 from ...version import __version__
+from ...wording import and_list
 from ..blocks import Bullets, Heading, Part
-from .style import Names, and_list
-
-_REFERENCES = {
-    "Abadie 2003": "Abadie A. Semiparametric instrumental variable estimation of treatment "
-    "response models. J Econometrics 2003; 113: 231.",
-    "Baetschmann, Staub & Winkelmann 2015": "Baetschmann G, Staub KE, Winkelmann R. Consistent "
-    "estimation of the fixed effects ordered logit model. J R Stat Soc A 2015; 178: 685.",
-    "Bartolucci 2007": "Bartolucci F. On the conditional logistic estimator for repeated binary "
-    "outcomes in two-arm experimental studies with non-compliance. arXiv:0710.2608, 2007.",
-    "Frangakis & Rubin 1999": "Frangakis CE, Rubin DB. Addressing complications of "
-    "intention-to-treat analysis in the combined presence of all-or-none treatment-noncompliance "
-    "and subsequent missing outcomes. Biometrika 1999; 86: 365.",
-    "White & Thompson 2005": "White IR, Thompson SG. Adjusting for partially missing baseline "
-    "measurements in randomized trials. Stat Med 2005; 24: 993.",
-    "Williamson, Forbes & White 2014": "Williamson EJ, Forbes A, White IR. Variance reduction in "
-    "randomised trials by inverse probability weighting using the propensity score. Stat Med 2014; "
-    "33: 721.",
-    "Angrist & Imbens 1995": "Angrist JD, Imbens GW. Two-stage least squares estimation of average "
-    "causal effects in models with variable treatment intensity. J Am Stat Assoc 1995; 90: 431.",
-    "Pashley & Miratrix 2021": "Pashley NE, Miratrix LW. Insights on variance estimation for "
-    "blocked and matched pairs designs. J Educ Behav Stat 2021; 46: 271.",
-    "Wolbers et al. 2022": "Wolbers M, Noci A, Delmar P, Gower-Page C, Yiu S, Bartlett JW. "
-    "Standard and reference-based conditional mean imputation. Pharm Stat 2022; 21: 1246.",
-}
+from ..specification import predictors
+from .plain import plain_voice
+from .sources import Citations
+from .style import Names
 
 
 def _variables(data: AnalysisSet, option: str) -> str:
@@ -48,42 +30,42 @@ def _variables(data: AnalysisSet, option: str) -> str:
     return f"{listed} (in the form given in section 7)" if listed and has_code else listed
 
 
-def _estimator(found: Findings) -> list[str]:
+def _estimator(found: Findings, cite: Citations) -> list[str]:
     own = found.main
     fitted, data = own.fitted, own.fitted.data
     family, method = data.trial.family, fitted.method
-    within = f"{method.described.format(model=family.model)} {family.described}"
     if own.measure == "delta":
-        said = [within]
+        said = [cite(method.described, model=family.model), cite(family.described)]
     elif method.as_randomised:
         said = [f"The arms' {family.mean}s at follow-up were compared as randomised."]
     else:
         said = [
-            "The primary analysis estimated the complier average causal effect, with the "
-            f"randomised arm as an instrument: the {family.difference} at follow-up between "
-            "treated and untreated compliers. Non-compliers seen in one arm were subtracted from "
-            "the other (Abadie 2003). The intention-to-treat effect is from the same analysis."
+            cite(
+                "The primary analysis estimated the complier average causal effect, with the "
+                "randomised arm as an instrument: the {difference} at follow-up between treated "
+                "and untreated compliers. Non-compliers seen in one arm were subtracted from the "
+                "other {abadie_2003}. The intention-to-treat effect is from the same analysis.",
+                difference=family.difference,
+            )
         ]
-        if data.trial.has_dropouts and not own.fitted.dropout.fills:
-            said.append("It compares those who were followed up in each arm.")
+        if data.trial.has_dropouts and fitted.dropout.of_itt:
+            said.append(fitted.dropout.of_itt)
     if data.options.threshold is not None:
         said.append(
             f"A participant counted as treated with a dose of {data.options.threshold:g} or more."
         )
         if own.term == "difference" and not math.isnan(own.row("per_dose")["estimate"]):
-            said.append(
-                "The effect of each unit of dose used no threshold (Angrist & Imbens 1995)."
-            )
+            said.append(cite("The effect of each unit of dose used no threshold {angrist_1995}."))
     if data.options.times is not None:
         said.append("The counts were related to the times for which they were observed.")
     return said
 
 
-def _weights(fitted: FittedTrial) -> list[str]:
+def _weights(fitted: FittedTrial, cite: Citations) -> list[str]:
     data, names, said = fitted.data, Names(fitted.data), []
     options = data.options
     if options.strata:
-        counted = (data.counted_in_strata or "").replace("subjects", "participants")
+        counted = plain_voice(data).word(data.counted_in_strata or "")
         said.append(
             f"The chance of each arm was its share of the {counted} in each of "
             f"{data.strata:,} strata of {and_list([names.of(name) for name in options.strata])}."
@@ -101,55 +83,47 @@ def _weights(fitted: FittedTrial) -> list[str]:
         balanced.append(_variables(data, "adjust"))
     if fitted.method.balances and balanced:
         said.append(
-            "Inverse-probability weights from a logistic regression of the arm made the arms, as "
-            f"randomised, alike in {' and in '.join(balanced)} (Williamson, Forbes & White 2014)."
+            cite(
+                "Inverse-probability weights from a logistic regression of the arm made the arms, "
+                "as randomised, alike in {balanced} {williamson_2014}.",
+                balanced=" and in ".join(balanced),
+            )
         )
         if data.designs["adjust"].filled:
             said.append(
-                "A missing covariate was filled with a constant and given an indicator "
-                "(White & Thompson 2005)."
+                cite(
+                    "A missing covariate was filled with a constant and given an indicator "
+                    "{white_2005}."
+                )
             )
     if options.weights is not None:
         said.append(f"Participants had the sampling weights in {names.of(options.weights)}.")
     return said
 
 
-def _dropout(found: Findings) -> list[str]:
+def _dropout(found: Findings, cite: Citations) -> list[str]:
     fitted = found.main.fitted
     data = fitted.data
     if not data.trial.has_dropouts or data.only_changers:
         return []
-    if not fitted.dropout.fills:
-        if found.main.measure == "delta" and data.trial.family.is_ratio:
-            return ["Dropout could depend on a participant's own level, but not on their change."]
-        return [
-            "Dropout was assumed to be unrelated to the outcome, given the type of compliance and "
-            "the treatment (Frangakis & Rubin 1999)."
-        ]
-    used = ["the baseline"] if data.options.before else []
-    used += [Names(data).of(name) for name in data.options.earlier or ()]
-    if data.has_arm_covariates:
-        used.append("the covariates")
-    known = data.trial.uptake_weight.all()
-    used.append("the treatment taken" if known else "the treatment taken where that was known")
-    return [
-        "Outcomes were assumed to be missing at random. Each missing one was replaced by its "
-        f"expected value, from regressions within its arm{f' on {and_list(used)}' if used else ''} "
-        "(Wolbers et al. 2022). The standard errors allow for that."
-    ]
+    dropout, assumed = fitted.dropout, fitted.dropout.described
+    if found.main.measure == "delta" and data.trial.family.is_ratio:
+        assumed = dropout.described_for_ratio or assumed
+    used = predictors(data, [Names(data).of(name) for name in data.options.earlier or ()])
+    if not data.trial.uptake_weight.all():
+        used[-1] += " where that was known"
+    return [cite(each, predictors=and_list(used)) for each in (assumed, dropout.handled) if each]
 
 
-def _within_participants(found: Findings) -> list[str]:
+def _within_participants(found: Findings, cite: Citations) -> list[str]:
     """The model for delta, in full if it is the primary measure."""
     fitted, said = found.main.fitted, []
     data, family = fitted.data, fitted.data.trial.family
     if fitted.unidentified:
         return []
     if found.main.measure != "delta":
-        said.append(
-            f"Changes within participants were analysed in the {family.model} model (Bartolucci "
-            f"2007). {family.described}"
-        )
+        start = "Changes within participants were analysed in the {model} model {bartolucci_2007}."
+        said += [cite(start, model=family.model), cite(family.described)]
     if fitted.compliance is not None:
         given = _variables(data, "compliance")
         said.append(
@@ -187,13 +161,13 @@ def _degrees_of_freedom(found: Findings) -> str:
     return f"their own degrees of freedom ({and_list(each)})"
 
 
-def _inference(found: Findings) -> list[str]:
+def _inference(found: Findings, cite: Citations) -> list[str]:
     own, drawn = found.main, found.details[0].bootstrap
     data = own.fitted.data
     within = data.trial.strata is not None and (
         own.fitted.method.within_strata or own.measure != "delta"
     )
-    strata = ", within strata (Pashley & Miratrix 2021)" if within else ""
+    strata = cite(", within strata {pashley_2021}") if within else ""
     clusters = f"the clusters of {Names(data).of(data.options.cluster)}"
     if own.left_out is not None:
         said = [
@@ -221,7 +195,7 @@ def _inference(found: Findings) -> list[str]:
         )
     if len(found.outcomes) > 1:
         said.append(_secondary(found))
-    if not isinstance(found.details[0].sensitivity, str):
+    if isinstance(found.details[0].sensitivity, SensitivityGrid):
         said.append(
             "Sensitivity analyses varied the untestable assumptions up to their tipping points."
         )
@@ -252,10 +226,9 @@ def _secondary(found: Findings) -> str:
 
 
 def section(found: Findings) -> list[Part]:
-    first = [*_estimator(found), *_weights(found.main.fitted), *_dropout(found)]
-    parts = first, _within_participants(found), _inference(found)
+    cite = Citations()
+    first = [*_estimator(found, cite), *_weights(found.main.fitted, cite), *_dropout(found, cite)]
+    parts = first, _within_participants(found, cite), _inference(found, cite)
     paragraphs = [" ".join(sentences) for sentences in parts if sentences]
-    cited = [
-        text for key, text in sorted(_REFERENCES.items()) if f"({key})" in " ".join(paragraphs)
-    ]
+    cited = cite.references
     return [*paragraphs, Heading("References"), Bullets(cited)] if cited else [*paragraphs]

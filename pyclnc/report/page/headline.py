@@ -10,12 +10,14 @@ from ...analyses.answer import Answer
 from ...analyses.findings import Detail, Findings
 from ...analyses.fitting.failures import why_unidentified
 from ...data.columns.column import label_of
-from ...errors import plural
 from ...estimators.contrasts import ITT
 from ...estimators.model.families import CONTINUOUS
+from ...notes import plural
+from ...wording import and_list, capital
 from ..blocks import Definitions, Heading, Key, Part
-from .plain import plain
-from .style import Names, Scale, and_list, capital, fixed, p_phrase
+from ..document import said
+from .plain import plain_voice
+from .style import Names, Scale, fixed, p_phrase
 
 _MATERIAL_SHIFT = 0.5  # standard errors
 
@@ -47,7 +49,7 @@ def _effect(own: Answer, who: str, effect: pd.Series | None, terms: dict[str, st
 def _sentences(detail: Detail, names: Names, better: str | None) -> list[str]:
     own, method = detail.answer, detail.answer.fitted.method
     if own.measure == "delta" and own.fitted.unidentified:
-        return [plain(why_unidentified(own.fitted), own.fitted.data)]
+        return [why_unidentified(own.fitted).said(plain_voice(own.fitted.data))]
     arms = {"treatment_arm": f"in {names.the_arm(1)}", "control_arm": f"in {names.the_arm(0)}"}
     by_arm = _effect(own, "By intention to treat", detail.usual[ITT.name], arms)
     if own.term == "difference" and (implied := own.itt_by_type()) is not None:
@@ -172,7 +174,9 @@ def _estimand(found: Findings) -> Definitions:
     if data.dropped.total:
         population += " Section 2 says who was left out of the analysis, and why."
     if data.subset:
-        population += f" The analysis is only of this subset: {plain(data.subset, data)}."
+        population += (
+            f" The analysis is only of this subset: {said(data.subset, plain_voice(data))}."
+        )
     offered = " or ".join(own.the_arm(1) for own in each)
     treatment = (
         f"Taking the treatment that {offered} was offered ({names.taking}), against not taking it."
@@ -184,9 +188,7 @@ def _estimand(found: Findings) -> Definitions:
         measure = f"The {scale.name}, which compares each person with their own baseline."
     lost = "Nobody was lost to follow-up."
     if data.trial.has_dropouts:
-        lost = "What the outcome would have been had they stayed. " + dropout_assumption(
-            main.fitted.dropout.fills
-        )
+        lost = f"What the outcome would have been had they stayed. {main.fitted.dropout.plainly}"
     return Definitions(
         {
             "Population": population,
@@ -199,18 +201,6 @@ def _estimand(found: Findings) -> Definitions:
     )
 
 
-def dropout_assumption(at_random: bool) -> str:
-    if at_random:
-        return (
-            "Leaving may depend on the arm, the treatment taken and the earlier measurements that "
-            "the analysis uses, but on nothing unseen (missing at random)."
-        )
-    return (
-        "Leaving may depend on whether somebody would comply and on their treatment, but not on a "
-        "measured value such as their baseline."
-    )
-
-
 def section(found: Findings) -> list[Part]:
     return [_key(found), Heading("What was estimated"), _estimand(found)]
 
@@ -218,6 +208,6 @@ def section(found: Findings) -> list[Part]:
 def title(found: Findings) -> str:
     each = [Names(detail.answer.fitted.data, len(found.details) > 1) for detail in found.details]
     arms = f"{and_list([names.arm(1) for names in each])} against {each[0].arm(0)}"
-    if arms == "Treatment against Control":
+    if not each[0].has_arm_names:
         return f"The effect of treatment on {each[0].outcome} in a randomised trial"
     return f"{arms}: the effect on {each[0].outcome} in a randomised trial"

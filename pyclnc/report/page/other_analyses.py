@@ -7,10 +7,13 @@ import math
 from ...analyses.alternatives import TWO_STAGE, Alternative
 from ...analyses.bootstrap import percentile_table
 from ...analyses.findings import Detail, Findings
+from ...analyses.fitting.failures import why_unidentified
 from ...estimators.catalogue import DEFAULT
+from ...notes import DELTA, texts
+from ...voices import Voice
+from ...wording import LEVEL, and_list
 from ..blocks import Bullets, Grid, Part
-from .headline import dropout_assumption
-from .plain import plain
+from .plain import plain_voice
 from .style import Names, Scale, p_cell
 
 
@@ -40,15 +43,13 @@ def _name_and_reason(detail: Detail, other: Alternative) -> tuple[str, str]:
     if other.kind == "measure":
         return _other_measure(detail, other)
     if other.kind == "dropout":
-        how = (
-            ""
-            if fitted.method.balances and not fitted.data.trial.has_modifiers
-            else " It uses the balanced method with no modifiers."
-        )
-        name = "Dropout by type" if fitted.dropout.fills else "Dropout at random"
-        return name, (
-            f"It makes the other assumption about dropout. {dropout_assumption(not fitted.dropout.fills)} "
-            f"Neither assumption implies the other.{how}"
+        method, assumption = other.made_with
+        how = ""
+        if method.name != fitted.method.name or fitted.data.trial.has_modifiers:
+            how = f" It uses the {method.label} method with no modifiers."
+        return assumption.label, (
+            f"It makes the other assumption about dropout. {assumption.plainly} Neither assumption "
+            f"implies the other.{how}"
         )
     if other.kind == TWO_STAGE:
         return "Two-stage least squares", (
@@ -56,7 +57,9 @@ def _name_and_reason(detail: Detail, other: Alternative) -> tuple[str, str]:
             "among those who were followed up."
         )
     if other.kind == DEFAULT.name:
-        dropout = ", and does not fill in dropouts" if fitted.dropout.fills else ""
+        _, assumption = other.made_with
+        differs = fitted.data.trial.has_dropouts and assumption != fitted.dropout
+        dropout = f", and assumes dropout to be {assumption.assumed}" if differs else ""
         return "Two-step method", (
             "It is the estimator of Bartolucci (2007), which approximates who in the control arm "
             "would have complied. It does not correct for a chance difference between the arms at "
@@ -84,38 +87,48 @@ def _other_intervals(detail: Detail) -> list[str]:
         if list(detail.robust_set) == [(-math.inf, math.inf)]:
             text = "unbounded"
         said.append(
-            f"For the {scale.name}, a 95% interval that holds however few the compliers are is "
+            f"For the {scale.name}, a {LEVEL} interval that holds however few the compliers are is "
             f"{text}."
         )
     if (drawn := detail.bootstrap) is not None:
         interval = scale.interval(percentile_table(drawn).iloc[-1])
         said.append(
-            f"In {drawn.reps:,} bootstrap samples, the 95% percentile interval of the {scale.name} "
-            f"is {interval}."
+            f"In {drawn.reps:,} bootstrap samples, the {LEVEL} percentile interval of the "
+            f"{scale.name} is {interval}."
         )
     return said
+
+
+def _caution(detail: Detail, voice: Voice) -> list[str]:
+    """In place of the warnings about the other measure, which the report leaves out."""
+    own = detail.answer
+    if own.fitted.unidentified and own.measure != DELTA and own.fitted.data.trial.has_baseline:
+        return [why_unidentified(own.fitted).said(voice)]
+    rows = [voice.quoted(_name_and_reason(detail, o)[0]) for o in detail.others if o.is_doubtful]
+    weak = "That measure has weaknesses here which the primary one does not share."
+    return [f"Read {and_list(rows)} with caution. {weak}"] if rows else []
 
 
 def section(found: Findings) -> list[Part]:
     several, rows, after = len(found.details) > 1, [], []
     reasons: dict[str, list[str]] = {}
+    warned: set[str] = set()
     for detail in found.details:
         data = detail.answer.fitted.data
-        arm = [Names(data, several).arm(1)] if several else []
+        arm, voice = [Names(data, several).arm(1)] if several else [], plain_voice(data)
         for other in detail.others:
             name, reason = _name_and_reason(detail, other)
             scale = Scale.of(data.trial.family, other.measure, other.effect)
             rows.append([name, *arm, scale.heading, scale.cell(other.effect), p_cell(other.effect)])
             reasons.setdefault(name, [f"{name}. {reason}"])
-            for note in other.notes:
-                said = "".join(f"For {each}: " for each in arm) + plain(note, data)
-                if not any(plain(note, data) in each for own in reasons.values() for each in own):
-                    reasons[name].append(said)
-        if intervals := _other_intervals(detail):
-            after.append(". ".join([*arm, " ".join(intervals)]))
+            if new := [text for text in texts(other.notes, voice) if text not in warned]:
+                warned.update(new)
+                reasons[name].append("".join(f"For {each}: " for each in arm) + " ".join(new))
+        if further := [*_caution(detail, voice), *_other_intervals(detail)]:
+            after.append(". ".join([*arm, " ".join(further)]))
     if not rows:
         return [*after] or ["There is none for this kind of analysis."]
-    header = ["Analysis", *(["Arm"] if several else []), "Measure", "Estimate (95% CI)", "p"]
+    header = ["Analysis", *(["Arm"] if several else []), "Measure", f"Estimate ({LEVEL} CI)", "p"]
     caption = f"Other analyses of {Names(found.main.fitted.data).outcome}."
     return [
         "These support the primary analysis, and do not replace it.",

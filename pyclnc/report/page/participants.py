@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from ...analyses.baseline import MOST_LEVELS, Characteristic
 from ...analyses.findings import Detail, Findings
 from ...analyses.fitting.fitted import FittedTrial
 from ...data.prepare.accounting import FATES, account
-from ...errors import plural
 from ...estimators.engine.arrays import Array
 from ...estimators.model.families import seen
+from ...notes import plural
+from ...wording import LEVEL, and_list
 from ..blocks import Flow, Grid, Heading, Part
+from ..document import said
 from ..numbers import decimals_for
-from .plain import plain
-from .style import Names, and_list, fixed
+from .plain import plain_voice
+from .style import Names, fixed
 
 _FEWEST = 3
 _TYPES = {"complier": "Compliers", "never_taker": "Never-takers", "always_taker": "Always-takers"}
@@ -38,14 +40,15 @@ def _in_clusters(count: int) -> str:
     return f", in {plural(count, 'cluster')}" if count else ""
 
 
-def _arm(fitted: FittedTrial, arm: int, name: str) -> list[list[str]]:
+def _arm(fitted: FittedTrial, arm: int, several: bool) -> list[list[str]]:
     """Its boxes: as assigned, those who are left out or lost, and as analysed."""
     data, subjects = fitted.data, fitted.data.subjects
     received: Counter[int | None] = Counter()
     for record in account(data.trial, data.dropped):
         if record["assigned"] == arm:
             received[record["received"]] += sum(record[fate] for fate in FATES)
-    left = {plain(f"Left out, with {why}", data): n[arm] for why, n in data.dropped.by_arm.items()}
+    voice = plain_voice(data)
+    left = {f"Left out, with {said(why, voice)}": n[arm] for why, n in data.dropped.by_arm.items()}
     own, before, after = subjects.assigned == arm, seen(subjects.before), subjects.followed()
     if fitted.method.as_assigned_only:
         complied = subjects.received == arm
@@ -66,15 +69,12 @@ def _arm(fitted: FittedTrial, arm: int, name: str) -> list[list[str]]:
             return f", {count(grouped):,} of them in {plural(found, 'group')}"
         return _in_clusters(found)
 
-    lacking = {"Filled in": count(~after)} if fitted.dropout.fills else {}
+    lacking = {fitted.dropout.counted_as: count(~after)} if fitted.dropout.counted_as else {}
     if data.trial.has_baseline:
         lacking["No baseline"] = count(~before)
         lacking["No time for the baseline"] = count(before & after & ~subjects.complete())
     among = _in_clusters(data.clusters_by_arm[arm]) if np.all(data.grouped) else clusters(own)
-    assigned = (
-        f"Assigned to {name.lower() if name in ('Treatment', 'Control') else name}: "
-        f"{received.total():,}{among}"
-    )
+    assigned = f"Assigned to {Names(data, several).arm_or_role(arm)}: {received.total():,}{among}"
     uptake = [f"Took the treatment: {received[1]:,}", f"Did not take it: {received[0]:,}"]
     lost = "Outcome not known" if data.only_changers else "Lost to follow-up"
     return [
@@ -95,7 +95,7 @@ def _flow(found: Findings) -> Flow:
         f"In another arm ({arm})": n for arm, n in data.set_aside.items() if arm not in compared
     }
     everyone = data.nobs + data.dropped.total + sum(data.set_aside.values())
-    among = f" ({plain(data.subset, data)})" if data.subset else ""
+    among = f" ({said(data.subset, plain_voice(data))})" if data.subset else ""
     unknown = int(data.dropped.by_group[2].sum())
     clusters = ""
     if np.all(data.grouped) and not data.set_aside:  # then the arms' clusters are all there are
@@ -104,7 +104,8 @@ def _flow(found: Findings) -> Flow:
         f"Randomised{among}: {everyone:,}{clusters}",
         *_lines(others | {"Left out, as the arm is not known": unknown}),
     ]
-    columns = [_arm(detail.answer.fitted, z, name) for detail, z, name in arms]
+    several = len(found.details) > 1
+    columns = [_arm(d.answer.fitted, z, several) for d, z, _ in arms]
     caption = (
         f"The flow of participants, for {Names(data).outcome}. It starts from those in the data."
     )
@@ -115,6 +116,8 @@ def _flow(found: Findings) -> Flow:
 
 def _label(each: Characteristic, names: Names, levels: int) -> str:
     name = names.of(each.variable)
+    if each.of_missing:
+        return f"{name}: missing, n (%)"
     if each.level is None:
         return f"{name}, mean (SD)"
     return (
@@ -135,12 +138,13 @@ def _described(each: Characteristic | None, arm: int, digits: int) -> str:
     return f"{fixed(each.means[arm], digits)} ({fixed(each.spreads[arm], digits)})"
 
 
-def rows_by_arm(details: Sequence[Detail], part: str, *, by_type: bool = False) -> list[list[str]]:
+def rows_by_arm(
+    by_comparison: Sequence[Iterable[Characteristic]], names: Names, *, by_type: bool = False
+) -> list[list[str]]:
     """A row for each characteristic that any comparison has."""
-    own = [{(c.variable, c.level): c for c in getattr(detail, part)} for detail in details]
-    names, rows = Names(details[0].answer.fitted.data), []
-    every = {key: c for found in own[::-1] for key, c in found.items()}
-    levels = Counter(variable for variable, level in every if level != "missing")
+    own = [{(c.variable, c.level, c.of_missing): c for c in each} for each in by_comparison]
+    every, rows = {key: c for found in own[::-1] for key, c in found.items()}, []
+    levels = Counter(each.variable for each in every.values() if not each.of_missing)
     for key, each in every.items():
         digits = decimals_for(float(np.nanmax([0, *each.spreads])))
         cells = [_described(found.get(key), 1, digits) for found in own]
@@ -173,14 +177,14 @@ def _baseline(found: Findings) -> list[Part]:
             "either "
             f"arm{', and always-takers take it in either' if 'always_taker' in types else ''}."
         )
-    shown = {each.variable for each in first.baseline if each.level != "missing"}
+    shown = {each.variable for each in first.baseline if not each.of_missing}
     if many := [Names(data).of(name) for name in first.covariates if name not in shown]:
         legend.append(
             f"The levels of {and_list(many)} are left out: there are more than {MOST_LEVELS}."
         )
     if data.only_changers:
         legend.append("The baseline outcome is known only for those who changed.")
-    rows = rows_by_arm(found.details, "baseline", by_type=bool(types))
+    rows = rows_by_arm([each.baseline for each in found.details], Names(data), by_type=bool(types))
     caption = "Baseline characteristics, by arm" + (" and by type of compliance." if types else ".")
     return [
         Grid([*header, *(_TYPES[kind] for kind in types)], rows, caption=caption),
@@ -193,9 +197,8 @@ def _doses(found: Findings) -> list[Part]:
     by_arm = [(detail.doses, z) for detail, z, _ in arms if detail.doses is not None]
     if not by_arm:
         return []
-    bands = list(dict.fromkeys(band for doses, _ in by_arm for band in doses.bands))
-    if all(band[0].isdigit() and " " not in band for band in bands if band != "not known"):
-        bands.sort(key=lambda band: math.inf if band == "not known" else float(band))
+    lowest = {band: dose for doses, _ in by_arm for band, dose in doses.lowest.items()}
+    bands = sorted(lowest, key=lowest.__getitem__)
     rows = [
         [band, *(f"{doses.bands.get(band, (0, 0))[z]:,.0f}" for doses, z in by_arm)]
         for band in bands
@@ -222,19 +225,19 @@ def _doses(found: Findings) -> list[Part]:
 def _facts(detail: Detail, several: bool) -> str:
     share, first_stage, icc, *_ = detail.facts
     names = Names(detail.answer.fitted.data, several)
-    said = (
+    text = (
         f"{f'For {names.arm(1)}, c' if several else 'C'}ompliers were {share['estimate']:.1%} of "
-        f"participants (95% CI {share['conf_low']:.1%} to {share['conf_high']:.1%})."
+        f"participants ({LEVEL} CI {share['conf_low']:.1%} to {share['conf_high']:.1%})."
     )
     if math.isfinite(first_stage):
         strength = "strong" if first_stage >= 10 else "weak"
-        said += (
+        text += (
             f" The first-stage F was {fixed(first_stage, int(first_stage < 100))}, so "
             f"randomisation is a {strength} instrument for treatment."
         )
     if not math.isnan(icc):
-        said += f" The intracluster correlation of the outcome was {fixed(icc, 3)}."
-    return said
+        text += f" The intracluster correlation of the outcome was {fixed(icc, 3)}."
+    return text
 
 
 def section(found: Findings) -> list[Part]:

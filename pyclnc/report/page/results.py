@@ -12,14 +12,16 @@ import pandas as pd
 
 from ...analyses.alternatives import COMPLIERS, TWO_STAGE
 from ...analyses.findings import Analysed, Detail, Findings
+from ...analyses.fitting.fitted import FittedTrial
 from ...analyses.joint import JointFits
 from ...data.columns.column import label_of
 from ...estimators.contrasts import AS_TREATED, ITT, PER_PROTOCOL
+from ...wording import LEVEL, capital
 from .. import charts
 from ..blocks import Grid, Heading, Part, Picture
 from .headline import scale_of
 from .participants import columns_by_arm, rows_by_arm
-from .style import Names, Scale, capital, fixed, p_cell, p_figure, p_phrase
+from .style import Names, Scale, fixed, p_cell, p_figure, p_phrase
 
 _CONTRASTS = {
     ITT.name: "Intention to treat",
@@ -60,7 +62,7 @@ def _chart(
         scale.is_ratio,
         subject,
         labels=labels,
-        axis=scale.axis.replace("\n", " ") if style == "forest" else scale.axis,
+        axis=scale.with_interval if style == "forest" else scale.axis,
         **fields,
     )
 
@@ -70,7 +72,8 @@ def _observed(found: Findings) -> list[Part]:
     if data.only_changers:
         return ["The data hold outcomes only for those who changed, so there are no risks by arm."]
     seen = [f"{detail.follow_up[0].seen[z]:,.0f}" for detail, z, _ in arms]
-    rows = [row for row in rows_by_arm(found.details, "follow_up") if ": missing, n" not in row[0]]
+    seen_values = [[c for c in each.follow_up if not c.of_missing] for each in found.details]
+    rows = rows_by_arm(seen_values, Names(data))
     if data.options.times is not None:
         totals = [(detail.facts.events[z], detail.facts.time[z]) for detail, z, _ in arms]
         rows.append(["Total time observed", *(fixed(time, 1) for _, time in totals)])
@@ -94,7 +97,7 @@ def _usual(detail: Detail, names: Names, better: str | None) -> list[Part]:
     )
     rows = [[name, scale.cell(effect), p_cell(effect)] for name, effect in effects.items()]
     grid = Grid(
-        ["Analysis", f"{scale.heading} (95% CI)", "p"],
+        ["Analysis", scale.with_interval, "p"],
         rows,
         caption=f"{against}he estimates in the figure.",
     )
@@ -133,12 +136,11 @@ def _further(detail: Detail, names: Names) -> list[Part]:
     family = own.fitted.data.trial.family
     known = own.means.dropna(subset="estimate")
     if "ratio" in known.index:
-        ratio, name = (
-            known.loc["ratio"],
-            "risk ratio" if family.mean == "risk" else f"ratio of {family.mean}s",
-        )
+        ratio = known.loc["ratio"]
         estimate, low, high = (fixed(ratio[each], 2) for each in _ENDS)
-        said.append(f"As a {name}, the complier effect is {estimate} (95% CI {low} to {high}).")
+        said.append(
+            f"As a {family.ratio}, the complier effect is {estimate} ({LEVEL} CI {low} to {high})."
+        )
     if "nnt" in known.index and known.loc["nnt", "conf_low"] <= known.loc["nnt", "conf_high"]:
         nnt = known.loc["nnt"]
         low, high = sorted(abs(nnt[end]) for end in _ENDS[1:])
@@ -155,6 +157,12 @@ def _further(detail: Detail, names: Names) -> list[Part]:
     return [" ".join(said)] if said else []
 
 
+def _of_visits(joint: JointFits) -> bool:
+    """Outcome columns that share a baseline."""
+    baselines = {fitted.data.options.before for fitted in joint.found}
+    return joint.sets.varies == "after" and len(baselines) == 1
+
+
 def _what_varies(joint: JointFits, names: Names) -> tuple[str, list[str]]:
     """What the fits are by, and each one's label."""
     keys, varies = [label_of(key) for key in joint.fits], joint.sets.varies
@@ -165,10 +173,10 @@ def _what_varies(joint: JointFits, names: Names) -> tuple[str, list[str]]:
             f"{key} or more" for key in keys
         ]
     labels = [
-        (each.data.labels.get(key, key) if not isinstance(each, str) else names.of(key))
+        (each.data.labels.get(key, key) if isinstance(each, FittedTrial) else names.of(key))
         for key, each in zip(keys, joint.fits.values(), strict=True)
     ]
-    if len({fitted.data.options.before for fitted in joint.found}) > 1:
+    if not _of_visits(joint):
         return "outcome", labels
     words = [label.split() for label in labels]
     shared = takewhile(lambda same: len(set(same)) == 1, zip(*words, strict=False))
@@ -205,19 +213,20 @@ def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Part]:
             ]
         )
     what, labels = _what_varies(joint, names)
+    of_columns, of_visits = joint.sets.varies == "after", _of_visits(joint)
     effects = [row for _, row in table.iterrows()]
     rows = [
         [
             label,
             *(f"{row[count]:,}" for count in ("nobs", "seen")),
-            (scale.fitting(row) if what == "outcome" else scale).cell(row),
+            (scale.fitting(row) if of_columns and not of_visits else scale).cell(row),
             *(p_figure(row[each]) for each in ("p_value", "p_holm")),
         ]
         for label, row in zip(labels, effects, strict=True)
     ]
     corner = "Threshold" if joint.sets.varies == "threshold" else capital(what)
-    header = [corner, "Analysed", "Seen", f"{scale.heading} (95% CI)", "p", "p (Holm)"]
-    of = names.outcome if what not in ("visit", "outcome") else outcome.asked.name
+    header = [corner, "Analysed", "Seen", scale.with_interval, "p", "p (Holm)"]
+    of = outcome.asked.name if of_columns else names.outcome
     arm = f"{names.arm(1)} against {names.arm(0)}: t" if several else "T"
     kind = "complier effect" if joint.found[0].method.for_compliers else "effect"
     caption = f"{arm}he {kind}{f' on {of}' if of else ''}, by {what}."
@@ -227,7 +236,7 @@ def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Part]:
             dict(zip(labels, effects, strict=True)),
             names.subject(outcome.asked.better),
         )
-        style, fields = ("joined", {"across": "Visit"}) if what == "visit" else ("forest", {})
+        style, fields = ("joined", {"across": "Visit"}) if of_visits else ("forest", {})
         blocks.append(picture(_chart(style, by_label, scale, subject, **fields), caption))
     return blocks
 
@@ -257,8 +266,8 @@ def _all_outcomes(outcomes: Sequence[Analysed]) -> list[Part]:
         "Arm",
         "Measure",
         "Seen",
-        "Intention to treat (95% CI)",
-        f"{own_effect} (95% CI)",
+        f"Intention to treat ({LEVEL} CI)",
+        f"{own_effect} ({LEVEL} CI)",
         "p",
     ]
     if not several:

@@ -12,7 +12,7 @@ import pandas as pd
 from ...data.columns.column import is_word
 from ...data.prepare.analysis_set import AnalysisSet
 from ...estimators.model.families import Family
-from ...wording import ARMS
+from ...wording import ARMS, LEVEL, capital
 from ..charts import Subject
 
 _UNNAMED = ("yes", "y", "true", "t", "no", "n", "false", "f", "treatment", "control")
@@ -43,14 +43,6 @@ def digits_for(std_error: float) -> int:
     if not 1e-12 < std_error < math.inf:
         return 2
     return max(0, 1 - math.floor(math.log10(float(f"{std_error:.2g}"))))
-
-
-def and_list(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 @dataclass(frozen=True)
@@ -91,8 +83,12 @@ class Scale:
         return capital(self.name) + (", percentage points" if self.percent else "")
 
     @property
+    def with_interval(self) -> str:
+        return f"{self.heading} ({LEVEL} CI)"
+
+    @property
     def axis(self) -> str:
-        return textwrap.fill(f"{self.heading} (95% CI)", 34)
+        return textwrap.fill(self.with_interval, 34)
 
     def number(self, value: float) -> str:
         with np.errstate(over="ignore"):
@@ -123,7 +119,9 @@ class Scale:
     def stated(self, effect: pd.Series) -> str:
         unit = " percentage points" if self.percent else ""
         test = p_phrase(effect["p_value"])
-        return f"{self.number(effect['estimate'])}{unit} (95% CI {self.interval(effect)}; {test})"
+        return (
+            f"{self.number(effect['estimate'])}{unit} ({LEVEL} CI {self.interval(effect)}; {test})"
+        )
 
 
 def p_cell(effect: pd.Series | None) -> str:
@@ -151,23 +149,34 @@ class Names:
         return label if is_word(label) and label.casefold() not in _UNNAMED[:4] else None
 
     def _own(self, assigned: int) -> str | None:
-        data = self.data
-        label = data.ones[data.options.assigned] if assigned else data.control
-        if label and is_word(label) and label.casefold() not in _UNNAMED:
-            return label
+        """The arm's label, if that is a name."""
+        label = self.data.ones[self.data.options.assigned] if assigned else self.data.control
+        return label if label and is_word(label) and label.casefold() not in _UNNAMED else None
+
+    def _numbered(self, assigned: int) -> str | None:
+        label = self.data.ones[self.data.options.assigned]
         return f"Arm {label}" if assigned and self.numbered else None
 
+    @property
+    def has_arm_names(self) -> bool:
+        return self.numbered or any(map(self._own, (0, 1)))
+
+    def arm_or_role(self, assigned: int) -> str:
+        """Its name or else, in small letters, treatment or control."""
+        return self._own(assigned) or self._numbered(assigned) or ARMS[assigned]
+
     def arm(self, assigned: int) -> str:
-        return self._own(assigned) or ("Control", "Treatment")[assigned]
+        return self._own(assigned) or capital(self.arm_or_role(assigned))
 
     def the_arm(self, assigned: int) -> str:
         """For the middle of a sentence."""
-        own = self._own(assigned) or ARMS[assigned]
-        return (
-            own
-            if own.startswith("Arm ")
-            else f"the {own}" + ("" if own.lower().endswith((" arm", " group")) else " arm")
-        )
+        own = self._own(assigned)
+        if own is None:
+            return self._numbered(assigned) or f"the {ARMS[assigned]} arm"
+        # The user's own name may have the noun already.
+        if own.startswith("Arm "):
+            return own
+        return f"the {own}" if own.lower().endswith((" arm", " group")) else f"the {own} arm"
 
     @property
     def taking(self) -> str:
@@ -181,7 +190,7 @@ class Names:
 
     def subject(self, better: str | None) -> Subject:
         """For a picture with a caption, and so no title."""
-        control, treatment = (self._own(z) or ARMS[z] for z in (0, 1))
+        control, treatment = map(self.arm_or_role, (0, 1))
         more = (
             f"a higher {self.outcome}"
             if self.data.options.after not in self.data.ones

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from ...errors import ClncError
+from ...notes import Note
 from .. import plots
 from ..blocks import Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Part, Picture
 from ..typesetting import LONGEST, least_widths, pieces, printable, width
@@ -131,7 +132,7 @@ def _flow(flow: Flow) -> str:
     return f"<figure>{boxes}{_caption('figcaption', 'Figure', flow)}</figure>"
 
 
-def _figure(picture: Picture, notes: list[str]) -> str:
+def _figure(picture: Picture, notes: list[Note]) -> str:
     try:
         drawn = plots.svg(picture.chart, f"figure{picture.number}")
     except ClncError as error:
@@ -139,7 +140,7 @@ def _figure(picture: Picture, notes: list[str]) -> str:
     return f"<figure>{drawn}{_caption('figcaption', 'Figure', picture)}</figure>"
 
 
-def _block(block: Part, notes: list[str], *, on_page: bool) -> str:
+def _block(block: Part, notes: list[Note], *, on_page: bool) -> str:
     match block:
         case Heading(text):
             return _tagged("h3", [text])
@@ -167,7 +168,7 @@ def write(blocks: Iterable[Part]) -> str:
     return f'<div class="pyclnc">\n{text}\n</div>\n'.encode("ascii", "xmlcharrefreplace").decode()
 
 
-def page(document: Document, notes: list[str]) -> str:
+def page(document: Document, notes: list[Note]) -> str:
     """`notes` hears of a picture that could not be drawn."""
     marked = f'<body class="marked"><div class="banner">{_tagged("p", [document.banner])}</div>'
     lines = [

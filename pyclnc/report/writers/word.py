@@ -5,12 +5,14 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Pt
 
 from ...errors import ClncError
+from ...notes import Note
 from .. import plots
 from ..blocks import Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Part, Picture
 from ..typesetting import least_widths, pieces, printable, width
@@ -38,7 +40,6 @@ def _write(paragraph: Any, text: str, unbroken: re.Pattern[str] = _SIGN) -> Any:
 
 def _paragraph(file: Any, text: str, style: str) -> Any:
     paragraph = file.add_paragraph(style=style)
-    paragraph.paragraph_format.keep_with_next = text.endswith(":") or None  # it leads to a list
     _write(paragraph, text)
     return paragraph
 
@@ -147,7 +148,7 @@ def _flow(file: Any, flow: Flow) -> None:
         file.add_paragraph(style="After Table")
 
 
-def _picture(file: Any, picture: Picture, notes: list[str]) -> None:
+def _picture(file: Any, picture: Picture, notes: list[Note]) -> None:
     try:
         image = plots.png(picture.chart, notes)
     except ClncError as error:
@@ -174,7 +175,7 @@ def _definitions(file: Any, block: Definitions) -> None:
         _write(paragraph, text)
 
 
-def _block(file: Any, block: Part, notes: list[str]) -> None:
+def _block(file: Any, block: Part, notes: list[Note]) -> None:
     match block:
         case Heading(text):
             _paragraph(file, text, "Heading 2")
@@ -198,7 +199,7 @@ def _block(file: Any, block: Part, notes: list[str]) -> None:
             _paragraph(file, block, "Normal")
 
 
-def write(document: Document, notes: list[str]) -> bytes:
+def write(document: Document, notes: list[Note]) -> bytes:
     """`notes` hears of a picture that could not be drawn."""
     file = blank(printable(document.title))
     if document.banner:
@@ -211,8 +212,11 @@ def write(document: Document, notes: list[str]) -> bytes:
     _paragraph(file, document.title, "Title")
     for heading, blocks in document.numbered():
         _paragraph(file, heading, "Heading 1")
-        for block in blocks:
-            _block(file, block, notes)
+        for block, following in pairwise([*blocks, ""]):
+            if isinstance(block, str) and isinstance(following, Bullets):  # it leads to them
+                _paragraph(file, block, "Normal").paragraph_format.keep_with_next = True
+            else:
+                _block(file, block, notes)
     stream = io.BytesIO()
     file.save(stream)
     return stream.getvalue()
