@@ -55,7 +55,7 @@ def fit(
     strata: Columns = None,
     size: float | str | Sequence[float | str] | None = None,
     randomised: str | None = None,
-    dropout: str = "by_type",
+    dropout: str | None = None,
     earlier: Columns = None,
     order: Sequence[object] | None = None,
     zero_values: Mapping[str, object] | None = None,
@@ -79,8 +79,9 @@ def fit(
         differential: Covariates that modify beta and gamma; by default those of `effect`.
         assignment: Covariates of a logit model for the arm; by default a constant.
         p_assigned: The known probability of the treatment arm, a number or a column.
-        method: For compliers, "two_step" (the paper's), "balanced" (recommended) or "kappa";
-            for comparison, "itt", "as_treated" or "per_protocol".
+        method: For the compliers' difference in means, "2sls". For their delta, "two_step" (the
+            paper's), "balanced" (more precise) or "kappa". For comparison, "itt", "as_treated"
+            or "per_protocol".
         family: "binary", "count", "continuous", "ordinal" or "proportion".
         times: For counts, the observation times before and after: columns or numbers. With no
             baseline, the time after.
@@ -94,13 +95,15 @@ def fit(
             rose or nobody fell. The balanced method smooths every total by as much. With 0,
             nothing is added and an empty cell is an error.
         blank_is_no: 0/1 columns in which a blank means 0, as in flags that are Y or blank.
-        adjust: Baseline covariates that the balanced method balances between the arms.
+        adjust: Baseline covariates, for "2sls" and the balanced method.
         strata: The randomisation strata or blocks: a column, or several that are crossed.
         size: What a proportion is out of: a number or a column, or a pair for before and after.
         randomised: What was randomised, "subjects" or "clusters". By default it is inferred.
         dropout: What leaving may depend on. With "by_type", only on the compliance type and the
             treatment. With "at_random", on the arm, the treatment, the baseline, `adjust` and
-            `earlier`: the balanced method then fills in each missing follow-up.
+            `earlier`: each missing follow-up is then filled in, by "2sls" or the balanced method.
+            "2sls" has that by default, or uses only those followed up, with "complete". The
+            other methods' default is "by_type".
         earlier: For "at_random", the outcome's columns at earlier follow-ups, in order of time.
         order: An ordinal outcome's categories, lowest first: ["Poor", "Fair", "Good"].
         zero_values: By 0/1 column, further values that mean 0: {"TRT01A": ["Not Treated"]}.
@@ -150,7 +153,7 @@ def compare(
     size: float | str | Sequence[float | str] | None = None,
     methods: str | Sequence[str] | None = None,
     randomised: str | None = None,
-    dropout: str = "by_type",
+    dropout: str | None = None,
     earlier: Columns = None,
     order: Sequence[object] | None = None,
     zero_values: Mapping[str, object] | None = None,
@@ -185,8 +188,9 @@ def compare(
         adjust: As in `fit`.
         strata: As in `fit`.
         size: As in `fit`.
-        methods: A list of methods, or "all". By default two-step, kappa, intention to treat and as
-            treated, with balanced if an option needs it.
+        methods: A list of methods, or "all" that have a delta. By default two-step, kappa,
+            intention to treat and as treated, with balanced if an option needs it. The row of
+            "2sls" is its difference, as the column `term` says.
         randomised: As in `fit`.
         dropout: As in `fit`.
         earlier: As in `fit`.
@@ -208,7 +212,7 @@ def compare(
     """
     arguments = dict(locals())
     compared = methods_to_compare(
-        arguments.pop("methods"), adjusted=adjust is not None or dropout != "by_type"
+        arguments.pop("methods"), adjusted=adjust is not None or dropout not in (None, "by_type")
     )
     prepared = prepare(data, _options(arguments | {"compared": compared}))
     return announced(comparison_of(comparison.compare(prepared)))
@@ -238,7 +242,8 @@ def fit_many(
         received: The column that is 1 for those who took the treatment.
         by: A baseline column whose levels are the subgroups.
         term: What the table, the average and the test are about: "delta", the compliers'
-            "difference" or the "itt_difference". Without a baseline it is not "delta".
+            "difference" or the "itt_difference". Without a baseline, or with "2sls", the
+            "difference" takes the place of "delta".
         **options: Those of `fit`. `times` and `size` may also be lists with a pair for each of
             `after` or, with no baseline, a value for each. With `dropout="at_random"` and one
             `before` or none, each follow-up has those listed before it as `earlier`.

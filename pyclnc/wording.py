@@ -49,12 +49,13 @@ def gist(note: str) -> str:
     return _NAME_OR_FIGURE.sub(lambda found: found[1] or found[2] or "", note)
 
 
-def set_text(pieces: Sequence[tuple[float, float]]) -> str:
-    """A confidence set for delta, in words."""
+def set_text(pieces: Sequence[tuple[float, float]], term: str = "delta") -> str:
+    """A confidence set, in words."""
+    name = term if term == "delta" else f"the {term}"
     if not pieces:
-        return "empty: no value of delta fits the data, which contradicts the assumptions"
+        return f"empty: no value of {name} fits the data, which contradicts the assumptions"
     if list(pieces) == [(-math.inf, math.inf)]:
-        return "every value: the data say nothing about delta (unbounded)"
+        return f"every value: the data say nothing about {name} (unbounded)"
     parts = [
         f"{figure(high)} or less"
         if low == -math.inf

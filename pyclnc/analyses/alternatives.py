@@ -18,7 +18,7 @@ from . import doses
 from .answer import Answer, answer
 from .by_arm import itt_delta
 from .fitting.fitted import Failure, FittedTrial, analyse
-from .regressions import instrumented
+from .regressions import as_treated, per_protocol, two_stage
 
 COMPLIERS, TWO_STAGE = "compliers", "two_stage"
 # The kinds of note that cast no doubt on an estimate.
@@ -45,9 +45,8 @@ def _refitted(
     return None if isinstance(fitted, Failure) else answer(fitted, term, own.left_out is not None)
 
 
-def _two_stage(own: Answer) -> pd.Series:
-    subjects = own.fitted.data.subjects
-    return instrumented(own.fitted.data, subjects.received, subjects.assigned, True, own.df)
+def _two_stage(own: Answer) -> pd.Series | None:
+    return two_stage(own.fitted.data)
 
 
 def itt(own: Answer) -> pd.Series | None:
@@ -64,14 +63,13 @@ def itt(own: Answer) -> pd.Series | None:
 def usual_contrasts(own: Answer, by_arm: pd.Series | None) -> dict[str, pd.Series | None]:
     """On the answer's scale, by name. A ratio within subjects has no two-stage least squares."""
     data, method = own.fitted.data, own.fitted.method
-    z, x = data.subjects.assigned, data.subjects.received
     found = {ITT.name: by_arm}
     if own.measure == "difference":
         return found | {
             COMPLIERS: own.row("difference"),
             TWO_STAGE: _two_stage(own),
-            PER_PROTOCOL.name: instrumented(data, x, x, x == z, own.df),
-            AS_TREATED.name: instrumented(data, x, x, True, own.df),
+            PER_PROTOCOL.name: per_protocol(data),
+            AS_TREATED.name: as_treated(data),
         }
 
     def delta_by(other: Method) -> pd.Series | None:

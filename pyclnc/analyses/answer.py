@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,15 +9,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ClncError, refusal
+from ..estimators.model.assumptions import Handling
 from ..notes import DELTA, DIFFERENCE, Note
 from .diagnostics import complier_share
 from .fitting import notes
 from .fitting.design_notes import SANDWICH_TOO_SMALL
 from .fitting.failures import why_unidentified
 from .fitting.fitted import FittedTrial
+from .fitting.wald import TermEstimates
 from .jackknife import Jackknives, is_needed, why_not
 from .joint import JointFits
 from .marginal import Marginal, Reestimate, marginal
+
+_NO_DELTA = TermEstimates(("delta",), np.full(1, np.nan), np.full((1, 1), np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ class Answer:
     def df(self) -> float:
         """Those of the effect's t. With strata, the means may have fewer than delta."""
         if self.left_out is None:
-            return math.inf
+            return self.fitted.df
         means = self.left_out.means
         own = self.left_out if self.term == "delta" or isinstance(means, Note) else means
         return float(own.estimates.df)
@@ -58,7 +61,8 @@ class Answer:
         `itt_difference` is of those who were followed up, whose mix of types may differ by arm.
         """
         trial = self.fitted.data.trial
-        if self.means is None or self.fitted.dropout.fills or not trial.has_dropouts:
+        by_type = self.fitted.dropout.handling is Handling.WITHIN_TYPES
+        if self.means is None or not (by_type and trial.has_dropouts):
             return None
         implied = self.row("difference")["estimate"] * complier_share(self.fitted)["estimate"]
         seen = self.row("itt_difference")
@@ -103,7 +107,7 @@ def answer(
             left_out, means, estimates = found, found.means, found.estimates
             said = [note for note in said if note.kind != SANDWICH_TOO_SMALL]
     table = means.table() if isinstance(means, Marginal) else None
-    delta = estimates.table().iloc[-1]
+    delta = (estimates if fitted.method.has_delta else _NO_DELTA).table().iloc[-1]
     return Answer(fitted, term, delta, table, left_out, tuple(dict.fromkeys(said)))
 
 

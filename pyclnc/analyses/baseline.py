@@ -11,7 +11,8 @@ from ..data.columns.column import Column
 from ..estimators.engine.arrays import Array
 from ..estimators.model.assignment import weights
 from ..estimators.model.types import ALWAYS, NEVER, TREATED
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange, FittedTrial
+from .fitting.two_stage import FittedTwoStage
 
 MOST_LEVELS = 12
 _TYPES = {"complier": TREATED, "never_taker": NEVER, "always_taker": ALWAYS}
@@ -50,9 +51,14 @@ def _rows(column: Column, one: str) -> Iterator[tuple[str | None, Array]]:
 def type_weights(fitted: FittedTrial) -> dict[str, Array]:
     """By the name of each type that the trial has, the weights that give its means."""
     subjects = fitted.data.subjects
-    (inverse,) = np.hstack([weights(piece) for piece in fitted.weighted().observed])
+    if isinstance(fitted, FittedTwoStage):
+        weight = fitted.solved().a * (2 * subjects.assigned - 1) * subjects.uptake_weight
+    else:
+        assert isinstance(fitted, FittedChange)
+        (inverse,) = np.hstack([weights(piece) for piece in fitted.weighted().observed])
+        weight = subjects.uptake_mass * inverse
     return {
-        name: kind.signs(subjects.assigned, subjects.received) * subjects.uptake_mass * inverse
+        name: kind.signs(subjects.assigned, subjects.received) * weight
         for name, kind in _TYPES.items()
         if kind.group.of(fitted.data.tally.everyone)
     }

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from ..errors import ClncError, number, whole_number
-from ..estimators.engine.arrays import Array
+from ..estimators.engine.arrays import Array, changed
 from ..estimators.engine.parallel import generator, resolve_seed, run_batches
 from ..estimators.engine.replicates import merge_rows, resample
 from ..estimators.model.trial import Trial
@@ -16,7 +17,11 @@ from ..notes import Note
 from ..wording import ALPHA
 from .fitting.batch import Refit
 from .fitting.failures import why_unidentified
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange, FittedTrial
+from .fitting.two_stage import FittedTwoStage, point_estimates
+
+_TWO_STAGE_BATCH = 50
+_MANY_STRATA, _SMALL_STRATUM = 6, 6  # the latter in subjects or clusters
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,16 +49,45 @@ def _batch(refit: Refit, trial: Trial, seed: int, replicates: range) -> Array:
     return refit.fit(drawn, std_errors=False)
 
 
-def bootstrap(fitted: FittedTrial, reps: int, seed: int | None, n_jobs: int | None) -> Resampled:
-    reps, seed = whole_number("reps", reps, 2), resolve_seed(seed)
-    if fitted.unidentified:
+def _of_the_change(
+    fitted: FittedTrial, reps: int, seed: int, n_jobs: int | None
+) -> tuple[Array, int]:
+    """The replicates' terms, and how many needed a pseudo-observation."""
+    if fitted.unidentified or not isinstance(fitted, FittedChange):
         raise ClncError(why_unidentified(fitted))
     refit, trial = fitted.refit, merge_rows(fitted.data.trial.for_resampling().for_change_alone())
     work = partial(_batch, refit, trial, seed)
     standard, _, padded = run_batches(work, reps, refit.batch_size(trial), n_jobs, "bootstrap")
+    return fitted.in_users_terms(standard), int(padded[:, -1].sum())
+
+
+def _units_of(fitted: FittedTwoStage) -> Trial:
+    """Small strata, such as pairs, are drawn whole. Otherwise many would lose an arm."""
+    trial, strata = fitted.trial, fitted.data.strata
+    units = trial.clusters or fitted.data.nobs
+    if trial.stratum is None or not _MANY_STRATA <= strata > units / _SMALL_STRATUM:
+        return merge_rows(trial)
+    _, stratum = np.unique(trial.stratum[0], return_inverse=True)
+    if trial.cluster is None or len(np.unique(trial.cluster * strata + stratum)) == units:
+        trial = changed(trial, cluster=stratum[None])
+    return merge_rows(trial)
+
+
+def _two_stage_batch(trial: Trial, seed: int, replicates: range) -> Array:
+    drawn = (resample(trial, [generator(seed, each)]) for each in replicates)
+    return np.array([list(map(point_estimates, drawn))])
+
+
+def bootstrap(fitted: FittedTrial, reps: int, seed: int | None, n_jobs: int | None) -> Resampled:
+    reps, seed = whole_number("reps", reps, 2), resolve_seed(seed)
     params = pd.Series(fitted.estimates.values, fitted.estimates.terms, name="estimate", copy=True)
-    table = pd.DataFrame(fitted.in_users_terms(standard), columns=params.index)
-    failed, notes = int(table["delta"].isna().sum()), []
+    if isinstance(fitted, FittedTwoStage):
+        work = partial(_two_stage_batch, _units_of(fitted), seed)
+        (estimates,), padded = run_batches(work, reps, _TWO_STAGE_BATCH, n_jobs, "bootstrap"), 0
+    else:
+        estimates, padded = _of_the_change(fitted, reps, seed, n_jobs)
+    table = pd.DataFrame(estimates, columns=params.index)
+    failed, notes = int(table.iloc[:, -1].isna().sum()), []
     # None is marked as about delta: a report that has a bootstrap needs them on any measure.
     if failed:
         notes.append(
@@ -78,7 +112,7 @@ def bootstrap(fitted: FittedTrial, reps: int, seed: int | None, n_jobs: int | No
                 reps=reps,
             )
         )
-    if fitted.data.strata and fitted.method.within_strata:
+    if fitted.data.strata and fitted.method.within_strata and fitted.method.has_delta:
         ignored = "The bootstrap ignores the strata, so its intervals may be too wide."
         notes.append(Note("bootstrap_ignores_strata", ignored))
-    return Resampled(params, table, reps, failed, int(padded[:, -1].sum()), seed, tuple(notes))
+    return Resampled(params, table, reps, failed, padded, seed, tuple(notes))

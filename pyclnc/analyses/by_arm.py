@@ -9,7 +9,7 @@ import numpy as np
 from ..estimators.balanced import complier_delta
 from ..estimators.engine.arrays import Array
 from ..estimators.model.totals import Totals
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange
 from .fitting.wald import TermEstimates
 
 
@@ -20,7 +20,7 @@ def formula(totals: Totals, pseudo_weight: float) -> tuple[Array, Array | float]
     return complier_delta(pooled, pseudo_weight)
 
 
-def itt_delta(fitted: FittedTrial) -> TermEstimates:
+def itt_delta(fitted: FittedChange) -> TermEstimates:
     delta, floor = formula(fitted.totals, fitted.data.options.pseudo_weight)
     values, covariance = fitted.totals.estimates(delta)
     return TermEstimates(("itt_delta",), values, covariance + floor)

@@ -10,7 +10,7 @@ from ..estimators.catalogue import DEFAULT
 from ..estimators.engine.arrays import Array
 from ..estimators.step_one import uptake
 from ..wording import ALPHA
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.wald import critical_value
 
 _BINS = 10
@@ -23,7 +23,7 @@ def calibration_table(fitted: FittedTrial) -> pd.DataFrame:
     """
     if not fitted.data.trial.has_baseline:
         raise refusal("A fit without a baseline has no compliance model.")
-    if fitted.compliance is None:
+    if not isinstance(fitted, FittedChange) or fitted.compliance is None:
         raise refusal("This fit has no compliance model: use `method='{name}'`.", name=DEFAULT.name)
     (predicted,) = uptake(fitted.data.trial, fitted.noncompliers, fitted.compliance.estimate)
     subjects, mass = fitted.data.subjects, fitted.data.subjects.uptake_mass

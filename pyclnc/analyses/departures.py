@@ -8,7 +8,7 @@ and the estimates follow from those as they do in a fit.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -18,15 +18,17 @@ import pandas as pd
 
 from ..estimators.balanced import complier_delta
 from ..estimators.catalogue import RECOMMENDED
-from ..estimators.engine.arrays import Array
+from ..estimators.engine.arrays import Array, changed
 from ..estimators.engine.derivatives import ratio
+from ..estimators.model.assumptions import AT_RANDOM
 from ..estimators.model.dropout import Quantities
 from ..estimators.model.families import seen
 from ..estimators.model.totals import Totals, of_single_trial
 from ..estimators.model.trial import Trial
 from ..wording import ALPHA
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.wald import critical_value, wald_table
+from .two_stage_totals import BASELINES, totals_of
 
 DROPOUTS = ("dropout_control", "dropout_treatment")
 PARAMETERS = ("direct", *DROPOUTS)
@@ -34,7 +36,6 @@ TERMS = ("delta", "difference")
 _DIRECT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # its share in each (z, x) cell's correction
 _REACH = np.concatenate([np.linspace(0, 3, 61), np.geomspace(3.2, 12, 20)])  # in `unit`s
 _CHUNK = 256
-_BASELINES = ("0", "1", "unseen")
 
 
 class _Departure(NamedTuple):
@@ -70,7 +71,7 @@ def _odds_quantities(piece: Trial) -> dict[str, Array]:
     found: dict[str, Array] = {}
     (event, _), followed = piece.level(after=True), _stayed(piece)
     baselines = piece.before == 0, piece.before == 1, ~seen(piece.before)
-    for name, own in zip(_BASELINES, baselines, strict=True):
+    for name, own in zip(BASELINES, baselines, strict=True):
         found |= {f"followed_{name}": own & followed, f"events_{name}": (own & followed) * event}
         found |= _dropouts(piece, **{f"lost_{name}": own & ~followed})
         if piece.dropout.fills:
@@ -102,7 +103,7 @@ def _dropouts_events(totals: Totals, baseline: str, departure: Array) -> tuple[A
 
 def _by_odds(totals: Totals, departure: _Departure) -> Totals:
     subjects, events = {}, {}
-    for name in _BASELINES:
+    for name in BASELINES:
         lost, lost_events = _dropouts_events(totals, name, departure.dropout)
         subjects[name] = totals[f"followed_{name}"] + lost * departure.modelled
         yes = totals[f"events_{name}"] + lost_events * departure.modelled
@@ -177,9 +178,19 @@ class Departures:
     has_delta: bool
     unit: float  # of the parameters: 1 for log odds, else the change's standard deviation
     affected: dict[str, int]  # by parameter, the subjects on whom it acts
+    df: float = np.inf
+    at_random: Departures | None = None  # for complete cases, whose dropouts depart from this
+
+    def _for(self, point: Array) -> Departures:
+        return self if self.at_random is None or np.isnan(point).any() else self.at_random
 
     def estimates(self, points: Array) -> tuple[Array, Array]:
         """(points, terms) estimates and standard errors, at rows of PARAMETERS."""
+        if self.at_random is not None:
+            own, other = replace(self, at_random=None).estimates(points), self.at_random
+            unmodelled = np.isnan(points).any(axis=1, keepdims=True)
+            estimate, std_error = np.where(unmodelled, own, other.estimates(points))
+            return estimate, std_error
         chunks = [self._estimates(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)]
         estimate, variance = np.concatenate(chunks, axis=1)
         wanted = [TERMS.index(term) for term in self.terms]
@@ -210,13 +221,17 @@ class Departures:
     def table(self, points: Array, alpha: float = ALPHA) -> pd.DataFrame:
         """The parameters, then the columns of `tidy`, for each point and each term."""
         estimate, std_error = self.estimates(points)
-        table = wald_table(self.terms * len(points), estimate.ravel(), std_error.ravel(), alpha)
+        terms, df = self.terms * len(points), [self._for(each).df for each in points]
+        table = wald_table(
+            terms, estimate.ravel(), std_error.ravel(), alpha, df=np.repeat(df, len(self.terms))
+        )
         stated = pd.DataFrame(points.repeat(len(self.terms), axis=0), columns=list(PARAMETERS))
         return pd.concat([stated, table], axis=1)
 
     def dropouts_risk(self, arm: int, departure: float) -> float:
         """The share of an arm's dropouts who are taken to have the event."""
-        cells = [_dropouts_events(self.totals, name, np.array(departure)) for name in _BASELINES]
+        totals = (self.at_random or self).totals
+        cells = [_dropouts_events(totals, name, np.array(departure)) for name in BASELINES]
         lost, events = np.sum(cells, axis=0).real[:, :, arm].sum(axis=(1, 2))
         return float(events / lost)
 
@@ -231,9 +246,11 @@ class Departures:
         """The smallest departure at which an end of the interval crosses 0; NaN if none."""
         from scipy.optimize import brentq  # slow to import, and no fit needs it
 
+        critical = critical_value(ALPHA, self._for(self.along(parameter, np.zeros(1))).df)
+
         def end(values: Array, side: float) -> Array:
             estimate, std_error = self.estimates(self.along(parameter, values))
-            return (estimate + side * critical_value(ALPHA) * std_error)[:, self.terms.index(term)]
+            return (estimate + side * critical * std_error)[:, self.terms.index(term)]
 
         roots = []
         for direction, side in product((-1.0, 1.0), repeat=2):
@@ -251,14 +268,13 @@ class Departures:
 
 
 def departures(fitted: FittedTrial) -> Departures:
-    """The table has the balanced weights, whichever method the fit used."""
+    """A model for the change gives way to the balanced method, whichever the fit used."""
     trial, subjects = fitted.data.trial, fitted.data.subjects
     pseudo_weight = fitted.data.options.pseudo_weight
-    own = fitted.method.balances
-    weighted = fitted.weighted() if own else RECOMMENDED.weighted(trial, pseudo_weight)
     by_odds, unit = trial.family.departs_by == "odds", 1.0
     # A shift in a mean says nothing of a ratio within subjects.
     has_delta = trial.has_baseline and (by_odds or not trial.family.is_ratio)
+    has_delta &= fitted.method.has_delta
     quantities: Quantities = _odds_quantities
     followed = subjects.followed()
     if not by_odds:
@@ -272,8 +288,8 @@ def departures(fitted: FittedTrial) -> Departures:
         "dropout_control": ~subjects.assigned & ~followed,
         "dropout_treatment": subjects.assigned & ~followed,
     }
-    return Departures(
-        totals=of_single_trial(weighted, quantities),
+    of_totals = partial(
+        Departures,
         terms=TERMS if has_delta else ("difference",),
         by_odds=by_odds,
         filled=trial.dropout.fills,
@@ -283,3 +299,13 @@ def departures(fitted: FittedTrial) -> Departures:
         unit=unit or 1.0,
         affected={name: int(subjects.freq @ rows) for name, rows in touched.items()},
     )
+    if isinstance(fitted, FittedChange):
+        own = fitted.method.balances
+        weighted = fitted.weighted() if own else RECOMMENDED.weighted(trial, pseudo_weight)
+        return of_totals(of_single_trial(weighted, quantities))
+    at_random = None
+    if trial.has_dropouts and not fitted.dropout.fills:
+        totals, df = totals_of(changed(trial, dropout=AT_RANDOM), by_odds=by_odds)
+        at_random = of_totals(totals, df=df, filled=True)
+    totals, df = totals_of(trial, by_odds=by_odds)
+    return of_totals(totals, df=df, at_random=at_random)

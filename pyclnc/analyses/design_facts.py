@@ -13,6 +13,7 @@ from ..estimators.engine.arrays import Array
 from ..estimators.model.trial import Trial
 from .diagnostics import complier_share
 from .fitting.fitted import FittedTrial
+from .robust_difference import first_stage_f
 
 
 class DesignFacts(NamedTuple):
@@ -58,7 +59,6 @@ def _spread(subjects: Trial) -> float:
 
 def design_facts(fitted: FittedTrial) -> DesignFacts:
     share = complier_share(fitted)
-    z = share["estimate"] / share["std_error"] if share["std_error"] > 1e-7 else math.inf
     subjects = fitted.data.subjects
     level, followed = subjects.level(after=True)
     time, events = (
@@ -66,4 +66,4 @@ def design_facts(fitted: FittedTrial) -> DesignFacts:
         for each in (subjects.exposure, level)
     )
     icc = intracluster_correlation(fitted.data)
-    return DesignFacts(share, z**2, icc, _spread(subjects), time, events)
+    return DesignFacts(share, first_stage_f(fitted), icc, _spread(subjects), time, events)

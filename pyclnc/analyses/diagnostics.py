@@ -18,8 +18,9 @@ from ..notes import DELTA, Note
 from .baseline import mean_of, type_weights
 from .fitting import delta_notes, design_notes, dropout_notes, screening
 from .fitting.equations import Equations
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.wald import SERIOUS, wald_table
+from .robust_difference import slopes
 
 # These labels are public. "improved" means that the outcome rose, be that good or bad.
 TOTALS = ("treated, improved", "treated, worsened", "untreated, improved", "untreated, worsened")
@@ -31,9 +32,9 @@ class AssumptionChecks:
     """See `pyclnc.Diagnostics`."""
 
     complier_share: pd.Series
-    effective_pairs: pd.Series
+    effective_pairs: pd.Series | None
     baseline: pd.DataFrame
-    complier_totals: pd.DataFrame
+    complier_totals: pd.DataFrame | None
     omitted_covariates: pd.Series | None
     method_difference: pd.Series | None
     notes: tuple[Note, ...]
@@ -43,6 +44,17 @@ class AssumptionChecks:
 
 
 def diagnose(fitted: FittedTrial) -> AssumptionChecks:
+    if not isinstance(fitted, FittedChange):
+        return AssumptionChecks(
+            complier_share(fitted),
+            None,
+            _baseline_by_type(fitted),
+            None,
+            None,
+            None,
+            (),
+            *[None] * 3,
+        )
     if not fitted.data.trial.has_baseline:
         raise refusal("`diagnostics()` is about the changes, which need a baseline.")
     screened, difference = fitted.screening, method_difference(fitted)
@@ -71,14 +83,13 @@ def diagnose(fitted: FittedTrial) -> AssumptionChecks:
 
 
 def complier_share(fitted: FittedTrial) -> pd.Series:
-    estimate, variance = fitted.totals.estimates(compliers.share(fitted.totals["subjects"]))
-    row = wald_table([""], estimate, np.sqrt(variance.diagonal().clip(0))).squeeze()
+    row = slopes(fitted).table().iloc[-1]
     share = row[["estimate", "std_error", "conf_low", "conf_high"]].astype(float).rename(None)
     share[["conf_low", "conf_high"]] = share[["conf_low", "conf_high"]].clip(0, 1)
     return share
 
 
-def _complier_totals(fitted: FittedTrial) -> pd.DataFrame:
+def _complier_totals(fitted: FittedChange) -> pd.DataFrame:
     totals, covariance = compliers.complier_totals(fitted.totals)
     labels = TOTALS if fitted.totals.link.is_ratio else _SUMS
     std_errors = np.sqrt(covariance.diagonal().clip(0))
@@ -104,6 +115,8 @@ def approximation_gap(weighted: WeightedTrial) -> tuple[Array, Array]:
 def method_difference(fitted: FittedTrial) -> pd.Series | None:
     """A balanced fit has none: it may be the only one whose weights are right."""
     if fitted.method.balances or not fitted.data.trial.has_baseline:
+        return None
+    if not isinstance(fitted, FittedChange):
         return None
     data = fitted.data
     difference, std_error = approximation_gap(

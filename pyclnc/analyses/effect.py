@@ -14,7 +14,7 @@ from ..errors import ClncError, one_of, refusal
 from ..estimators.delta import contrast
 from ..estimators.engine.arrays import Array
 from .fitting.failures import why_unidentified
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.wald import wald_table
 
 
@@ -22,6 +22,9 @@ def effect_table(
     fitted: FittedTrial, rows: NewRows | None, alpha: float, exponentiate: bool
 ) -> pd.DataFrame:
     """With no rows, the mean over compliers."""
+    if not isinstance(fitted, FittedChange):  # which has no modifiers
+        difference = fitted.estimates.table(alpha).iloc[[0] * (1 if rows is None else rows.length)]
+        return difference.reset_index(drop=True)
     if not fitted.data.trial.has_baseline:
         raise ClncError(why_unidentified(fitted))
     weights = np.eye(len(fitted.standard.values))[:, -1:]

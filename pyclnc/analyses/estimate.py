@@ -7,11 +7,16 @@ from ..errors import ClncError
 from ..estimators.definition import Method
 from ..notes import Note
 from .fitting.fitted import Failure, FittedTrial, analyse
+from .fitting.two_stage import fit_two_stage
 from .robust import explain
 
 
 def attempt(data: AnalysisSet, method: Method | None = None) -> FittedTrial | Note:
-    found = analyse(data, method or data.options.estimator)
+    method = method or data.options.estimator
+    own = data.for_method(method)
+    if isinstance(own, Note):
+        return own
+    found = analyse(own, method) if method.has_delta else fit_two_stage(own)
     return explain(found) if isinstance(found, Failure) else found
 
 

@@ -18,7 +18,7 @@ from . import by_arm
 from .doses import per_dose
 from .fitting.batch import Refit
 from .fitting.failures import why_unidentified
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.wald import TermEstimates
 from .marginal import Reestimate, formulas, marginal
 
@@ -27,6 +27,13 @@ _FEWEST_GROUPS = 6  # with three or four, a 5% test rejects 7 to 8% of true null
 
 
 def why_not(fitted: FittedTrial) -> Note | None:
+    if not isinstance(fitted, FittedChange):
+        return Note(
+            "jackknife_needless",
+            "`method='{method}'` needs no jackknife: its own intervals allow for few clusters.",
+            plain="The method needs no jackknife: its own intervals allow for few clusters.",
+            method=fitted.method.name,
+        )
     counts = fitted.screening.clusters
     if counts is None:
         return Note(
@@ -50,7 +57,8 @@ def no_jackknife(reason: Note) -> Note:
 
 
 def is_needed(fitted: FittedTrial) -> bool:
-    return fitted.screening.has_few_clusters and why_not(fitted) is None
+    few = isinstance(fitted, FittedChange) and fitted.screening.has_few_clusters
+    return few and why_not(fitted) is None
 
 
 class Jackknives(dict[FittedTrial, Reestimate]):
@@ -84,6 +92,7 @@ def _left_out(refit: Refit, trial: Trial, clusters: range) -> Array:
 def jackknife(fitted: FittedTrial) -> Reestimate:
     """Each cluster's estimate less that without it stands for its influence, times (G-1)/G."""
     require(why_not(fitted))
+    assert isinstance(fitted, FittedChange)
     refit, trial = fitted.refit, merge_rows(fitted.data.trial.for_resampling())
     clusters, strata = trial.clusters, fitted.data.trial.strata
     if clusters > _MANY_CLUSTERS and not is_needed(fitted):

@@ -22,22 +22,24 @@ from ..estimators.model import totals
 from ..estimators.model.families import IDENTITY, Family
 from ..estimators.model.trial import Trial
 from ..merging import Said, merged
-from ..notes import Note, Place, as_note, listing
+from ..notes import Note, Place, listing, plural
 from ..wording import ALPHA
 from .doses import NO_PER_DOSE
 from .estimate import attempt, no_estimate
 from .fitting import notes
 from .fitting.design_notes import SANDWICH_TOO_SMALL
-from .fitting.fitted import FittedTrial, influence
-from .fitting.wald import TermEstimates, chi_squared
+from .fitting.fitted import FittedChange, FittedTrial, influence
+from .fitting.two_stage import FittedTwoStage
+from .fitting.wald import TermEstimates, Test, chi_squared
 from .jackknife import Jackknives, no_jackknife, why_not
 from .marginal import Marginal, Reestimate, formulas, marginal
 
 TERMS = ("delta", "difference", "itt_difference")
+_FEWEST_SUBJECTS, _FEWEST_CLUSTERS = 5, 2
 _INDEX_NAMES = {"after": "after", "arms": "arm", "threshold": "threshold"}
 
 
-def _influence(fitted: FittedTrial, term: str) -> Array:
+def _influence(fitted: FittedChange, term: str) -> Array:
     if term == "delta":
         return influence(fitted)[-1]
     found, stack = totals.summed(fitted.weighted())
@@ -53,7 +55,11 @@ def _parts(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> tuple
     data, trial = fitted.data, fitted.data.trial
     if term == "delta" and not fitted.method.within_strata:
         trial = changed(trial, strata=None)
-    if left_out is None:
+    if isinstance(fitted, FittedTwoStage):
+        values = fitted.influence(term)
+        own, by_stratum = independent_parts(values, trial, 1.0)
+    elif left_out is None:
+        assert isinstance(fitted, FittedChange)
         values = by_member(_influence(fitted, term), trial) * np.sqrt(fitted.inflation)
         own, by_stratum = independent_parts(values, trial, cluster_factor(trial))
     else:
@@ -68,7 +74,7 @@ def _parts(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> tuple
 
 def _own(fitted: FittedTrial, term: str, left_out: Reestimate | None) -> TermEstimates:
     """The fit's estimates among which the term is."""
-    if term == "delta":
+    if term in fitted.estimates.terms:
         return (left_out or fitted).estimates
     means = marginal(fitted) if left_out is None else left_out.means
     if isinstance(means, Note):
@@ -111,6 +117,16 @@ def _holm(p_values: Array) -> Array:
     return adjusted.clip(max=1.0)
 
 
+def _welch(values: Array, variances: Array, df: Array) -> pd.Series:
+    """Welch (1951, Biometrika 38:330)."""
+    weight, between = 1 / variances, len(values) - 1
+    squares = weight @ (values - np.average(values, weights=weight)) ** 2
+    doubt = ((1 - weight / weight.sum()) ** 2 / df).sum() / (between * (between + 2))
+    statistic, within = squares / between / (1 + 2 * (between - 1) * doubt), 1 / (3 * doubt)
+    test = Test(statistic, between, fdtrc(between, within, statistic))
+    return pd.Series(test._asdict() | {"df_residual": within})
+
+
 @dataclass(frozen=True, eq=False)
 class JointFits:
     sets: SeveralSets
@@ -124,6 +140,18 @@ class JointFits:
     @property
     def found(self) -> list[FittedTrial]:
         return [each for each in self.fits.values() if isinstance(each, FittedTrial)]
+
+    @property
+    def uses_t(self) -> bool:
+        return bool(self.left_out) or not self.found[0].method.has_delta
+
+    @property
+    def uses_welch(self) -> bool:
+        """It is for subgroups that share no cluster, each with its own degrees of freedom."""
+        if self.sets.by is None or self.found[0].method.has_delta:
+            return False
+        clusters = [each.data.clusters for each in self.found if each.data.clusters is not None]
+        return not clusters or len(np.unique(np.concatenate(clusters))) == sum(map(len, clusters))
 
     @property
     def unlike_scales(self) -> list[Note]:
@@ -189,11 +217,11 @@ class JointFits:
 
     def table(self, alpha: float = ALPHA, exponentiate: bool = False) -> pd.DataFrame:
         table = self.effects.table(alpha, exponentiate).set_axis(self.index)
-        sets = [each.data if isinstance(each, FittedTrial) else None for each in self.fits.values()]
+        sets = [each if isinstance(each, AnalysisSet) else None for each in self.sets.sets.values()]
         table = table.assign(term=self.term, p_holm=_holm(table["p_value"].to_numpy()))
         table["nobs"] = [data.nobs if data else 0 for data in sets]
         table["seen"] = [data.followed if data else 0 for data in sets]
-        return table.assign(df=self.effects.df) if self.left_out else table
+        return table.assign(df=self.effects.df) if self.uses_t else table
 
     def _existing(self) -> tuple[Array, Array, float]:
         """The effects that have a variance, and the fewest degrees of freedom among them."""
@@ -210,16 +238,19 @@ class JointFits:
         return TermEstimates(("average",), mean, variance, df)
 
     def homogeneity(self) -> pd.Series | None:
-        """A Wald test that they are equal: chi-squared or, after the jackknife, F."""
+        """A Wald test that they are equal: chi-squared or, where the fits use t, F."""
         values, covariance, df = self._existing()
         if len(values) < 2:
             return None
+        if self.uses_welch:
+            known = ~np.isnan(self.effects.covariance.diagonal())
+            return _welch(values, covariance.diagonal(), np.asarray(self.effects.df)[known])
         steps = np.diff(np.eye(len(values)), axis=0)
         scale = covariance.diagonal().min(keepdims=True)
         test = chi_squared(
             (steps @ values)[None], (steps @ covariance @ steps.T)[None], scale
         ).single()
-        if not self.left_out:
+        if not self.uses_t:
             return test.series()
         ratio = test.statistic / max(test.df, 1)
         found = test._replace(statistic=ratio, p_value=fdtrc(test.df, df, ratio))
@@ -302,6 +333,33 @@ def _unlike_scales(found: Sequence[FittedTrial], term: str) -> list[Note]:
     ]
 
 
+def _too_small(data: AnalysisSet) -> Note | None:
+    """With any method, such a subgroup's variance is mostly noise."""
+    if data.subgroup is None:
+        return None
+    subjects, counts = data.subjects, []
+    arms = [subjects.followed() & (subjects.assigned == arm) for arm in (False, True)]
+    counts.append(("subject", _FEWEST_SUBJECTS, [subjects.freq @ rows for rows in arms]))
+    if subjects.cluster is not None:
+        clusters = [len(np.unique(subjects.cluster[rows])) for rows in arms]
+        counts.append(("cluster", _FEWEST_CLUSTERS, clusters))
+    for noun, fewest, (control, treatment) in counts:
+        if min(control, treatment) < fewest:
+            return Note(
+                "small_subgroup",
+                "The subgroup is too small{counts}. It needs {fewest} in each arm.",
+                counts=Note(
+                    "by_arm",
+                    ": {control} followed up in the control arm, and {treatment:,.0f} in the "
+                    "treatment arm",
+                    control=plural(control, noun),
+                    treatment=treatment,
+                ),
+                fewest=plural(fewest, noun),
+            )
+    return None
+
+
 def fit_jointly(
     several: SeveralSets,
     term: str = "delta",
@@ -310,11 +368,13 @@ def fit_jointly(
 ) -> JointFits:
     """A set that has a fit among `known` is not fitted again."""
     one_of("term", term, TERMS)
-    if term == "delta" and any(each.before is None for each in several.options):
+    if term == "delta" and any(o.before is None or o.drops_nobody for o in several.options):
         term = "difference"  # there is no other
     by_set = {each.data: each for each in known}
     fits = {
-        key: by_set.get(data) or attempt(data) if isinstance(data, AnalysisSet) else as_note(data)
+        key: by_set.get(data) or _too_small(data) or attempt(data)
+        if isinstance(data, AnalysisSet)
+        else data
         for key, data in several.sets.items()
     }
     found = [each for each in fits.values() if isinstance(each, FittedTrial)]

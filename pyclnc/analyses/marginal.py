@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from types import SimpleNamespace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,9 @@ from ..notes import DIFFERENCE, Note, Words
 from ..wording import ALPHA
 from . import doses
 from .fitting.dropout_notes import dropout_check
-from .fitting.fitted import FittedTrial
+from .fitting.failures import no_variation, only_changers
+from .fitting.fitted import FittedChange, FittedTrial
+from .fitting.two_stage import FittedTwoStage, estimates_of
 from .fitting.wald import TermEstimates, as_table
 
 MEANS = {
@@ -31,29 +33,20 @@ _ROUNDING = 1e-12
 
 
 def why_not(fitted: FittedTrial) -> Note | None:
-    if not fitted.data.only_changers:
-        return None
-    return Note(
-        "no_means",
-        "Nobody stayed the same from {before:column} to {after:column}, so the table seems to hold "
-        "outcomes only for those who changed. Risks at follow-up need everybody's.",
-        about=DIFFERENCE,
-        before=fitted.data.options.before,
-        after=fitted.data.options.after,
-    )
-
-
-def _mean(group: SimpleNamespace, bounds: tuple[float, float]) -> Array:
-    mean = ratio(group.outcome, group.exposure)
-    for bound in bounds:
-        mean.real[np.abs(mean.real - bound) < _ROUNDING] = bound
-    return mean
+    return only_changers(fitted.data) if fitted.data.only_changers else None
 
 
 def formulas(totals: Totals, trial: Trial) -> dict[str, Array]:
     """Each term in the totals, with the ratios as logarithms."""
     groups = totals.arm(0), totals.arm(1), totals.untreated, totals.treated
-    control, treatment, untreated, treated = (_mean(group, trial.bounds) for group in groups)
+    return _terms([ratio(group.outcome, group.exposure) for group in groups], trial)
+
+
+def _terms(means: Sequence[Array], trial: Trial) -> dict[str, Array]:
+    """From the four of MEANS."""
+    for mean, bound in product(means, trial.bounds):
+        mean.real[np.abs(mean.real - bound) < _ROUNDING] = bound
+    control, treatment, untreated, treated = means
     terms = {
         "control_arm": control,
         "treatment_arm": treatment,
@@ -134,29 +127,49 @@ class Marginal:
             )
 
 
-def _with_per_dose(others: TermEstimates, fitted: FittedTrial | None) -> TermEstimates:
+def _with_per_dose(others: TermEstimates, own: TermEstimates | None) -> TermEstimates:
     """Its covariance with the others is never asked for."""
-    covariance, value = (
-        np.pad(others.covariance, (0, 1), constant_values=np.nan),
-        np.full(1, np.nan),
-    )
-    if fitted is not None:
-        totals, formula = doses.per_dose(fitted.weighted())
-        (value,), (covariance[-1:, -1:],) = totals.estimates(formula)
-    return TermEstimates((*others.terms, "per_dose"), np.append(others.values, value), covariance)
+    covariance = np.pad(others.covariance, (0, 1), constant_values=np.nan)
+    if own is not None:
+        covariance[-1:, -1:] = own.covariance
+    values = np.append(others.values, np.nan if own is None else own.values)
+    return TermEstimates((*others.terms, "per_dose"), values, covariance, others.df)
+
+
+def _of_two_stage(fitted: FittedTwoStage) -> tuple[TermEstimates, list[Note]]:
+    sums, means = fitted.means
+    estimates = estimates_of(_terms(means, fitted.data.trial), sums)
+    if fitted.data.trial.dose is not None:
+        estimates = _with_per_dose(estimates, fitted.per_dose())
+    return estimates, []
+
+
+def _of_totals(fitted: FittedChange) -> tuple[TermEstimates, list[Note]]:
+    terms, doubts = formulas(fitted.totals, fitted.data.trial), list(dropout_check(fitted))
+    estimates = TermEstimates(tuple(terms), *fitted.totals.estimates(*terms.values()))
+    if fitted.data.trial.dose is None:
+        return estimates, doubts
+    if reason := doses.why_not(fitted):
+        return _with_per_dose(estimates, None), [*doubts, reason]
+    totals, formula = doses.per_dose(fitted.weighted())
+    own = TermEstimates(("per_dose",), *totals.estimates(formula))
+    return _with_per_dose(estimates, own), doubts
 
 
 def marginal(fitted: FittedTrial) -> Marginal | Note:
     """The means and their contrasts, or why there are none."""
     if reason := why_not(fitted):
         return reason
-    trial, doubts = fitted.data.trial, list(dropout_check(fitted))
-    terms = formulas(fitted.totals, trial)
-    estimates = TermEstimates(tuple(terms), *fitted.totals.estimates(*terms.values()))
-    if trial.dose is not None:
-        reason = doses.why_not(fitted)
-        doubts += [reason] if reason else []
-        estimates = _with_per_dose(estimates, None if reason else fitted)
+    trial = fitted.data.trial
+    if isinstance(fitted, FittedTwoStage):
+        estimates, doubts = _of_two_stage(fitted)
+    else:
+        assert isinstance(fitted, FittedChange)
+        estimates, doubts = _of_totals(fitted)
+    least = trial.rounding
+    rounding = np.array([_ROUNDING if t in _LOGGED else least for t in estimates.terms])
+    if (checked := estimates.unless_exact(rounding)) is not estimates:
+        estimates, doubts = checked, [*doubts, no_variation(fitted.data)]
     if not fitted.method.balances and trial.hardly_anybody_stayed():  # balanced has said so
         doubts.append(
             Note(

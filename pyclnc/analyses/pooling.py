@@ -26,8 +26,10 @@ _TRAITS: dict[str, Callable[[FittedTrial], str]] = {
 }
 
 
-def _complete_df(fitted: FittedTrial) -> int:
-    """The subjects less the free parameters or, with clusters, the clusters less one."""
+def _complete_df(fits: Sequence[FittedTrial]) -> float:
+    """The fits' own; or else the subjects less the free parameters, or the clusters less one."""
+    if not (fitted := fits[0]).method.has_delta:
+        return float(np.mean([each.df for each in fits]))
     data, free = fitted.data, len(fitted.estimates.terms) - fitted.method.for_compliers
     return max(data.nobs - free if data.clusters is None else len(data.clusters) - 1, 1)
 
@@ -98,7 +100,7 @@ def pool(fits: Sequence[FittedTrial], complete_df: float | None) -> Reestimate:
                 found=listing(found, 2),
             )
     if complete_df is None:
-        complete_df = _complete_df(fits[0])
+        complete_df = _complete_df(fits)
     elif complete_df != math.inf:
         complete_df = number("complete_df", complete_df, 0)
     warnings, each_means = list(_notes(fits)), list(map(marginal, fits))

@@ -16,7 +16,7 @@ from ..notes import Note
 from ..wording import ALPHA, LEVEL, set_text
 from .fitting import failures
 from .fitting.equations import Fault
-from .fitting.fitted import Failure, FittedTrial
+from .fitting.fitted import Failure, FittedChange, FittedTrial
 from .fitting.wald import critical_value
 
 _FAR = 60.0  # Q(d) has reached its limit to machine precision
@@ -33,8 +33,8 @@ def why_not(fitted: FittedTrial) -> Note | None:
             "`robust_interval()` is for the complier effect, not for {method}.",
             method=fitted.method.label,
         )
-    if not fitted.data.trial.has_baseline:
-        return Note("no_robust_set", "`robust_interval()` is for `delta`, which needs a baseline.")
+    if fitted.unidentified in (Fault.NO_DELTA, Fault.NO_BASELINE):
+        return failures.why_unidentified(fitted)
     if fitted.data.trial.has_modifiers:
         return Note(
             "no_robust_set",
@@ -44,7 +44,7 @@ def why_not(fitted: FittedTrial) -> Note | None:
     return None
 
 
-class _Test(NamedTuple):
+class RobustTest(NamedTuple):
     """m1..m4 and their covariance. A continuous outcome's are in units of `scale`."""
 
     totals: Array
@@ -94,18 +94,19 @@ class _Test(NamedTuple):
         return np.minimum(*lowest)
 
 
-def robust_test(totals: Totals, trial: Trial) -> _Test:
+def robust_test(totals: Totals, trial: Trial) -> RobustTest:
     scale = 1.0
     if not totals.link.is_ratio:
         scale = float((trial.after - trial.before)[trial.complete()].std()) or 1.0
         change = (totals["change"] - trial.usual_change * totals["pairs"]) / scale
         totals = totals.with_groups(change=change, pairs=totals["pairs"])
-    return _Test(*complier_totals(totals), totals.link, scale)
+    return RobustTest(*complier_totals(totals), totals.link, scale)
 
 
 def robust_set(fitted: FittedTrial, alpha: float) -> list[tuple[float, float]]:
     require(why_not(fitted))
-    pieces = _invert(robust_test(fitted.totals, fitted.data.trial), alpha)
+    assert isinstance(fitted, FittedChange)
+    pieces = invert(robust_test(fitted.totals, fitted.data.trial), alpha)
     return [(-np.inf, np.inf)] if fitted.unidentified else pieces
 
 
@@ -126,11 +127,11 @@ def explain(failure: Failure) -> Note:
         plain="{reason}",
         reason=reason,
         level=LEVEL,
-        pieces=set_text(_invert(test, ALPHA)),
+        pieces=set_text(invert(test, ALPHA)),
     )
 
 
-def _invert(test: _Test, alpha: float) -> list[tuple[float, float]]:
+def invert(test: RobustTest, alpha: float) -> list[tuple[float, float]]:
     """The intervals on which Q(d) is within the chi-squared quantile."""
     from scipy.optimize import brentq  # slow to import, and no fit needs it
 

@@ -18,7 +18,7 @@ from ..wording import ALPHA
 from . import marginal
 from .departures import DROPOUTS, PARAMETERS, Departures, departures
 from .fitting.failures import why_unidentified
-from .fitting.fitted import FittedTrial
+from .fitting.fitted import FittedChange, FittedTrial
 from .tipping import TippingPoint, tipping_point
 
 _DIRECT = np.array([-0.5, -0.25, 0.0, 0.25, 0.5])
@@ -93,7 +93,7 @@ def _points(model: Departures, grids: Mapping[str, list[float]]) -> Array:
 def _notes(
     fitted: FittedTrial, model: Departures, grids: Mapping[str, list[float]], few: bool
 ) -> Iterator[Note]:
-    if not fitted.method.balances:
+    if fitted.method.has_delta and not fitted.method.balances:
         yield Note(
             "sensitivity_of_another_method",
             "The sensitivity analysis is of the {used} estimates on these data, not of the {own} "
@@ -132,7 +132,8 @@ def sensitivity(fitted: FittedTrial, given: Mapping[str, Any]) -> SensitivityGri
             remedy="Use fewer values.",
             most=_MOST_POINTS,
         )
-    model, few = departures(fitted), fitted.screening.has_few_clusters
+    model = departures(fitted)
+    few = isinstance(fitted, FittedChange) and bool(fitted.screening.has_few_clusters)
     points = _points(model, grids)
     models_dropout = not np.isnan(points[:, 1:]).all()
     varied = product(PARAMETERS if models_dropout else ["direct"], model.terms)

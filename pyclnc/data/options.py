@@ -13,9 +13,9 @@ from ..errors import (
     refusal,
     whole_number,
 )
-from ..estimators.catalogue import COMPARED, DEFAULT, METHODS
+from ..estimators.catalogue import COMPARED, DEFAULT, METHODS, RECOMMENDED
 from ..estimators.definition import MODIFIER_OPTIONS, Method
-from ..estimators.model.assumptions import ASSUMPTIONS, BY_TYPE, Dropout
+from ..estimators.model.assumptions import ASSUMPTIONS, Dropout
 from ..estimators.model.families import BINARY, FAMILIES, Family
 from ..notes import Words, joined, listing
 
@@ -59,9 +59,7 @@ class Options:
     strata: Sequence[str] | None = _option("columns", "randomisation strata or blocks")
     size: Any = _option("values", "what a proportion is out of: always, or before and after")
     randomised: str | None = _option("name", "what was randomised: subjects or clusters")
-    dropout: str = _option(
-        "name", f"what leaving may depend on: {' or '.join(ASSUMPTIONS)}", BY_TYPE.name
-    )
+    dropout: str | None = _option("name", f"what is assumed of dropouts: {', '.join(ASSUMPTIONS)}")
     earlier: Sequence[str] | None = _option("columns", "earlier follow-ups, in order of time")
     order: Sequence[object] | None = _option("words", "the outcome's categories, lowest first")
     zero_values: Mapping[str, object] | None = _option("lists", "further values that mean 0")
@@ -87,6 +85,8 @@ class Options:
         for method in (self.method, *self.compared):
             one_of("method", method, METHODS)
         one_of("family", self.family, FAMILIES)
+        if self.dropout is None:
+            object.__setattr__(self, "dropout", default_dropout(self.methods).name)
         number("pseudo_weight", self.pseudo_weight, 0, ends="[)")
         self._check_columns()
         if self.randomised is not None:
@@ -113,12 +113,21 @@ class Options:
         return METHODS[self.method]
 
     @property
+    def methods(self) -> list[Method]:
+        return [METHODS[name] for name in self.compared or (self.method,)]
+
+    @property
+    def drops_nobody(self) -> bool:
+        """Whether every method can use one whose uptake is unknown, and a stratum of one arm."""
+        return not any(method.has_delta for method in self.methods)
+
+    @property
     def outcome(self) -> Family:
         return FAMILIES[self.family]
 
     @property
     def assumption(self) -> Dropout:
-        return ASSUMPTIONS[self.dropout]
+        return ASSUMPTIONS[str(self.dropout)]
 
     @property
     def baseline(self) -> str:
@@ -204,6 +213,12 @@ class Options:
                 family=self.family,
             )
 
+        if self.drops_nobody and self.pseudo_weight not in (0, PSEUDO_WEIGHT):
+            raise refusal(
+                "`pseudo_weight=` would be ignored: {method} has no pseudo-observations.",
+                method=_method(self.methods[0].name),
+            )
+
     def _check_arms_and_dose(self) -> None:
         coded = {*(self.levels or ()), *(self.zero_values or ())}
         if self.arms is not None and (not isinstance(self.arms, list) or len(self.arms) != 2):
@@ -251,6 +266,14 @@ class Options:
         """Refuse what would have no effect. `given` names the designs that are not constants."""
         present = [*given, *self._known_assignment()]
         modifiers = [name for name in MODIFIER_OPTIONS if name in present]
+        if modifiers and self.drops_nobody:
+            raise refusal(
+                "{method} has no modifiers.",
+                remedy="Fit subgroups with `by=`, or use {other} for {modifiers}.",
+                method=_method(self.methods[0].name),
+                other=_method(RECOMMENDED.name),
+                modifiers=_in_words(modifiers),
+            )
         if self.assumption.fills and modifiers:
             raise refusal(
                 "`dropout='{dropout}'` needs a fit without modifiers.",
@@ -258,19 +281,14 @@ class Options:
                 dropout=self.dropout,
                 modifiers=_in_words(modifiers),
             )
-        methods = self.compared or (self.method,)
         if self.before is None:
             self._refuse_what_needs_a_baseline(present)
-        taken = {option for method in methods for option in METHODS[method].options}
+        taken = {option for method in self.methods for option in method.options}
         ignored = [option for option in present if option not in taken]
-        if not any(METHODS[method].takes(self.assumption) for method in methods):
-            ignored.append("dropout")
+        if not (ignored or any(method.takes(self.assumption) for method in self.methods)):
+            self._refuse_the_assumption(present)
         if ignored:
-            takers = [
-                m.name
-                for m in METHODS.values()
-                if set(ignored) <= {*m.options, "dropout"} and m.takes(self.assumption)
-            ]
+            takers = self._takers(ignored)
             raise refusal(
                 "{who} would ignore {ignored}.",
                 remedy="Leave it out, or use {taker}." if takers else "Leave it out.",
@@ -285,6 +303,22 @@ class Options:
                 one=sources[0],
                 other=sources[1],
             )
+
+    def _takers(self, options: Iterable[str]) -> list[str]:
+        """The methods that take some options and the assumption, the recommended one first."""
+        methods = (RECOMMENDED, *METHODS.values())
+        takers = [m for m in methods if set(options) <= set(m.options) and m.takes(self.assumption)]
+        return [method.name for method in takers]
+
+    def _refuse_the_assumption(self, present: list[str]) -> None:
+        takers = self._takers(present)
+        raise refusal(
+            "{who} would ignore `dropout='{dropout}'`.",
+            remedy="Leave it out, or use {taker}." if takers else "Leave it out.",
+            who=Words("The methods compared") if self.compared else _method(self.method),
+            dropout=self.dropout,
+            taker=_method(takers[0]) if takers else "",
+        )
 
     def _refuse_what_needs_a_baseline(self, present: list[str]) -> None:
         needing = [
@@ -333,6 +367,11 @@ def _method(name: str) -> Words:
     return Words("`method='{name}'`", name=name)
 
 
+def default_dropout(methods: Sequence[Method]) -> Dropout:
+    """In a comparison the usual one, beside which a method that cannot make it keeps its own."""
+    return next((each for each in methods if each.has_delta), methods[0]).dropout
+
+
 def refuse_unordered(name: str, value: object) -> None:
     if isinstance(value, (set, frozenset)):
         raise refusal(
@@ -358,7 +397,7 @@ def methods_to_compare(methods: object, *, adjusted: bool) -> tuple[str, ...]:
         return tuple(m.name for m in METHODS.values() if m in COMPARED or (adjusted and m.balances))
     names = as_list(methods)
     if names == ["all"]:
-        return tuple(METHODS)
+        return tuple(name for name, method in METHODS.items() if method.has_delta)
     if not names:
         raise refusal("`methods=` names no method.", remedy="Give a list of them, or 'all'.")
     return tuple(dict.fromkeys(one_of("method", name, METHODS) for name in names))

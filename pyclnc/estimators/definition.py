@@ -58,7 +58,7 @@ class Method:
     title: str  # of a summary; {model} is the family's
     purpose: str  # one sentence for a table of methods
     described: str  # for a methods section; {model} is the family's, and a source is a field
-    build: Callable[[WeightedTrial], Model]
+    build: Callable[[WeightedTrial], Model] | None  # None if it is no model of the change
     options: tuple[str, ...]  # those that it takes, of the ones that some method ignores
     dropout: Dropout = BY_TYPE  # unless the user says otherwise
     handles: tuple[Handling, ...] = (Handling.WITHIN_TYPES,)
@@ -83,6 +83,10 @@ class Method:
     groups: Callable[[Array], Array] = np.asarray
     grouped_by: tuple[str, ...] = ("assigned", "received")
     weigh: Callable[[Trial, Solution | None], Assignment] = as_designed
+
+    @property
+    def has_delta(self) -> bool:
+        return self.build is not None
 
     def takes(self, dropout: Dropout) -> bool:
         return dropout.handling in self.handles

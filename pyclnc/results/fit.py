@@ -22,7 +22,6 @@ from ..analyses.jackknife import Jackknives
 from ..analyses.marginal import Marginal, marginal
 from ..analyses.overview import overview
 from ..analyses.request import Request
-from ..analyses.robust import robust_set
 from ..analyses.sensitivity import sensitivity
 from ..data.prepare.new_rows import new_rows
 from ..errors import one_of, refusal, warn
@@ -37,12 +36,11 @@ from .comparison import Comparison, comparison_of
 from .diagnostics import Diagnostics
 from .records import (
     Coefficients,
-    RobustSet,
     announced,
     attach,
-    check_exponentiate,
     means_table,
     noted,
+    robust_set_of,
 )
 from .reporting import outcome_of_fit, write_report
 from .resampling import Bootstrap, Jackknife, jackknife_of
@@ -57,6 +55,8 @@ DepartureValues = float | Sequence[float] | None
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Coefficients):
     """A fitted model. The terms are alpha1, alpha2, beta, (gamma) and delta.
+
+    Those of "2sls" are the compliers' difference and the itt_difference.
 
     Attributes:
         nobs: The number of subjects used, those who lack an outcome included.
@@ -78,10 +78,17 @@ class Fit(Coefficients):
     _fitted: FittedTrial = field(init=False)
     _jackknives: Jackknives = field(init=False)
 
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of its t distribution; infinite where that is the normal."""
+        return self._fitted.df
+
     def effect(
         self, at: Any = None, exponentiate: bool = False, alpha: float = ALPHA
     ) -> pd.DataFrame:
         """delta(v) for each row of `at` or, with no rows, its mean over compliers.
+
+        For "2sls" it is the compliers' difference.
 
         Args:
             at: A table, or a dict of columns, with the modifiers.
@@ -98,7 +105,7 @@ class Fit(Coefficients):
             >>> print(fit.effect({"male": [0, 1]})["estimate"].round(2).tolist())
             [0.8, 0.56]
         """
-        exponentiate = check_exponentiate(exponentiate, self._family)
+        exponentiate = self._exponentiates(exponentiate)
         rows = None if at is None else new_rows(self._fitted.data, at)
         table = effect_table(self._fitted, rows, alpha, exponentiate)
         return table.set_axis(at.index) if isinstance(at, pd.DataFrame) else table
@@ -129,13 +136,17 @@ class Fit(Coefficients):
         warn(unheard(means.notes if isinstance(means, Marginal) else (), self._records))
         return table
 
-    def robust_interval(self, alpha: float = ALPHA) -> list[tuple[float, float]]:
-        """A confidence set for delta that holds with few compliers.
+    def robust_interval(
+        self, alpha: float = ALPHA, term: str | None = None
+    ) -> list[tuple[float, float]]:
+        """A confidence set that holds with few compliers.
 
-        It needs a fit without modifiers, and is the same from a two-step and a kappa fit.
+        That for delta needs a fit without modifiers, and is the same from two-step and kappa.
 
         Args:
             alpha: One less the set's level.
+            term: "delta" or the compliers' "difference". By default delta, if the method has one
+                and there is a baseline.
 
         Returns:
             Its pieces as (low, high), whose ends may be infinite.
@@ -146,7 +157,7 @@ class Fit(Coefficients):
             >>> print(fit.robust_interval())
             0.1118 to 1.0002
         """
-        return RobustSet(robust_set(self._fitted, alpha))
+        return robust_set_of(self._fitted, alpha, term)
 
     def bootstrap(
         self, reps: int = 2000, seed: int | None = None, n_jobs: int | None = None

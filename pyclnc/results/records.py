@@ -8,11 +8,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from ..analyses import robust, robust_difference
+from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.fitting.wald import TermEstimates, index_of
 from ..analyses.marginal import Marginal
-from ..errors import ClncError, flag, refusal, warn
+from ..errors import ClncError, flag, one_of, refusal, warn
 from ..estimators.model.families import Family
-from ..notes import Note, texts
+from ..notes import DELTA, DIFFERENCE, Note, texts
 from ..report import json_report
 from ..report.blocks import Heading
 from ..report.document import Report
@@ -72,10 +74,19 @@ class Summarised:
 
 
 class RobustSet(list[tuple[float, float]]):
-    """A confidence set for delta: a list of (low, high) pieces that prints in words."""
+    """A confidence set: a list of (low, high) pieces that prints in words."""
+
+    term = DELTA
 
     def __str__(self) -> str:
-        return set_text(self)
+        return set_text(self, self.term)
+
+
+def robust_set_of(fitted: FittedTrial, alpha: float, term: str | None) -> RobustSet:
+    if term is None:
+        term = DELTA if fitted.method.has_delta and fitted.data.trial.has_baseline else DIFFERENCE
+    analysis = robust if one_of("term", term, (DELTA, DIFFERENCE)) == DELTA else robust_difference
+    return attach(RobustSet(analysis.robust_set(fitted, alpha)), term=term)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,7 +175,15 @@ class Coefficients(Summarised):
             >>> print(fit.tidy(exponentiate=True)["estimate"].round(2).tolist())
             [1.3, 1.21, 0.46, 2.02]
         """
-        return self._estimates.table(alpha, check_exponentiate(exponentiate, self._family))
+        return self._estimates.table(alpha, self._exponentiates(exponentiate))
+
+    def _exponentiates(self, wanted: object) -> bool:
+        if flag("exponentiate", wanted) and self._estimates.terms[0] == DIFFERENCE and self._family:
+            raise refusal(
+                "`exponentiate=` is for logarithms, which a difference is not.",
+                remedy="`marginal()` gives any ratios.",
+            )
+        return check_exponentiate(wanted, self._family)
 
     def summary(self) -> Report:
         """The table of terms.

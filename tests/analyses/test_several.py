@@ -78,7 +78,7 @@ def test_a_subgroup_with_no_estimate_stops_nothing(visits):
     with pytest.warns(pyclnc.ClncWarning) as caught:
         fits = pyclnc.fit_many(data, **COLUMNS, by="site")
     assert fits.notes == tuple(str(each.message) for each in caught)
-    assert "'site' = 'odd': There is no estimate. Only one arm" in fits.summary()
+    assert "'site' = 'odd': There is no estimate. The subgroup is too small" in fits.summary()
     assert f"Left out {data['site'].isna().sum()} subjects with missing 'site'" in fits.summary()
     assert list(fits.tidy()["estimate"].isna()) == [False, False, True, False]
     assert fits.homogeneity["df"] == 2 and "odd" not in fits

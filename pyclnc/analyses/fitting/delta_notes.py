@@ -12,7 +12,7 @@ from ...estimators.catalogue import DEFAULT, EXACT, RECOMMENDED
 from ...estimators.engine.solver import LIMITING
 from ...estimators.model.types import ALWAYS, COMPLIERS, NEVER, TYPES, Type
 from ...notes import DELTA, Note, Words, listing
-from .fitted import FittedTrial
+from .fitted import FittedChange
 from .layout import change_layout, compliance_layout
 from .naming import direction_name, group_name
 from .screening import FEW_PAIRS, Support
@@ -25,11 +25,11 @@ UNBIASED = Words(
 )
 
 
-def pseudo_observations(fitted: FittedTrial) -> list[Note]:
+def pseudo_observations(fitted: FittedChange) -> list[Note]:
     return [*_rule_of_thumb(fitted), *_smoothing(fitted), *_one_way(fitted)]
 
 
-def doubts(fitted: FittedTrial) -> Iterator[Note]:
+def doubts(fitted: FittedChange) -> Iterator[Note]:
     yield from _limiting_fit(fitted)
     if fitted.screening.support is not None:
         yield from complier_support(fitted, fitted.screening.support)
@@ -53,7 +53,7 @@ def _no_usable_pair(group: Words, term: str, weight: float | None = None) -> Not
     )
 
 
-def _rule_of_thumb(fitted: FittedTrial) -> Iterator[Note]:
+def _rule_of_thumb(fitted: FittedChange) -> Iterator[Note]:
     data, empty = fitted.data, fitted.screening.empty
     if not empty.any():
         return
@@ -76,7 +76,7 @@ def _rule_of_thumb(fitted: FittedTrial) -> Iterator[Note]:
             )
 
 
-def _smoothing(fitted: FittedTrial) -> Iterator[Note]:
+def _smoothing(fitted: FittedChange) -> Iterator[Note]:
     screening, tally = fitted.screening, fitted.data.tally
     if screening.smoothed is None:
         return
@@ -132,7 +132,7 @@ def _smoothing(fitted: FittedTrial) -> Iterator[Note]:
         )
 
 
-def _one_way(fitted: FittedTrial) -> Iterator[Note]:
+def _one_way(fitted: FittedChange) -> Iterator[Note]:
     data, tally = fitted.data, fitted.data.trial.tally
     for fell, moved in enumerate((tally.up, tally.down)):
         if data.trial.family.is_ratio and not moved.any():
@@ -147,7 +147,7 @@ def _one_way(fitted: FittedTrial) -> Iterator[Note]:
             )
 
 
-def _lost_type(fitted: FittedTrial, kind: Type) -> Note:
+def _lost_type(fitted: FittedChange, kind: Type) -> Note:
     subjects, (assigned, received) = fitted.data.subjects, kind.group
     members = (subjects.assigned == assigned) & (subjects.received == received)
     has_means = (members & subjects.followed()).any()  # they lack only their baselines
@@ -165,7 +165,7 @@ def _lost_type(fitted: FittedTrial, kind: Type) -> Note:
     )
 
 
-def missing_types(fitted: FittedTrial) -> Iterator[Note]:
+def missing_types(fitted: FittedChange) -> Iterator[Note]:
     if not (fitted.method.for_compliers and fitted.data.trial.has_baseline):
         return
     (never, always), everyone = fitted.noncompliers, fitted.data.trial.tally.everyone
@@ -193,7 +193,7 @@ def missing_types(fitted: FittedTrial) -> Iterator[Note]:
             )
 
 
-def _limiting_fit(fitted: FittedTrial) -> Iterator[Note]:
+def _limiting_fit(fitted: FittedChange) -> Iterator[Note]:
     solution = fitted.compliance
     if solution is not None and solution.status[0] == LIMITING:
         yield Note(
@@ -209,13 +209,13 @@ def _limiting_fit(fitted: FittedTrial) -> Iterator[Note]:
         )
 
 
-def _robust_remedy(fitted: FittedTrial) -> Words:
+def _robust_remedy(fitted: FittedChange) -> Words:
     if fitted.data.trial.has_modifiers:
         return Words("Use `robust_interval()` on a fit without modifiers.")
     return Words("Use `robust_interval()`.")
 
 
-def complier_support(fitted: FittedTrial, support: Support) -> Iterator[Note]:
+def complier_support(fitted: FittedChange, support: Support) -> Iterator[Note]:
     (treated, untreated), link = support.effective_pairs, fitted.data.trial.family.link
     if min(treated, untreated) < FEW_PAIRS:
         # The means also learn from those who did not change, if there are any to speak of.
@@ -251,7 +251,7 @@ def complier_support(fitted: FittedTrial, support: Support) -> Iterator[Note]:
             )
 
 
-def _no_spread(fitted: FittedTrial) -> Iterator[Note]:
+def _no_spread(fitted: FittedChange) -> Iterator[Note]:
     estimates = fitted.estimates
     sizes = dict(zip(estimates.terms, np.abs(estimates.values), strict=True))
     between = max(sizes.get(term, 0.0) for term in ("beta", "gamma", "delta"))
@@ -265,7 +265,7 @@ def _no_spread(fitted: FittedTrial) -> Iterator[Note]:
     )
 
 
-def _nearly_infinite(fitted: FittedTrial) -> Iterator[Note]:
+def _nearly_infinite(fitted: FittedChange) -> Iterator[Note]:
     error = fitted.screening.typical_error
     if error <= _HUGE_ERROR:
         return
@@ -285,14 +285,14 @@ def _nearly_infinite(fitted: FittedTrial) -> Iterator[Note]:
     )
 
 
-def _left_out(fitted: FittedTrial, option: str) -> Words:
+def _left_out(fitted: FittedChange, option: str) -> Words:
     design, effect = fitted.data.designs[option], fitted.data.designs["effect"]
     return listing(
         design.words(j) for j, label in enumerate(design.labels) if label not in effect.labels
     )
 
 
-def _allocation_source(fitted: FittedTrial) -> Words:
+def _allocation_source(fitted: FittedChange) -> Words:
     """What sets the chance of assignment, by the option that says so."""
     options = fitted.data.options
     if options.strata:
@@ -304,7 +304,7 @@ def _allocation_source(fitted: FittedTrial) -> Words:
     return Words("`{option}=` ({source})", plain="{source}", option=option, source=source)
 
 
-def omitted_covariates(fitted: FittedTrial) -> Iterator[Note]:
+def omitted_covariates(fitted: FittedChange) -> Iterator[Note]:
     p = fitted.data.trial.p_assigned
     for option, test in fitted.screening.omitted.items():
         if not test.is_serious:

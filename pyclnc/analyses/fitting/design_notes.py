@@ -9,7 +9,7 @@ import numpy as np
 from ...estimators.catalogue import EXACT
 from ...estimators.engine.solver import LIMITING
 from ...notes import Note, Words, joined, plural
-from .fitted import FittedTrial
+from .fitted import FittedChange
 from .layout import assignment_layout
 from .screening import CLUSTERS_PER_COLUMN, FEW_CLUSTERS
 from .wald import SERIOUS
@@ -19,7 +19,7 @@ _SUBJECTS_PER_BALANCED_COLUMN = 5  # its variance allows for the columns
 SANDWICH_TOO_SMALL = "few_clusters"  # the kind of note that a jackknife answers
 
 
-def of_design(fitted: FittedTrial) -> Iterator[Note]:
+def of_design(fitted: FittedChange) -> Iterator[Note]:
     if fitted.assignment is not None:
         yield from _weights(fitted)
         yield from _few_stayed(fitted)
@@ -36,7 +36,7 @@ def of_design(fitted: FittedTrial) -> Iterator[Note]:
         )
 
 
-def _weights(fitted: FittedTrial) -> Iterator[Note]:
+def _weights(fitted: FittedChange) -> Iterator[Note]:
     data, method, solution = fitted.data, fitted.method, fitted.assignment
     assert solution is not None
     given = [n for n in ("assignment", "adjust") if n in method.options and data.designs[n].terms]
@@ -73,7 +73,7 @@ def _weights(fitted: FittedTrial) -> Iterator[Note]:
         )
 
 
-def _few_stayed(fitted: FittedTrial) -> Iterator[Note]:
+def _few_stayed(fitted: FittedChange) -> Iterator[Note]:
     data, options = fitted.data, fitted.data.options
     if fitted.method.balances and data.only_changers:
         yield Note(
@@ -97,7 +97,7 @@ def _few_stayed(fitted: FittedTrial) -> Iterator[Note]:
         )
 
 
-def _unlike_arms(fitted: FittedTrial) -> Iterator[Note]:
+def _unlike_arms(fitted: FittedChange) -> Iterator[Note]:
     mixed = any(fitted.noncompliers)
     for (option, occasion), p_value in fitted.screening.unlike_arms.items():
         if not p_value < SERIOUS:
@@ -138,7 +138,7 @@ def _unlike_arms(fitted: FittedTrial) -> Iterator[Note]:
             )
 
 
-def baseline_imbalance(fitted: FittedTrial) -> Iterator[Note]:
+def baseline_imbalance(fitted: FittedChange) -> Iterator[Note]:
     test = fitted.screening.baseline_imbalance
     if test is not None and test.is_serious:
         yield Note(
@@ -151,7 +151,7 @@ def baseline_imbalance(fitted: FittedTrial) -> Iterator[Note]:
         )
 
 
-def confounded_others(fitted: FittedTrial) -> Iterator[Note]:
+def confounded_others(fitted: FittedChange) -> Iterator[Note]:
     """For a balanced fit that is compared with methods which do not take adjust=."""
     test = fitted.screening.adjust_imbalance
     if test is not None and test.is_serious:
@@ -165,7 +165,7 @@ def confounded_others(fitted: FittedTrial) -> Iterator[Note]:
         )
 
 
-def _few_clusters(fitted: FittedTrial) -> Iterator[Note]:
+def _few_clusters(fitted: FittedChange) -> Iterator[Note]:
     screening, clusters = fitted.screening, fitted.screening.clusters
     if clusters is None or not screening.has_few_clusters:
         return

@@ -10,21 +10,21 @@ from ...estimators.catalogue import RECOMMENDED
 from ...estimators.model.assumptions import AT_RANDOM
 from ...notes import DIFFERENCE, Note, listing, plural
 from ...wording import ARMS
-from .fitted import FittedTrial
+from .fitted import FittedChange
 from .naming import filled_from, group_name
 from .wald import SERIOUS
 
 _DONORS_PER_COLUMN = 3
 
 
-def of_dropout(fitted: FittedTrial) -> Iterator[Note]:
+def of_dropout(fitted: FittedChange) -> Iterator[Note]:
     yield from _lost_strata(fitted)
     yield from _filling(fitted)
     if not fitted.data.trial.family.is_ratio:  # an odds ratio within subjects needs no such check
         yield from dropout_check(fitted)
 
 
-def _lost_strata(fitted: FittedTrial) -> Iterator[Note]:
+def _lost_strata(fitted: FittedChange) -> Iterator[Note]:
     """In pairs and small blocks an arm is often lost by chance, which says nothing."""
     data = fitted.data
     if data.stratum is None or not data.trial.has_dropouts or data.only_changers:
@@ -46,7 +46,7 @@ def _lost_strata(fitted: FittedTrial) -> Iterator[Note]:
         )
 
 
-def _filling(fitted: FittedTrial) -> Iterator[Note]:
+def _filling(fitted: FittedChange) -> Iterator[Note]:
     data = fitted.data
     for step in fitted.totals.filled if fitted.dropout.fills else ():
         for received in step.without_donors:
@@ -87,7 +87,7 @@ def _filling(fitted: FittedTrial) -> Iterator[Note]:
             )
 
 
-def dropout_check(fitted: FittedTrial) -> Iterator[Note]:
+def dropout_check(fitted: FittedChange) -> Iterator[Note]:
     test, trial = fitted.dropout_check, fitted.data.trial
     if test is not None and test.is_serious:
         yield Note(

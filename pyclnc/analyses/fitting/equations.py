@@ -27,8 +27,12 @@ class Fault(Enum):
     NOBODY_TREATED = auto()
     EVERYBODY_TREATED = auto()
     NO_FOLLOW_UP = auto()
+    ONLY_CHANGERS = auto()
     ASSIGNMENT = auto()
+    ARM_DETERMINED = auto()
     NO_COMPLIERS = auto()
+    LONE_CLUSTER = auto()
+    NO_DELTA = auto()
     NO_BASELINE = auto()
     CONSTANT_BEFORE = auto()
     CONSTANT_AFTER = auto()
@@ -75,6 +79,7 @@ class Equations:
 
     def __init__(self, method: Method, weighted: WeightedTrial) -> None:
         trial, self.method, self.weighted = weighted.trial, method, weighted
+        assert method.build is not None
         self.model = model = method.build(weighted) if trial.has_baseline else _no_change(weighted)
         self.faults = design_faults(trial) | {
             Fault.NO_BASELINE: not trial.has_baseline,

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.prepare.analysis_set import AnalysisSet
 from ...estimators.catalogue import DEFAULT, RECOMMENDED
 from ...estimators.engine.solver import SINGULAR
-from ...notes import DELTA, Note, Words, in_turn
+from ...notes import DELTA, DIFFERENCE, Note, Words, in_turn
 from .equations import Equations, Fault
 from .fitted import Failure, FittedTrial
 from .layout import assignment_layout, change_layout, compliance_layout
@@ -22,9 +22,13 @@ _COMPARES = "`marginal()` compares the follow-up outcomes."
 
 def explain(failure: Failure) -> Note:
     data = failure.data
-    if failure.equations is None:
+    if failure.fault in _OF_THE_DATA:
+        return _OF_THE_DATA[failure.fault](data)
+    if failure.equations is None and failure.fault is not Fault.NO_COMPLIERS:
         return in_turn(_no_trial(data, failure.fault), *data.dropped.notes())
     doubt = contradicted_allocation(data, allocation_score(data.trial, failure.method))
+    if failure.fault is Fault.NO_COMPLIERS or failure.equations is None:
+        return in_turn(_no_compliers(data), *doubt)
     return in_turn(_EXPLANATIONS[failure.fault](data, failure.equations), *doubt)
 
 
@@ -45,6 +49,9 @@ def contradicted_allocation(data: AnalysisSet, score: float) -> Iterator[Note]:
 
 def _no_trial(data: AnalysisSet, fault: Fault) -> Note:
     options, (_, treatment), (control, _) = data.options, data.tally.everyone, data.tally.complete
+    needs_baseline = options.before is not None and not options.drops_nobody
+    if not needs_baseline:
+        control = data.subjects.followed() & ~data.subjects.assigned
     if fault is Fault.ONE_ARM:
         reason = Words(
             "Only one arm is present: {column:column} is {arm} throughout.",
@@ -58,7 +65,7 @@ def _no_trial(data: AnalysisSet, fault: Fault) -> Note:
             plain="There is no follow-up in {arm}: nobody in it has {needed}.",
             arm=arm_name(options, int(control.any())),
             needed=Words(
-                "both {before:column} and {after:column}" if options.before else "{after:column}",
+                "both {before:column} and {after:column}" if needs_baseline else "{after:column}",
                 before=options.before or "",
                 after=options.after,
             ),
@@ -91,7 +98,7 @@ def _empty_cell(data: AnalysisSet, equations: Equations) -> Note:
     )
 
 
-def _no_compliers(data: AnalysisSet, equations: Equations) -> Note:
+def _no_compliers(data: AnalysisSet) -> Note:
     return Note(
         "no_compliers",
         "There is no sign of compliers: {treated} is no more common where {arm} than in the "
@@ -198,9 +205,52 @@ def _change(data: AnalysisSet, equations: Equations) -> Note:
     )
 
 
+def only_changers(data: AnalysisSet) -> Note:
+    return Note(
+        "no_means",
+        "Nobody stayed the same from {before:column} to {after:column}, so the table seems to hold "
+        "outcomes only for those who changed. Risks at follow-up need everybody's.",
+        about=DIFFERENCE,
+        before=data.options.before,
+        after=data.options.after,
+    )
+
+
+def _arm_determined(data: AnalysisSet) -> Note:
+    return Note(
+        "arm_determined",
+        "The arms cannot be compared: among those followed up, the strata and the covariates fix "
+        "the arm, or nobody is like those who left.",
+        remedy="Use fewer of them in `strata=` and `adjust=`.",
+    )
+
+
+def _lone_cluster(data: AnalysisSet) -> Note:
+    return Note(
+        "lone_cluster",
+        "In one arm, all who were followed up are in a single cluster of {column:column}. The "
+        "arm's effect cannot be told from that cluster's.",
+        column=data.options.cluster,
+    )
+
+
+def no_variation(data: AnalysisSet) -> Note:
+    return Note(
+        "no_variation",
+        "{after:column} does not vary among like `subjects`, so a standard error would be 0. That "
+        "is not certainty, and no interval or p-value is given there.",
+        thin=True,
+        after=data.options.after,
+    )
+
+
+_OF_THE_DATA = {
+    Fault.ONLY_CHANGERS: only_changers,
+    Fault.ARM_DETERMINED: _arm_determined,
+    Fault.LONE_CLUSTER: _lone_cluster,
+}
 _EXPLANATIONS = {
     Fault.EMPTY_CELL: _empty_cell,
-    Fault.NO_COMPLIERS: _no_compliers,
     Fault.ASSIGNMENT: _assignment,
     Fault.COMPLIANCE: _compliance,
     Fault.CHANGE: _change,
@@ -209,6 +259,16 @@ _EXPLANATIONS = {
 
 def why_unidentified(fitted: FittedTrial) -> Note:
     options = fitted.data.options
+    if fitted.unidentified is Fault.NO_DELTA:
+        return Note(
+            "no_delta",
+            "`method='{own}'` estimates differences in means, and has no delta.",
+            remedy="For delta, use `method='{other}'`.",
+            plain="This method estimates differences in means, and not `delta`.",
+            about=DELTA,
+            own=fitted.method.name,
+            other=RECOMMENDED.name,
+        )
     if fitted.unidentified is Fault.NO_BASELINE:
         return Note(
             "no_baseline",

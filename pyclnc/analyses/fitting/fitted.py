@@ -17,6 +17,7 @@ from ...estimators.engine.derivatives import ratio
 from ...estimators.engine.sandwich import Sandwich
 from ...estimators.engine.solver import LIMITING, Solution
 from ...estimators.model.assumptions import Dropout
+from ...estimators.model.dropout import FilledFrom
 from ...estimators.model.totals import Totals, of_single_trial
 from ...estimators.model.types import NonCompliers
 from ...estimators.model.weighted import WeightedTrial
@@ -40,19 +41,28 @@ class Failure:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedTrial:
+    """What the fits of all methods have."""
+
     data: AnalysisSet
     method: Method
     noncompliers: NonCompliers
-    spans: Mapping[str, slice]
-    standard: TermEstimates  # in the solver's coordinates
-    to_user: Array
     estimates: TermEstimates
-    step_one: TermEstimates | None
-    assignment: Solution | None
-    compliance: Solution | None
-    screening: Screening
-    unidentified: Fault | None  # why the estimates are all missing
-    summed: Totals | None  # if the method needed them
+    unidentified: Fault | None  # why there is no delta
+    step_one: TermEstimates | None = None
+
+    @property
+    def dropout(self) -> Dropout:
+        return self.method.assumes(self.data.trial.dropout)
+
+    @property
+    def filled(self) -> tuple[FilledFrom, ...]:
+        """The regressions that filled in dropouts."""
+        raise NotImplementedError
+
+    @property
+    def df(self) -> float:
+        """Of the t distribution of its tests and intervals."""
+        return float(self.estimates.df)
 
     @property
     def step_one_nobs(self) -> int:
@@ -64,6 +74,19 @@ class FittedTrial:
         if trial.uptake_weight.size > 1:
             used &= trial.uptake_weight > 0
         return int((trial.freq * used).sum() if trial.freq.size > 1 else np.count_nonzero(used))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedChange(FittedTrial):
+    """A fit of the model for the change, whose last term is delta."""
+
+    spans: Mapping[str, slice]
+    standard: TermEstimates  # in the solver's coordinates
+    to_user: Array
+    assignment: Solution | None
+    compliance: Solution | None
+    screening: Screening
+    summed: Totals | None  # if the method needed them
 
     @property
     def inflation(self) -> float:
@@ -82,8 +105,8 @@ class FittedTrial:
         return self.summed or of_single_trial(self.weighted())
 
     @property
-    def dropout(self) -> Dropout:
-        return self.method.assumes(self.data.trial.dropout)
+    def filled(self) -> tuple[FilledFrom, ...]:
+        return self.totals.filled if self.dropout.fills else ()
 
     @cached_property
     def dropout_check(self) -> Test | None:
@@ -117,7 +140,7 @@ class FittedTrial:
         return np.where(np.isnan(standard), np.nan, np.nan_to_num(standard) @ self.to_user.T)
 
 
-def analyse(data: AnalysisSet, method: Method) -> FittedTrial | Failure:
+def analyse(data: AnalysisSet, method: Method) -> FittedChange | Failure:
     if fault := first_fault(design_faults(data.trial)):
         return Failure(data, method, fault)
     weighted = method.weighted(data.trial, data.options.pseudo_weight)
@@ -134,7 +157,7 @@ def analyse(data: AnalysisSet, method: Method) -> FittedTrial | Failure:
         first = None
     # A constant outcome spoils neither step one nor the weights.
     earlier = sandwich if fault is None else weighted.sandwich([first.block] if first else [])
-    return FittedTrial(
+    return FittedChange(
         data=data,
         method=method,
         noncompliers=weighted.noncompliers,
@@ -163,7 +186,7 @@ def _step_one(
     return TermEstimates(tuple(layout.names()), to_user @ solution.estimate[0], covariance)
 
 
-def influence(fitted: FittedTrial) -> Array:
+def influence(fitted: FittedChange) -> Array:
     """What each row adds to each estimate."""
     equations = Equations(fitted.method, fitted.weighted())
     return equations.sandwich().influence(*equations.names, transform=fitted.to_user)

@@ -5,7 +5,9 @@ from __future__ import annotations
 from ...notes import Note
 from . import delta_notes, design_notes, dropout_notes
 from .failures import contradicted_allocation, why_unidentified
-from .fitted import FittedTrial
+from .fitted import FittedChange, FittedTrial
+from .two_stage import FittedTwoStage
+from .two_stage_notes import of_two_stage
 
 
 def of_fit(fitted: FittedTrial) -> tuple[Note, ...]:
@@ -14,6 +16,9 @@ def of_fit(fitted: FittedTrial) -> tuple[Note, ...]:
 
 def of_method(fitted: FittedTrial) -> list[Note]:
     """The warnings that depend on the method; the data's own are in the analysis set."""
+    if isinstance(fitted, FittedTwoStage):
+        return list(of_two_stage(fitted))
+    assert isinstance(fitted, FittedChange)
     notes = [
         *delta_notes.missing_types(fitted),
         *design_notes.of_design(fitted),

@@ -163,7 +163,8 @@ def _imbalance(weighted: WeightedTrial, sandwich: Sandwich) -> tuple[Test | None
 
 def allocation_score(trial: Trial, method: Method) -> float:
     """It errs towards 0: it takes p at its mean, and each cluster as assigned whole."""
-    if trial.p_assigned is None or method.balances or "p_assigned" not in method.options:
+    trusts = method.has_delta and not method.balances and "p_assigned" in method.options
+    if trial.p_assigned is None or not trusts:
         return 0.0
     everyone, treatment = trial.total(ONE).item(), trial.total(trial.assigned).item()
     p = trial.total(trial.p_assigned).item() / everyone

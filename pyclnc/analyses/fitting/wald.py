@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -57,8 +57,9 @@ def chi_squared(values: Array, covariance: Array, scale: Array) -> ChiSquared:
     return ChiSquared(statistic, df, np.where(df > 0, chdtrc(np.maximum(df, 1), statistic), np.nan))
 
 
-def critical_value(alpha: float) -> float:
-    return float(-ndtri(number("alpha", alpha, 0, 1) / 2))
+def critical_value(alpha: float, df: float = math.inf) -> float:
+    tail = number("alpha", alpha, 0, 1) / 2
+    return float(-(ndtri(tail) if df == math.inf else stdtrit(df, tail)))
 
 
 def wald_table(
@@ -67,8 +68,9 @@ def wald_table(
     std_error: Array,
     alpha: float = ALPHA,
     exponentiate: Array | bool = False,
+    df: Array | float = math.inf,
 ) -> pd.DataFrame:
-    return as_table(terms, _wald_columns(estimate, std_error, alpha, exponentiate))
+    return as_table(terms, _wald_columns(estimate, std_error, alpha, exponentiate, df))
 
 
 @lru_cache(maxsize=64)
@@ -133,6 +135,13 @@ class TermEstimates:
     @property
     def std_errors(self) -> Array:
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
+
+    def unless_exact(self, rounding: Array | float) -> TermEstimates:
+        """A standard error of 0, or of rounding error, says only that nothing was seen to vary."""
+        exact = self.std_errors <= rounding
+        if not exact.any():
+            return self
+        return replace(self, covariance=np.where(exact | exact[:, None], np.nan, self.covariance))
 
     def columns(self, alpha: float, exponentiate: Array | bool) -> dict[str, Array]:
         found = _wald_columns(self.values, self.std_errors, alpha, exponentiate, self.df)

@@ -31,6 +31,20 @@ def filled(column: Column, freq: Array | None) -> Column:
     return replace(column, values=np.where(missing, value, column.values))
 
 
+def with_means(
+    matrix: Matrix, terms: Terms, missing: Mapping[str, Array], mass: Array | None
+) -> Matrix:
+    """Each column with its mean, in place of the constant, where a variable in it is missing."""
+    gaps, columns = {name: rows for name, rows in missing.items() if rows.any()}, []
+    for label, column in zip(matrix.labels, matrix.columns, strict=True):
+        own = [gaps[name] for name in naming(terms).variables_in(label) if name in gaps]
+        if own and (known := ~np.logical_or.reduce(own)).any():
+            mean = np.average(column[known], weights=None if mass is None else mass[known])
+            column = np.where(known, column, mean)
+        columns.append(column)
+    return matrix._replace(columns=columns)
+
+
 def adjustment_design(
     matrix: Matrix,
     terms: Terms,
@@ -50,7 +64,7 @@ def adjustment_design(
             Note(
                 "filled_covariates",
                 "In `adjust=`, covariates are missing: {lacking}. Nobody is dropped for that: a "
-                "constant is filled in, and being missing is balanced too.",
+                "constant is filled in, and being missing is adjusted for too.",
                 lacking=joined("; ", lacking),
             )
         )

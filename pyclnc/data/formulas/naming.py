@@ -25,6 +25,16 @@ class Naming(NamedTuple):
             return Words("{label:column}", label=label)
         return Words("{label:quoted}", plain="{meaning}", label=label, meaning=self._meaning(label))
 
+    def variables_in(self, label: str) -> set[str]:
+        if label in self.variables:
+            return {label}
+        names = "|".join(map(re.escape, sorted(self.variables, key=len, reverse=True)))
+        word = rf"(?<![\w.])({names})(?!\w)"
+        if not self.in_r:
+            return set(re.findall(word, re.sub(r"\[[A-Z]\..*?\]", "", label)))
+        called = " ".join(re.findall(r"\(.*\)", label))
+        return {*re.findall(rf"(?:^|:)`?({names})(?![\w.]*\()", label), *re.findall(word, called)}
+
     def _meaning(self, label: str) -> Words:
         if label == INTERCEPT:
             return Words("the intercept")

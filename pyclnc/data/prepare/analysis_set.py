@@ -11,10 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ...errors import (
+    ClncError,
     TooLittle,
+    note_of,
     refusal,
 )
-from ...estimators.engine.arrays import Array
+from ...estimators.catalogue import DEFAULT
+from ...estimators.definition import Method
+from ...estimators.engine.arrays import Array, changed
+from ...estimators.engine.projection import times
 from ...estimators.model.families import seen
 from ...estimators.model.trial import Tally, Trial
 from ...notes import Note, Words, plural
@@ -65,6 +70,13 @@ class AnalysisSet:
     baseline: Mapping[str, Column]  # the covariates and the strata, as the user has them
     subset: Words | None = None  # if these are only some of the trial's subjects
     subgroup: tuple[str, Any] | None = None  # the column and its level, if they are a subgroup
+    # The two kinds of method need different rows and weights. This is the other kind's set, or
+    # why it has none, where it may be asked for and differs.
+    twin: AnalysisSet | Note | None = None
+
+    def for_method(self, method: Method) -> AnalysisSet | Note:
+        alike = method.has_delta != self.options.drops_nobody
+        return self if alike or self.twin is None else self.twin
 
     @cached_property
     def subjects(self) -> Trial:
@@ -86,6 +98,9 @@ class AnalysisSet:
 
     @cached_property
     def only_changers(self) -> bool:
+        before, after = self.trial.before[0, :1000], self.trial.after[0, :1000]
+        if not self.trial.family.has_ceiling or ((before == after) & seen(after)).any():
+            return False  # as in nearly every trial, and it saves a pass
         return bool(self.trial.only_changers().item())
 
 
@@ -96,11 +111,37 @@ def prepare(data: Any, options: Options) -> AnalysisSet:
 def analysis_set(
     loaded: UsedColumns, options: Options, members: Array | None = None
 ) -> AnalysisSet:
+    own = _analysis_set(loaded, options, members)
+    if (other := _twins_options(own)) is None:
+        return own
+    try:
+        return replace(own, twin=_analysis_set(loaded, other, members))
+    except ClncError as error:
+        return replace(own, twin=note_of(error))
+
+
+def _twins_options(data: AnalysisSet) -> Options | None:
+    """For a comparison of both kinds, or for the paper's odds ratio beside a difference."""
+    options, trial = data.options, data.trial
+    if not options.drops_nobody:
+        others = [method for method in options.methods if not method.has_delta]
+        if not others:
+            return None
+        assumption = others[0].assumes(options.assumption)
+        return changed(options, method=others[0].name, compared=(), dropout=assumption.name)
+    differs = data.stratum is not None or not trial.uptake_weight.all()
+    if not (differs and trial.has_baseline and trial.family.reads == "indicator"):
+        return None
+    usual = {"method": DEFAULT.name, "dropout": DEFAULT.dropout.name}
+    return changed(options, compared=(), earlier=None, **usual)
+
+
+def _analysis_set(loaded: UsedColumns, options: Options, members: Array | None) -> AnalysisSet:
     kept = KeptRows(loaded, options, members)
     arrays = {name: kept.of(values) for name, values in kept.roles.arrays.items()}
     strata_columns = {n: replace(loaded.columns[n], categorical=True) for n in options.strata or ()}
     baseline = {name: kept.own(c) for name, c in (strata_columns | loaded.covariates).items()}
-    designs = {name: _design(name, kept, baseline, kept.freq) for name in DESIGNS}
+    designs = {name: _design(name, kept, baseline, options) for name in DESIGNS}
     if options.differential is None:
         designs["differential"] = designs["effect"]
     categories = categories_in_use(arrays, kept.roles.categories)
@@ -131,17 +172,18 @@ def analysis_set(
         category_values=tuple(categories.values()),
         dropout=options.assumption,
         has_baseline=options.before is not None,
+        indicators=len(set(designs["adjust"].filled.values())),
         **fields,
     )
     unstratified = None
-    if stratum is not None:
+    if stratum is not None and not options.drops_nobody:
         found = variance_strata(
             stratum, trial.single(), counted == CLUSTERS and kept.roles.ungrouped is None, options
         )
         trial, unstratified = (
             (trial, found) if isinstance(found, Words) else (replace(trial, strata=found), None)
         )
-    if options.assumption.fills and trial.only_changers().any() and trial.has_dropouts:
+    if options.assumption.fills and trial.has_dropouts and trial.only_changers().any():
         raise TooLittle(
             Note(
                 "only_changers",
@@ -233,7 +275,7 @@ def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str
     if options.cluster is not None and (arrays["cluster"] >= 0).any():
         column = kept.own(kept.loaded.columns[options.cluster])
         kept.notes += check_clusters(rows, column, randomised)
-    if "stratum" in arrays:
+    if "stratum" in arrays and not options.drops_nobody:  # which has them as regressors
         stratum = arrays.pop("stratum")
         arrays["p_assigned"], counted = stratum_shares(stratum, rows, randomised, kept.notes)
     elif "p_assigned" in arrays:
@@ -247,9 +289,9 @@ def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str
 
 
 def _design(
-    option: str, kept: KeptRows, covariates: Mapping[str, Column], freq: Array | None
+    option: str, kept: KeptRows, covariates: Mapping[str, Column], options: Options
 ) -> Design:
-    terms = kept.loaded.terms.get(option)
+    terms, freq = kept.loaded.terms.get(option), kept.freq
     if terms is None:
         return INTERCEPT_ALONE
     data = {name: covariates[name] for name in terms.variables}
@@ -257,6 +299,10 @@ def _design(
         data = {name: adjustment.filled(column, freq) for name, column in data.items()}
         missing = {name: kept.of(rows) for name, rows in kept.missing(option).items()}
         matrix = terms.build(data, kept.in_table(), freq)
+        if options.drops_nobody:
+            weight = kept.roles.arrays.get("weight")
+            mass = freq if weight is None else times(kept.of(weight), freq)
+            matrix = adjustment.with_means(matrix, terms, missing, mass)
         return adjustment.adjustment_design(matrix, terms, missing, freq, kept.notes)
     matrix = terms.build(data, kept.in_table(), freq)
     repeats = kept.loaded.repeats
@@ -287,9 +333,10 @@ def _per_row(coded: Mapping[str, Array], kept: KeptRows, options: Options) -> di
             Note(
                 "unknown_uptake",
                 "{name:column} is not known for {who}. They stay in the analysis, since dropping "
-                "them would unbalance the arms.",
+                "them would unbalance the arms.{how}",
                 name=options.received,
-                who=plural(unknown, "dropout"),
+                who=plural(unknown, "subject" if options.drops_nobody else "dropout"),
+                how=Words(" Each is given their arm's mean." if options.drops_nobody else ""),
             )
         )
     if "offset" in arrays:

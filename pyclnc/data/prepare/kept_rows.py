@@ -39,6 +39,8 @@ class KeptRows:
             if option != "adjust"
             for name, rows in self.missing(option).items()
         }
+        if options.drops_nobody:
+            del unusable[lacking(options.received)]
         self.set_aside = {}
         for label, rows in roles.arms.others.items():
             own = rows if members is None else rows & members
@@ -52,7 +54,7 @@ class KeptRows:
         self._members = True if members is None else members
         self.retention = self._retention(unusable, lacking(options.received))
         self.notes += self._unequal_losses(unusable, options)
-        if "stratum" in roles.arrays:
+        if "stratum" in roles.arrays and not options.drops_nobody:
             unusable[Words("a stratum that has only one arm")] = self._lone_strata(unusable)
         keep, self.dropped = drop_rows(
             unusable, roles.arrays["assigned"], roles.arrays["received"], loaded.freq

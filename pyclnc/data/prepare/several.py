@@ -15,8 +15,9 @@ from ...errors import (
     note_of,
     refusal,
 )
+from ...estimators.catalogue import DEFAULT, METHODS
 from ...estimators.engine.arrays import Array
-from ...estimators.model.assumptions import ASSUMPTIONS, BY_TYPE
+from ...estimators.model.assumptions import ASSUMPTIONS
 from ...notes import Note, Place, listing, plural
 from ..columns import treatment
 from ..columns.coding import look_alikes
@@ -103,7 +104,8 @@ def _by_outcome(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
                 name=name,
                 count=len(afters),
             )
-    assumption = ASSUMPTIONS.get(str(arguments.get("dropout")), BY_TYPE)
+    method = METHODS.get(str(arguments.get("method")), DEFAULT)
+    assumption = ASSUMPTIONS.get(str(arguments.get("dropout")), method.dropout)
     if assumption.from_earlier and len(set(map(str, varying["before"]))) == 1:
         first = [] if arguments.get("earlier") is None else as_list(arguments["earlier"])
         if len(set(map(str, afters))) == len(afters):  # a repeat is refused later, by its name

@@ -11,6 +11,7 @@ class Handling(Enum):
 
     WITHIN_TYPES = auto()  # they are in the weights, and each type's stayers stand for them
     FILLED_IN = auto()
+    LEFT_OUT = auto()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,4 +77,16 @@ AT_RANDOM = Dropout(
     "arm on {predictors} {wolbers_2022}. The standard errors allow for that.",
     counted_as="Filled in",
 )
-ASSUMPTIONS = {each.name: each for each in (BY_TYPE, AT_RANDOM)}
+COMPLETE = Dropout(
+    name="complete",
+    handling=Handling.LEFT_OUT,
+    other="at_random",
+    label="Complete cases",
+    assumed="ignorable, so that only those followed up are used",
+    allows="the baseline and the covariates, but not on the missing value itself, nor differ by "
+    "arm among the same kind of subject",
+    plainly="Only those who were followed up are used. Leaving may depend on the baseline and the "
+    "covariates, but the same kinds of people must leave in both arms.",
+    described="Only those who were followed up were analysed (complete cases).",
+)
+ASSUMPTIONS = {each.name: each for each in (BY_TYPE, AT_RANDOM, COMPLETE)}

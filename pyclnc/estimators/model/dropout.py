@@ -134,7 +134,7 @@ class _Chain:
         columns = [piece.chance_design, *(getattr(piece, name)[None] for name in self.regressors)]
         if visit is not None and piece.earlier is not None:
             if (piece, visit) not in self.histories:
-                self.histories[piece, visit] = _history(piece.earlier[: visit + 1])
+                self.histories[piece, visit] = history(piece.earlier[: visit + 1])
             columns += self.histories[piece, visit]
         return stack_rows(columns)
 
@@ -261,7 +261,7 @@ class _Chain:
         return found
 
 
-def _history(visits: Array) -> list[Array]:
+def history(visits: Array) -> list[Array]:
     """y_j, the last of some visits; and m_j, if there are others. What was not seen is 0."""
     known = seen(visits)
     values = np.where(known, visits, 0.0)

@@ -147,6 +147,10 @@ class Family:
     def is_ratio(self) -> bool:
         return self.link.is_ratio
 
+    @property
+    def counts_events(self) -> bool:
+        return self.reads in ("indicator", "count")
+
 
 BINARY = Family(
     name="binary",

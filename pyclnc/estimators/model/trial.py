@@ -102,6 +102,8 @@ class Trial(Rows):
     uptake_weight: Array = field(default_factory=lambda: ONE)
     thinning: Array = field(default_factory=lambda: ONE)  # the part of `weight` that is ours
     strata: Strata | None = None
+    stratum: Array | None = None  # for a method that has the strata as regressors
+    indicators: int = 0  # how many of the last columns of `adjust` say that a covariate is missing
     time_before: Array | None = None  # NaN where it is unknown
     dose: Array | None = None
     dropout: Dropout = BY_TYPE
@@ -232,6 +234,15 @@ class Trial(Rows):
         if self.usual_change:
             first = first - self.usual_change * second
         return dict(zip(link.totals, (first, second), strict=True))
+
+    @property
+    def rounding(self) -> float:
+        """A standard error of a mean that is only rounding error. A large trial gives a sample."""
+        some = index_axis(self, -1, slice(None, None, 1 + self.length // 1000))
+        followed = some.followed()
+        level = some.level(after=True)[0] / np.where(followed, some.exposure, 1.0)
+        size = np.abs(level - self.origin).max(where=followed, initial=0.0)
+        return float(1e-7 * size / np.sqrt(self.subjects[0]) + 1e-13 * abs(self.origin))
 
     def centred(self, level: Array, counted: Array) -> Array:
         return (level - self.origin if self.origin else level) * counted

@@ -1,0 +1,206 @@
+"""Bell and McCaffrey's correction for leverage, HC2 or CR2, and its degrees of freedom.
+
+In each cluster g, a regression's weights c become c* = (I - H_gg)^(-1/2) c, less the directions
+whose leverage is 1. H_gg is U U', where U is an orthonormal basis of the design in the cluster's
+rows, so it is never formed. Masses enter through their square roots.
+
+docs/method.md: "Its variance".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .projection import PIECE, Coefficients, Projection, times
+
+_WHOLE = 1 - 1e-9  # a leverage that is 1 but for rounding
+
+
+class _Batch(NamedTuple):
+    """Members with equally many rows. Its arrays are (rows of a member, members)."""
+
+    members: slice | Array
+    rows: Any  # an index
+
+
+class Members:
+    """A table's independent parts: its clusters or, with none, its rows."""
+
+    def __init__(
+        self, length: int, cluster: Array | None, freq: Array | None, stratum: Array | None
+    ) -> None:
+        self.count = length if cluster is None else int(cluster.max()) + 1
+        # A row that stands for like subjects is that many members.
+        self.copies = None if cluster is not None or freq is None else freq.clip(1e-300)
+        self.nested: Array | None = None  # whether each stratum lies within one cluster
+        self.slot: Array | None = None  # a row's place among the other strata of its cluster
+        if cluster is None:
+            pieces = (slice(start, start + PIECE) for start in range(0, length, PIECE))
+            self.batches = [_Batch(rows, (None, rows)) for rows in pieces]
+            return
+        self.batches = list(_by_size(cluster))
+        if stratum is not None:
+            count = int(stratum.max()) + 1
+            cells, cell = np.unique(cluster * count + stratum, return_inverse=True)
+            owner, own = np.divmod(cells, count)
+            self.nested = np.bincount(own, minlength=count) == 1
+            crosses = ~self.nested[own]
+            before = crosses.cumsum() - crosses
+            self.slot = np.where(crosses, before - before[np.searchsorted(owner, owner)], -1)[cell]
+
+    def products(self, influences: Array, members: slice | Array = slice(None)) -> Array:
+        left = influences if self.copies is None else influences / self.copies[members]
+        return np.array([left @ each for each in influences])
+
+
+def _by_size(cluster: Array) -> Iterator[_Batch]:
+    order, sizes = np.argsort(cluster, kind="stable"), np.bincount(cluster)
+    starts = sizes.cumsum() - sizes
+    for size in np.unique(sizes[sizes > 0]):
+        alike, step = np.flatnonzero(sizes == size), max(PIECE // size, 1)
+        for first in range(0, len(alike), step):
+            members = alike[first : first + step]
+            yield _Batch(members, order[starts[members] + np.arange(size)[:, None]])
+
+
+class Hat:
+    """The blocks H_gg of one batch of members."""
+
+    def __init__(self, fit: Projection, members: Members, batch: _Batch) -> None:
+        self.members, self.rows, self._fit = batch.members, batch.rows, fit
+        self.copies = None if members.copies is None else members.copies[batch.members]
+        self._root = None if fit.mass is None else np.sqrt(fit.mass[self.rows], dtype=float)
+        self._centred = fit.centred(self.rows)
+        slopes, shape = len(fit.whitening), self._centred.shape[1:]
+        # A nested stratum has leverage 1, and is taken out of the weights beforehand.
+        slot = (
+            members.slot[self.rows] if members.slot is not None and fit.stratum is not None else 0
+        )
+        slots = max(int(np.max(slot)) + 1, 1)
+        self.basis = np.empty((slopes + slots, *shape))
+        flat = self.basis[:slopes].reshape(slopes, self.basis[0].size)
+        np.dot(fit.whitening, self._centred.reshape(len(fit.columns), flat.shape[1]), out=flat)
+        in_slot = slot == np.arange(slots)[:, None, None]
+        self.basis[slopes:] = in_slot * np.sqrt(fit.of_rows(fit.inverse_sizes, self.rows))
+        self.basis = times(self.basis, self._root)
+        self.strata = None  # of the basis's last columns: (slots, members)
+        if fit.stratum is not None:
+            self.strata = (in_slot * fit.stratum[self.rows]).max(axis=1)
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array | None]:
+        """The leverages, and their directions unless each member is one row."""
+        if self.basis.shape[1] == 1:
+            leverage = np.einsum("cim,cim->im", self.basis, self.basis)
+            return leverage if self.copies is None else leverage / self.copies, None
+        directions, roots, _ = np.linalg.svd(self.basis.T, full_matrices=False)
+        return roots.T**2, directions.T
+
+    @cached_property
+    def has_whole_leverage(self) -> bool:
+        return bool(self._spectrum[0].max() > _WHOLE)
+
+    def _scaled(self, weights: Array) -> Array:
+        own = weights[self.rows]
+        return own if self._root is None else own / np.where(self._root > 0, self._root, 1.0)
+
+    def corrected(self, weights: Array) -> Array:
+        """c*, over the root of the mass."""
+        (leverage, directions), own = self._spectrum, self._scaled(weights)
+        left = 1 - leverage
+        if self.has_whole_leverage:
+            left[leverage > _WHOLE] = np.inf
+        if directions is None:
+            return np.divide(own, np.sqrt(left, out=left), out=left)
+        along = np.einsum("dim,im->dm", directions, own) * (1 / np.sqrt(left) - 1)
+        return own + np.einsum("dim,dm->im", directions, along)
+
+    def left_out(self, weights: Array) -> Array:
+        """The weights' coordinates in the directions whose leverage is 1."""
+        (leverage, directions), own = self._spectrum, self._scaled(weights)
+        along = own if directions is None else np.einsum("dim,im->dm", directions, own)
+        return along[leverage > _WHOLE]
+
+    def residuals(self, values: Array, found: Coefficients) -> Array:
+        """Times the root of the mass."""
+        own = values[self.rows] - self._fit.of_rows(found.constants, self.rows)
+        own -= found.slopes.dot(self._centred.reshape(-1, own.size)).reshape(own.shape)
+        return times(own, self._root)
+
+
+def hats(fit: Projection, members: Members) -> Iterator[Hat]:
+    return (Hat(fit, members, batch) for batch in members.batches)
+
+
+def without_nested(weights: Array, fit: Projection, members: Members) -> tuple[Array, Array]:
+    """Weights less their part along the nested strata; and that part's coordinates."""
+    if members.nested is None or fit.stratum is None or not members.nested.any():
+        return weights, np.zeros(0)
+    sums = fit.by_stratum(weights) * members.nested
+    along = times(fit.of_rows(sums * fit.inverse_sizes), fit.mass)
+    return weights - along, (sums * np.sqrt(fit.inverse_sizes))[members.nested]
+
+
+def left_out(weights: Sequence[Array], fit: Projection, members: Members) -> Array:
+    """The products of the parts of several weights that have leverage 1."""
+    rest, nested = zip(*(without_nested(each, fit, members) for each in weights), strict=True)
+    parts = [np.array(nested)]
+    for hat in hats(fit, members):
+        if hat.has_whole_leverage:
+            parts.append(np.array([hat.left_out(each) for each in rest]))
+    coordinates = np.hstack(parts)
+    return coordinates @ coordinates.T
+
+
+class Freedom:
+    """tr(S)^2 / tr(S^2), where S = diag(|c*_g|^2) - T T', and T's row for g is U_g' c*_g."""
+
+    def __init__(self, fit: Projection) -> None:
+        self._trace = self._square = 0.0
+        width = len(fit.whitening) + (fit.stratum is None)
+        self._slopes = np.zeros((width, width))  # the blocks of T'T
+        self._mixed = np.zeros((width + 1, len(fit.sizes)))  # the last row is the strata's own
+        self._spanning: list[tuple[Array, Array]] = []  # rows of T that have several strata
+
+    def add(self, hat: Hat, corrected: Array) -> None:
+        diagonal = np.einsum("im,im->m", corrected, corrected)
+        rows = np.einsum("cim,im->cm", hat.basis, corrected)
+        if hat.copies is not None:
+            rows /= np.sqrt(hat.copies)
+        slopes, by_stratum = np.split(rows, [len(self._slopes)])
+        one = diagonal if hat.copies is None else diagonal / hat.copies
+        self._trace += diagonal.sum()
+        self._square += one @ diagonal - 2 * one @ np.einsum("cm,cm->m", rows, rows)
+        self._slopes += np.reshape([slopes @ each for each in slopes], self._slopes.shape)
+        if hat.strata is not None:
+            for sums, factor in zip(self._mixed, [*slopes, by_stratum], strict=True):
+                np.add.at(sums, hat.strata.ravel(), (by_stratum * factor).ravel())
+            if len(by_stratum) > 1:
+                self._spanning.append((hat.strata.T, by_stratum.T))
+
+    def _off_diagonal(self) -> float:
+        """The sum of squares, off its diagonal, of the strata's block of T'T."""
+        if not self._spanning:
+            return 0.0
+        from scipy.sparse import csr_array  # slow to import, and seldom needed
+
+        strata, values = (np.concatenate(each, None) for each in zip(*self._spanning, strict=True))
+        lengths = np.concatenate([np.full(len(own), own.shape[1]) for own, _ in self._spanning])
+        rows = csr_array((values, strata, np.append(0, lengths.cumsum())))
+        rows.sum_duplicates()
+        diagonal = np.bincount(rows.indices, rows.data**2)
+        products = rows @ rows.T if rows.shape[0] < rows.shape[1] else rows.T @ rows
+        return float((products.data**2).sum() - (diagonal**2).sum())
+
+    @property
+    def df(self) -> float:
+        mixed, strata = self._mixed[:-1], self._mixed[-1]
+        trace = self._trace - self._slopes.trace() - strata.sum()
+        square = self._square + (self._slopes**2).sum() + 2 * (mixed**2).sum() + strata @ strata
+        square += self._off_diagonal()
+        return float(trace**2 / square) if trace > 1e-9 * self._trace and square > 0 else np.nan

@@ -1,0 +1,112 @@
+"""A single trial as the columns of its regressions.
+
+docs/method.md: "Two-stage least squares".
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..engine.arrays import ONE, Array
+from ..engine.leverage import Members
+from ..engine.projection import Projection, times
+from .trial import Trial
+
+ARMS = (False, True)
+
+
+def _per_row(values: Array, length: int) -> Array | None:
+    return None if values is ONE else np.broadcast_to(values[0], length)
+
+
+def _varying(design: Array) -> list[Array]:
+    """Its columns but the intercept, and but any that has a single value."""
+    return [each[0] for each in design if (each[0, :64] != each[0, 0]).any() or np.ptp(each)]
+
+
+class Sample:
+    """Its arrays have one value for each row. With `with_dose`, the dose is a second uptake."""
+
+    def __init__(self, trial: Trial, *, with_dose: bool = False) -> None:
+        self.trial, self.length, self.assigned = trial, trial.length, trial.assigned[0]
+        self.followed = trial.followed()[0]
+        self.freq = _per_row(trial.freq, self.length)
+        self.stratum = None if trial.stratum is None else trial.stratum[0]
+        self.mass = _per_row(trial.mass, self.length)
+        if trial.has_dropouts and not trial.dropout.fills:
+            self.mass = times(self.followed.astype(float), self.mass)
+        # What an event is divided by: the time or the size.
+        self.per = None
+        if trial.exposure is not ONE or trial.size_after is not ONE:
+            self.per = np.where(self.followed, (trial.exposure * trial.size_after)[0], 1.0)
+        self.known = None if trial.uptake_weight is ONE else trial.uptake_weight[0] > 0
+        doses = [trial.dose[0]] if with_dose and trial.dose is not None else []
+        self.uptake = [self._with_arm_means(each) for each in (trial.received[0], *doses)]
+
+        self.baseline: list[Array] = []
+        self.gaps: list[Array] = []  # the indicators of a missing baseline or covariate
+        if trial.has_baseline:
+            (level,), (seen,) = trial.baseline_rate()
+            self.baseline = [self._standard(level, None if seen.all() else seen)]
+            self.gaps += [] if seen.all() else [~seen]
+        given = len(trial.adjust) - trial.indicators
+        self.covariates = [*_varying(trial.assignment), *_varying(trial.adjust[:given])]
+        self.gaps += _varying(trial.adjust[given:])
+        if trial.p_assigned is not None and trial.p_assigned.size > 1 and self.stratum is None:
+            self.covariates.append(self._standard(trial.p_assigned[0], None))
+
+    def outcome(self) -> Array:
+        """Each subject's own value, rate or share, from the trial's origin; 0 for a dropout."""
+        trial = self.trial
+        plain = not (trial.has_dropouts or trial.category_values or self.per is not None)
+        (level,) = trial.after if plain else trial.level(after=True)[0]
+        if trial.exposure is not ONE:
+            level = level / np.where(self.followed, trial.exposure[0], 1.0)
+        level = level - trial.origin if trial.origin else level
+        return level * self.followed if trial.has_dropouts else level
+
+    @cached_property
+    def used(self) -> Array:
+        return np.ones(self.length, dtype=bool) if self.mass is None else self.mass > 0
+
+    @cached_property
+    def members(self) -> Members:
+        cluster = None if self.trial.cluster is None else self.trial.cluster[0]
+        return Members(self.length, cluster, self.freq, self.stratum)
+
+    def mass_of(self, rows: Array) -> Array:
+        return times(rows.astype(float), self.mass)
+
+    def count(self, rows: Array) -> float:
+        """The subjects in some rows, or the total of what they have."""
+        plain = self.freq is None and rows.dtype == bool
+        return float(np.count_nonzero(rows) if plain else times(rows, self.freq).sum())
+
+    def projection(
+        self, columns: list[Array], among: Array | None = None, *, strata: bool = True
+    ) -> Projection:
+        mass = self.mass if among is None else self.mass_of(among)
+        return Projection(columns, self.stratum if strata else None, mass, self.length)
+
+    def _mean(self, values: Array, rows: Array) -> float:
+        mass = self.mass_of(rows)
+        return float(mass @ values / max(mass.sum(), 1e-300))
+
+    def _with_arm_means(self, uptake: Array) -> Array:
+        if self.known is None:
+            return uptake
+        means = [self._mean(uptake, self.known & (self.assigned == arm)) for arm in ARMS]
+        return np.where(self.known, uptake, np.take(means, self.assigned.view(np.int8)))
+
+    def _standard(self, values: Array, seen: Array | None) -> Array:
+        """Of size 1, with the mean of those seen for the others. It moves no fitted value."""
+        if seen is None and self.trial.family.reads == "indicator" and values.dtype.kind != "f":
+            return values
+        centre = values.mean() if seen is None else self._mean(values, seen)
+        centred = times(values - centre, seen)
+        spread = np.sqrt(centred @ centred / self.length)
+        return np.multiply(
+            centred, 1 / spread if spread > 1e-13 * abs(centre) else 0.0, out=centred
+        )

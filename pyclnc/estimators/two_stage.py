@@ -1,0 +1,219 @@
+"""Two-stage least squares, with dropouts filled in and a variance for trials of any size.
+
+The slope of any column v on the arm, in its regression on [z, W], is a sum a'v. Every estimate is
+a formula in a few such sums.
+
+docs/method.md: "Two-stage least squares".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .definition import ASSIGNMENT_OPTIONS, Method
+from .engine.arrays import Array
+from .engine.leverage import Freedom, hats, left_out, without_nested
+from .engine.projection import Projection, times
+from .model import donors
+from .model.assumptions import AT_RANDOM, Handling
+from .model.sample import ARMS, Sample
+from .model.trial import Trial
+
+FEW_EVENTS = 5
+
+
+class Column(NamedTuple):
+    """A product of some of these factors."""
+
+    outcome: bool = False  # completed, and measured from the trial's origin
+    uptake: int | None = None  # 0 for the treatment taken, 1 for the dose
+    other: Array | None = None
+    as_mean: bool = False  # its mean is wanted, not its slope
+
+
+OUTCOME, UPTAKE, DOSE = Column(outcome=True), Column(uptake=0), Column(uptake=1)
+
+
+class Sums(NamedTuple):
+    values: Array
+    covariance: Array
+    df: float  # those of the first
+    influences: Array | None  # (sums, members)
+
+
+class TwoStage:
+    def __init__(self, trial: Trial, *, with_dose: bool = False) -> None:
+        self.sample = sample = Sample(trial, with_dose=with_dose)
+        self.outcome, self.steps, is_whole = donors.complete(sample)
+        self.covariates = [*sample.baseline, *sample.covariates, *sample.gaps]
+        self.fit = sample.projection([*self.covariates, sample.assigned])
+        self.a = self.fit.slope_weights(-1)
+        both_arms = not self.steps or all(self._seen_in(arm).any() for arm in ARMS)
+        self.exists = is_whole and both_arms and bool(self.fit.kept[-1])
+
+    @property
+    def treatment_share(self) -> float:
+        """The mean of z."""
+        return float(self.fit.means[-1] @ self.fit.sizes / self.fit.sizes.sum())
+
+    def _weights(self, column: Column) -> Array:
+        if not column.as_mean:
+            return self.a
+        return self.sample.mass_of(self.sample.used) / self.fit.sizes.sum()
+
+    def _product(self, column: Column, first: Array | None = None) -> Array:
+        uptake = None if column.uptake is None else self.sample.uptake[column.uptake]
+        for factor in (self.outcome if column.outcome else None, uptake, column.other):
+            first = factor if first is None else times(first, factor)
+        assert first is not None
+        return first
+
+    def values(self, columns: Sequence[Column]) -> Array:
+        return np.array([self._weights(each) @ self._product(each) for each in columns])
+
+    def _loads(self, column: Column) -> Array:
+        """The sum's derivative in each completed outcome."""
+        if not column.outcome:
+            return np.broadcast_to(0.0, self.sample.length)
+        return self._product(column._replace(outcome=False), self._weights(column))
+
+    def sums(self, columns: Sequence[Column], *, with_influences: bool = False) -> Sums:
+        """The numbers are the steps of the manual."""
+        sample, members = self.sample, self.sample.members
+        covariance, influences, freedom = np.zeros((len(columns),) * 2), None, Freedom(self.fit)
+        if with_influences or self.steps or sample.known is not None:
+            influences = np.zeros((len(columns), members.count))
+
+        # 1. Without dropouts the same pass gives the degrees of freedom.
+        values, is_lone = list(map(self._product, columns)), False
+        coefficients = list(map(self.fit.regress, values))
+        weights = {each.as_mean: self._weights(each) for each in columns}
+        weights = {key: without_nested(own, self.fit, members)[0] for key, own in weights.items()}
+        for hat in hats(self.fit, members):
+            corrected = {key: hat.corrected(own) for key, own in weights.items()}
+            found = np.empty((len(columns), hat.basis.shape[-1]))
+            for column, own, solved, out in zip(columns, values, coefficients, found, strict=True):
+                residuals = hat.residuals(own, solved)
+                np.einsum("im,im->m", corrected[column.as_mean], residuals, out=out)
+            if influences is None:
+                covariance += members.products(found, hat.members)
+            else:
+                influences[:, hat.members] = found
+            if not self.steps:
+                freedom.add(hat, corrected[columns[0].as_mean])
+                is_lone |= hat.has_whole_leverage
+
+        loads, seen = list(map(self._loads, columns)), self.fit
+        if influences is not None:  # 2 and 3
+            for j, column in enumerate(columns):
+                loads[j] = self._through_the_filling(column, loads[j], influences[j])
+            covariance = members.products(influences)
+        if self.steps:  # 6
+            seen = sample.projection([*self.covariates, *donors.by_group(sample)], sample.followed)
+            freedom, (own, _) = Freedom(seen), without_nested(loads[0], seen, members)
+            for hat in hats(seen, members):
+                freedom.add(hat, hat.corrected(own))
+                is_lone |= hat.has_whole_leverage
+        if is_lone or members.nested is not None:  # 4
+            lone = left_out(loads, seen, members)
+            covariance += lone * self._residual_variance(seen) if lone.any() else 0.0
+        for arm in self.few_events:  # 5
+            covariance += self._half_an_event(loads, self._seen_in(arm))
+        estimates = np.array([each.slopes[-1] for each in coefficients])
+        if means := [j for j, each in enumerate(columns) if each.as_mean]:
+            estimates[means] = self.values([columns[j] for j in means])
+        df = freedom.df  # which is missing if no residual is left
+        return Sums(estimates, covariance * (np.nan if np.isnan(df) else 1.0), df, influences)
+
+    def _through_the_filling(self, column: Column, loads: Array, influence: Array) -> Array:
+        """Add to the influence of those who stand for others. Returns the whole weights, A."""
+        sample = self.sample
+        unknown = [] if sample.known is None else list(self._unknown_uptake())
+        # The sum's derivative in each arm's mean uptake.
+        slopes = np.zeros(len(unknown))
+        for i, (uptake, _, rows) in enumerate(unknown):
+            if column.uptake == uptake:
+                others = column._replace(uptake=None)
+                slopes[i] = self._product(others, self._weights(column)) @ rows
+
+        for step in reversed(self.steps) if loads.any() else ():
+            solved = step.fit.solve(loads * step.filled)
+            c = step.fit.weights(solved)
+            self._add_influence(influence, step.fit, c, self.outcome)
+            for i, (uptake, arm, rows) in enumerate(unknown):
+                place = uptake, len(sample.uptake), arm
+                residuals = times(self.outcome - step.fit.fitted(step.coefficients), step.fit.mass)
+                slopes[i] += step.slope_of(*place, step.coefficients) * (
+                    (loads * step.filled - c) @ rows
+                ) + step.slope_of(*place, solved) * (residuals @ rows)
+            loads = loads * ~step.filled + c
+        for slope, (uptake, arm, rows) in zip(slopes, unknown, strict=True):
+            mean = sample.projection([], (sample.assigned == arm) & ~rows, strata=False)
+            c = mean.weights(mean.solve(np.array([slope])))
+            self._add_influence(influence, mean, c, sample.uptake[uptake])
+        return loads
+
+    def _unknown_uptake(self) -> Iterator[tuple[int, bool, Array]]:
+        """For each uptake and arm, the rows that were given its mean."""
+        sample = self.sample
+        assert sample.known is not None
+        for arm in ARMS:
+            if (rows := ~sample.known & (sample.assigned == arm) & sample.used).any():
+                yield from ((uptake, arm, rows) for uptake in range(len(sample.uptake)))
+
+    def _add_influence(self, influence: Array, fit: Projection, c: Array, values: Array) -> None:
+        members, coefficients = self.sample.members, fit.regress(values)
+        c, _ = without_nested(c, fit, members)
+        for hat in hats(fit, members):
+            residuals = hat.residuals(values, coefficients)
+            influence[hat.members] += np.einsum("im,im->m", hat.corrected(c), residuals)
+
+    def _residual_variance(self, seen: Projection) -> float:
+        sample = self.sample
+        residuals = self.outcome - seen.fitted(seen.regress(self.outcome))
+        spare = sample.count(sample.followed & sample.used) - seen.rank
+        return float(times(residuals, seen.mass) @ residuals / spare) if spare > 0 else np.nan
+
+    def _seen_in(self, arm: bool) -> Array:
+        sample = self.sample
+        rows = sample.followed & (sample.assigned == arm)
+        return rows if sample.mass is None else rows & sample.used
+
+    @cached_property
+    def few_events(self) -> dict[bool, tuple[float, float]]:
+        """By each arm that has few of either among those seen, its events and its non-events."""
+        sample, trial, found = self.sample, self.sample.trial, {}
+        for arm in ARMS if trial.family.counts_events else ():
+            rows = self._seen_in(arm)
+            events = sample.count(trial.after[0] * rows)
+            tries = sample.count(rows if sample.per is None else rows * sample.per)
+
+            found[arm] = events, tries - events if trial.family.has_ceiling else np.inf
+        return {arm: counts for arm, counts in found.items() if min(counts) < FEW_EVENTS}
+
+    def _half_an_event(self, loads: Sequence[Array], rows: Array) -> Array:
+        """Half of the mean square of what one event adds to the sums."""
+        sample = self.sample
+        each = np.array([own[rows] for own in loads])
+        each = each if sample.per is None else each / sample.per[rows]
+        one = each if sample.freq is None else each / sample.freq[rows]
+        return one @ each.T / (2 * max(sample.count(rows), 1))
+
+
+TWO_STAGE = Method(
+    "2sls",
+    label="two-stage least squares",
+    title="Complier effect: two-stage least squares",
+    purpose="estimates the difference among compliers, in a trial of any size",
+    described="The effect on compliers was estimated by two-stage least squares, with the "
+    "randomised arm as the instrument for the treatment taken {angrist_1996}.",
+    build=None,
+    options=(*ASSIGNMENT_OPTIONS, "adjust"),
+    dropout=AT_RANDOM,
+    handles=(Handling.FILLED_IN, Handling.LEFT_OUT),
+    within_strata=True,
+)
