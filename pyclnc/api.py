@@ -46,7 +46,7 @@ def fit(
     times: float | str | Sequence[str | float] | None = None,
     freq: str | None = None,
     weights: str | None = None,
-    cluster: str | None = None,
+    cluster: Columns = None,
     levels: Mapping[str, object] | None = None,
     na_values: object = None,
     pseudo_weight: float = 0.5,
@@ -62,6 +62,7 @@ def fit(
     arms: Sequence[object] | None = None,
     threshold: float | None = None,
     labels: Mapping[str, str] | None = None,
+    factors: Columns = None,
 ) -> Fit:
     """Estimate the effect of treatment on compliers from an outcome seen before and after.
 
@@ -87,8 +88,8 @@ def fit(
             baseline, the time after.
         freq: A column with the number of subjects that each row stands for.
         weights: A column of sampling weights. Any for non-response must be 0 in non-responders.
-        cluster: A column that marks clusters of dependent subjects. For therapy groups, it is
-            blank in those who had none.
+        cluster: A column that marks clusters of dependent subjects, or several that do so together.
+            For therapy groups, it is blank in those who had none.
         levels: By column, the value that means 1 where it is not obvious: {"arm": "Course"}.
         na_values: Codes that mean missing: a list, or a dict of lists by column.
         pseudo_weight: The weight of the pseudo-observation added to a group in which nobody
@@ -110,6 +111,7 @@ def fit(
         arms: The control and the active arm. Any other arm is set aside, and counted.
         threshold: If `received` is a dose, the least that counts as treated.
         labels: By column, what summaries, plots and reports call it. A file's own are the default.
+        factors: Covariates whose numbers stand for categories, such as sites.
 
     Returns:
         The fitted model.
@@ -143,7 +145,7 @@ def compare(
     times: Sequence[str | float] | None = None,
     freq: str | None = None,
     weights: str | None = None,
-    cluster: str | None = None,
+    cluster: Columns = None,
     levels: Mapping[str, object] | None = None,
     na_values: object = None,
     pseudo_weight: float = 0.5,
@@ -160,6 +162,7 @@ def compare(
     arms: Sequence[object] | None = None,
     threshold: float | None = None,
     labels: Mapping[str, str] | None = None,
+    factors: Columns = None,
 ) -> Comparison:
     """Fit several methods on the same rows, and return a data frame of their deltas.
 
@@ -199,6 +202,7 @@ def compare(
         arms: As in `fit`.
         threshold: As in `fit`.
         labels: As in `fit`.
+        factors: As in `fit`.
 
     Returns:
         A row for each method. One with no estimate gets NaN and a note.

@@ -13,7 +13,7 @@ from ..data.columns import missing, value_labels
 from ..data.columns.coding import numeric
 from ..data.columns.column import Column, is_word, labelled_column
 from ..data.columns.far_codes import far_codes
-from ..data.formulas.covariates import covariate
+from ..data.formulas.covariates import covariate, numbered_places, refuse_factor_as_number
 from ..data.formulas.terms import Matrix, Prebuilt, check_size
 from ..data.options import Options
 from ..data.prepare import loading
@@ -24,7 +24,7 @@ from ..data.tables import screening
 from ..data.tables.labels import overlaid
 from ..data.tables.table import Table, refuse_label
 from ..data.tables.widening import plan
-from ..errors import warn
+from ..errors import as_list, warn
 from ..estimators.catalogue import METHODS
 from ..estimators.engine.arrays import Array
 
@@ -145,9 +145,11 @@ def _widen(columns: RList, subjects: RList | None, **arguments: Any) -> RList:
 
 def _screen(unused: RList, covariates: RList, length: float, options: RList) -> list[str]:
     """Notes on what R keeps to itself: the other columns, and the covariates before any formula."""
-    roles = options["after"], options.get("cluster"), options.get("freq")
+    roles = options["after"], as_list(options.get("cluster", [])), options.get("freq")
     notes = screening.not_subjects(_table(unused), int(length), *roles)
-    return notes + [n for name, x in dict(covariates).items() for n in far_codes(column(name, x))]
+    for each in (column(name, sent) for name, sent in dict(covariates).items()):
+        notes += far_codes(each) + numbered_places(each)
+    return notes
 
 
 def _covariate(
@@ -187,6 +189,7 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "covariate": _covariate,
     "numbers": lambda sent: numeric(column("freq", sent)),
     "dropped_rows": _dropped_rows,
+    "refuse_factor_as_number": refuse_factor_as_number,
     "refuse_label": refuse_label,
     "widen": _widen,
     "screened": screening.screened,

@@ -22,7 +22,8 @@ from ..notes import Words, joined, listing
 DESIGNS = ("compliance", "effect", "differential", "assignment", "adjust")
 ROLES = ("before", "after", "assigned", "received")
 PSEUDO_WEIGHT = 0.5
-_LISTS = (*DESIGNS, "times", "size", "strata", "blank_is_no", "earlier", "order", "arms")
+_COLUMN_LISTS = ("strata", "blank_is_no", "earlier", "factors")
+_LISTS = (*DESIGNS, *_COLUMN_LISTS, "times", "size", "order", "arms", "cluster")
 
 
 def _option(kind: str, meaning: str, default: Any = None) -> Any:
@@ -50,7 +51,9 @@ class Options:
     times: Sequence[float | str] | None = _option("pair", "the time observed before and after")
     freq: str | None = _option("column", "how many subjects each row stands for")
     weights: str | None = _option("column", "sampling weights")
-    cluster: str | None = _option("column", "clusters of dependent subjects")
+    cluster: str | Sequence[str] | None = _option(
+        "columns", "clusters of dependent subjects; several columns are crossed"
+    )
     levels: Mapping[str, object] | None = _option("levels", "the value that means 1")
     na_values: Any = _option("codes", "codes that mean missing")
     pseudo_weight: float = _option("number", "the weight of a pseudo-observation", PSEUDO_WEIGHT)
@@ -66,11 +69,13 @@ class Options:
     arms: Sequence[object] | None = _option("words", "the arms to compare, the control first")
     threshold: float | None = _option("number", "the least dose that counts as treated")
     labels: Mapping[str, str] | None = _option("labels", "what to call a column")
+    factors: Sequence[str] | None = _option("columns", "covariates whose numbers are categories")
     # These are not a user's options. A comparison has several methods, each of which takes what
     # applies to it, and several fits that share a table read each other's columns with their own.
     compared: tuple[str, ...] = ()
     other_outcomes: tuple[str, ...] = ()
     other_columns: tuple[str, ...] = ()
+    listed_arms: Sequence[object] = ()  # all of which `arms` is a pair
 
     def __post_init__(self) -> None:
         for name in _LISTS:
@@ -80,8 +85,10 @@ class Options:
                 refuse_unordered(name, value)
             if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)):
                 object.__setattr__(self, name, list(value))
-            elif isinstance(value, str) and name in ("strata", "blank_is_no", "earlier"):
+            elif isinstance(value, str) and name in _COLUMN_LISTS:
                 object.__setattr__(self, name, [value])
+        if isinstance(self.cluster, list) and len(self.cluster) == 1:
+            object.__setattr__(self, "cluster", self.cluster[0])
         for method in (self.method, *self.compared):
             one_of("method", method, METHODS)
         one_of("family", self.family, FAMILIES)
@@ -147,8 +154,12 @@ class Options:
         sizes = self.size if isinstance(self.size, list) else [self.size]
         return [] if self.size is None else sizes * (2 if len(sizes) == 1 else 1)
 
+    @property
+    def cluster_columns(self) -> list[str]:
+        return [] if self.cluster is None else as_list(self.cluster)
+
     def _check_columns(self) -> None:
-        for role in (*ROLES, "freq", "weights", "cluster"):
+        for role in (*ROLES, "freq", "weights"):
             name = getattr(self, role)
             if not isinstance(name, str) and (role in ROLES[1:] or name is not None):
                 raise refusal(
@@ -164,11 +175,17 @@ class Options:
                 "not {given:column}.",
                 given=(self.before, self.after),
             )
-        strata = [] if self.strata is None else self.strata
-        if not isinstance(strata, list) or not all(isinstance(name, str) for name in strata):
-            raise refusal("`strata=` must be a column's name, or a list of them.")
+        for option in ("strata", "earlier", "factors", "cluster"):
+            names = getattr(self, option)
+            named = all(isinstance(name, str) for name in as_list(names))
+            if names is not None and not (named and isinstance(names, (str, list))):
+                raise refusal(
+                    "`{option}=` must be a column's name, or a list of them.", option=option
+                )
+        if self.cluster == []:
+            raise refusal("`cluster=` names no column.")
         for role in ("after", "assigned", "received"):
-            if getattr(self, role) in strata:
+            if getattr(self, role) in (self.strata or ()):
                 raise refusal(
                     "{name:column} is the `{role}=` column and cannot be in `strata=`. "
                     "Strata are fixed before randomisation.",
@@ -248,9 +265,7 @@ class Options:
             raise refusal(
                 "The family {family:quoted} lacks a way to fill in dropouts.", family=self.family
             )
-        earlier = [] if self.earlier is None else self.earlier
-        if not isinstance(earlier, list) or not all(isinstance(name, str) for name in earlier):
-            raise refusal("`earlier=` must be a column's name, or a list of them.")
+        earlier = self.earlier or ()
         if earlier and not self.assumption.from_earlier:
             taker = next(each.name for each in ASSUMPTIONS.values() if each.from_earlier)
             raise refusal("`earlier=` would be ignored: it needs `dropout='{name}'`.", name=taker)
@@ -344,7 +359,7 @@ class Options:
         return [*self.outcomes, self.assigned, self.received]
 
     def identifier_columns(self) -> list[str]:
-        return [name for name in (self.cluster, *(self.strata or ())) if name is not None]
+        return [*self.cluster_columns, *(self.strata or ())]
 
     def columns(self) -> list[str]:
         """Every column named, covariates apart."""

@@ -14,13 +14,15 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import missing
+from ..data.columns.coding import crossed
 from ..data.columns.column import Column, label_of
 from ..data.columns.indicators import blank_is_no
-from ..data.options import Options
+from ..data.formulas.parsing import parse
+from ..data.options import DESIGNS, Options
 from ..data.prepare.loading import frequencies
 from ..data.tables.selection import conditions
 from ..errors import ClncError, refusal
-from ..estimators.engine.arrays import Array
+from ..estimators.engine.arrays import Array, changed
 from ..notes import BLIND_RUN, Note, Words
 from .extracts import Extract, Located
 from .faults import Faults
@@ -51,9 +53,14 @@ class _Subjects:
     def codes(self, name: str) -> Array:
         return self.known(name).as_labelled().values
 
+    @property
+    def cluster(self) -> str:
+        """There is one column at most, after `_in_one_column`."""
+        return next(iter(self.options.cluster_columns), "")
+
     def lost_clusters(self) -> Array:
         """The blanks, if only dropouts have them. Any others mean something, and are shuffled."""
-        blank = self.known(self.options.cluster or "").missing()
+        blank = self.known(self.cluster).missing()
         return blank & self.known(self.options.after).missing()[blank].all()
 
     @cached_property
@@ -62,7 +69,7 @@ class _Subjects:
         if options.cluster is None or options.randomised is not None:
             return options.randomised == "clusters"
         stratum = _blocks(pd.DataFrame({n: self.codes(n) for n in options.strata or ()}, self.ids))
-        arm, cluster = self.codes(options.assigned), self.codes(options.cluster)
+        arm, cluster = self.codes(options.assigned), self.codes(self.cluster)
         rows = (arm >= 0) & ~self.lost_clusters()
         return are_randomised(cluster[rows], arm[rows], stratum[rows])
 
@@ -71,7 +78,7 @@ class _Subjects:
         """Clusters such as sites, which hold several arms, were there before the assignment."""
         if self.options.cluster is None or self.has_randomised_clusters:
             return False
-        arm, cluster = self.codes(self.options.assigned), self.codes(self.options.cluster)
+        arm, cluster = self.codes(self.options.assigned), self.codes(self.cluster)
         rows = (arm >= 0) & ~self.lost_clusters()
         return not cross_arms(cluster[rows], arm[rows])
 
@@ -80,7 +87,7 @@ class _Subjects:
         options = self.options
         named = [options.assigned, options.received, options.p_assigned, options.weights]
         if self.has_therapy_groups:
-            named.append(options.cluster)
+            named.append(self.cluster)
         return [name for name in named if isinstance(name, str)]
 
     def unknown_uptake(self) -> Array:
@@ -144,7 +151,7 @@ def blinded(located: Sequence[Located], seed: int | None) -> list[Extract]:
 
 def _may_tell(options: Options) -> list[str]:
     named = (options.assigned, options.received, options.p_assigned, options.weights)
-    return [name for name in (*named, options.cluster) if isinstance(name, str)]
+    return [name for name in (*named, *options.cluster_columns) if isinstance(name, str)]
 
 
 def _own_names(located: Located, names: Sequence[str]) -> set[str]:
@@ -197,8 +204,31 @@ def _subjects(located: Located, secret: set[str], named: bool) -> _Subjects:
     columns = {name: column.rows(rows) for name, column in columns.items()}
     if options.freq is not None:
         columns[options.freq] = Column(options.freq, np.ones(len(rows)))
+    if len(options.cluster_columns) > 1:
+        options = replace(options, cluster=_in_one_column(columns, options))
     options = replace(options, after=outcome.primary_visit, earlier=None)
     return _Subjects(options, pd.MultiIndex.from_arrays([ids[rows], within]), columns, notes)
+
+
+def _in_one_column(columns: dict[str, Column], options: Options) -> str:
+    """Let one of the columns of cluster= hold the clusters alone, and give its name.
+
+    Its spare fellows become constant, since one may be a copy of the true arm.
+    """
+    parts, used = options.cluster_columns, changed(options, cluster=None).columns()
+    designs = [parse(name, getattr(options, name), list(columns)) for name in DESIGNS]
+    used += [name for terms in designs if terms for name in terms.variables]
+    if not (spare := [name for name in parts if name not in used]):
+        raise refusal(
+            "A blind run renames the clusters, but every column of `cluster=` has another use.",
+            remedy="Add a column that names the clusters alone.",
+        )
+    whole = crossed([missing.without(columns[n], options.missing_codes(n)) for n in parts])
+    for name in spare:
+        held = list(map(label_of, options.missing_codes(name)))
+        own = whole if name == spare[-1] else Column(name, np.zeros(len(whole.values)))
+        columns[name] = replace(own, name=name, missing_words=held)
+    return spare[-1]
 
 
 def _blocks(columns: pd.DataFrame) -> Array:
@@ -223,7 +253,7 @@ def _design(tables: Sequence[_Subjects], everybody: pd.Index) -> tuple[Array, Ar
         {name: first([(t, name) for t in tables if name in t.columns]) for name in names},
         range(len(everybody)),
     )
-    clustered = [(t, t.options.cluster or "") for t in tables if t.has_randomised_clusters]
+    clustered = [(t, t.cluster) for t in tables if t.has_randomised_clusters]
     cluster = first([each for each in clustered if each[1] == clustered[0][1]])
     unit = np.where(cluster < 0, len(everybody) + np.arange(len(everybody)), cluster)
     if (pd.Series(arm[arm >= 0]).groupby(unit[arm >= 0]).nunique() > 1).any():
@@ -310,14 +340,12 @@ def _disguised(
         if name == options.weights:
             taken = np.where(table.unweighted(), pool.ids.get_indexer(table.ids), weighers)
         columns[name] = _still_holding(column.rows(taken), table)
-    if options.cluster is not None and (
-        options.cluster in pool.columns or table.has_randomised_clusters
-    ):
-        known = missing.without(columns[options.cluster], options.missing_codes(options.cluster))
+    if table.cluster and (table.cluster in pool.columns or table.has_randomised_clusters):
+        known = missing.without(columns[table.cluster], options.missing_codes(table.cluster))
         codes = known.as_labelled().values
         numbers = np.append(random.permutation(codes.max() + 1), -1)
         labels = [f"cluster {number}" for number in range(1, len(numbers))]
-        columns[options.cluster] = _still_holding(Column(known.name, numbers[codes], labels), table)
+        columns[table.cluster] = _still_holding(Column(known.name, numbers[codes], labels), table)
     notes = [BLIND_RUN, *table.notes]
     if table.unknown_uptake().any():
         notes.append(

@@ -28,7 +28,8 @@ from .keys import READING
 from .outcomes import Keys, PlannedOutcome
 from .reading import AnalysisPlan
 
-_BY_COLUMN = ("levels", "zero_values", "blank_is_no", "na_values")
+_BY_COLUMN = ("levels", "zero_values", "blank_is_no", "na_values", "factors")
+_LISTED = ("blank_is_no", "factors")
 
 
 class Extract(Table):
@@ -64,7 +65,9 @@ class Located:
         columns = self.table.load(names, spelt, notes)[0]
         if options.after in columns and "subject" not in source:
             length = len(columns[options.after].values)
-            notes += not_subjects(self.table, length, options.after, options.cluster, options.freq)
+            notes += not_subjects(
+                self.table, length, options.after, options.cluster_columns, options.freq
+            )
         return Extract(columns, notes)
 
     def subjects(self) -> Column:
@@ -103,7 +106,9 @@ def locate(plan: AnalysisPlan, files: Files) -> list[Located]:
         for column in _columns_in(key, plan.top):
             if (key, column) not in used:
                 names = [name for each in found for name in each.names]
-                what = Words("a column" if key in ("na_values", "labels") else "a 0/1 column")
+                what = Words(
+                    "a column" if key in ("na_values", "labels", "factors") else "a 0/1 column"
+                )
                 hint = Words("" if column in names else " {hint}", hint=suggestion(column, names))
                 faults.add(
                     fault(
@@ -173,7 +178,7 @@ def _located(
 
 def _columns_in(key: str, keys: Keys) -> list[str]:
     value = keys.get(key) or {}
-    if key == "blank_is_no":
+    if key in _LISTED:
         return [value] if isinstance(value, str) else list(value)
     return list(value) if isinstance(value, dict) else []
 
@@ -185,14 +190,14 @@ def _own_options(
     options, whole = dict(outcome.options), outcome.reading_all()
     measured = outcome.source.get("outcome")
     for key in _BY_COLUMN:
-        allowed = list(names) if key == "na_values" else whole.indicator_columns()
+        allowed = list(names) if key in ("na_values", "factors") else whole.indicator_columns()
         if measured and whole.after in allowed:
             allowed.append(measured)
         used.update((key, column) for column in allowed)
         allowed += _columns_in(key, plan.own[outcome.name])  # a fit refuses those that are wrong
         if given := _columns_in(key, options):
             kept = [column for column in given if column in allowed]
-            options[key] = kept if key == "blank_is_no" else {c: options[key][c] for c in kept}
+            options[key] = kept if key in _LISTED else {c: options[key][c] for c in kept}
     return shared_among_visits(measured, options) if measured else options
 
 

@@ -31,7 +31,7 @@ formula_roles <- function(formula) {
 column_argument <- function(expression, data, env, option = "") {
   value <- evaluate(expression, data, env)
   if (inherits(value, "formula") && length(value) == 2) {
-    if (option %in% c("cluster", "by") && length(summands(value[[2]])) > 1) {
+    if (option == "by" && length(summands(value[[2]])) > 1) {
       abort(option, "= takes one column, not ", deparse1(value), ". Cross them with interaction().")
     }
     return(column_argument(value[[2]], data, environment(value)))
@@ -55,8 +55,11 @@ is_listing <- function(x) is.call(x) && deparse1(x[[1]]) %in% c("c", "cbind", "l
 # Several columns or numbers: c(a, b), "a", ~ a + b, or a variable that holds any of those.
 column_arguments <- function(expression, data, env, n, option) {
   is_list <- option %in% column_lists
-  if (is_call_to(expression, "+", 2) && is_list) expression <- call("~", expression)
-  if (is_listing(expression)) {
+  is_sum <- is_call_to(expression, "+", 2) && option != "cluster" # there it is arithmetic
+  if (is_sum && is_list) expression <- call("~", expression)
+  is_joined <- option == "cluster" && is_listing(expression) &&
+    length(evaluate(expression, data, env)) == n # c() of the two arms' clusters, say
+  if (is_listing(expression) && !is_joined) {
     return(lapply(unname(as.list(expression[-1])), column_argument, data, env))
   }
   value <- evaluate(expression, data, env)
@@ -81,8 +84,8 @@ subset_rows <- function(subset, n) {
   seq_len(n)[subset]
 }
 
-single_columns <- c("p_assigned", "freq", "weights", "cluster")
-column_lists <- c("strata", "earlier")
+single_columns <- c("p_assigned", "freq", "weights")
+column_lists <- c("strata", "earlier", "cluster")
 several_columns <- c("times", "size", column_lists)
 
 # The columns that are not covariates, and the options that name them.
@@ -97,7 +100,8 @@ gather_columns <- function(formula, quoted, data, masked, env) {
     given[[option]] <- Filter(length, list(found))
   }
   for (option in several_columns) {
-    given[[option]] <- column_arguments(quoted[[option]], data, env, n, option)
+    own <- if (option == "cluster") scope(quoted$cluster) else data
+    given[[option]] <- column_arguments(quoted[[option]], own, env, n, option)
   }
   c(name_columns(given, n), n = n)
 }
@@ -116,7 +120,8 @@ name_columns <- function(given, n) {
         columns[[named[[i]]]] <- values[[i]]
       }
     }
-    options[[option]] <- if (option %in% several_columns) named else named[[1]]
+    is_list <- option %in% several_columns && (option != "cluster" || length(named) > 1)
+    options[[option]] <- if (is_list) named else named[[1]]
   }
   list(columns = in_common_units(columns), options = options)
 }

@@ -27,7 +27,8 @@
 #' @param freq The number of subjects that each row stands for. This and the next two are columns,
 #'   given bare, in quotes, as `~ name` or as a vector.
 #' @param weights Sampling weights. Any for non-response must be 0 in non-responders.
-#' @param cluster Clusters of dependent subjects. For therapy groups, `NA` in those who had none.
+#' @param cluster Clusters of dependent subjects: a column, or several that mark them together, as
+#'   in `~ arm + clinic`. For therapy groups, `NA` in those who had none.
 #' @param levels By column, the value that means 1 where it is not obvious:
 #'   `list(arm = "Course")`.
 #' @param na_values Codes that mean missing: a vector, or a named list of vectors by column.
@@ -52,6 +53,7 @@
 #' @param threshold If the treatment received is a dose, the least that counts as treated.
 #' @param labels By column, what summaries, plots and reports call it: `c(phq = "PHQ-9")`. A
 #'   column's own `label` attribute, as haven gives it, is the default.
+#' @param factors The names of covariates whose numbers stand for categories, such as sites.
 #' @return A list of class `clnc`, which [saveRDS()] stores whole. `$notes` holds its warnings,
 #'   and `$compliance` step one, with the same [accessors][clnc-methods].
 #' @references Bartolucci, F. (2007). On the conditional logistic estimator for repeated binary
@@ -73,7 +75,8 @@ clnc <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect 
                  levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL,
                  blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL,
                  randomised = NULL, dropout = "by_type", earlier = NULL, order = NULL,
-                 zero_values = NULL, arms = NULL, threshold = NULL, labels = NULL) {
+                 zero_values = NULL, arms = NULL, threshold = NULL, labels = NULL,
+                 factors = NULL) {
   built <- inputs_of_call(environment(), parent.frame())
   new_fit(call_core("fit", inputs = built$inputs), built, match.call(), formula, na_values)
 }

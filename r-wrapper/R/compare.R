@@ -19,7 +19,7 @@ clnc_compare <- function(formula, data = NULL, subset = NULL, compliance = NULL,
                          contrasts = NULL, blank_is_no = NULL, adjust = NULL, strata = NULL,
                          size = NULL, methods = NULL, randomised = NULL, dropout = "by_type",
                          earlier = NULL, order = NULL, zero_values = NULL, arms = NULL,
-                         threshold = NULL, labels = NULL) {
+                         threshold = NULL, labels = NULL, factors = NULL) {
   inputs <- inputs_of_call(environment(), parent.frame())$inputs
   as_comparison(call_core("compare", inputs = inputs, methods = methods), family)
 }

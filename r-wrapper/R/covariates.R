@@ -96,10 +96,13 @@ declared_factors <- function(expression) {
 }
 
 # The variables with one value per row, by option. Others, such as knots, stay where they are.
-design_variables <- function(terms, data, n, na_values, notes) {
+design_variables <- function(terms, data, n, na_values, notes, stated) {
+  if (!is.null(stated) && !is.character(stated)) abort("factors= must be the names of columns.")
   factors <- unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))
+  factors <- c(factors, stated)
   parts <- unlist(lapply(terms, function(each) as.list(attr(each, "variables"))[-1]))
   notes$numbers <- unlist(lapply(parts, used_as_numbers))
+  for (name in intersect(notes$numbers, stated)) call_core("refuse_factor_as_number", name = name)
   by_label <- c(factors, vapply(Filter(is.name, parts), as.character, ""))
   for (name in intersect(intersect(notes$numbers, by_label), names(Filter(is_labelled, data)))) {
     if (is.factor(clean_covariate(data[[name]], name, na_values))) {
@@ -114,7 +117,8 @@ design_variables <- function(terms, data, n, na_values, notes) {
       env <- environment(each)
       value <- if (known) evaluate(as.name(name), data, env) else get0(name, env)
       if (is.atomic(value) && NROW(value) == n) {
-        variables[[name]] <- clean_covariate(value, name, na_values, name %in% factors, notes)
+        value <- clean_covariate(value, name, na_values, name %in% factors, notes)
+        variables[[name]] <- if (name %in% stated) as.factor(value) else value
       }
     }
     as_frame(variables, n)

@@ -1,7 +1,7 @@
 # The arguments of each of several fits. The core decides which outcome, times, earlier visits, arms
 # and threshold go together, and R puts its own expressions in their places.
 
-by_column_options <- c("levels", "na_values", "blank_is_no", "zero_values")
+by_column_options <- c("levels", "na_values", "blank_is_no", "zero_values", "factors")
 
 formula_for_each <- function(formula) {
   if (is.list(formula)) {
@@ -91,7 +91,7 @@ without_others_codes <- function(own, every_column) {
   used <- unlist(lapply(own$values[design_options], names_in))
   for (name in by_column_options) {
     value <- own$values[[name]]
-    keys <- if (name == "blank_is_no") value else names(value)
+    keys <- if (name %in% c("blank_is_no", "factors")) value else names(value)
     if (!is.null(keys)) own$values[name] <- list(value[!keys %in% setdiff(others, used)])
   }
   own

@@ -32,7 +32,7 @@ gather_inputs <- function(formula, data, quoted, values, env) {
     if (is.null(rows)) frame else structure(take_rows(frame, rows), terms = attr(frame, "terms"))
   }
   notes <- list2env(list(roles = names(found$columns)))
-  variables <- design_variables(terms, data, found$n, values$na_values, notes)
+  variables <- design_variables(terms, data, found$n, values$na_values, notes, values$factors)
   freq <- if (!is.null(found$options$freq)) usable_frequencies(found$columns[[found$options$freq]])
   whole <- Map(function(option, terms, variables) {
     if (option == "adjust") variables[] <- lapply(variables, filled, freq)
@@ -54,6 +54,7 @@ gather_inputs <- function(formula, data, quoted, values, env) {
   if (!is.null(rows)) inputs$subset <- deparse1(without_data(quoted$subset))
   if (length(notes$all) > 0) inputs$designs[[1]]$notes <- as.list(unique(notes$all))
   factors <- unlist(lapply(terms, function(each) declared_factors(attr(each, "variables"))))
+  factors <- c(factors, values$factors)
   inputs$notes <- screening_notes(data, variables, factors, found$n, rows, options)
   list(
     inputs = inputs, n = found$n, rows = rows, frames = frames, variables = variables,
@@ -96,6 +97,7 @@ plain_options <- function(values, not_sent, frames) {
   if (length(values$labels) > 0) options$labels <- as.list(values$labels)
   if (length(values$levels) > 0) options$levels <- as.list(values$levels)
   if (length(values$blank_is_no) > 0) options$blank_is_no <- as.list(values$blank_is_no)
+  if (length(values$factors) > 0) options$factors <- as.list(values$factors)
   if (!is.null(values$order)) options$order <- as.list(values$order)
   if (length(values$zero_values) > 0) options$zero_values <- by_column(values$zero_values)
   options$na_values <- role_na_values(values$na_values, not_sent)

@@ -43,7 +43,8 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
                           pseudo_weight = 0.5, contrasts = NULL, blank_is_no = NULL, adjust = NULL,
                           strata = NULL, size = NULL, by = NULL, randomised = NULL,
                           dropout = "by_type", earlier = NULL, order = NULL, zero_values = NULL,
-                          arms = NULL, threshold = NULL, term = "delta", labels = NULL) {
+                          arms = NULL, threshold = NULL, term = "delta", labels = NULL,
+                          factors = NULL) {
   given <- arguments_of(environment())
   caller <- parent.frame()
   formulas <- formula_for_each(formula)

@@ -34,7 +34,8 @@ clnc(
   zero_values = NULL,
   arms = NULL,
   threshold = NULL,
-  labels = NULL
+  labels = NULL,
+  factors = NULL
 )
 }
 \arguments{
@@ -69,7 +70,8 @@ given bare, in quotes, as \code{~ name} or as a vector.}
 
 \item{weights}{Sampling weights. Any for non-response must be 0 in non-responders.}
 
-\item{cluster}{Clusters of dependent subjects. For therapy groups, \code{NA} in those who had none.}
+\item{cluster}{Clusters of dependent subjects: a column, or several that mark them together, as
+in \code{~ arm + clinic}. For therapy groups, \code{NA} in those who had none.}
 
 \item{levels}{By column, the value that means 1 where it is not obvious:
 \code{list(arm = "Course")}.}
@@ -110,6 +112,8 @@ the balanced method then fills in each missing follow-up with its expected value
 
 \item{labels}{By column, what summaries, plots and reports call it: \code{c(phq = "PHQ-9")}. A
 column's own \code{label} attribute, as haven gives it, is the default.}
+
+\item{factors}{The names of covariates whose numbers stand for categories, such as sites.}
 }
 \value{
 A list of class \code{clnc}, which \code{\link[=saveRDS]{saveRDS()}} stores whole. \verb{$notes} holds its warnings,

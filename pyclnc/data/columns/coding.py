@@ -103,6 +103,26 @@ def identifier(column: Column, notes: list[Note]) -> Column:
     return column
 
 
+def crossed(columns: Sequence[Column]) -> Column:
+    """The groups that several identifiers mark together. One that is blank leaves a row in none."""
+    if len(columns) == 1:
+        return columns[0]
+    parts = [column.as_labelled() for column in columns]
+    known = ~np.any([part.missing() for part in parts], axis=0)
+    index = np.zeros(known.sum(), dtype=np.int64)
+    for part in parts:
+        pairs = index * len(part.labels or ()) + part.values[known]
+        _, first, index = np.unique(pairs, return_index=True, return_inverse=True)
+    values = np.full(len(known), -1)
+    values[known] = index
+    rows = np.flatnonzero(known)[first]
+    labels = [
+        " / ".join(str(part.label_at(row)).replace("/", "//") for part in parts) for row in rows
+    ]
+    name = " / ".join(part.name for part in parts)
+    return Column(name, values, labels, row_numbers=columns[-1].row_numbers)
+
+
 def _padded_twins(column: Column) -> list[Note]:
     labels = set(column.labels or ())
     padded = sorted(x for x in labels if x[:1] == "0" and x.isdigit() and x.lstrip("0") in labels)

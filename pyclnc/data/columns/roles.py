@@ -37,7 +37,7 @@ class Roles:
     earlier: list[Array]
     followed: Array  # the rows that have the outcome at follow-up
     arms: treatment.Arms
-    cluster_name: str | None
+    cluster_name: str | Sequence[str] | None
     ungrouped: Words | None  # whose blank cluster means that they had none
 
 
@@ -75,7 +75,7 @@ def code_roles(
         for name in dict.fromkeys(options.identifier_columns())
     }
     if options.cluster is not None:
-        column = groups[options.cluster]
+        column = coding.crossed([groups[name] for name in options.cluster_columns])
         arrays["cluster"] = pd.factorize(column.values, sort=True)[0]
         arrays["cluster"][column.missing()] = -1
         own = assigned.values >= 0 if arms.others else slice(None)

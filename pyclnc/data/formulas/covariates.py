@@ -21,6 +21,13 @@ from ..columns.missing import lost_levels
 from .expressions import Use
 
 _MANY_NUMBERS = 10
+_MOST_PLACES = 100
+_PLACE = re.compile(
+    r"((study|trial|treatment|recruit(ing|ment)|pooled|geo(graphic)?|id)[ _.]?)?"
+    r"(site|centre|center|clinic|hospital|school|region|district|ward|village|country)"
+    r"[ _.]?(id|no|nr|num|number|code|cd|(gr)?\d?n?)",
+    re.IGNORECASE,
+)
 _DRESSED_NUMBER = re.compile(r"[^\w\s]?\s?-?\d[\d.,:/\s'-]*(%|[^\W\d]{1,6}|[^\w\s])?")
 
 
@@ -74,6 +81,40 @@ def covariate(
             )
         )
     return Column(column.name, numeric(column), row_numbers=column.row_numbers)
+
+
+def as_category(column: Column, uses: Sequence[Use]) -> Column:
+    """A column that factors= names."""
+    if any(use.column == column.name and use.reads == "numbers" for use in uses):
+        refuse_factor_as_number(column.name)
+    return column.as_labelled()
+
+
+def refuse_factor_as_number(name: str) -> None:
+    raise refusal(
+        "A formula uses {name:column} as a number, but `factors=` names it.",
+        remedy="To compare it with a level, put the level in quotes.",
+        name=name,
+    )
+
+
+def numbered_places(column: Column) -> list[Note]:
+    """A note on a covariate that, by its name, is a place with a number. Two need no factor."""
+    if not _PLACE.fullmatch(column.name.strip()):
+        return []
+    distinct = np.unique(column.values[~column.missing()]).astype(float)
+    if not 2 < len(distinct) <= _MOST_PLACES or (distinct != distinct.round()).any():
+        return []
+    return [
+        Note(
+            "numbered_places",
+            "Covariate {name:column} holds {count} whole numbers, and is used as a quantity with "
+            "one slope, not as categories.",
+            remedy="If they only stand for places, name the column in `factors=`.",
+            name=column.name,
+            count=len(distinct),
+        )
+    ]
 
 
 def in_formulas(

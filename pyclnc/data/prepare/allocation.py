@@ -41,7 +41,9 @@ class Allocation(NamedTuple):
     retention: Array | None = None  # the share of like subjects that was kept
 
 
-def check_clusters(rows: Allocation, column: Column, randomised: str | None) -> list[Note]:
+def check_clusters(
+    rows: Allocation, column: Column, randomised: str | None, options: Options
+) -> list[Note]:
     """Refuse a cluster that contradicts randomised=. Without it, warn of a few stray subjects."""
     assert rows.cluster is not None
     grouped = rows.cluster >= 0
@@ -59,11 +61,19 @@ def check_clusters(rows: Allocation, column: Column, randomised: str | None) -> 
         if mixing >= _HARDLY_MIXED:
             return []
     names = listing(column.rows(grouped & mixed[rows.cluster]).as_labelled().labels or (), 4)
+    afresh = Words(
+        "If clusters are numbered afresh in each arm or site, give `cluster=` a list of columns, "
+        "such as {names:column}.",
+        names=list(
+            dict.fromkeys([*(options.strata or ()), options.assigned, *options.cluster_columns])
+        ),
+    )
     if randomised == CLUSTERS:
         raise refusal(
             "`randomised='clusters'`, but {name:column} = {mixed} has `subjects` in both arms.",
-            remedy="Give everybody the arm to which their cluster was randomised.",
-            name=column.name,
+            remedy="Give everybody the arm to which their cluster was randomised. {afresh}",
+            name=options.cluster,
+            afresh=afresh,
             mixed=names,
         )
     return [
@@ -72,8 +82,9 @@ def check_clusters(rows: Allocation, column: Column, randomised: str | None) -> 
             "Nearly all clusters lie in one arm, but {name:column} = {mixed} has both, so the "
             "analysis takes it that `subjects` were randomised. If clusters were, correct the arm "
             "there.",
-            remedy="Say which it was in `randomised=`.",
-            name=column.name,
+            remedy="Say which it was in `randomised=`. {afresh}",
+            name=options.cluster,
+            afresh=afresh,
             mixed=names,
         )
     ]

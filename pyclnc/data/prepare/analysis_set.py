@@ -23,6 +23,7 @@ from ...estimators.engine.projection import times
 from ...estimators.model.families import seen
 from ...estimators.model.trial import Tally, Trial
 from ...notes import Note, Words, plural
+from ..columns.coding import crossed
 from ..columns.column import Column
 from ..columns.outcomes import categories_in_use
 from ..columns.roles import ONLY_DROPOUTS
@@ -273,8 +274,8 @@ def _allocate(arrays: dict[str, Array], kept: KeptRows, options: Options) -> str
         if kept.roles.ungrouped != ONLY_DROPOUTS:
             randomised = SUBJECTS
     if options.cluster is not None and (arrays["cluster"] >= 0).any():
-        column = kept.own(kept.loaded.columns[options.cluster])
-        kept.notes += check_clusters(rows, column, randomised)
+        column = crossed([kept.own(kept.loaded.columns[name]) for name in options.cluster_columns])
+        kept.notes += check_clusters(rows, column, randomised, options)
     if "stratum" in arrays and not options.drops_nobody:  # which has them as regressors
         stratum = arrays.pop("stratum")
         arrays["p_assigned"], counted = stratum_shares(stratum, rows, randomised, kept.notes)

@@ -19,10 +19,10 @@ from ..columns.column import MISSING_WORDS, Column
 from ..columns.far_codes import far_codes
 from ..columns.indicators import blank_is_no
 from ..columns.value_labels import stray_codes
-from ..formulas.covariates import in_formulas
+from ..formulas.covariates import as_category, in_formulas, numbered_places
 from ..formulas.expressions import Use
 from ..formulas.parsing import parse
-from ..formulas.terms import Prebuilt, Terms
+from ..formulas.terms import Terms, naming
 from ..options import DESIGNS, Options
 from ..tables.collapse import collapsed
 from ..tables.labels import overlaid
@@ -59,7 +59,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     _refuse_unused_keys(options, names)
     labels = overlaid(*table.labels(names, options.labels or {}))
     length = len(columns[options.after].values)
-    notes += not_subjects(table, length, options.after, options.cluster, options.freq)
+    notes += not_subjects(table, length, options.after, options.cluster_columns, options.freq)
     found = None
     if collapse and repeats is None and all(each.is_row_wise for each in terms.values()):
         found = collapsed(columns)
@@ -82,8 +82,15 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     uses = [use for each in terms.values() for use in getattr(each, "uses", ())]
     plain = [each for each in terms.values() if not hasattr(each, "uses")]
     uses += [Use(name) for each in plain for name in each.variables]
+    _refuse_idle_factors(options, terms)
+    stated = {
+        name: as_category(columns[name], uses)
+        for name in options.factors or ()
+        if name in variables
+    }
+    factors |= set(stated)
     covariates = {
-        name: in_formulas(columns[name], uses, notes, as_factor=name in factors)
+        name: in_formulas(stated.get(name, columns[name]), uses, notes, as_factor=name in factors)
         for name in dict.fromkeys(variables)
     }
     if options.outcome.reads != "indicator":
@@ -94,6 +101,8 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     for name, column in covariates.items():
         if column.labels is None and name not in factors:
             notes += far_codes(changed(column, codes=columns[name].codes), freq)
+            if Use(name) in uses:
+                notes += numbered_places(column)
     notes = list(dict.fromkeys(notes))
     return UsedColumns(
         columns, covariates, terms, freq, present, found and repeats, notes, table.origin, labels
@@ -138,7 +147,7 @@ def frequencies(
 
 def refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, table: Table) -> None:
     for option, each in terms.items():
-        for name in each.sources if isinstance(each, Prebuilt) else each.variables:
+        for name in naming(each).variables:
             if any(table.same_column(name, each) for each in options.earlier or ()):
                 raise refusal(
                     "{name:column} is in `earlier=`, and cannot be a covariate in `{option}=`.",
@@ -155,6 +164,19 @@ def refuse_roles_as_covariates(terms: Mapping[str, Terms], options: Options, tab
                         role=role,
                         option=option,
                     )
+
+
+def _refuse_idle_factors(options: Options, terms: Mapping[str, Terms]) -> None:
+    """Strata, clusters and subgroups are categories already, so it does no harm to name them."""
+    allowed = [name for each in terms.values() for name in naming(each).variables]
+    allowed += [*options.identifier_columns(), *options.other_columns]
+    for name in options.factors or ():
+        if name not in allowed:
+            raise refusal(
+                "`factors=` names {name:column}, which is not a covariate of this fit.{hint}",
+                name=name,
+                hint=Words(" {hint}" if allowed else "", hint=suggestion(name, allowed)),
+            )
 
 
 def _refuse_unused_keys(options: Options, used: list[str]) -> None:

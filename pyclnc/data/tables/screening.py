@@ -51,7 +51,7 @@ def _columns(table: Table, pattern: str, rows: Array) -> list[Column]:
 
 
 def not_subjects(
-    table: Table, length: int, outcome: str, cluster: str | None, freq: str | None
+    table: Table, length: int, outcome: str, cluster: Iterable[str], freq: str | None
 ) -> list[Note]:
     """Notes on a table whose `length` rows are each about to be taken as a subject."""
     if not table.shows_rows or not screened(table.names):
@@ -72,7 +72,7 @@ def not_subjects(
                 copies=copies,
             )
             return [stacked, *notes]
-    if freq is None and not (cluster and screened([cluster])):
+    if freq is None and not screened(cluster):
         notes += _repeated_subjects(table, rows, "row" if len(rows) == length else "sampled row")
     return notes
 

@@ -168,7 +168,7 @@ def _inference(found: Findings, cite: Citations) -> list[str]:
         own.fitted.method.within_strata or own.measure != "delta"
     )
     strata = cite(", within strata {pashley_2021}") if within else ""
-    clusters = f"the clusters of {Names(data).of(data.options.cluster)}"
+    clusters = f"the clusters of {' and '.join(map(Names(data).of, data.options.cluster_columns))}"
     if own.left_out is not None:
         said = [
             f"Standard errors are from a jackknife that left out each of {clusters} in "

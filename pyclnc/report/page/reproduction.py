@@ -37,7 +37,8 @@ def _python_call(data: AnalysisSet, function: str = "fit", **changes: object) ->
     given = options_used(data) | changes
     if function == "fit":  # one of several visits was also given the others' codes
         given |= {
-            name: _about(given[name], data) for name in ("levels", "blank_is_no", "zero_values")
+            name: _about(given[name], data)
+            for name in ("levels", "blank_is_no", "zero_values", "factors")
         }
         if isinstance(given["na_values"], dict):
             given["na_values"] = _about(given["na_values"], data)
