@@ -145,8 +145,9 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
                 groups=groups,
             )
         )
+    columns = listing(fitted.data.options.cluster_columns).said()
     how = (
-        f"Each of {clusters:,} clusters of '{fitted.data.options.cluster}' was left out in turn. "
+        f"Each of {clusters:,} clusters of {columns} was left out in turn. "
         f"Tests and intervals use t on {estimates.df:,} degrees of freedom."
     )
     if strata and not fitted.method.within_strata:

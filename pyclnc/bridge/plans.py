@@ -48,7 +48,8 @@ def _packed(column: Column, blind: bool) -> RList:
 def _options(data: AnalysisSet | str) -> RList | str:
     if isinstance(data, str):
         return data
-    return {name: value for name, value in options_used(data).items() if value is not None}
+    used = options_used(data) | {"listed_arms": data.options.listed_arms or None}
+    return {name: value for name, value in used.items() if value is not None}
 
 
 def _outcome(fitted: FittedOutcome, extract: Extract, blind: bool) -> RList:

@@ -14,6 +14,7 @@ from ..analyses.estimate import estimate
 from ..analyses.joint import fit_jointly
 from ..data.columns.column import label_of
 from ..data.columns.missing import without
+from ..data.columns.visit_levels import with_shared_levels
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.several import (
     SeveralSets,
@@ -26,6 +27,7 @@ from ..data.prepare.several import (
 )
 from ..data.tables.files import origin_of
 from ..errors import ClncError, warn
+from ..notes import Note
 from ..report import charts
 from ..report.page.saving import destination
 from ..results.fit import Fit, fit_of
@@ -53,6 +55,19 @@ def _split(
         "index": np.arange(1, len(groups) + 1) @ np.array(list(groups.values())),
         "notes": subgroup_notes(present, loaded, each[0]),
     }
+
+
+def _shared_levels(sets: list[RList]) -> RList:
+    """Each fit's coding, given that of the others."""
+    each = [from_r.options_of(inputs["options"]) for inputs in sets]
+    columns = {
+        name: without(from_r.column(name, inputs["columns"][name]), own.missing_codes(name))
+        for inputs, own in zip(sets, each, strict=True)
+        for name in own.outcomes
+    }
+    shared = with_shared_levels(columns, each, notes := list[Note]())
+    codings = [{"levels": own.levels, "zero_values": own.zero_values} for own in shared]
+    return {"codings": codings, "notes": notes}
 
 
 def _fits(several: RList, origin: Any = None) -> Fits:
@@ -119,6 +134,7 @@ def _report(
 
 ACTIONS: dict[str, Callable[..., Any]] = {
     "arguments_for_each": lambda **arguments: arguments_for_each(arguments),
+    "shared_levels": _shared_levels,
     "split": _split,
     "fit_many": _fit_many,
     "average": lambda several, **arguments: _fits(several).average(**arguments),

@@ -368,6 +368,9 @@ class Options:
         values = (self.p_assigned, *(self.times or ()), *self.sizes)
         return [name for name in (*named, *values) if isinstance(name, str)]
 
+    def zeros(self, column: str) -> list[object]:
+        return codes_for(self.zero_values, column)
+
     def missing_codes(self, column: str) -> list[object]:
         if column == self.freq and not isinstance(self.na_values, Mapping):
             return []  # nine subjects are not a missing value

@@ -64,7 +64,8 @@ class PlannedOutcome:
         return [None] if arms is None else [[arms[0], arm] for arm in arms[1:]]
 
     def at_each_visit(self, pair: list[Any] | None) -> list[Options]:
-        return options_for_each({**self.options, "arms": pair})
+        listed = self.options.get("arms") or ()
+        return options_for_each({**self.options, "arms": pair, "listed_arms": listed})
 
     def at_primary_visit(self, pair: list[Any] | None) -> Options:
         return self.at_each_visit(pair)[self.options["after"].index(self.primary_visit)]

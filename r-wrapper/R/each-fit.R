@@ -61,6 +61,7 @@ arguments_for_each <- function(given, formulas, data, env, by) {
       own$quoted$earlier <- stand_in$expression(each$earlier)
     }
     own$values["arms"] <- list(arms[unlist(each$arms)])
+    if (length(arms) > 2) own$values$listed_arms <- as.list(arms)
     own$values["threshold"] <- list(stand_in$expression(each$threshold))
     own
   })

@@ -94,6 +94,7 @@ plain_options <- function(values, not_sent, frames) {
   plain <- c("method", "family", "pseudo_weight", "randomised", "dropout", "threshold")
   options <- Filter(Negate(is.null), values[names(values) %in% plain])
   if (!is.null(values$arms)) options$arms <- as.list(as.vector(values$arms))
+  options$listed_arms <- values$listed_arms
   if (length(values$labels) > 0) options$labels <- as.list(values$labels)
   if (length(values$levels) > 0) options$levels <- as.list(values$levels)
   if (length(values$blank_is_no) > 0) options$blank_is_no <- as.list(values$blank_is_no)

@@ -54,6 +54,13 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
     gather_inputs(own$formula, data, own$quoted, own$values, caller)
   })
   gathered <- with_shared_labels(gathered, groups, data)
+  shared <- if (length(parts) > 1 && length(levels) > 0) {
+    call_core("shared_levels", sets = lapply(gathered, `[[`, "inputs"))
+  }
+  for (i in seq_along(shared$codings)) {
+    coding <- Filter(length, shared$codings[[i]])
+    gathered[[i]]$inputs$options[names(coding)] <- parts[[i]]$values[names(coding)] <- coding
+  }
   whole <- add_designs(gathered[[1]])
   options <- lapply(gathered, function(each) each$inputs$options)
   split <- call_core(
@@ -68,7 +75,7 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
     by_subgroup(gathered[[1]], split, groups$name)
   }
   request <- list(
-    keys = as.list(split$keys), by = groups$name, notes = as.list(split$notes),
+    keys = as.list(split$keys), by = groups$name, notes = as.list(c(shared$notes, split$notes)),
     sets = lapply(built, function(each) if (is.character(each)) each else each$inputs),
     whole = if (!is.null(groups)) whole$inputs, term = term
   )

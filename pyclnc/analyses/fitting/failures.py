@@ -59,6 +59,8 @@ def _no_trial(data: AnalysisSet, fault: Fault) -> Note:
             column=options.assigned,
             arm=arm_value(options, int(treatment.any())),
         )
+    elif fault is Fault.NO_FOLLOW_UP and data.blank:
+        reason = Words("{name:column} is blank in every row.", name=data.blank[0])
     elif fault is Fault.NO_FOLLOW_UP:
         reason = Words(
             "There is no follow-up in the arm {arm}: nobody in it has {needed}.",

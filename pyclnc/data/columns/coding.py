@@ -139,7 +139,7 @@ def _padded_twins(column: Column) -> list[Note]:
     ]
 
 
-def _as_read(label: str) -> str:
+def as_read(label: str) -> str:
     """Without what a reader cannot see: how an accent is encoded, spacing, control characters."""
     if not (label.isascii() and label.isprintable()):
         label = unicodedata.normalize("NFKC", label)
@@ -150,11 +150,11 @@ def _as_read(label: str) -> str:
 def look_alikes(column: Column) -> list[Note]:
     """A note on values that a reader would take for the same."""
     labels = column.labels or ()
-    if len(set(map(_as_read, labels))) == len(labels):
+    if len(set(map(as_read, labels))) == len(labels):
         return []
     spellings = defaultdict(list)
     for label in column.used_labels():
-        spellings[_as_read(label)].append(label)
+        spellings[as_read(label)].append(label)
     twins = [label for group in spellings.values() if len(group) > 1 for label in group]
     if not twins:
         return []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,6 +58,7 @@ class Column:
     missing_words: Sequence[str] = ()  # such as "NA", which were read as missing
     blank: Array | None = None  # the missing rows that hold nothing at all; None for all of them
     row_numbers: range | Array | None = None  # as the user counts them, if the rows have an order
+    cased: Collection[str] = ()  # in lower case, the labels whose letter case tells them apart
 
     @property
     def words(self) -> Words:
@@ -120,6 +121,8 @@ class Column:
         text, number = label_of(value).casefold(), number_of(value)
         if abs(number) >= EXACT and text.lstrip("-").isdigit():
             number = math.nan  # only its digits tell a long identifier from the next
+        if text in self.cased:
+            return [label for label in self.labels or self.codes or () if label == label_of(value)]
         codes = self.codes or {}
         found = [
             label

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import groupby, product
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from .missing import IF_MISSING
 
 _NINES = {10**digits - 1 for digits in range(2, 10)} | {99.9, 99.99, 999.9, 999.99, 9999.9}
 _NEIGHBOURS = {
-    code for n in (99, 999, 9999, 99999) for code in (n - 1, n - 2, n / 9 * 8, n / 9 * 7)
+    code for n in (99, 999, 9999, 99999) for code in (*range(n - 4, n), n / 9 * 8, n / 9 * 7)
 }
 _CODES = {sign * code for sign in (1, -1) for code in _NINES | _NEIGHBOURS} | {9, -1, -7, -8, -9}
 _LEAST_GAP = 4
+_MOST_CODES = 12  # on one side of the real values
+_MOST_UNKNOWN = 3  # among those, the ones that neither look like codes nor adjoin one
 _NO_ANSWER = re.compile(
     r"(unknown|missing$|refused|declined( to \w+)?$|unsure|no (answer|response)$"
     r"|(do not|don.?t) know|(prefer|rather) not|(can.?t|cannot|can not) (say|tell|remember)"
@@ -27,21 +30,23 @@ _NO_ANSWER = re.compile(
 
 
 def far_codes(column: Column, freq: Array | None = None) -> list[Note]:
-    """A note on numbers such as 999 that lie far from all of a column's others."""
+    """A note on numbers such as 999, and their families, far from all of a column's others."""
     values = column.values
     if column.labels is not None:
         values = column.lookup(map(number_of, column.labels), np.nan)
     if not len(values) or values.dtype.kind == "b":
         return []
-    extremes = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
-    if _CODES.isdisjoint(round(each, 3) for each in extremes):  # the usual case, and quick
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if not (low <= -7 or low == -1 or high == 9 or high >= 95):  # the usual case, and quick
         return []
-    distinct = np.unique(values[np.isfinite(values)].astype(float).round(3))
-    is_code = np.isin(distinct, list(_CODES))
-    usual, labelled = distinct[~is_code], (column.codes or {}).values()
-    if len(usual) < 2:
+    distinct = _outermost(values)
+    if _CODES.isdisjoint(distinct):
         return []
-    far = [code for code in distinct[is_code] if _is_far(code, usual) and code not in labelled]
+    if -1 in distinct and any(-1 < each < _LEAST_GAP - 1 for each in distinct):
+        distinct.remove(-1)  # too near to be judged, but it must not hide -9
+    start, end = _usual(distinct)
+    labelled = (column.codes or {}).values()
+    far = [code for code in distinct[:start] + distinct[end:] if code not in labelled]
     if 9 in far and (np.sum(values == 9) if freq is None else freq[values == 9].sum()) < 3:
         far.remove(9)  # a count may well have one
     if not far:
@@ -53,14 +58,57 @@ def far_codes(column: Column, freq: Array | None = None) -> list[Note]:
             "{high:g}.",
             remedy=IF_MISSING,
             column=column.words,
-            codes=listing(map(label_of, far)),
-            low=usual[0],
-            high=usual[-1],
+            codes=listing(map(label_of, far), _MOST_CODES),
+            low=distinct[start],
+            high=distinct[end - 1],
         )
     ]
 
 
-def _is_far(code: float, usual: Array) -> bool:
+def _outermost(values: Array) -> list[float]:
+    """The distinct values in order or, if they are many, those at each end."""
+    ends = _MOST_CODES + 2 * _MOST_UNKNOWN
+
+    def distinct(some: Array) -> Array:
+        return np.unique(some[np.isfinite(some)].astype(float).round(3))
+
+    found = distinct(values[:: 1 + len(values) // 2000])
+    if len(values) >= 2000:  # the sample spares sorting a large column
+        many = len(found) > 2 * ends
+        found = distinct(
+            values[(values < found[ends]) | (values > found[-ends - 1])] if many else values
+        )
+    return (found if len(found) <= 2 * ends else np.r_[found[:ends], found[-ends:]]).tolist()
+
+
+def _usual(distinct: list[float]) -> tuple[int, int]:
+    """The shortest run of values from which those below and above stand apart as codes."""
+    count = len(distinct)
+    starts = [i for i in range(min(_MOST_CODES + 1, count)) if _may_be_codes(distinct[:i])]
+    ends = [j for j in range(max(count - _MOST_CODES, 1), count + 1) if _may_be_codes(distinct[j:])]
+    for start, end in sorted(product(starts, ends), key=lambda run: run[1] - run[0]):
+        usual, others = distinct[start:end], distinct[:start] + distinct[end:]
+        if len(set(usual) - _CODES) < max(2, _unknown(others) + 2):
+            continue
+        if all(_is_far(distinct[i], usual) for i in (start - 1, end) if 0 <= i < count):
+            return start, end
+    return 0, count
+
+
+def _unknown(values: list[float]) -> int:
+    """How many are not in a run of consecutive numbers that holds a code."""
+    runs = groupby(enumerate(values), key=lambda each: each[1] - each[0])
+    families = ([value for _, value in run] for _, run in runs)
+    return sum(len(family) for family in families if _CODES.isdisjoint(family))
+
+
+def _may_be_codes(values: list[float]) -> bool:
+    """A single digit is too weak a sign to vouch for other numbers."""
+    is_sure = any(abs(each) > 9 for each in _CODES.intersection(values))
+    return _unknown(values) <= (_MOST_UNKNOWN if is_sure else 0)
+
+
+def _is_far(code: float, usual: Sequence[float]) -> bool:
     """The less a number looks like a code, the further out it must be."""
     low, high = usual[0], usual[-1]
     gap, width = max(code - high, low - code), high - low

@@ -15,7 +15,7 @@ from ...errors import (
 from ...estimators.engine.arrays import Array
 from ...estimators.model.families import MISSING
 from ...notes import Note, Words, listing
-from ..options import Options, codes_for
+from ..options import Options
 from .column import MISSING_WORDS, Column, label_of, number_of
 from .remedies import Remedy, for_outcome
 
@@ -64,6 +64,10 @@ def binary_outcomes(
     return first, second
 
 
+def is_obviously_one(level: object) -> bool:
+    return _WORDS.get(label_of(level).casefold(), number_of(level)) == 1
+
+
 def _folded(column: Column) -> set[str]:
     return {label.casefold() for label in column.used_labels()}
 
@@ -88,7 +92,7 @@ def _check_same_event(
                 )
             )
     events = first.casefold(), second.casefold()
-    if events[0] == events[1] or all(_WORDS.get(e, number_of(e)) == 1 for e in events):
+    if events[0] == events[1] or all(map(is_obviously_one, events)):
         return
     known = [_folded(each) | set(map(str.casefold, each.codes or ())) for each in (before, after)]
     found = Words(
@@ -143,9 +147,7 @@ def one_value_and_blanks(column: Column, coded: Indicator) -> list[Note]:
 
 def zero_values(columns: Sequence[Column], options: Options) -> list[object]:
     """Those of one occasion serve the other too."""
-    if not options.zero_values:
-        return []
-    return [value for each in columns for value in codes_for(options.zero_values, each.name)]
+    return [value for each in columns for value in options.zeros(each.name)]
 
 
 def less_zeros(column: Column, values: Sequence[object]) -> tuple[Column, Array | None]:

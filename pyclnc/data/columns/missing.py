@@ -23,6 +23,11 @@ _ERROR_CELL = re.compile(
     r"|#NAME\?|#GETTING_DATA|#{3,}|Err:\d{3}"
     r"|#(BEZUG|WERT|ZAHL|VALEUR|NOMBRE|VALORE?|RIF|WAARDE|VERW|\u00a1[\w/]+)!"
 )
+_DEATH = re.compile(
+    r"(?<!not )(?<!non-)\b(died|dead|deaths?|deceased|passed away|(patient |subject |^)expired$"
+    r"|(ver|ge)storben|d[e\u00e9]c[e\u00e9]d[e\u00e9]e?|fallecid[oa]|decedut[oa]|overleden)\b",
+    re.IGNORECASE,
+)
 
 
 def without(column: Column, codes: Sequence[object], notes: list[Note] | None = None) -> Column:
@@ -55,6 +60,25 @@ def without(column: Column, codes: Sequence[object], notes: list[Note] | None = 
         return replace(column, missing_words=words)
     values = np.where(hit, np.nan if column.labels is None else -1, column.values)
     return replace(column, values=values, missing_words=words, blank=column.blanks())
+
+
+def deaths(column: Column, codes: Sequence[object]) -> list[Note]:
+    """A note on the dead among those whose outcome the user or the file declares missing."""
+    held = [label_of(code) for code in codes if is_held(column, code)]
+    held += column.missing_words
+    labels = [label for code in held for label in column.labels_matching(code) or [code]]
+    if not (found := [x for x in dict.fromkeys(labels) if _DEATH.search(x.replace("_", " "))]):
+        return []
+    return [
+        Note(
+            "dead_as_missing",
+            "In {name:column}, {found} is declared missing. So those who died are analysed as "
+            "dropouts who still had an outcome, like that of the living.",
+            remedy="Consider an outcome that includes death, such as the worst score.",
+            name=column.name,
+            found=listing(found),
+        )
+    ]
 
 
 def is_held(column: Column, code: object) -> bool:

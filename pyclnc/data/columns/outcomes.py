@@ -18,6 +18,8 @@ from ..options import Options
 from . import coding, indicators
 from .column import Column
 from .missing import DECLARE
+from .unlike_baseline import unlike_baseline
+from .visit_levels import with_shared_levels
 
 Categories = dict[str, float | None]  # in order, with their own numbers if they have any
 
@@ -34,9 +36,13 @@ class CodedOutcomes:
 def code_outcomes(
     data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[Note]
 ) -> CodedOutcomes:
+    if options.earlier and options.levels:
+        (options,) = with_shared_levels(data, [options], notes)
     if options.before is None:
         return _without_baseline(data, freq, options, notes)
     coded = _READERS[options.outcome.reads](data, options, notes)
+    if options.outcome.reads == "number" and options.before != options.after:
+        notes += unlike_baseline(coded.arrays["before"], coded.arrays["after"], freq, options)
     if options.earlier:
         coded.earlier.extend(
             _earlier(name, data, coded, options, notes) for name in options.earlier

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ...errors import refusal
 from ...estimators.engine.arrays import Array
 from ...estimators.model.families import seen
 from ...notes import Note, Words
 from ..options import Options
 from . import coding, treatment
 from .column import Column
+from .indicators import blank_is_no
 from .outcomes import Categories, code_outcomes
 
 ONLY_DROPOUTS = Words("dropouts alone")
@@ -41,9 +43,25 @@ class Roles:
     ungrouped: Words | None  # whose blank cluster means that they had none
 
 
+def blank_columns(
+    data: Mapping[str, Column], names: Iterable[object], options: Options
+) -> list[str]:
+    """Those with no value at all. Their first row usually shows that they have one."""
+    return [
+        name
+        for name in names
+        if isinstance(name, str)
+        and data[name].label_at(0) is None
+        and data[name].missing().all()
+        and name not in blank_is_no(options)
+    ]
+
+
 def code_roles(
     data: Mapping[str, Column], freq: Array | None, options: Options, notes: list[Note]
 ) -> Roles:
+    for name in blank_columns(data, [options.assigned, options.received], options):
+        raise refusal("{column} is blank in every row.", column=data[name].words)
     arms = treatment.arms(data, options, notes)
     assigned, (received, dose) = arms.assigned, treatment.treatment(data, arms, options, notes)
     outcomes = code_outcomes(data, freq, options, notes)

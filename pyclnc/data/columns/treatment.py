@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from ...estimators.model.families import MISSING
 from ...notes import Note, Words, listing
 from ..options import Options
 from . import coding, indicators
+from .arm_names import spelling_notes
 from .column import Column, is_word, label_of
 from .indicators import Indicator
 from .remedies import for_arm, for_treatment
@@ -29,7 +31,7 @@ class Arms(NamedTuple):
 
 
 def arms(data: Mapping[str, Column], options: Options, notes: list[Note]) -> Arms:
-    column = data[options.assigned]
+    column = _with_case(data[options.assigned], options)
     if options.arms is None:
         notes += indicators.absent_zeros([column], options)
         level = (options.levels or {}).get(column.name)
@@ -41,12 +43,22 @@ def arms(data: Mapping[str, Column], options: Options, notes: list[Note]) -> Arm
     control, treatment = (_labels_of(column, arm) for arm in options.arms)
     if set(control) & set(treatment):
         raise refusal("`arms=` names {arm:quoted} twice.", arm=control[0])
-    notes += coding.look_alikes(column)
     meanings = dict.fromkeys(control, 0) | dict.fromkeys(treatment, 1)
     labels = column.labels or ()
     values = column.lookup((meanings.get(label, MISSING) for label in labels), MISSING)
     others = {label: column.holding([label]) for label in labels if label not in meanings}
+    listed = {label for arm in options.listed_arms for label in column.labels_matching(arm)}
+    notes += spelling_notes(column, (control, treatment), (x for x in others if x not in listed))
     return Arms(Indicator(values.astype(np.int8), treatment[0]), control[0], others)
+
+
+def _with_case(column: Column, options: Options) -> Column:
+    """Arms that differ in letter case are distinct if both are listed."""
+    if options.arms is None:
+        return column
+    spelt = {label_of(arm) for arm in (*options.listed_arms, *options.arms)}
+    uses = Counter(label.casefold() for label in spelt)
+    return replace(column, cased={label for label, count in uses.items() if count > 1})
 
 
 def _labels_of(column: Column, arm: object) -> list[str]:
@@ -66,7 +78,7 @@ def treatment(
     data: Mapping[str, Column], arm: Arms, options: Options, notes: list[Note]
 ) -> tuple[Indicator, Array | None]:
     """Who was treated and, with a threshold, each one's dose: 0 where that is unknown."""
-    column, assigned, dose = data[options.received], arm.assigned.values, None
+    column, assigned, dose = _with_case(data[options.received], options), arm.assigned.values, None
     notes += indicators.absent_zeros([column], options)
     if arm.others:  # they took something else, which need not make sense here
         aside = np.logical_or.reduce(list(arm.others.values()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -26,7 +26,7 @@ from ...notes import Note, Words, plural
 from ..columns.coding import crossed
 from ..columns.column import Column
 from ..columns.outcomes import categories_in_use
-from ..columns.roles import ONLY_DROPOUTS
+from ..columns.roles import ONLY_DROPOUTS, blank_columns
 from ..formulas import adjustment
 from ..formulas.designs import INTERCEPT_ALONE, Design, make_design
 from ..options import DESIGNS, Options
@@ -69,6 +69,7 @@ class AnalysisSet:
     rows: Array | None  # the place in the table of each row; None if all are used, once
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
     baseline: Mapping[str, Column]  # the covariates and the strata, as the user has them
+    blank: Sequence[str] = ()  # the outcome's columns, and its sizes, that have no value at all
     subset: Words | None = None  # if these are only some of the trial's subjects
     subgroup: tuple[str, Any] | None = None  # the column and its level, if they are a subgroup
     # The two kinds of method need different rows and weights. This is the other kind's set, or
@@ -221,6 +222,9 @@ def _analysis_set(loaded: UsedColumns, options: Options, members: Array | None) 
         rows=kept.in_table(),
         origin=loaded.origin,
         baseline=baseline,
+        blank=blank_columns(
+            loaded.columns, [options.before, options.after, *options.sizes], options
+        ),
     )
 
 

@@ -64,6 +64,8 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     if collapse and repeats is None and all(each.is_row_wise for each in terms.values()):
         found = collapsed(columns)
         columns, repeats = found or (columns, None)
+    for name in options.outcomes:
+        notes += missing.deaths(columns[name], options.missing_codes(name))
     columns = {name: _with_missing(column, options, notes) for name, column in columns.items()}
     if length == 0:
         raise refusal("The table has no rows.")

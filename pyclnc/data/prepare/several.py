@@ -23,6 +23,7 @@ from ..columns import treatment
 from ..columns.coding import look_alikes
 from ..columns.column import Column, label_of, number_of
 from ..columns.missing import lost_levels
+from ..columns.visit_levels import with_shared_levels
 from ..options import Options, refuse_unordered
 from .analysis_set import AnalysisSet, analysis_set
 from .loading import UsedColumns, load
@@ -80,8 +81,9 @@ def arguments_for_each(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
     if not thresholds:
         raise refusal("`threshold=` holds no value.")
     pairs: list[Any] = [[arms[0], arm] for arm in arms[1:]] or [arguments.get("arms")]
+    listed = {"listed_arms": arms} if len(pairs) > 1 else {}
     return [
-        outcome | {"arms": pair, "threshold": threshold}
+        listed | outcome | {"arms": pair, "threshold": threshold}
         for outcome, pair, threshold in product(_by_outcome(arguments), pairs, thresholds)
     ]
 
@@ -214,8 +216,12 @@ def prepare_several(data: Any, options: list[Options], by: str | None) -> Severa
     loaded = load(data, replace(first, other_outcomes=tuple(outcomes), other_columns=tuple(others)))
     check_several(by, options, loaded.covariates)
     if by is None:
-        varies = what_varies(options)
-        return SeveralSets({key_of(o, varies): analysis_set(loaded, o) for o in options}, None)
+        varies, notes = what_varies(options), list[Note]()
+        options = with_shared_levels(loaded.columns, options, notes)
+        sets: dict[Any, AnalysisSet | Note] = {
+            key_of(o, varies): analysis_set(loaded, o) for o in options
+        }
+        return SeveralSets(sets, None, tuple(notes))
     # A fault of the whole table is no subgroup's own.
     return subgroup_sets(loaded, analysis_set(loaded, first), by)
 
