@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 
 ALPHA = 0.05  # one less the level of every interval that is printed
 LEVEL = f"{100 * (1 - ALPHA):.4g}%"
 ARMS = ("control", "treatment")
 BLIND = "BLIND DRY RUN: the arms were shuffled at random. These are not the trial's results."
-_NAME_OR_FIGURE = re.compile(r"((?<!\w)'[^']*'(?: = \d+)?)|\d[\d,.]*(?:( [a-z]+?)s?\b)?")
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -42,11 +40,6 @@ def and_list(names: Sequence[str]) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-def gist(note: str) -> str:
-    """A note without its figures and plurals. The columns and groups that it names stay."""
-    return _NAME_OR_FIGURE.sub(lambda found: found[1] or found[2] or "", note)
 
 
 def set_text(pieces: Sequence[tuple[float, float]], term: str = "delta") -> str:

@@ -17,7 +17,7 @@ from ..data.options import ROLES
 from ..data.prepare.accounting import account
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.options_used import options_used
-from ..notes import texts
+from ..notes import Note, texts
 from ..version import __version__
 
 FORMAT = 1
@@ -27,7 +27,7 @@ def by_term(table: pd.DataFrame) -> dict[Any, Any]:
     return dict(zip(table["term"], table.drop(columns="term").to_dict("records"), strict=True))
 
 
-def of_means(means: Marginal | str) -> dict[str, Any] | None:
+def of_means(means: Marginal | Note) -> dict[str, Any] | None:
     return by_term(means.table()) if isinstance(means, Marginal) else None
 
 
@@ -43,7 +43,7 @@ def of_data(data: AnalysisSet) -> dict[str, Any]:
     }
 
 
-def of_fit(fitted: FittedTrial, means: Marginal | str, notes: Sequence[str]) -> dict[str, Any]:
+def of_fit(fitted: FittedTrial, means: Marginal | Note, notes: Sequence[str]) -> dict[str, Any]:
     data, first = fitted.data, fitted.step_one
     return {
         "nobs": data.nobs,

@@ -14,35 +14,45 @@ from tests.plans.writing import run
 pytestmark = pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
 PLAIN = Voice(is_plain=True)
 SITE = "St Mary's"
-# Nobody fell: three controls, three who refused and three who were treated.
-NINE = {"z": [0] * 3 + [1] * 6, "x": [0] * 6 + [1] * 3, "y1": [0, 0, 1] * 3, "y2": [1, 0, 1] * 3}
+# The least that is fitted: five controls, two who refused and three who were treated. Nobody fell.
+TEN = {
+    "z": [0] * 5 + [1] * 5,
+    "x": [0] * 7 + [1] * 3,
+    "y1": [0] * 9 + [1],
+    "y2": [1, 0] * 4 + [1, 1],
+}
 
 
 @pytest.fixture
 def sites():
     data = pyclnc.Scenario(delta=1).sample(3000, seed=1).assign(site="Elsewhere")
-    for name, values in (NINE | {"site": SITE}).items():
-        data.loc[:8, name] = values
+    for name, values in (TEN | {"site": SITE}).items():
+        data.loc[:9, name] = values
     return data
 
 
-def test_the_warnings_about_a_subgroup_of_nine_become_one(sites):
+def test_the_warnings_about_a_subgroup_of_ten_become_one(sites):
     fits = pyclnc.fit_many(sites, **COLUMNS, by="site")
     own = fits[SITE].notes
     assert len(own) >= 5
     (note,) = fits.notes
     assert type(note) is str
-    assert note.startswith(f"'site' = '{SITE}': With only 9 subjects,")
+    assert note.startswith(f"'site' = '{SITE}': With only 10 subjects,")
     assert all(each in note for each in own)
-    assert fits._records[0].said(PLAIN).endswith("9 subjects, its estimates are not reliable.")
+    assert fits._records[0].said(PLAIN).endswith("10 subjects, its estimates are not reliable.")
     assert not unheard(fits[SITE]._records, fits._records)
 
 
-def test_a_plan_also_warns_once_of_a_subgroup_of_nine(sites, tmp_path):
+def test_a_subgroup_of_nine_has_one_warning_too(sites):
+    (note,) = pyclnc.fit_many(sites.iloc[1:], **COLUMNS, by="site").notes
+    assert note.startswith(f"'site' = '{SITE}': There is no estimate. The subgroup is too small")
+
+
+def test_a_plan_also_warns_once_of_a_subgroup_of_ten(sites, tmp_path):
     outcome = {"name": "Y", "before": "y1", "after": "y2", "subgroups": ["site"]}
     results = run(tmp_path, sites, {"assigned": "z", "received": "x"}, outcome)
     (note,) = results.notes
-    assert note.startswith(f"'Y', 'site' = '{SITE}': With only 9 subjects")
+    assert note.startswith(f"'Y', 'site' = '{SITE}': With only 10 subjects")
 
 
 def test_a_large_subgroup_is_not_called_small():
@@ -65,13 +75,13 @@ def test_the_notes_of_several_fits_say_which_measure_they_concern(sites):
 
 
 def test_a_clinician_is_told_of_a_level_and_of_no_remedy(sites):
-    sites.loc[:8, "z"] = 1
+    sites.loc[:9, "z"] = 1
     fit = pyclnc.fit(sites, **COLUMNS, method="balanced", adjust=["site"])
     (note,) = (each for each in fit._records if each.kind == "limiting_weights")
     assert f"'site[T.{SITE}]'" in str(note)
     assert "merge levels" in str(note)
     assert note.said(Voice(is_plain=True, labels={"site": "Hospital"})) == (
-        f"For 9 subjects, nobody in the other arm is alike in Hospital = {SITE}, so the "
+        f"For 10 subjects, nobody in the other arm is alike in Hospital = {SITE}, so the "
         "adjustment cannot balance them."
     )
 
