@@ -7,6 +7,8 @@ import pytest
 
 import pyclnc
 from pyclnc.cli import main
+from pyclnc.cli.arguments import build_parser
+from pyclnc.cli.voice import shell_voice
 from tests.by_hand import AT_RANDOM, EARLIER, visits_trial
 from tests.helpers import COLUMNS, FLAGS, fit
 
@@ -43,13 +45,11 @@ def test_the_extra_analyses_as_text_and_json(run):
     ]
     expected = fit(pyclnc.datasets.bse(), freq="n")
     out = run("fit", pyclnc.datasets.bse(), *flags)[1]
-    for part in (
-        expected,
-        expected.robust_interval(),
-        expected.bootstrap(50, 1),
-        expected.diagnostics(),
-    ):
-        assert str(part) in out
+    voice = shell_voice(build_parser(), "fit")
+    for part in (expected, expected.bootstrap(50, 1), expected.diagnostics()):
+        assert str(part._summary(voice)) in out
+    assert str(expected.robust_interval()) in out
+    assert "in --compliance but not in --effect" in out
     report = json.loads(run("fit", pyclnc.datasets.bse(), "--json", *flags)[1])
     assert report["robust_interval"] == [[None, pytest.approx(expected.robust_interval()[0][1])]]
     assert report["bootstrap"]["reps"] == 50

@@ -11,7 +11,7 @@ import pandas as pd
 from ..data.columns.column import Column
 from ..data.prepare.analysis_set import AnalysisSet
 from ..merging import THIN, Said, merged
-from ..notes import DELTA, DIFFERENCE, Note, Place
+from ..notes import BLIND_RUN, DELTA, DIFFERENCE, Note, Place
 from ..wording import ALPHA, BLIND
 from . import alternatives, baseline, diagnostics, robust, sensitivity
 from .answer import Answer
@@ -93,7 +93,7 @@ class Findings:
     @property
     def is_blind(self) -> bool:
         """A fit that is taken from a dry run keeps that among its notes."""
-        return BLIND in self.main.fitted.data.notes
+        return BLIND_RUN in self.main.fitted.data.notes
 
     @property
     def banner(self) -> str:
@@ -175,7 +175,7 @@ def _notes(outcomes: Sequence[Analysed], details: Sequence[Detail]) -> list[Note
     said, sizes = [], {}
     for name, outcome in by_name.items():
         for place, note in _said_of(outcome, details if outcome is outcomes[0] else ()):
-            if outcome.bears(note) and note != BLIND:
+            if outcome.bears(note) and note.kind != BLIND_RUN.kind:
                 said.append((place._replace(outcome=name), note))
         for joint in outcome.beside:
             for place, size in joint.sizes.items():

@@ -19,6 +19,7 @@ from ..data.options import methods_to_compare
 from ..data.prepare.new_rows import NewRows
 from ..errors import warn
 from ..estimators.model.families import FAMILIES
+from ..notes import texts
 from ..report import charts, sensitivity_charts
 from ..results.comparison import Comparison, comparison_of
 from ..results.fit import Fit, fit_of
@@ -26,6 +27,7 @@ from ..results.records import Coefficients
 from ..results.resampling import Reestimated
 from . import from_r
 from .from_r import RList
+from .to_r import R, public_fields, told
 
 
 def refit(inputs: RList) -> Fit:
@@ -33,12 +35,14 @@ def refit(inputs: RList) -> Fit:
 
 
 def _coefficients(result: Coefficients) -> RList:
+    report = result._summary(R)
     return {
         "table": result.tidy(),
         "vcov": result.cov_params().to_numpy().ravel(),
         "df": np.broadcast_to(result._estimates.df, len(result.params)),
         "nobs": result.nobs,
-        "report": result.summary(),
+        "report": report,
+        "title": report._title,
         "is_ratio": result._family is None or result._family.is_ratio,
     }
 
@@ -46,7 +50,7 @@ def _coefficients(result: Coefficients) -> RList:
 def described(fit: Fit, inputs: RList) -> RList:
     return _coefficients(fit) | {
         "compliance": fit.compliance and _coefficients(fit.compliance),
-        "notes": fit.notes,
+        "notes": texts(fit._records, R),
         "json": fit.to_json(),
         "dropped": from_r.unused(inputs, fit._fitted.data.rows),
     }
@@ -54,13 +58,13 @@ def described(fit: Fit, inputs: RList) -> RList:
 
 def _fit(inputs: RList) -> RList:
     fit = refit(inputs)
-    warn(fit.notes)
+    warn(fit._records)
     return described(fit, inputs)
 
 
 def _comparison(result: Comparison) -> RList:
-    found = {"table": result, "notes": result.notes, "nobs": result.nobs}
-    return found | {"report": result.summary(), "subject": result._subject._asdict()}
+    found = {"table": result, "nobs": result.nobs, "subject": result._subject._asdict()}
+    return found | told(result)
 
 
 def _compare(inputs: RList, methods: object = None) -> RList:
@@ -70,7 +74,7 @@ def _compare(inputs: RList, methods: object = None) -> RList:
     )
     compared = methods_to_compare(methods, adjusted=adjusted)
     result = comparison_of(comparison.compare(from_r.prepare(inputs, compared)))
-    warn(result.notes)
+    warn(result._records)
     return _comparison(result)
 
 
@@ -121,7 +125,7 @@ def _reestimated(
 
 
 def reestimate(result: Reestimated) -> RList:
-    return _coefficients(result) | {"notes": result.notes}
+    return _coefficients(result) | {"notes": texts(result._records, R)}
 
 
 def _marginal(alpha: float, inputs: RList | None = None, **request: Any) -> pd.DataFrame:
@@ -144,19 +148,19 @@ def _robust_interval(inputs: RList, alpha: float) -> RList:
 
 def _bootstrap(inputs: RList, alpha: float, **arguments: Any) -> RList:
     result = refit(inputs).bootstrap(**arguments)
-    fields = {name: value for name, value in vars(result).items() if name != "params"}
-    return fields | {"table": result.tidy(alpha), "report": result.summary()}
+    fields = {name: value for name, value in public_fields(result).items() if name != "params"}
+    return fields | {"table": result.tidy(alpha)} | told(result)
 
 
 def _diagnostics(inputs: RList) -> RList:
     result = refit(inputs).diagnostics()
-    return vars(result) | {"report": result.summary()}
+    return public_fields(result) | told(result)
 
 
 def _sensitivity(inputs: RList, alpha: float, **grid: Any) -> RList:
     result = refit(inputs).sensitivity(**grid)
     found = {"table": result.tidy(alpha), "tipping_points": result.tipping_points}
-    return found | {"notes": result.notes, "report": result.summary()}
+    return found | told(result)
 
 
 def _sensitivity_charts(inputs: RList, kind: str | None, term: str | None, **grid: Any) -> Any:

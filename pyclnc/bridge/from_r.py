@@ -14,7 +14,7 @@ from ..data.columns.coding import numeric
 from ..data.columns.column import Column, is_word, labelled_column
 from ..data.columns.far_codes import far_codes
 from ..data.formulas.covariates import covariate, numbered_places, refuse_factor_as_number
-from ..data.formulas.terms import Matrix, Prebuilt, check_size
+from ..data.formulas.terms import Matrix, Prebuilt, check_size, single_level
 from ..data.options import Options
 from ..data.prepare import loading
 from ..data.prepare.analysis_set import AnalysisSet, analysis_set
@@ -27,8 +27,13 @@ from ..data.tables.widening import plan
 from ..errors import as_list, warn
 from ..estimators.catalogue import METHODS
 from ..estimators.engine.arrays import Array
+from ..notes import BLIND_RUN, Note, Place, Words, joined, restored, stored
 
 RList = dict[str, Any]
+# All that marks a dry run in the results that 0.3.0 saved.
+_BLIND_AS_SAVED = (
+    "BLIND DRY RUN: the arms were shuffled at random. These are not the trial's results."
+)
 
 
 def doubles(raw: Any) -> Array:
@@ -62,6 +67,15 @@ def column(name: str, sent: RList) -> Column:
     return replace(found, row_numbers=doubles(sent["rows"]).astype(np.int64))
 
 
+def held_note(sent: str) -> Note:
+    """One that R held for us. R's own errors, like all of an earlier release's notes, are text."""
+    return BLIND_RUN if sent == _BLIND_AS_SAVED else restored(sent)
+
+
+def held_notes(holder: RList) -> list[Note]:
+    return list(map(held_note, holder.get("notes") or ()))
+
+
 def options_of(sent: RList) -> Options:
     """R leaves out what is NULL."""
     no_baseline: RList = {"before": None}
@@ -74,7 +88,7 @@ def _options(inputs: RList, compared: tuple[str, ...]) -> Options:
             Matrix(sent["labels"], [doubles(raw) for raw in sent["columns"]], sent["intercept"]),
             sent["sources"],
             {name: doubles(raw) > 0 for name, raw in dict(sent["missing"]).items()},
-            notes=sent.get("notes") or (),
+            notes=held_notes(sent),
             text=sent.get("text"),
         )
         for option, sent in dict(inputs["designs"]).items()
@@ -90,7 +104,7 @@ def load(inputs: RList, options: Options | None = None) -> UsedColumns:
     loaded = loading.load(data, replace(options, labels=None), collapse=False)
     return replace(
         loaded,
-        notes=list(dict.fromkeys([*inputs.get("notes", ()), *loaded.notes])),
+        notes=list(dict.fromkeys([*held_notes(inputs), *loaded.notes])),
         labels=overlaid(dict(inputs.get("column_labels") or {}), options.labels or {}),
     )
 
@@ -105,7 +119,15 @@ def _members(inputs: RList, loaded: UsedColumns) -> Array | None:
 def prepare(inputs: RList, compared: tuple[str, ...] = ()) -> AnalysisSet:
     loaded = load(inputs, options := _options(inputs, compared))
     data = analysis_set(loaded, options, _members(inputs, loaded))
-    return replace(data, subset=inputs.get("subset"))
+    return replace(data, subset=_subset(inputs))
+
+
+def _subset(inputs: RList) -> Words | None:
+    """The user's condition, and the subgroup."""
+    parts = [inputs["subset"]] if inputs.get("subset") else []
+    if inputs.get("place"):
+        parts.append(Place(**inputs["place"]).words)
+    return joined(" and ", parts) if parts else None
 
 
 def unused(inputs: RList, rows: Array | None) -> Array:
@@ -127,7 +149,7 @@ def _table(columns: RList) -> Table:
 
 
 def _widen(columns: RList, subjects: RList | None, **arguments: Any) -> RList:
-    notes: list[str] = []
+    notes: list[Note] = []
     picks = plan(
         _table(columns), None if subjects is None else _table(subjects), notes, **arguments
     )
@@ -149,7 +171,7 @@ def _screen(unused: RList, covariates: RList, length: float, options: RList) -> 
     notes = screening.not_subjects(_table(unused), int(length), *roles)
     for each in (column(name, sent) for name, sent in dict(covariates).items()):
         notes += far_codes(each) + numbered_places(each)
-    return notes
+    return list(map(stored, notes))
 
 
 def _covariate(
@@ -161,13 +183,13 @@ def _covariate(
     as_number: bool,
 ) -> RList:
     """What becomes of each distinct value of a covariate, before R's formula sees it."""
-    notes: list[str] = []
+    notes: list[Note] = []
     sent = column(name, distinct)
     known = missing.without(sent, codes, notes if by_column else None)
     missing.check_error_cells(known, notes)
-    reply: RList = {"missing": (np.flatnonzero(known.missing()) + 1).tolist(), "notes": notes}
+    reply: RList = {"missing": (np.flatnonzero(known.missing()) + 1).tolist()}
     if known.labels is None and not known.codes:
-        return reply
+        return reply | {"notes": list(map(stored, notes))}
     if sent.labels is not None and not sent.codes:
         # To R, text is a factor even if it spells numbers, unless it was only untidy.
         tidy = {distinct["labels"][int(i) - 1] for i in doubles(distinct["values"])} == set(
@@ -175,6 +197,7 @@ def _covariate(
         )
         as_factor = as_factor or (tidy and not any(map(is_word, sent.labels)))
     coded = covariate(known, notes, as_factor=as_factor, as_number=as_number, wrapper="factor")
+    reply["notes"] = list(map(stored, notes))
     if coded.labels is None:
         return reply | {"numbers": coded.values.tolist()}
     coded = coded.as_labelled()
@@ -185,6 +208,9 @@ def _covariate(
 ACTIONS: dict[str, Callable[..., Any]] = {
     "check_size": lambda option, columns, rows, culprit: check_size(
         option, int(columns), int(rows), culprit
+    ),
+    "single_level": lambda option, name, levels: single_level(
+        option, Words("{name:column}", name=name), levels
     ),
     "covariate": _covariate,
     "numbers": lambda sent: numeric(column("freq", sent)),

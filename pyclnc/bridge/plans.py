@@ -15,6 +15,7 @@ from ..data.columns.column import EXACT, Column
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.options_used import options_used
 from ..errors import warn
+from ..notes import Note, stored
 from ..plans import running
 from ..plans.extracts import Extract
 from ..plans.fitting import FittedOutcome
@@ -22,6 +23,7 @@ from ..plans.outcomes import PlannedOutcome
 from ..plans.results import Origin
 from . import from_r
 from .from_r import RList
+from .to_r import told
 
 
 def _packed(column: Column, blind: bool) -> RList:
@@ -45,9 +47,9 @@ def _packed(column: Column, blind: bool) -> RList:
     }
 
 
-def _options(data: AnalysisSet | str) -> RList | str:
-    if isinstance(data, str):
-        return data
+def _options(data: AnalysisSet | Note) -> RList | str:
+    if isinstance(data, Note):
+        return stored(data)
     used = options_used(data) | {"listed_arms": data.options.listed_arms or None}
     return {name: value for name, value in used.items() if value is not None}
 
@@ -59,7 +61,7 @@ def _outcome(fitted: FittedOutcome, extract: Extract, blind: bool) -> RList:
         "name": planned.name,
         "planned": planned.to_json(),
         "columns": {name: _packed(each, blind) for name, each in extract.columns.items()},
-        "notes": extract.notes,
+        "notes": list(map(stored, extract.notes)),
         "outcomes": planned.reading_all().outcomes,
         "term": planned.term,
     }
@@ -74,15 +76,14 @@ def _outcome(fitted: FittedOutcome, extract: Extract, blind: bool) -> RList:
 def _run(path: object, blind: object, seed: object) -> RList:
     inputs = running.gather(path, blind, seed)
     results = running.analyse(inputs)
-    warn(results.notes)
+    warn(results._records)
     pairs = zip(results._outcomes, inputs.extracts, strict=True)
     return {
         "origin": json.dumps(asdict(inputs.origin)),
         "outcomes": [_outcome(fitted, extract, results.blind) for fitted, extract in pairs],
         "table": results.tidy().fillna(dict.fromkeys(("arm", "subgroup", "level"), "")),
-        "report": results.summary(),
         "json": results.to_json(),
-        "notes": results.notes,
+        **told(results),
         "blind": results.blind,
     }
 
@@ -92,7 +93,10 @@ def _report(origin: str, outcomes: list[RList], path: object, figures: object, c
         Origin(**json.loads(origin)),
         [PlannedOutcome.from_json(each["planned"]) for each in outcomes],
         [
-            Extract({n: from_r.column(n, x) for n, x in each["columns"].items()}, each["notes"])
+            Extract(
+                {n: from_r.column(n, x) for n, x in each["columns"].items()},
+                from_r.held_notes(each),
+            )
             for each in outcomes
         ],
     )

@@ -26,8 +26,8 @@ from ..data.prepare.several import (
     what_varies,
 )
 from ..data.tables.files import origin_of
-from ..errors import ClncError, warn
-from ..notes import Note
+from ..errors import ClncError, note_of, warn
+from ..notes import Note, stored
 from ..report import charts
 from ..report.page.saving import destination
 from ..results.fit import Fit, fit_of
@@ -36,6 +36,7 @@ from ..results.resampling import Jackknife
 from . import from_r
 from .fits import described, reestimate
 from .from_r import RList
+from .to_r import told
 
 
 def _split(
@@ -53,7 +54,7 @@ def _split(
     return {
         "keys": list(map(label_of, groups)),
         "index": np.arange(1, len(groups) + 1) @ np.array(list(groups.values())),
-        "notes": subgroup_notes(present, loaded, each[0]),
+        "notes": list(map(stored, subgroup_notes(present, loaded, each[0]))),
     }
 
 
@@ -74,23 +75,23 @@ def _fits(several: RList, origin: Any = None) -> Fits:
     def prepared(inputs: RList) -> AnalysisSet:
         return replace(from_r.prepare(inputs), origin=origin)
 
-    sets: dict[str, AnalysisSet | str] = {}
+    sets: dict[str, AnalysisSet | Note] = {}
     for key, inputs in zip(several["keys"], several["sets"], strict=True):
         try:
-            sets[key] = inputs if isinstance(inputs, str) else prepared(inputs)
+            sets[key] = from_r.held_note(inputs) if isinstance(inputs, str) else prepared(inputs)
         except ClncError as error:
             if several["by"] is None:
                 raise
-            sets[key] = str(error)
+            sets[key] = note_of(error)
     whole = several["whole"] and prepared(several["whole"])
-    found = SeveralSets(sets, several["by"], tuple(several["notes"]), whole)
+    found = SeveralSets(sets, several["by"], tuple(from_r.held_notes(several)), whole)
     joint = fit_jointly(found, several.get("term", "delta"))
     return fits_of(joint.jackknifed() if several.get("jackknife") else joint)
 
 
 def _fit_many(several: RList) -> RList:
     fits = _fits(several)
-    warn(fits.notes)
+    warn(fits._records)
     return {
         "jackknives": [reestimate(each) for each in fits.values() if isinstance(each, Jackknife)],
         "fits": [
@@ -101,8 +102,7 @@ def _fit_many(several: RList) -> RList:
         "is_ratio": fits._joint.scale.is_ratio,
         "vcov": fits.cov_params().to_numpy().ravel(),
         "homogeneity": fits.homogeneity,
-        "notes": fits.notes,
-        "report": fits.summary(),
+        **told(fits),
         "json": fits.to_json(),
         "chart": charts.of_several(fits._joint),
     }

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import datasets
+from ..notes import texts
 from ..simulation import planning
 from ..simulation.scenario import Scenario
 from ..simulation.study import simulate
 from .from_r import RList
+from .to_r import R, told
 
 
 def _scenario(paper: bool, arguments: RList) -> Scenario:
@@ -18,8 +20,9 @@ def _scenario(paper: bool, arguments: RList) -> Scenario:
 
 def _simulate(scenario: RList, **arguments: Any) -> RList:
     study = simulate(_scenario(**scenario), **arguments)
-    kept = ("estimates", "std_errors", "rule_of_thumb", "seed", "notes")
+    kept = ("estimates", "std_errors", "rule_of_thumb", "seed")
     return {name: getattr(study, name) for name in kept} | {
+        "notes": texts(study._records, R),
         "df": study.df.to_numpy(),
         "table": study.summary(),
         "report": {"text": repr(study)},
@@ -28,7 +31,7 @@ def _simulate(scenario: RList, **arguments: Any) -> RList:
 
 def _plan(solver: str, scenario: RList, **arguments: Any) -> RList:
     plan = getattr(planning, solver)(_scenario(**scenario), **arguments)
-    return plan._facts() | {"curve": plan._curve(), "report": plan.summary()}
+    return plan._facts() | {"curve": plan._curve()} | told(plan)
 
 
 def _dataset(name: str, **arguments: Any) -> RList:

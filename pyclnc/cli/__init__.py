@@ -5,16 +5,16 @@ from __future__ import annotations
 import codecs
 import io
 import os
-import re
 import sys
 import warnings
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Sequence
 
-from ..errors import ClncError, ClncWarning
-from .arguments import build_parser, keywords, parse
-
-_ANALYSES = re.compile(r"\b(robust_interval|jackknife|marginal|bootstrap|sensitivity)\(\)")
+from ..errors import ClncError, ClncWarning, note_of
+from ..notes import texts
+from ..voices import Voice
+from .arguments import build_parser, parse
+from .voice import shell_voice
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,10 +27,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
         if arguments.format == "markdown" and codecs.lookup(sys.stdout.encoding).name != "utf-8":
             sys.stdout.reconfigure(encoding="ascii", errors="xmlcharrefreplace")
+    voice = shell_voice(parser, arguments.command)
     try:
-        _run(parser, arguments)
+        _run(arguments, voice)
     except ClncError as error:
-        return _fail(_as_flags(parser, arguments, str(error)))
+        return _fail(note_of(error).said(voice))
     except MemoryError:
         return _fail("There is not enough memory. Group repeated rows and give --freq.")
     except KeyboardInterrupt:
@@ -46,37 +47,15 @@ def _fail(message: str) -> int:
     return 1
 
 
-def _run(parser: ArgumentParser, arguments: Namespace) -> None:
+def _run(arguments: Namespace, voice: Voice) -> None:
     from . import commands  # slow to import, and --help needs none of it
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClncWarning)
-        text = commands.run(arguments)
+        text = commands.run(arguments, voice)
     # On a terminal a summary shows its own warnings. They go first, as a pipe may close early.
     if not sys.stdout.isatty() or arguments.json or arguments.command == "report":
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
-            if arguments.command in ("report", "run"):
-                message = _ANALYSES.sub(_without_a_flag, message)
-            print(f"pyclnc: warning: {_as_flags(parser, arguments, message)}", file=sys.stderr)
+        raised = [each.message for each in caught if isinstance(each.message, Warning)]
+        for message in texts(map(note_of, raised), voice):
+            print(f"pyclnc: warning: {message}", file=sys.stderr)
     print(text, flush=True)
-
-
-def _without_a_flag(analysis: re.Match[str]) -> str:
-    """A page has these analyses itself, but not every fit's robust set."""
-    if analysis[1] == "robust_interval":
-        return "pyclnc fit --robust-interval"
-    return f"the page's {analysis[1]}"
-
-
-def _as_flags(parser: ArgumentParser, arguments: Namespace, message: str) -> str:
-    """Turn `na_values=` into `--na-values`, and `jackknife()` into `--jackknife`."""
-
-    def flag(found: re.Match[str]) -> str:
-        name = found[1].replace("_", "-")
-        has_value = found.lastindex == 2 and (found[2] == "'" or found[2].isdigit())
-        return f"--{name} " if has_value else f"--{name}"
-
-    if arguments.command == "run":  # the others are keys of the plan
-        return re.sub(r"(?<![\w'])(seed|blind|figures)=(?=(\S?))", flag, message)
-    keyword = rf"(?<![\w'])({'|'.join(keywords(parser))})=(?=(\S?))"
-    return _ANALYSES.sub(flag, re.sub(keyword, flag, message))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import MISSING, fields
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..data.options import declared
 from ..estimators.catalogue import DEFAULT, METHODS, RECOMMENDED
 from ..simulation.scenario import Scenario
 from ..version import __version__
+from ..wording import ALPHA
 
 READING = ("sheet", "encoding", "decimal", "skip")
 _COLUMNS = "trial.csv --before y1 --after y2 --assigned z --received x"
@@ -84,14 +85,13 @@ def parse(parser: ArgumentParser, words: Sequence[str]) -> Namespace:
     return arguments
 
 
-def keywords(parser: ArgumentParser) -> Iterator[str]:
-    """The Python name of every flag of every command."""
-    for action in parser._actions:
-        if action.option_strings:
-            yield action.dest
-        elif isinstance(action.choices, dict):
-            for command in action.choices.values():
-                yield from keywords(command)
+def flags_by_command(parser: ArgumentParser) -> dict[str, set[str]]:
+    """The Python name of every flag."""
+    (commands,) = (each.choices for each in parser._actions if isinstance(each.choices, dict))
+    return {
+        name: {action.dest for action in command._actions if action.option_strings}
+        for name, command in commands.items()
+    }
 
 
 def _add(group: Any, metavar: str, flags: dict[str, str], **settings: Any) -> None:
@@ -239,7 +239,7 @@ def _power(command: ArgumentParser) -> None:
     _add(question, "N", {"n": "find the power of this many subjects, in both arms"}, type=int)
     text = "find the size with this power (default 0.8)"
     _add(question, "P", {"power": text}, type=float, default=0.8)
-    _add(group, "A", {"alpha": "two-sided level (default 0.05)"}, type=float, default=0.05)
+    _add(group, "A", {"alpha": f"two-sided level (default {ALPHA})"}, type=float, default=ALPHA)
     text = f"one of {', '.join(METHODS)} (default {DEFAULT.name})"
     _add(group, "NAME", {"method": text}, default=DEFAULT.name)
     text = "what will be tested: delta, or the compliers' difference (default delta)"

@@ -24,6 +24,7 @@ from ..results.fits import Fits, NoFit, fits_of
 from ..results.records import Summarised, noted
 from ..results.reporting import write_report
 from ..results.resampling import jackknife_of
+from ..voices import PYTHON, Voice
 from ..wording import ALPHA, BLIND
 from . import tabulating
 from .fitting import FittedOutcome
@@ -138,8 +139,11 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
             >>> "Screened (primary outcome)" in pyclnc.run("plan.toml").summary()
             True
         """
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
         families = {each.planned.name: each.planned.options["family"] for each in self._outcomes}
-        return summarise(self.title, self.tidy(), families, self._records)
+        return summarise(self.title, self.tidy(), families, self._records, voice=voice)
 
     def report(
         self, path: str | os.PathLike[str], *, figures: str | os.PathLike[str] | None = None

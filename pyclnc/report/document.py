@@ -42,6 +42,10 @@ class Report:
     def __init__(self, elements: Iterable[Element]) -> None:
         self._elements = tuple(elements)
 
+    @property
+    def _title(self) -> str:
+        return next(each.text for each in self._elements if isinstance(each, Heading))
+
     def __repr__(self) -> str:
         return text.write(self._elements)
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..estimators.model.families import FAMILIES, Family
-from ..notes import Note
+from ..notes import BLIND_RUN, Note
 from ..voices import PYTHON, Voice
 from ..wording import BLIND, LEVEL, figure, interval_text, p_figure
 from .blocks import Element, Grid, Heading
@@ -20,7 +20,7 @@ def summarise(
     title: str | None,
     table: pd.DataFrame,
     families: Mapping[str, str],
-    notes: Sequence[Note | str],
+    notes: Sequence[Note],
     *,
     voice: Voice = PYTHON,
 ) -> Report:
@@ -31,7 +31,8 @@ def summarise(
     for number, (name, family) in enumerate(families.items()):
         heading = name if number else f"{name} (primary outcome)"
         elements += [Heading(heading), *_outcome(table[table["outcome"] == name], FAMILIES[family])]
-    return Report([*elements, *notes_section([note for note in notes if note != BLIND], voice)])
+    warnings = [note for note in notes if note.kind != BLIND_RUN.kind]
+    return Report([*elements, *notes_section(warnings, voice)])
 
 
 def _outcome(table: pd.DataFrame, family: Family) -> list[Element]:

@@ -11,6 +11,7 @@ from ..estimators.model.families import FAMILIES
 from ..notes import Note, texts
 from ..report import charts, json_report, plots, result_summaries
 from ..report.document import Report
+from ..voices import PYTHON, Voice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,8 +63,13 @@ class Comparison(pd.DataFrame):
             >>> print(str(comparison.summary()).splitlines()[0])
             Methods compared on 4,834 subjects
         """
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
         family = FAMILIES[self._specification["family"]]
-        return result_summaries.comparison(self, family, self.nobs, self._lines, self._records)
+        return result_summaries.comparison(
+            self, family, self.nobs, self._lines, self._records, voice=voice
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
         """Draw a forest plot.

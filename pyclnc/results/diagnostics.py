@@ -8,6 +8,7 @@ from ..analyses.diagnostics import AssumptionChecks
 from ..notes import Note
 from ..report import result_summaries
 from ..report.document import Report
+from ..voices import PYTHON, Voice
 from .records import Summarised
 
 
@@ -56,4 +57,7 @@ class Diagnostics(AssumptionChecks, Summarised):
             >>> print(str(fit.diagnostics().summary()).splitlines()[0])
             Diagnostics
         """
-        return result_summaries.diagnostics(self._found)
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
+        return result_summaries.diagnostics(self._found, voice=voice)

@@ -31,6 +31,7 @@ from ..report import charts, json_report, plots, summary
 from ..report.document import Report
 from ..report.page.saving import destination
 from ..report.tipping import tipping_table
+from ..voices import PYTHON, Voice
 from ..wording import ALPHA
 from .comparison import Comparison, comparison_of
 from .diagnostics import Diagnostics
@@ -256,7 +257,10 @@ class Fit(Coefficients):
             >>> print(str(fit.summary()).splitlines()[0])
             Complier effect: two-step conditional logistic estimator
         """
-        return summary.summarise(overview(self._fitted, self._records))
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
+        return summary.summarise(overview(self._fitted, self._records), voice=voice)
 
     def plot(self, kind: str = "forest", by: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw with matplotlib, and return the axes.

@@ -20,6 +20,7 @@ from ..notes import Note, Words
 from ..report import charts, json_report, plots, result_summaries
 from ..report.document import Report
 from ..report.page.saving import destination
+from ..voices import PYTHON, Voice
 from ..wording import ALPHA
 from .fit import DepartureValues, Fit, fit_of
 from .records import Summarised, announced, check_exponentiate, noted
@@ -169,7 +170,10 @@ class Fits(Summarised, Mapping[Any, Fit]):
             >>> "Test of equal effects" in fits.summary()
             True
         """
-        return result_summaries.several(self._joint)
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
+        return result_summaries.several(self._joint, voice=voice)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the effect over the visits, or a forest of subgroups or outcomes.

@@ -19,6 +19,7 @@ from ..report import json_report
 from ..report.blocks import Heading
 from ..report.document import Report
 from ..report.numbers import wald_grid
+from ..voices import PYTHON, Voice
 from ..wording import ALPHA, set_text
 
 Record = TypeVar("Record")
@@ -60,6 +61,10 @@ class Summarised:
     """A result that shows as its summary."""
 
     def summary(self) -> Report:
+        raise NotImplementedError
+
+    def _summary(self, voice: Voice) -> Report:
+        """The shell and R each have their own voice."""
         raise NotImplementedError
 
     def _facts(self) -> dict[str, Any]:
@@ -197,4 +202,7 @@ class Coefficients(Summarised):
             >>> print(str(fit.compliance.summary()).splitlines()[0])
             Step one: log odds of being a complier
         """
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
         return Report([Heading(self._title), wald_grid(self.tidy())])

@@ -13,6 +13,7 @@ from ..analyses.marginal import Reestimate
 from ..notes import Note
 from ..report import json_report, result_summaries
 from ..report.document import Report
+from ..voices import PYTHON, Voice
 from ..wording import ALPHA
 from .records import Coefficients, Record, Summarised, means_table, noted
 
@@ -92,7 +93,10 @@ class Bootstrap(Resampled, Summarised):
             >>> "(seed 1)" in fit.bootstrap(200, seed=1).summary()
             True
         """
-        return result_summaries.bootstrap(self._found)
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
+        return result_summaries.bootstrap(self._found, voice=voice)
 
     def _facts(self) -> dict[str, Any]:
         counts = json_report.of_record(self, "params", "estimates")
@@ -144,8 +148,11 @@ class Reestimated(Coefficients):
             >>> print(str(fit.jackknife().summary()).splitlines()[0])
             Jackknife
         """
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
         assert self._family is not None
-        return result_summaries.reestimated(self._found, self._family)
+        return result_summaries.reestimated(self._found, self._family, voice=voice)
 
     def _facts(self) -> dict[str, Any]:
         terms, means = json_report.by_term(self.tidy()), json_report.of_means(self._found.means)

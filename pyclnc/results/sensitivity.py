@@ -11,6 +11,7 @@ from ..analyses.sensitivity import SensitivityGrid
 from ..notes import Note
 from ..report import plots, sensitivity, sensitivity_charts
 from ..report.document import Report
+from ..voices import PYTHON, Voice
 from ..wording import ALPHA
 from .records import Summarised
 
@@ -69,7 +70,10 @@ class Sensitivity(Summarised):
             >>> "That would change if" in fit.sensitivity().summary()
             True
         """
-        return sensitivity.summarise(self._found)
+        return self._summary(PYTHON)
+
+    def _summary(self, voice: Voice) -> Report:
+        return sensitivity.summarise(self._found, voice=voice)
 
     def plot(
         self, kind: str | None = None, term: str | None = None, ax: Axes | None = None

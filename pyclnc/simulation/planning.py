@@ -117,7 +117,7 @@ class Plan(Summarised):
 
     def _summary(self, voice: Voice) -> Report:
         heading = Heading(protocol.headline(self._large, self.n, self.power))
-        return Report([heading, self.paragraph, *notes_section(texts(self._records, voice))])
+        return Report([heading, self.paragraph, *notes_section(self._records, voice)])
 
 
 def _plan(

@@ -8,7 +8,7 @@ call_core <- function(action, ...) {
       abort("Python failed: ", sub("\n.*", "", conditionMessage(e)), class = "clnc_python_error")
     }
   )
-  if (!is.null(reply[["error"]])) abort(reply[["error"]])
+  if (!is.null(reply[["error"]])) abort(reply[["error"]], record = reply[["record"]])
   for (message in reply[["warnings"]]) caution(message)
   from_python(reply[["value"]])
 }

@@ -109,7 +109,7 @@ estimates <- function(found) {
     coefficients = stats::setNames(found$table$estimate, terms),
     vcov = matrix(found$vcov, length(terms), dimnames = list(terms, terms)),
     table = found$table, nobs = found$nobs, report = found$report, is_ratio = found$is_ratio,
-    df = found$df
+    df = found$df, title = found$title
   )
 }
 

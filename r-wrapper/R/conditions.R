@@ -1,6 +1,9 @@
-abort <- function(..., class = NULL) {
-  stop(errorCondition(paste0(...), class = c(class, "clnc_error")))
+abort <- function(..., class = NULL, record = NULL) {
+  stop(errorCondition(paste0(...), record = record, class = c(class, "clnc_error")))
 }
+
+# An error in the form in which the core takes it back, to word it for each audience.
+record_of <- function(error) if (is.null(error$record)) conditionMessage(error) else error$record
 
 caution <- function(message) {
   warning(warningCondition(message, class = "clnc_warning"))

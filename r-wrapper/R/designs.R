@@ -81,12 +81,10 @@ restrict_levels <- function(frame, option, dropped) {
   for (name in names(Filter(is_discrete, frame))) {
     x <- as.factor(frame[[name]])
     seen <- levels(x)[levels(x) %in% x[used]]
-    if (length(seen) < 2 && option == "adjust") {
-      frame[[name]] <- rep(0, nrow(frame)) # Python says that it adds nothing
+    if (length(seen) < 2) { # Python refuses it, or later says that it adds nothing
+      call_core("single_level", option = option, name = name, levels = as.list(seen))
+      frame[[name]] <- rep(0, nrow(frame))
       next
-    }
-    if (length(seen) < 2) {
-      abort("In ", option, "=, '", name, "' is '", seen, "' in every row. Leave it out.")
     }
     if (length(seen) < nlevels(x)) {
       if (is.matrix(attr(x, "contrasts"))) {

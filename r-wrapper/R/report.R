@@ -52,8 +52,7 @@ clnc_report <- function(x, format = "markdown", file = NULL, title = NULL, input
       ". For a page, give file=."
     )
   }
-  # The core puts clnc_ before its functions' names after it has escaped the text.
-  if (format == "latex") gsub("clnc_", "clnc\\_", forms$latex, fixed = TRUE) else forms[[format]]
+  if (format == "latex") valid_latex(forms$latex) else forms[[format]]
 }
 
 write_page <- function(x, file, request) {
@@ -118,8 +117,8 @@ print.clnc_estimates <- function(x, ...) {
   if (inherits(x, "clnc") && all(is.na(coef(x)))) { # with no baseline, there is no term to show
     return(print.clnc_result(x))
   }
-  title <- sub("\n.*", "", clnc_report(x, "text"))
-  cat(title, "\n", format(nobs(x), big.mark = ",", scientific = FALSE), " subjects\n\n", sep = "")
+  subjects <- format(nobs(x), big.mark = ",", scientific = FALSE)
+  cat(title_of(x), "\n", subjects, " subjects\n\n", sep = "")
   table <- summary(x)$coefficients
   table[which(abs(table[, 3]) < 1e-8), "Estimate"] <- 0 # rounding error
   stats::printCoefmat(table, signif.stars = FALSE, ...)

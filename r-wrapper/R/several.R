@@ -119,9 +119,8 @@ packed_groups <- function(groups, gathered) {
 by_subgroup <- function(gathered, split, by) {
   lapply(seq_along(split$keys), function(i) {
     gathered$inputs$members <- doubles(split$index == i)
-    own <- sprintf("'%s' = '%s'", by, split$keys[i])
-    gathered$inputs$subset <- paste(c(gathered$inputs$subset, own), collapse = " and ")
-    tryCatch(add_designs(gathered), clnc_error = conditionMessage)
+    gathered$inputs$place <- list(subgroup = by, level = split$keys[i])
+    tryCatch(add_designs(gathered), clnc_error = record_of)
   })
 }
 

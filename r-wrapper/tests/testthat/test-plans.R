@@ -78,3 +78,16 @@ test_that("a saved dry run keeps its shuffle and its mark, and no seed", {
     expect_false(grepl("918273645", each))
   }
 })
+
+test_that("a dry run that 0.3.0 saved, with only a sentence for its mark, keeps its banner", {
+  results <- suppressWarnings(clnc_run(written(outcomes[1:4]), blind = TRUE, seed = 1))
+  mark <- "BLIND DRY RUN: the arms were shuffled at random. These are not the trial's results."
+  fit <- results[["Well"]][["y3"]]
+  fit$inputs$notes <- list(mark, "An earlier release's warning.")
+  attr(results, "request")$outcomes[[1]]$notes <- fit$inputs$notes
+  for (page in list(page_of(results), page_of(fit))) {
+    expect_match(page, 'class="banner"><p>BLIND DRY RUN', fixed = TRUE)
+    expect_false(grepl("<li>[^<]*BLIND DRY RUN", page))
+    expect_match(page, "An earlier release.{1,6}s warning")
+  }
+})

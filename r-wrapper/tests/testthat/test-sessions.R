@@ -30,6 +30,9 @@ test_that("a fit saved in format 1 opens whole", {
   expect_equal(nrow(model.frame(fit)), 657)
   expect_equal(clnc_marginal(fit)["difference", "term"], "difference")
   expect_true(file.exists(clnc_report(fit, file = tempfile())))
+  expect_output(print(fit), "^Complier effect[^\n]*\n657 subjects")
+  fit$report$latex <- "Use clnc_robust\\_interval()."
+  expect_equal(clnc_report(fit, "latex"), "Use clnc\\_robust\\_interval().")
   fit$format_version <- 2L
   expect_refusal(coef(fit), "newer version")
 })
