@@ -103,7 +103,10 @@ def design_lines(
     counts = {}
     if sizes:
         analysed = Words(
-            "{size}{among}, those without an outcome included.",
+            "{size}{among}, those without an outcome included."
+            if options.assumption.analyses_dropouts
+            else "{size}{among}, of whom the {followed:,} with an outcome are analysed.",
+            followed=data.followed,
             size=plural(data.nobs, "subject"),
             among=Words(" in the subset {subset}", subset=data.subset) if data.subset else "",
         )

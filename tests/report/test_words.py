@@ -77,6 +77,13 @@ def test_an_assumption_about_dropout_is_described_from_its_record_alone(prose, s
         assert words not in own
 
 
+def test_a_record_can_say_that_dropouts_are_not_analysed(prose, scores, monkeypatch):
+    monkeypatch.setitem(ASSUMPTIONS, "toy", replace(BY_TYPE, name="toy", analyses_dropouts=False))
+    result, seen = quiet_fit(scores, dropout="toy", **BALANCED), scores.groupby("z")["y2"].count()
+    assert f"400 subjects, of whom the {seen.sum()} with an outcome are" in result.summary()
+    assert re.findall(r"Analysed: (\d+)", prose(result)[2]) == [str(seen[1]), str(seen[0])]
+
+
 def test_a_report_warns_only_of_the_measure_that_it_answers_in(prose):
     few_changed = counts((9, 0, 130), (4, 2, 112), (3, 3, 125))
     result = quiet_fit(few_changed, freq="n", method="balanced")
@@ -94,16 +101,14 @@ def test_a_report_warns_only_of_the_measure_that_it_answers_in(prose):
     assert nobody_refused.notes and "caution" not in prose(nobody_refused)[4]
 
 
-def test_a_tiny_subgroup_has_one_warning(prose):
-    data = family_trial("binary", 400, np.random.default_rng(3)).dropna().reset_index(drop=True)
-    nine = data.groupby(["z", "x"]).head(3).index[:9]
-    data["site"] = np.where(data.index.isin(nine), "small", "large")
-    warnings = prose(pyclnc.fit_many(data, **COLUMNS, by="site"))[5]
-    assert warnings.count("site = small") == 1
-    assert (
-        "site = small: With only 9 participants, the odds ratio within participants is not"
-        in warnings
-    )
+def test_a_small_subgroup_has_one_warning(prose):
+    small = counts((4, 2, 14), (2, 0, 4), (5, 0, 9)).assign(site="small")
+    large = counts((90, 50, 300), (40, 30, 120), (190, 30, 250)).assign(site="large")
+    data = pd.concat([small, large], ignore_index=True)
+    fits = pyclnc.fit_many(data, **COLUMNS, freq="n", by="site")
+    warnings = prose(fits)[5]
+    assert len(fits["small"].notes) > 1 and warnings.count("site = small") == 1
+    assert "site = small: With only 40 participants, " in warnings
 
 
 def test_the_start_of_the_dropouts_departures_is_explained_at_any_level(prose, scores, monkeypatch):

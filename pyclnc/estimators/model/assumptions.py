@@ -22,6 +22,7 @@ class Dropout:
     from_baseline: bool = False
     from_covariates: bool = False
     from_earlier: bool = False
+    analyses_dropouts: bool = True  # whether they count among those analysed
     other: str  # the assumption that a report sets beside it, if the method has no say
     label: str  # of a row in a table
     assumed: str  # for a statistician: "Dropout is assumed to be ..."

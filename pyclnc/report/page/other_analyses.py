@@ -104,9 +104,14 @@ def _caution(detail: Detail, voice: Voice) -> list[str]:
     own = detail.answer
     if own.fitted.unidentified and own.measure != DELTA and own.fitted.data.trial.has_baseline:
         return [why_unidentified(own.fitted).said(voice)]
-    rows = [voice.quoted(_name_and_reason(detail, o)[0]) for o in detail.others if o.is_doubtful]
-    weak = "That measure has weaknesses here which the primary one does not share."
-    return [f"Read {and_list(rows)} with caution. {weak}"] if rows else []
+    if not (doubtful := [other for other in detail.others if other.is_doubtful]):
+        return []
+    rows = and_list([voice.quoted(_name_and_reason(detail, other)[0]) for other in doubtful])
+    measure = Scale.of(own.fitted.data.trial.family, doubtful[0].measure, None).name
+    return [
+        f"Read {rows} with caution: in these data the {measure} has weaknesses that the primary "
+        "measure does not share."
+    ]
 
 
 def section(found: Findings) -> list[Part]:

@@ -81,7 +81,7 @@ def _arm(fitted: FittedTrial, arm: int, several: bool) -> list[list[str]]:
         [assigned, *uptake, *_lines({"Not known": received[None]})],
         [f"{lost}: {count(~after):,}", *_lines(left)],
         [
-            f"Analysed: {count(own):,}",
+            f"Analysed: {count(own if fitted.dropout.analyses_dropouts else after):,}",
             f"Seen at follow-up: {count(after):,}{clusters(after)}",
             *_lines(lacking),
         ],
