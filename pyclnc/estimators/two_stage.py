@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from .definition import ASSIGNMENT_OPTIONS, Method
 from .engine.arrays import Array
 from .engine.leverage import Freedom, hats, left_out, without_nested
-from .engine.projection import Projection, times
+from .engine.projection import Coefficients, Projection, times
 from .model import donors
 from .model.assumptions import AT_RANDOM, Handling
 from .model.sample import ARMS, Sample
@@ -51,9 +52,12 @@ class TwoStage:
         self.outcome, self.steps, is_whole = donors.complete(sample)
         self.covariates = [*sample.baseline, *sample.covariates, *sample.gaps]
         self.fit = sample.projection([*self.covariates, sample.assigned])
-        self.a = self.fit.slope_weights(-1)
         both_arms = not self.steps or all(self._seen_in(arm).any() for arm in ARMS)
         self.exists = is_whole and both_arms and bool(self.fit.kept[-1])
+
+    @cached_property
+    def a(self) -> Array:
+        return self.fit.weights(self.fit.for_slope(-1))
 
     @property
     def treatment_share(self) -> float:
@@ -61,9 +65,7 @@ class TwoStage:
         return float(self.fit.means[-1] @ self.fit.sizes / self.fit.sizes.sum())
 
     def _weights(self, column: Column) -> Array:
-        if not column.as_mean:
-            return self.a
-        return self.sample.mass_of(self.sample.used) / self.fit.sizes.sum()
+        return self.fit.weights(self.fit.for_mean()) if column.as_mean else self.a
 
     def _product(self, column: Column, first: Array | None = None) -> Array:
         uptake = None if column.uptake is None else self.sample.uptake[column.uptake]
@@ -83,51 +85,49 @@ class TwoStage:
 
     def sums(self, columns: Sequence[Column], *, with_influences: bool = False) -> Sums:
         """The numbers are the steps of the manual."""
-        sample, members = self.sample, self.sample.members
-        covariance, influences, freedom = np.zeros((len(columns),) * 2), None, Freedom(self.fit)
+        sample, members, fit = self.sample, self.sample.members, self.fit
+        covariance, influences, freedom = np.zeros((len(columns),) * 2), None, Freedom(fit)
         if with_influences or self.steps or sample.known is not None:
             influences = np.zeros((len(columns), members.count))
-
-        # 1. Without dropouts the same pass gives the degrees of freedom.
-        values, is_lone = list(map(self._product, columns)), False
-        coefficients = list(map(self.fit.regress, values))
-        weights = {each.as_mean: self._weights(each) for each in columns}
-        weights = {key: without_nested(own, self.fit, members)[0] for key, own in weights.items()}
-        for hat in hats(self.fit, members):
-            corrected = {key: hat.corrected(own) for key, own in weights.items()}
-            found = np.empty((len(columns), hat.basis.shape[-1]))
-            for column, own, solved, out in zip(columns, values, coefficients, found, strict=True):
-                residuals = hat.residuals(own, solved)
-                np.einsum("im,im->m", corrected[column.as_mean], residuals, out=out)
+        values, is_lone = list(map(self._product, columns)), members.nested is not None
+        slopes = list(map(fit.regress, values))
+        wanted = {c.as_mean: fit.for_mean() if c.as_mean else fit.for_slope(-1) for c in columns}
+        for hat in hats(fit, members):  # 1
+            corrected = {key: hat.corrected(hat.weights_of(own)) for key, own in wanted.items()}
+            each = zip((corrected[c.as_mean] for c in columns), values, slopes, strict=True)
+            found = np.array(list(starmap(hat.influence, each)))
             if influences is None:
                 covariance += members.products(found, hat.members)
             else:
                 influences[:, hat.members] = found
-            if not self.steps:
+            if not self.steps:  # 6, since A is then a
                 freedom.add(hat, corrected[columns[0].as_mean])
                 is_lone |= hat.has_whole_leverage
 
-        loads, seen = list(map(self._loads, columns)), self.fit
+        loads, seen = [], fit
+        if influences is not None or is_lone or self.few_events:
+            loads = list(map(self._loads, columns))
         if influences is not None:  # 2 and 3
-            for j, column in enumerate(columns):
-                loads[j] = self._through_the_filling(column, loads[j], influences[j])
+            loads = list(map(self._through_the_filling, columns, loads, influences))
             covariance = members.products(influences)
         if self.steps:  # 6
             seen = sample.projection([*self.covariates, *donors.by_group(sample)], sample.followed)
             freedom, (own, _) = Freedom(seen), without_nested(loads[0], seen, members)
             for hat in hats(seen, members):
-                freedom.add(hat, hat.corrected(own))
+                freedom.add(hat, hat.corrected(hat.scaled(own)))
                 is_lone |= hat.has_whole_leverage
-        if is_lone or members.nested is not None:  # 4
-            lone = left_out(loads, seen, members)
-            covariance += lone * self._residual_variance(seen) if lone.any() else 0.0
+        if is_lone and (lone := left_out(loads, seen, members)).any():  # 4
+            covariance += lone * self._residual_variance(seen)
         for arm in self.few_events:  # 5
             covariance += self._half_an_event(loads, self._seen_in(arm))
-        estimates = np.array([each.slopes[-1] for each in coefficients])
-        if means := [j for j, each in enumerate(columns) if each.as_mean]:
-            estimates[means] = self.values([columns[j] for j in means])
+
+        estimates = [
+            own.constants @ fit.sizes / fit.sizes.sum() if column.as_mean else own.slopes[-1]
+            for column, own in zip(columns, slopes, strict=True)
+        ]
         df = freedom.df  # which is missing if no residual is left
-        return Sums(estimates, covariance * (np.nan if np.isnan(df) else 1.0), df, influences)
+        covariance *= np.nan if np.isnan(df) else 1.0
+        return Sums(np.array(estimates), covariance, df, influences)
 
     def _through_the_filling(self, column: Column, loads: Array, influence: Array) -> Array:
         """Add to the influence of those who stand for others. Returns the whole weights, A."""
@@ -143,7 +143,7 @@ class TwoStage:
         for step in reversed(self.steps) if loads.any() else ():
             solved = step.fit.solve(loads * step.filled)
             c = step.fit.weights(solved)
-            self._add_influence(influence, step.fit, c, self.outcome)
+            self._add_influence(influence, step.fit, solved, self.outcome)
             for i, (uptake, arm, rows) in enumerate(unknown):
                 place = uptake, len(sample.uptake), arm
                 residuals = times(self.outcome - step.fit.fitted(step.coefficients), step.fit.mass)
@@ -153,8 +153,8 @@ class TwoStage:
             loads = loads * ~step.filled + c
         for slope, (uptake, arm, rows) in zip(slopes, unknown, strict=True):
             mean = sample.projection([], (sample.assigned == arm) & ~rows, strata=False)
-            c = mean.weights(mean.solve(np.array([slope])))
-            self._add_influence(influence, mean, c, sample.uptake[uptake])
+            solved = Coefficients(np.zeros(0), slope * mean.inverse_sizes)
+            self._add_influence(influence, mean, solved, sample.uptake[uptake])
         return loads
 
     def _unknown_uptake(self) -> Iterator[tuple[int, bool, Array]]:
@@ -165,12 +165,13 @@ class TwoStage:
             if (rows := ~sample.known & (sample.assigned == arm) & sample.used).any():
                 yield from ((uptake, arm, rows) for uptake in range(len(sample.uptake)))
 
-    def _add_influence(self, influence: Array, fit: Projection, c: Array, values: Array) -> None:
-        members, coefficients = self.sample.members, fit.regress(values)
-        c, _ = without_nested(c, fit, members)
-        for hat in hats(fit, members):
-            residuals = hat.residuals(values, coefficients)
-            influence[hat.members] += np.einsum("im,im->m", hat.corrected(c), residuals)
+    def _add_influence(
+        self, influence: Array, fit: Projection, solved: Coefficients, values: Array
+    ) -> None:
+        slopes = fit.regress(values)
+        for hat in hats(fit, self.sample.members):
+            corrected = hat.corrected(hat.weights_of(solved))
+            influence[hat.members] += hat.influence(corrected, values, slopes)
 
     def _residual_variance(self, seen: Projection) -> float:
         sample = self.sample

@@ -84,7 +84,7 @@ def test_a_subgroup_with_no_estimate_stops_nothing(visits):
     assert fits.homogeneity["df"] == 2 and "odd" not in fits
     assert fits.average().loc[0, "estimate"] == pytest.approx(fits.tidy()["estimate"].mean())
     assert json.loads(fits.to_json())["effects"]["odd"]["estimate"] is None
-    with pytest.raises(pyclnc.ClncError, match=r"no fit for 'odd'\. Only one arm"):
+    with pytest.raises(pyclnc.ClncError, match=r"no fit for 'odd'\. The subgroup is too"):
         fits["odd"]
 
 

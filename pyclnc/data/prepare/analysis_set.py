@@ -166,6 +166,7 @@ def _analysis_set(loaded: UsedColumns, options: Options, members: Array | None) 
     fields |= {name: design.values for name, design in designs.items()}
     if not options.outcome.is_ratio:
         fields["origin"] = _typical(arrays["after"])
+    if not (options.outcome.is_ratio or options.drops_nobody):
         fields["usual_change"] = _typical(arrays["after"] - arrays["before"])
     if kept.roles.earlier:
         fields["earlier"] = _standardised(np.array([kept.of(each) for each in kept.roles.earlier]))
@@ -230,7 +231,7 @@ def _analysis_set(loaded: UsedColumns, options: Options, members: Array | None) 
 
 def _typical(values: Array) -> float:
     """Any value in the bulk will do, so a large trial gives only a sample."""
-    known = values[seen(values)]
+    known = values if (rows := seen(values)).all() else values[rows]
     return float(np.median(known[:: 1 + len(known) // 1000])) if len(known) else 0.0
 
 

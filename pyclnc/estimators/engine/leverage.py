@@ -9,14 +9,14 @@ docs/method.md: "Its variance".
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array
-from .projection import PIECE, Coefficients, Projection, times
+from .projection import PIECE, Coefficients, Projection, products, times
 
 _WHOLE = 1 - 1e-9  # a leverage that is 1 but for rounding
 
@@ -54,8 +54,14 @@ class Members:
             self.slot = np.where(crosses, before - before[np.searchsorted(owner, owner)], -1)[cell]
 
     def products(self, influences: Array, members: slice | Array = slice(None)) -> Array:
-        left = influences if self.copies is None else influences / self.copies[members]
-        return np.array([left @ each for each in influences])
+        return products(influences, None if self.copies is None else 1 / self.copies[members])
+
+
+def _within(left: Array, right: Array) -> Array:
+    """Their products, summed over the rows of each member."""
+    if right.shape[0] == 1:
+        return left[..., 0, :] * right[0]
+    return np.einsum("...im,im->...m", left, right)
 
 
 def _by_size(cluster: Array) -> Iterator[_Batch]:
@@ -69,68 +75,70 @@ def _by_size(cluster: Array) -> Iterator[_Batch]:
 
 
 class Hat:
-    """The blocks H_gg of one batch of members."""
+    """The blocks H_gg of one batch of members. Its vectors are scaled by the root of the mass."""
 
     def __init__(self, fit: Projection, members: Members, batch: _Batch) -> None:
-        self.members, self.rows, self._fit = batch.members, batch.rows, fit
+        self.members, self.rows, self._fit, self._nested = *batch, fit, members.nested
         self.copies = None if members.copies is None else members.copies[batch.members]
         self._root = None if fit.mass is None else np.sqrt(fit.mass[self.rows], dtype=float)
-        self._centred = fit.centred(self.rows)
-        slopes, shape = len(fit.whitening), self._centred.shape[1:]
-        # A nested stratum has leverage 1, and is taken out of the weights beforehand.
-        slot = (
-            members.slot[self.rows] if members.slot is not None and fit.stratum is not None else 0
-        )
-        slots = max(int(np.max(slot)) + 1, 1)
-        self.basis = np.empty((slopes + slots, *shape))
-        flat = self.basis[:slopes].reshape(slopes, self.basis[0].size)
-        np.dot(fit.whitening, self._centred.reshape(len(fit.columns), flat.shape[1]), out=flat)
-        in_slot = slot == np.arange(slots)[:, None, None]
+        centred = fit.centred(self.rows)
+        slopes, self._shape = len(fit.whitening), centred.shape[1:]
+        self._centred = centred.reshape(len(centred), math.prod(self._shape))
+        # A nested stratum has leverage 1, and is taken out of the weights instead.
+        slot = 0 if members.slot is None or fit.stratum is None else members.slot[self.rows]
+        in_slot = slot == np.arange(max(np.max(slot) + 1, 1))[:, None, None]
+        self.basis = np.empty((slopes + len(in_slot), *self._shape))
+        flat = self.basis.reshape(len(self.basis), -1)
+        np.dot(fit.whitening, self._centred, out=flat[:slopes])
         self.basis[slopes:] = in_slot * np.sqrt(fit.of_rows(fit.inverse_sizes, self.rows))
         self.basis = times(self.basis, self._root)
         self.strata = None  # of the basis's last columns: (slots, members)
         if fit.stratum is not None:
             self.strata = (in_slot * fit.stratum[self.rows]).max(axis=1)
 
-    @cached_property
-    def _spectrum(self) -> tuple[Array, Array | None]:
-        """The leverages, and their directions unless each member is one row."""
-        if self.basis.shape[1] == 1:
-            leverage = np.einsum("cim,cim->im", self.basis, self.basis)
-            return leverage if self.copies is None else leverage / self.copies, None
-        directions, roots, _ = np.linalg.svd(self.basis.T, full_matrices=False)
-        return roots.T**2, directions.T
+        self._directions = None  # those of the leverages, unless each member is one row
+        if self._shape[0] == 1:
+            self.leverage = np.einsum("cm,cm->m", flat := self.basis[:, 0], flat)[None]
+            self.leverage = self.leverage if self.copies is None else self.leverage / self.copies
+        else:
+            directions, roots, _ = np.linalg.svd(self.basis.T, full_matrices=False)
+            self.leverage, self._directions = roots.T**2, directions.T
+        self.has_whole_leverage = bool(self.leverage.max() > _WHOLE)
 
-    @cached_property
-    def has_whole_leverage(self) -> bool:
-        return bool(self._spectrum[0].max() > _WHOLE)
+    def _slopes_part(self, found: Coefficients) -> Array:
+        return found.slopes.dot(self._centred).reshape(self._shape)
 
-    def _scaled(self, weights: Array) -> Array:
+    def weights_of(self, found: Coefficients) -> Array:
+        """Those of `Projection.weights`, less their part along the nested strata."""
+        own, constants = self._slopes_part(found), self._fit.of_rows(found.constants, self.rows)
+        if self._nested is not None and self._fit.stratum is not None:
+            constants = constants * ~self._fit.of_rows(self._nested, self.rows)
+        return times(own + constants if constants.any() else own, self._root)
+
+    def scaled(self, weights: Array) -> Array:
         own = weights[self.rows]
         return own if self._root is None else own / np.where(self._root > 0, self._root, 1.0)
 
     def corrected(self, weights: Array) -> Array:
-        """c*, over the root of the mass."""
-        (leverage, directions), own = self._spectrum, self._scaled(weights)
-        left = 1 - leverage
+        """c*."""
+        left = 1 - self.leverage
         if self.has_whole_leverage:
-            left[leverage > _WHOLE] = np.inf
-        if directions is None:
-            return np.divide(own, np.sqrt(left, out=left), out=left)
-        along = np.einsum("dim,im->dm", directions, own) * (1 / np.sqrt(left) - 1)
-        return own + np.einsum("dim,dm->im", directions, along)
+            left[self.leverage > _WHOLE] = np.inf
+        if self._directions is None:
+            return np.divide(weights, np.sqrt(left, out=left), out=left)
+        along = _within(self._directions, weights) * (1 / np.sqrt(left) - 1)
+        return weights + np.einsum("dim,dm->im", self._directions, along)
 
     def left_out(self, weights: Array) -> Array:
         """The weights' coordinates in the directions whose leverage is 1."""
-        (leverage, directions), own = self._spectrum, self._scaled(weights)
-        along = own if directions is None else np.einsum("dim,im->dm", directions, own)
-        return along[leverage > _WHOLE]
+        along = weights if self._directions is None else _within(self._directions, weights)
+        return along[self.leverage > _WHOLE]
 
-    def residuals(self, values: Array, found: Coefficients) -> Array:
-        """Times the root of the mass."""
-        own = values[self.rows] - self._fit.of_rows(found.constants, self.rows)
-        own -= found.slopes.dot(self._centred.reshape(-1, own.size)).reshape(own.shape)
-        return times(own, self._root)
+    def influence(self, corrected: Array, values: Array, found: Coefficients) -> Array:
+        """By member, c* times the residuals of some values."""
+        own = self._slopes_part(found)
+        own += self._fit.of_rows(found.constants, self.rows)
+        return _within(times(np.subtract(values[self.rows], own, out=own), self._root), corrected)
 
 
 def hats(fit: Projection, members: Members) -> Iterator[Hat]:
@@ -152,7 +160,7 @@ def left_out(weights: Sequence[Array], fit: Projection, members: Members) -> Arr
     parts = [np.array(nested)]
     for hat in hats(fit, members):
         if hat.has_whole_leverage:
-            parts.append(np.array([hat.left_out(each) for each in rest]))
+            parts.append(np.array([hat.left_out(hat.scaled(each)) for each in rest]))
     coordinates = np.hstack(parts)
     return coordinates @ coordinates.T
 
@@ -168,15 +176,14 @@ class Freedom:
         self._spanning: list[tuple[Array, Array]] = []  # rows of T that have several strata
 
     def add(self, hat: Hat, corrected: Array) -> None:
-        diagonal = np.einsum("im,im->m", corrected, corrected)
-        rows = np.einsum("cim,im->cm", hat.basis, corrected)
+        diagonal, rows = _within(corrected, corrected), _within(hat.basis, corrected)
         if hat.copies is not None:
             rows /= np.sqrt(hat.copies)
-        slopes, by_stratum = np.split(rows, [len(self._slopes)])
+        slopes, by_stratum = rows[: len(self._slopes)], rows[len(self._slopes) :]
         one = diagonal if hat.copies is None else diagonal / hat.copies
         self._trace += diagonal.sum()
-        self._square += one @ diagonal - 2 * one @ np.einsum("cm,cm->m", rows, rows)
-        self._slopes += np.reshape([slopes @ each for each in slopes], self._slopes.shape)
+        self._square += one @ diagonal - 2 * (one @ np.einsum("cm,cm->m", rows, rows))
+        self._slopes += products(slopes)
         if hat.strata is not None:
             for sums, factor in zip(self._mixed, [*slopes, by_stratum], strict=True):
                 np.add.at(sums, hat.strata.ravel(), (by_stratum * factor).ravel())

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from .arrays import Array
+from .arrays import ONE, Array, cross_itself
 from .matrices import independent_columns
 
 PIECE = 16_384  # rows whose working arrays fit in a processor's cache
@@ -23,6 +23,11 @@ _ROUNDING = 1e-6
 def times(values: Array, factor: Array | None) -> Array:
     """None stands for ones, which would cost a large table a pass."""
     return values if factor is None else values * factor
+
+
+def products(columns: Array, weight: Array | None = None) -> Array:
+    """The weighted sums of products of some columns."""
+    return cross_itself(columns[:, None], ONE if weight is None else weight[None])[0]
 
 
 class Coefficients(NamedTuple):
@@ -37,14 +42,14 @@ class Projection:
         self, columns: Sequence[Array], stratum: Array | None, mass: Array | None, length: int
     ) -> None:
         self.columns, self.stratum, self.mass, self.length = columns, stratum, mass, length
-        self.sizes = self.by_stratum(np.broadcast_to(1.0, length) if mass is None else mass)
+        self.sizes = self.by_stratum(np.ones(length, dtype=bool) if mass is None else mass)
         self.inverse_sizes = (self.sizes > 0) / np.where(self.sizes > 0, self.sizes, 1.0)
         sums = [self.by_stratum(times(column, mass)) for column in columns]
         self.means = np.reshape(sums, (len(columns), len(self.sizes))) * self.inverse_sizes
         self.gram = np.zeros((len(columns),) * 2)
         for rows in self.pieces():
             centred = self.centred(rows)
-            self.gram += (centred * (1.0 if mass is None else mass[rows])) @ centred.T
+            self.gram += products(centred, None if mass is None else mass[rows])
         varies = self.gram.diagonal() > _NO_SPREAD * self.sizes.sum()
         (self.kept,) = independent_columns((self.gram * np.outer(varies, varies))[None])
         self.whitening = np.zeros((self.kept.sum(), len(columns)))  # to an orthonormal basis
@@ -101,9 +106,13 @@ class Projection:
         """M D times the solution for some loads. With them, c'y is the loads' sum of fitted y."""
         return times(self.fitted(found), self.mass)
 
-    def slope_weights(self, column: int) -> Array:
-        """With them, c'y is the column's slope."""
-        return self.weights(Coefficients(self.inverse[column], np.zeros(len(self.sizes))))
+    def for_slope(self, column: int) -> Coefficients:
+        """With their weights, c'y is the column's slope."""
+        return Coefficients(self.inverse[column], np.zeros(len(self.sizes)))
+
+    def for_mean(self) -> Coefficients:
+        constants = np.full(len(self.sizes), 1 / self.sizes.sum())
+        return Coefficients(np.zeros(len(self.columns)), constants)
 
     def determines(self, rows: Array) -> Array:
         """Whether each of some rows has the same fitted value under every solution."""
