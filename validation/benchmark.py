@@ -1,5 +1,7 @@
 """Time pyclnc and its peers in one run, from a data frame to standard errors.
 
+Each target is a guard, at about two thirds of the usual speed, so that noise does not trip it.
+
 Usage: python -m validation.benchmark
 """
 
@@ -179,6 +181,57 @@ def balanced() -> Iterator[Check]:
     yield _over(work, "time over that with a continuous one", own, base, 0.1)
 
 
+def _two_stage_trial(n: int) -> pd.DataFrame:
+    random = np.random.default_rng(1)
+    z, (y1, v, noise) = np.arange(n) % 2, random.normal(size=(3, n))
+    x = z * (random.random(n) < 0.7)
+    y2 = y1 + v + x + noise
+    columns = {"y1": y1, "y2": y2, "z": z, "x": x, "v": v, "pair": np.arange(n) // 2}
+    columns["clinic"] = 2 * random.integers(10, size=n) + z
+    columns["group"] = np.where(x, x.cumsum() // 8, np.nan)
+    columns["mid"] = np.where(random.random(n) < 0.1, np.nan, y2 + random.normal(size=n))
+    return pd.DataFrame(columns | {"seen": np.where(random.random(n) < 0.25, np.nan, y2)})
+
+
+def two_stage(folder: Path) -> Iterator[Check]:
+    import pyfixest
+
+    def ours(data: pd.DataFrame, after: str = "y2", **options: Any) -> object:
+        options |= {"method": "2sls", "family": "continuous", "adjust": "v"}
+        return pyclnc.fit(data, "y1", after, "z", "x", **options).bse
+
+    large = _two_stage_trial(10**6)[["y1", "y2", "z", "x", "v"]]
+    theirs = partial(pyfixest.feols, "y2 ~ y1 + v | x ~ z", large, vcov="hetero")
+    own, peer = best_times(7, partial(ours, large), lambda: theirs().se())
+    work = "Two-stage least squares"
+    yield _speed_up(f"{work}, n = 1,000,000", "pyfixest", own, peer, 8)
+    yield _extra_memory(f"{work}, n = 1,000,000", partial(ours, large), large)
+
+    clinics, file = _two_stage_trial(6000), folder / "clinics.csv"
+    clinics.to_csv(file, index=False)
+    (own,) = best_times(30, partial(ours, clinics, cluster="clinic"))
+    peer = _r_times(f"cluster_times({json.dumps(str(file))})")["peer"]
+    yield _speed_up(f"{work}, 20 clusters, n = 6,000", "iv_robust", own, peer, 20)
+
+    trials = _two_stage_trial(20_000), _two_stage_trial(200_000)
+    designs: dict[str, dict[str, Any]] = {
+        "therapy groups": {"cluster": "group"},
+        "pairs": {"strata": "pair"},
+        "dropouts": {"after": "seen", "earlier": "mid"},
+    }
+    for name, options in designs.items():
+        tenth, own = best_times(9, *(partial(ours, each, **options) for each in trials))
+        yield _over(f"{work}, {name}, n = 200,000", "time over that at a tenth", own, tenth, 12)
+
+
+def _extra_memory(work: str, run: Callable[[], object], data: pd.DataFrame) -> Check:
+    tracemalloc.start()
+    run()
+    extra, size = tracemalloc.get_traced_memory()[1], data.memory_usage().sum()
+    tracemalloc.stop()
+    return _over(work, "extra memory over input", extra / 1e9, size / 1e9, 2, "GB")
+
+
 def dropouts(folder: Path) -> Iterator[Check]:
     def trial(n: int, **changes: Any) -> pd.DataFrame:
         random = np.random.default_rng(1)
@@ -262,6 +315,7 @@ def checks() -> Iterator[Check]:
         yield from files(Path(folder))
         yield from dropouts(Path(folder))
         yield from plan(Path(folder))
+        yield from two_stage(Path(folder))
     yield from balanced()
 
     small, large = SCENARIO.sample(657, seed=1), SCENARIO.sample(10**6, seed=1)
@@ -285,13 +339,7 @@ def checks() -> Iterator[Check]:
     yield Check(
         work, f"time over that at a tenth: {whole:.2f} s / {tenth:.3f} s", whole / tenth, 12
     )
-    tracemalloc.start()
-    ours(huge)
-    extra, size = tracemalloc.get_traced_memory()[1], huge.memory_usage().sum()
-    tracemalloc.stop()
-    yield Check(
-        work, f"extra memory over input: {extra / 1e6:.0f} / {size / 1e6:.0f} MB", extra / size, 2
-    )
+    yield _extra_memory(work, partial(ours, huge), huge)
 
 
 if __name__ == "__main__":

@@ -49,3 +49,9 @@ imputation_times <- function(file) {
   data <- read.csv(file)
   c(peer = best_time(function() imputed_two_stage(data), 3))
 }
+
+cluster_times <- function(file) {
+  data <- read.csv(file)
+  cr2 <- function() estimatr::iv_robust(y2 ~ x + y1 + v | z + y1 + v, data, clusters = data$clinic)
+  c(peer = best_time(cr2, 3))
+}

@@ -2,6 +2,8 @@
 
 Arrays here have one value for each row of a single table. A row of mass 0 takes no part in the
 fit, but has a fitted value.
+
+docs/method.md: "Its variance".
 """
 
 from __future__ import annotations
