@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,21 @@ from ..data.prepare.allocation import depends_on_arm
 from ..estimators.engine.arrays import Array
 
 
-def _groups(codes: Array) -> Iterator[Array]:
-    order = np.argsort(codes, kind="stable")
-    yield from np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+class Assignment(NamedTuple):
+    """Of each subject."""
+
+    arm: Array
+    stratum: Array
+    unit: Array  # that was randomised
+
+
+def combinations(length: int, traits: Sequence[Array]) -> Array:
+    """A code for each combination, in which a blank is one more value."""
+    codes = np.zeros(length, dtype=int)
+    for trait in traits:
+        more, distinct = pd.factorize(trait, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + more)[0]
+    return codes
 
 
 def _in_mixed_clusters(cluster: Array, arm: Array) -> Array:
@@ -34,32 +47,29 @@ def are_randomised(cluster: Array, arm: Array, stratum: Array) -> bool:
     return not any(depends_on_arm(cell, sizes, None, 2 * stratum.max() + 2) for cell in cells)
 
 
-def shuffled(arm: Array, block: Array, unit: Array, random: np.random.Generator) -> Array:
+def shuffled(assignment: Assignment, random: np.random.Generator) -> Array:
     """Each subject's donor. Those without an arm were not randomised, and are their own."""
-    donor, rows = np.arange(len(arm)), np.flatnonzero(arm >= 0)
+    arm, stratum, unit = assignment
+    donor, rows = np.arange(len(arm)), np.flatnonzero((arm >= 0) & (unit >= 0))
     if not len(rows):
         return donor
     _, first, own, sizes = np.unique(
         unit[rows], return_index=True, return_inverse=True, return_counts=True
     )
-    giver = _among_units(arm[rows[first]], block[rows[first]], random)[own]
-    members = np.lexsort((random.permutation(len(rows)), own))
+    # A whole cluster needs one stratum, so a whole cluster stands in for a donor that has none.
+    giver, leaders = random.permutation(len(first)), rows[first]
+    giver = with_stand_ins(giver, stratum[leaders] >= 0, [(arm[leaders],)], random)[own]
+    members = rows[np.lexsort((random.permutation(len(rows)), own))]
     starts, place = sizes.cumsum() - sizes, np.empty(len(rows), dtype=int)
     place[np.argsort(own, kind="stable")] = np.arange(len(rows)) - starts.repeat(sizes)
     # Repeating or cutting short a cluster's uptake would show its size, and so which one it was.
     place = np.where(sizes[giver] == sizes[own], place, random.integers(sizes[giver]))
-    donor[rows] = rows[members[starts[giver] + place]]
+    donor[rows] = members[starts[giver] + place]
+    # Shuffled among themselves, those who lost their cluster would show each arm's dropouts.
+    lost = np.flatnonzero((arm >= 0) & (unit < 0))
+    giver = random.integers(len(first), size=len(lost))
+    donor[lost] = members[starts[giver] + random.integers(sizes[giver])]
     return donor
-
-
-def _among_units(arm: Array, block: Array, random: np.random.Generator) -> Array:
-    giver, by_arm = np.arange(len(arm)), list(_groups(arm))
-    for members in _groups(block):
-        if (arm[members] == arm[members[0]]).all():  # a shuffle would leave them their true arm
-            giver[members] = random.choice(by_arm[random.integers(len(by_arm))], len(members))
-        else:
-            giver[members] = random.permutation(members)
-    return giver
 
 
 def with_stand_ins(
@@ -70,7 +80,7 @@ def with_stand_ins(
     for traits in likenesses:
         if usable[donor].all():
             break
-        kind = np.unique([np.zeros(len(usable)), *traits], axis=1, return_inverse=True)[1].ravel()
+        kind = combinations(len(usable), traits)
         others = np.flatnonzero(usable)[np.argsort(kind[usable], kind="stable")]
         counts = np.bincount(kind[usable], minlength=kind.max() + 1)
         lacking = ~usable[donor] & (counts[kind[donor]] > 0)

@@ -13,8 +13,8 @@
 #' to 100 clusters. Python reads the files; any but text needs pyclnc's extra `files`.
 #'
 #' @param path The plan. Its paths are relative to it.
-#' @param blind Make a dry run, in which arm, uptake and any therapy group are shuffled together
-#'   among the randomised units, within strata. The result holds only the shuffled data.
+#' @param blind Make a dry run, in which arm, uptake, stratum and any therapy group are shuffled
+#'   together among the randomised units. The result holds only the shuffled data.
 #' @param seed The same seed gives the same shuffle, in Python too. It is never shown or stored,
 #'   and [set.seed()] has no effect.
 #' @param x The result of `clnc_run()`.

@@ -12,8 +12,8 @@ clnc_run(path, blind = FALSE, seed = NULL)
 \arguments{
 \item{path}{The plan. Its paths are relative to it.}
 
-\item{blind}{Make a dry run, in which arm, uptake and any therapy group are shuffled together
-among the randomised units, within strata. The result holds only the shuffled data.}
+\item{blind}{Make a dry run, in which arm, uptake, stratum and any therapy group are shuffled
+together among the randomised units. The result holds only the shuffled data.}
 
 \item{seed}{The same seed gives the same shuffle, in Python too. It is never shown or stored,
 and \code{\link[=set.seed]{set.seed()}} has no effect.}

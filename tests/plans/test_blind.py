@@ -50,7 +50,7 @@ def clinics(sizes):
 CLINICS = {"assigned": "z", "received": "x", "cluster": "clinic", "strata": ["region"]}
 
 
-def test_arm_uptake_and_group_move_together_within_strata_for_all_outcomes(tmp_path):
+def test_arm_uptake_group_and_stratum_move_together_for_all_outcomes(tmp_path):
     top = TOP | {"arms": THREE, "cluster": "group"}
     women = WORK | {"where": {"sex": "Female"}, "arms": TWO}
     first, second = shuffled(tmp_path, LONG, top, PHQ, women)
@@ -62,14 +62,16 @@ def test_arm_uptake_and_group_move_together_within_strata_for_all_outcomes(tmp_p
 
     assert groups(first) == groups(true)
     assert (first["arm"] == true["arm"]).mean() == pytest.approx(1 / 3, abs=0.08)  # 4 sd
+    assert (first["site"] == true["site"]).mean() == pytest.approx(1 / 6, abs=0.06)
     np.testing.assert_array_equal(first["month12"], true["month12"])
-    assert second[["arm", "sessions"]].equals(first.loc[second.index, ["arm", "sessions"]])
+    moved = ["arm", "sessions", "site"]
+    assert second[moved].equals(first.loc[second.index, moved])
     assert not first.index.is_monotonic_increasing
 
 
 def test_files_of_every_layout_share_the_shuffle(tmp_path):
     PEOPLE[::-1].to_csv(tmp_path / "wide.csv")
-    PEOPLE[100:].to_csv(tmp_path / "some.csv")
+    PEOPLE.sample(frac=1, random_state=1).to_csv(tmp_path / "some.csv")
     PEOPLE[["id", "tag", "arm", "sessions", "site"]].to_csv(tmp_path / "people.csv")
     LONG[["id", "visit", "phq"]].to_csv(tmp_path / "records.csv")
     others = [FLAT | {"name": name, "data": f"{name}.csv"} for name in ("wide", "some")]
@@ -102,6 +104,7 @@ def test_whole_clusters_are_shuffled_and_renamed(tmp_path, randomised, sizes):
     data = clinics(sizes)
     (table,) = shuffled(tmp_path, data, CLINICS | {"randomised": randomised}, FLAT)
     table = table.join(data.set_index("tag").add_suffix("_true"))
+    assert (table["region"] != table["region_true"]).any()
     by_clinic = table.groupby(["clinic", "clinic_true", "region", "z", "z_true"]).size()
     by_clinic = by_clinic.reset_index()
     assert len(by_clinic) == 24 and set(counts(by_clinic, "region", "z").values()) == {6}
@@ -126,6 +129,36 @@ def test_clusters_that_hold_both_arms_stay(tmp_path):
     top = DESIGN | {"arms": TWO, "strata": None, "cluster": "site"}
     (table,) = shuffled(tmp_path, PEOPLE, top, FLAT)
     assert table["site"].tolist() == PEOPLE.set_index("tag").loc[table.index, "site"].tolist()
+
+
+def test_clusters_that_hold_both_arms_move_with_their_strata(tmp_path):
+    data = PEOPLE.assign(region=PEOPLE["site"] < "D")
+    top = DESIGN | {"arms": TWO, "strata": ["region"], "cluster": "site"}
+    (table,) = shuffled(tmp_path, data, top, FLAT)
+    assert counts(table, "site", "arm") == counts(data, "site", "arm")
+    assert len(counts(table, "site", "region")) == 6
+
+
+def test_a_cluster_takes_one_stratum_though_its_donor_has_none(tmp_path):
+    data = clinics([12] * 24)
+    data["region"] = data["region"].mask(data["clinic"].isin(["T-1", "T-3", "T-5"]))
+    (table,) = shuffled(tmp_path, data, CLINICS, FLAT)
+    assert len(counts(table, "clinic", "region", "z")) == 24
+    assert set(table.index[table["region"].isna()]) == set(data["tag"][data["region"].isna()])
+
+
+def test_outcomes_that_are_stratified_by_their_baselines_each_keep_their_own(tmp_path):
+    data = LONG.assign(low=1 * (LONG["phq"] < 12), high=1 * (LONG["phq"] > 15))
+    outcomes = [WORK | {"name": name, "outcome": name} for name in ("low", "high")]
+    tables = shuffled(tmp_path, data, TOP | {"strata": ["baseline"]}, *outcomes)
+    true = data[data["visit"] == "baseline"][["low", "high"]].sum()
+    assert [each["baseline"].astype(float).sum() for each in tables] == true.tolist()
+
+
+def test_a_follow_up_never_moves_with_the_arm(tmp_path):
+    early = FLAT | {"name": "Early", "after": "month3", "strata": ["site"]}
+    with pytest.raises(pyclnc.ClncError, match="'month3' is a follow-up, and also a stratum"):
+        shuffled(tmp_path, PEOPLE, DESIGN | {"arms": TWO, "strata": ["month3"]}, FLAT, early)
 
 
 def test_a_chance_or_a_weight_that_depends_on_the_arm_moves_with_it(tmp_path):

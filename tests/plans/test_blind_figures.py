@@ -6,9 +6,89 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.plans.writing import run
+import pyclnc
+from pyclnc.plans.running import gather
+from tests.plans.writing import quietly, run, write
 
 SCORE = {"name": "Score", "family": "continuous", "before": "y1", "after": "y2"}
+DESIGN = {"assigned": "z", "received": "x"}
+
+
+def telling(n=900):
+    """The treatment adds 30 sd. Sites differ in their shares and uptake, and arms in dropout."""
+    random, site = np.random.default_rng(1), np.arange(n) % 3
+    p = np.array([0.2, 0.5, 0.8])[site]
+    z = 1 * (random.random(n) < p)
+    x, y1 = z * (random.random(n) < 0.1 + p), random.normal(size=n)
+    y2 = np.where(random.random(n) < 0.05 + 0.4 * z, np.nan, y1 + 30 * x + random.normal(size=n))
+    return pd.DataFrame({"site": site, "p": p, "z": z, "x": x, "y1": y1, "y2": y2, "w": 1 + site})
+
+
+def by_arm(fit):
+    """The treatment arm's share of subjects with each fate, less the control arm's."""
+    fates = pd.DataFrame(json.loads(fit.to_json())["subjects"]).drop(columns="received")
+    fates = fates.groupby("assigned").sum()
+    return fates.div(fates.sum(axis=1), axis=0).diff().iloc[1]
+
+
+def figures(results):
+    table = results.tidy()
+    found = dict(zip(table["outcome"] + table.index.astype(str), table["estimate"], strict=True))
+    plain = results["Unstratified"]
+    means = plain.marginal()["estimate"]
+    return found | {"itt": means["itt_difference"], "delta": plain.params["delta"], **by_arm(plain)}
+
+
+def test_every_figure_of_fifty_runs_averages_no_effect(tmp_path):
+    data = telling()
+    data["site"] = data["site"].mask(data["y2"].isna() & (data.index % 2 == 0))
+    plan = write(
+        tmp_path,
+        data,
+        DESIGN,
+        SCORE | {"strata": ["site"], "subgroups": ["site"]},
+        SCORE | {"name": "Unstratified"},
+        SCORE | {"name": "Per protocol", "method": "per_protocol", "primary": "delta"},
+    )
+    runs = pd.DataFrame(
+        quietly(figures, quietly(pyclnc.run, plan, True, seed)) for seed in range(50)
+    )
+    assert (runs.mean().abs() <= 4 * runs.sem()).all(), runs.agg(["mean", "sem"]).T
+    true = quietly(figures, quietly(pyclnc.run, plan))
+    assert true["itt"] > 15 and true["lacked_outcome"] > 0.3
+
+
+@pytest.mark.parametrize(
+    ("key", "column"), [("strata", "site"), ("p_assigned", "p"), ("weights", "w"), ("cluster", "g")]
+)
+def test_blanks_that_follow_from_leaving_fall_on_both_arms_alike(tmp_path, key, column):
+    data = telling()
+    data["g"] = 2 * (data.index % 40) + data["z"]
+    # One who stayed lacks it too, so that all who lack it are dropped.
+    blank = data["y2"].isna() | (data.index == data["y2"].first_valid_index())
+    data[column] = data[column].mask(blank)
+    top = DESIGN | {key: column, "randomised": "subjects" if key == "cluster" else None}
+    true, blind = (
+        run(tmp_path, data, top, SCORE, **how) for how in ({}, {"blind": True, "seed": 1})
+    )
+    assert by_arm(true["Score"])["dropped"] > 0.3
+    assert abs(by_arm(blind["Score"])["dropped"]) < 0.12  # 4 sd
+    assert blind["Score"].nobs == true["Score"].nobs
+
+
+def test_blank_strata_stay_in_an_outcome_that_only_adjusts_for_them(tmp_path):
+    data = telling()
+    data["site"] = data["site"].mask(data["y2"].isna())
+    outcomes = SCORE | {"strata": ["site"]}, SCORE | {"name": "Adjusted", "adjust": ["site"]}
+    extract = gather(write(tmp_path, data, DESIGN, *outcomes), True, 1).extracts[1]
+    np.testing.assert_array_equal(*(extract.columns[name].missing() for name in ("site", "y2")))
+
+
+def test_the_count_of_lost_groups_is_hidden_where_only_one_arm_has_any(tmp_path):
+    data = telling()
+    data["g"] = pd.Series(data.index % 40).where((data["z"] == 1) & data["y2"].notna())
+    (extract,) = gather(write(tmp_path, data, DESIGN | {"cluster": "g"}, SCORE), True, 1).extracts
+    np.testing.assert_array_equal(extract.columns["g"].missing(), extract.columns["z"].values == 0)
 
 
 @pytest.mark.parametrize("control_size", [20, 30])  # with 30, those who stay look like clusters
@@ -19,7 +99,7 @@ def test_dropouts_who_lost_their_cluster_do_not_keep_their_arm(tmp_path, control
     data = data.assign(y1=random.normal(size=n), y2=random.normal(size=n))
     left = (z == 0) & (data.groupby("clinic").cumcount() < 10)  # 100, all of them controls
     data.loc[left, ["clinic", "y2"]] = np.nan
-    top = {"assigned": "z", "received": "x", "cluster": "clinic"}
+    top = DESIGN | {"cluster": "clinic"}
     results = run(tmp_path, data, top, SCORE | {"jackknife": False}, blind=True, seed=1)
     subjects = pd.DataFrame(json.loads(results["Score"].to_json())["subjects"])
     lost = subjects.groupby("assigned")["lacked_outcome"].sum()
