@@ -18,6 +18,7 @@ from ....notes import Note, Words, stored
 from ..threads import one_at_a_time
 from .arrow import Arrow
 from .charsets import NotText
+from .dataset_json import DatasetJson, is_json
 from .delimited import Delimited
 from .fields import LABELS, Field, to_frame
 from .r_data import RData
@@ -40,6 +41,7 @@ _OPTIONS = {
     "text": ("encoding", "decimal", "skip"),
     "workbook": ("sheet", "decimal", "skip"),
     "R": ("sheet",),
+    "JSON": ("encoding",),
 }
 _ENDS_EARLY = re.compile(
     r"unable to (read|seek)|expected (number|row)|magic bytes|too small|end of|not an arrow file",
@@ -63,13 +65,13 @@ def read(
     decimal: str | None = None,
     skip: int | None = None,
 ) -> pd.DataFrame:
-    """Read a text, workbook, Parquet, Feather, Stata, SPSS, SAS or R file, packed or not.
+    """Read a text, workbook, Parquet, Feather, Stata, SPSS, SAS, Dataset-JSON or R file.
 
     A column whose values all have labels becomes a category, and declared missing codes become
     missing values. A fit that is given the path itself reads only the columns that it uses.
 
     Args:
-        path: The file, or "-" for standard input.
+        path: The file, packed or not, or "-" for standard input.
         sheet: A workbook's sheet, or an RData file's data frame, if there are several.
         encoding: The encoding of a text file, if it is not Unicode.
         decimal: "." or ",", if a column's numbers could be read either way.
@@ -141,12 +143,13 @@ class File:
         if not (start := source.start()):
             raise refusal("the file is empty.")
         kinds = (kind for kind, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL))
-        self._kind = kind = next(kinds, "text")
+        self._kind = kind = next(kinds, "JSON" if is_json(start) else "text")
         for name in given.keys() - _OPTIONS.get(kind, ()):
             raise refusal("`{name}=` would be ignored for a {kind} file.", name=name, kind=kind)
         options: list[Any] = [(self.dialect | given).get(name) for name in _OPTIONS.get(kind, ())]
         if kind in _OPTIONS:
-            return {"text": Delimited, "workbook": Workbook, "R": RData}[kind](source, *options)
+            readers = {"text": Delimited, "workbook": Workbook, "R": RData, "JSON": DatasetJson}
+            return readers[kind](source, *options)
         return (Arrow if kind in ("Parquet", "Feather") else Statistical)(source, kind)
 
     @contextmanager

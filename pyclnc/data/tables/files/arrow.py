@@ -7,9 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ....errors import (
-    optional_import,
-)
+from ....errors import optional_import
 from ....notes import Note
 from ...columns.column import label_of
 from .fields import Field

@@ -12,9 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ....errors import (
-    refusal,
-)
+from ....errors import refusal
 from ....estimators.engine.arrays import Array
 from ....notes import Note, Words, plural
 from .parsers import Cells, Parser, before_quotes, join

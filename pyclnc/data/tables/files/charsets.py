@@ -6,11 +6,7 @@ import codecs
 import re
 from itertools import islice
 
-from ....errors import (
-    ClncError,
-    optional_import,
-    refusal,
-)
+from ....errors import ClncError, optional_import, refusal
 from ....notes import Note, Words, plural
 
 _MARKS = {

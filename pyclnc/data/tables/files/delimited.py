@@ -13,10 +13,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ....errors import (
-    ClncError,
-    refusal,
-)
+from ....errors import ClncError, refusal
 from ....estimators.engine.arrays import Array
 from ....notes import Note
 from ...columns.column import MISSING_WORDS, label_of

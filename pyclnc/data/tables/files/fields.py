@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....errors import (
-    ClncError,
-)
+from ....errors import ClncError
 from ....estimators.engine.arrays import Array
 from ....notes import Note, Words, listing, restored, stored
 from ...columns import value_labels

@@ -6,9 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ....errors import (
-    refusal,
-)
+from ....errors import refusal
 from ....notes import Note, Words
 from ...columns.column import MISSING_WORDS, label_of
 

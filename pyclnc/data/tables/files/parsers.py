@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....errors import (
-    refusal,
-)
+from ....errors import refusal
 from ....estimators.engine.arrays import Array
 from ...columns.column import EXACT, MISSING_WORDS
 

@@ -10,11 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....errors import (
-    optional_import,
-    refusal,
-    suggestion,
-)
+from ....errors import optional_import, refusal, suggestion
 from ....notes import Note, listing
 from .fields import Field
 from .source import Source

@@ -7,10 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from ....errors import (
-    ClncError,
-    refusal,
-)
+from ....errors import ClncError, refusal
 from .source import Source
 
 

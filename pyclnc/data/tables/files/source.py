@@ -19,9 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from ....errors import (
-    refusal,
-)
+from ....errors import refusal
 from ....notes import Words, listing
 
 MOST_UNPACKED = 4 * 2**30

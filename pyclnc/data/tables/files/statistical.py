@@ -12,10 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....errors import (
-    optional_import,
-    refusal,
-)
+from ....errors import optional_import, refusal
 from ....notes import Note
 from ...columns.column import label_of
 from ...columns.value_labels import codes_by_label

@@ -13,11 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from ....errors import (
-    optional_import,
-    refusal,
-    suggestion,
-)
+from ....errors import optional_import, refusal, suggestion
 from ....notes import Note, listing
 from ...columns.column import label_of
 from . import cells, grid
