@@ -309,7 +309,7 @@ def run(path: str | os.PathLike[str], blind: bool = False, seed: int | None = No
 
 def widen(
     long: Any,
-    subject: str,
+    subject: str | Sequence[str],
     visit: str,
     outcome: str | Sequence[str],
     *,
@@ -326,13 +326,14 @@ def widen(
 
     Args:
         long: A table or a file's path, as `data` in `fit`.
-        subject: The column that identifies the subject.
+        subject: The column that identifies the subject, or a list of those that do so together.
         visit: The column that names the visit.
         outcome: The outcome's column. Its values go to columns named by the visits. Those of a
             list of outcomes go to columns such as `pain_week4`.
         per_visit: Other columns that may change between visits. They are named likewise.
         where: By column, the value or values of the rows to keep: {"PARAMCD": "PHQ9", "DTYPE": ""}.
             "" is a blank. A column of `subjects` chooses subjects. A warning counts the others.
+            A flag such as ANL01FL chooses records, and loses no subject or their own columns.
         subjects: A table or a file's path with a row for each subject, such as ADaM's ADSL.
             Everybody in it is kept, with or without records, and so are its columns.
         visits: The visits to keep, in order; by default all. "baseline" names REDCap's
@@ -354,7 +355,7 @@ def widen(
         1   2  0.0   1  NaN
     """
     notes: list[Note] = []
-    columns = {"subject": [subject], "visit": [visit], "outcome": outcome, "per_visit": per_visit}
+    columns = {"subject": subject, "visit": [visit], "outcome": outcome, "per_visit": per_visit}
     wide = widening.widen(long, columns, where, subjects, visits, notes)
     warn(notes)
     return wide

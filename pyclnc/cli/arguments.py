@@ -113,7 +113,8 @@ def _model(command: ArgumentParser, method: str | None) -> None:
         "file",
         metavar="FILE",
         nargs="?",  # a flag that takes several values may have taken it; see `parse`
-        help="a text, workbook, Parquet, Stata, SPSS, SAS or R file; - for standard input",
+        help="a text, workbook, Parquet, Stata, SPSS, SAS, Dataset-JSON or R file; - for standard "
+        "input",
     )
     required = command.add_argument_group("columns")
     optional = command.add_argument_group("model and coding")
@@ -138,8 +139,8 @@ def _model(command: ArgumentParser, method: str | None) -> None:
         _add(optional, "NAME", {"term": text})
         command.set_defaults(method=method)
     group = command.add_argument_group("a file with a row per visit")
+    _add(group, "COLUMN", {"subject": "identifies the subject; several may together"}, **_SEVERAL)
     long = {
-        "subject": "identifies the subject",
         "visit": "names the visit; --before and --after then give its values",
         "outcome": "holds the outcome",
     }

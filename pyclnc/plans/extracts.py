@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..data.columns.coding import crossed
 from ..data.columns.column import Column
 from ..data.formulas.parsing import parse
 from ..data.options import DESIGNS
 from ..data.prepare.loading import refuse_roles_as_covariates
 from ..data.tables.files import File, content_of
 from ..data.tables.labels import at_visit, overlaid
-from ..data.tables.long_table import Layout, laid_out, shared_among_visits
+from ..data.tables.long_table import Layout, by_subject
 from ..data.tables.screening import not_subjects
+from ..data.tables.shared_coding import listed, shared_among_visits
+from ..data.tables.subjects import AFRESH
 from ..data.tables.table import Table
-from ..errors import (
-    ClncError,
-    refusal,
-    suggestion,
-)
+from ..data.tables.time_order import out_of_order
+from ..errors import ClncError, as_list, refusal, suggestion
 from ..notes import Note, Words
 from .faults import Faults, fault
 from .keys import READING
@@ -68,11 +68,12 @@ class Located:
             notes += not_subjects(
                 self.table, length, options.after, options.cluster_columns, options.freq
             )
+        notes += out_of_order(listed(self.outcome.options, "earlier", "after"), surely_visits=True)
         return Extract(columns, notes)
 
     def subjects(self) -> Column:
-        name = self.outcome.source["subject"]
-        return self.table.load([name], [name])[0][name].as_labelled()
+        names = as_list(self.outcome.source["subject"])
+        return crossed(list(self.table.load(names, names)[0].values())).as_labelled()
 
 
 class Files:
@@ -146,7 +147,7 @@ def _located(
         roster,
         source.get("visits"),
     )
-    table, options = laid_out(data, layout, outcome.options)["data"], outcome.reading_all()
+    table, options = by_subject(data, layout, outcome.options), outcome.reading_all()
     parsed = {name: parse(name, getattr(options, name), table.names) for name in DESIGNS}
     terms = {name: each for name, each in parsed.items() if each is not None}
     variables = [name for each in terms.values() for name in each.variables]
@@ -170,7 +171,9 @@ def _located(
         if len(whose.labels or ()) < len(whose.values):
             raise refusal(
                 "{name:column} does not name another subject in every row.",
-                remedy="A file with a row per visit needs `subject=`, `visit=` and `outcome=`.",
+                remedy="A file with a row per visit needs `subject=`, `visit=` and `outcome=`. "
+                "{afresh}",
+                afresh=AFRESH,
                 name=whose.name,
             )
     return located

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,10 +9,19 @@ from typing import Any
 from ..errors import ClncError, note_of, refusal
 from ..merging import Said, merged
 from ..notes import Note, Place, Words, joined, plural
+from .syntax import UNSEEN_SPACE
 
 
 def fault(template: str, /, **facts: Any) -> Note:
     return Note("refusal", template, **facts)
+
+
+def _unseen(note: Note) -> Words:
+    """Two names that differ in their kind of space look the same."""
+    odd = [name for name in note.names if UNSEEN_SPACE.search(name)]
+    return Words(
+        " There is a no-break or invisible space in {odd:quoted}." if odd else "", odd=odd[:1]
+    )
 
 
 class Faults:
@@ -32,7 +40,11 @@ class Faults:
 
     def refuse(self) -> None:
         lines = [
-            Words("In {fault}" if note.places else "{fault}", fault=note.of_plan())
+            Words(
+                "In {fault}{hint}" if note.places else "{fault}{hint}",
+                fault=note.of_plan(),
+                hint=_unseen(note),
+            )
             for note in merged(self._said)
         ]
         if len(lines) > 1:
@@ -42,7 +54,3 @@ class Faults:
             )
         if lines:
             raise refusal("{line}", line=lines[0])
-
-
-def in_plan_terms(message: str) -> str:
-    return re.sub(r"(?<![\w'])by=", "subgroups=", message)

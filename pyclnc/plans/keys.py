@@ -6,11 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ..data.options import declared
-from ..errors import (
-    suggestion,
-)
+from ..errors import suggestion
 from ..notes import Note
 from .faults import fault
+from .syntax import FORWARD_SLASHES
 
 Predicate = Callable[[Any], bool]
 
@@ -85,7 +84,7 @@ _KINDS = {
 READING = {"sheet": "name", "encoding": "name", "decimal": "name", "skip": "number"}
 OF_DATA = READING | {
     "data": "name",
-    "subject": "column",
+    "subject": "columns",
     "visit": "column",
     "outcome": "column",
     "where": "lists",
@@ -105,6 +104,7 @@ OF_ANALYSIS = {
 SHARED = OF_DATA | OF_FIT | OF_ANALYSIS
 AT_TOP = SHARED | {"title": "name"}
 IN_OUTCOME = SHARED | {"name": "name"}
+_ESCAPED = frozenset("\b\t\n\f\r")  # what TOML makes of "data\trial.csv" and its like
 
 
 def is_unset(key: str, value: Any) -> bool:
@@ -138,5 +138,11 @@ def faults_in(section: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, 
                 key=key,
                 wanted=_KINDS[keys[key]].wanted,
                 value=repr(value),
+            )
+        elif key in ("data", "subjects") and value and _ESCAPED.intersection(value):
+            faults[key] = fault(
+                "The path in `{key}=` holds a tab, a line break or the like. {advice}",
+                key=key,
+                advice=FORWARD_SLASHES,
             )
     return faults

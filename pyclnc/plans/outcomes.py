@@ -11,12 +11,7 @@ from ..analyses.request import Request
 from ..data.columns.column import label_of
 from ..data.options import Options
 from ..data.prepare.several import options_for_each
-from ..errors import (
-    as_list,
-    one_of,
-    refusal,
-    suggestion,
-)
+from ..errors import as_list, one_of, refusal, suggestion
 from ..estimators.catalogue import METHODS, RECOMMENDED
 from ..estimators.definition import MODIFIER_OPTIONS
 from ..estimators.model.assumptions import ASSUMPTIONS, AT_RANDOM, BY_TYPE

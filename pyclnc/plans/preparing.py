@@ -9,11 +9,8 @@ from ..data.options import Options
 from ..data.prepare.analysis_set import AnalysisSet, analysis_set
 from ..data.prepare.loading import UsedColumns, load
 from ..data.prepare.several import SeveralSets, check_several, key_of, subgroup_sets
-from ..errors import (
-    ClncError,
-    TooLittle,
-    note_of,
-)
+from ..data.tables.shared_coding import with_one_event
+from ..errors import ClncError, TooLittle, note_of
 from ..notes import Note
 from .extracts import Extract
 from .faults import Faults
@@ -41,9 +38,10 @@ def prepared(outcomes: Sequence[PlannedOutcome], extracts: Sequence[Extract]) ->
     faults, found = Faults(), []
     for outcome, extract in zip(outcomes, extracts, strict=True):
         with faults.of(outcome.name):
+            outcome = replace(outcome, options=with_one_event(extract, outcome.options))
             loaded = load(extract, outcome.reading_all())
             found.append(Prepared(outcome, [_arm(loaded, outcome, pair) for pair in outcome.pairs]))
-            for arm in found[-1].arms if outcome is outcomes[0] else ():
+            for arm in found[-1].arms if extract is extracts[0] else ():
                 if isinstance(arm.main, Note):
                     raise ClncError(arm.main)
     faults.refuse()
@@ -68,7 +66,7 @@ def _subgroups(loaded: UsedColumns, whole: AnalysisSet, by: str) -> SeveralSets:
     several, expected = subgroup_sets(loaded, whole, by), ("redundant_covariates", by)
     for key, data in several.sets.items():
         if isinstance(data, AnalysisSet):
-            notes = tuple(note for note in data.notes if getattr(note, "gist", None) != expected)
+            notes = tuple(note for note in data.notes if note.gist != expected)
             several.sets[key] = replace(data, notes=notes)
     return several
 

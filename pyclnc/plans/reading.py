@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import os
-import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import (
-    ClncError,
-    optional_import,
-    refusal,
-)
-from ..notes import Words
+from ..errors import ClncError, note_of, refusal
+from ..notes import Note, Words
 from .faults import Faults, fault
 from .keys import AT_TOP, IN_OUTCOME, SHARED, faults_in, is_unset
 from .outcomes import Keys, PlannedOutcome, faults_of, merged, planned
+from .syntax import parsed
 
 FORMAT = 1
 
@@ -37,18 +33,14 @@ def read_plan(path: object) -> AnalysisPlan:
     if not isinstance(path, (str, os.PathLike)):
         raise refusal("The plan must be a file's path, not {kind}.", kind=type(path).__name__)
     file = Path(os.path.expanduser(path)).absolute()
-    parser = "tomllib" if sys.version_info >= (3, 11) else "tomli"
-    toml = optional_import(parser, "tomli", "A plan")
+    notes: list[Note] = []
     try:
         content = file.read_bytes()
-        top = toml.loads(content.decode("utf-8-sig"))
-    except OSError as error:
-        raise _unreadable(path, Words("{reason}.", reason=error.strerror)) from error
-    except UnicodeDecodeError as error:
-        raise _unreadable(path, Words("it is not UTF-8 text. Save it as that.")) from error
-    except (ValueError, RecursionError) as error:
-        raise _unreadable(path, Words("it is not valid TOML. {reason}.", reason=error)) from error
+        top = parsed(content, notes)
+    except (OSError, ClncError) as error:
+        raise _unreadable(path, error) from error
     faults = Faults()
+    top = _in_lower_case(top, faults)
     _check_format(top.pop("format", None), faults)
     sections = top.pop("outcomes", None)
     if not (sections and isinstance(sections, list) and all(isinstance(s, dict) for s in sections)):
@@ -57,16 +49,33 @@ def read_plan(path: object) -> AnalysisPlan:
     wrong = faults_in(top, AT_TOP)
     for note in wrong.values():
         faults.add(note)
-    own = _by_name(sections, faults)
+    own = _by_name([_in_lower_case(each, faults) for each in sections], faults)
     shared = {key: top[key] for key in top if key in SHARED and not is_unset(key, top[key])}
     outcomes = _outcomes(shared, own, bool(wrong), faults)
     faults.refuse()
+    outcomes = [replace(each, notes=[*notes, *each.notes]) for each in outcomes]
     digest = hashlib.sha256(content).hexdigest()
     return AnalysisPlan(file, digest, top.get("title") or None, shared, own, outcomes)
 
 
-def _unreadable(path: object, cause: Words) -> ClncError:
+def _unreadable(path: object, error: OSError | ClncError) -> ClncError:
+    cause = Words("{why}.", why=error.strerror) if isinstance(error, OSError) else note_of(error)
     return refusal("Cannot read the plan {path:quoted}: {cause}", path=path, cause=cause)
+
+
+def _in_lower_case(section: Keys, faults: Faults) -> dict[str, Any]:
+    """A key in capitals is a fault, and is then checked as the key that was meant."""
+    known = {*AT_TOP, *IN_OUTCOME, "format", "outcomes"}
+    meant = {key: key.lower() if key.lower() in known else key for key in section}
+    for key in (key for key in section if key != meant[key]):
+        faults.add(
+            fault(
+                "The key {key:quoted} has capitals. Keys are in lower case: write {meant:quoted}.",
+                key=key,
+                meant=meant[key],
+            )
+        )
+    return {meant[key]: value for key, value in section.items()}
 
 
 def _check_format(stated: object, faults: Faults) -> None:

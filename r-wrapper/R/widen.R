@@ -6,7 +6,8 @@
 #' `per_visit`, with a warning.
 #'
 #' @param long A data frame.
-#' @param subject The name of the column that identifies the subject.
+#' @param subject The name of the column that identifies the subject, or the names of those that do
+#'   so together.
 #' @param visit The name of the column that names the visit.
 #' @param outcome The name of the outcome's column. Its values go to columns named by the visits.
 #'   Those of several outcomes go to columns such as `pain_week4`.
@@ -40,11 +41,11 @@ clnc_widen <- function(long, subject, visit, outcome, per_visit = NULL, where = 
     as.list(if (bare) as.character(x) else evaluate(x, NULL, caller))
   })
   for (name in unlist(named)) evaluate(as.name(name), long, emptyenv())
-  if (any(lengths(named[1:2]) != 1)) abort("subject= and visit= must each name one column.")
+  if (length(named[[2]]) != 1) abort("visit= must name one column.")
   picks <- call_core(
     "widen",
     columns = pack_table(long), subjects = if (!is.null(subjects)) pack_table(subjects),
-    subject = named[[1]][[1]], visit = named[[2]][[1]], outcomes = named[[3]],
+    subject = named[[1]], visit = named[[2]][[1]], outcomes = named[[3]],
     per_visit = named[[4]], where = where, visits = if (!is.null(visits)) as.list(visits)
   )
   tables <- list(long = long, subjects = subjects)

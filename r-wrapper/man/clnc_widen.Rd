@@ -18,7 +18,8 @@ clnc_widen(
 \arguments{
 \item{long}{A data frame.}
 
-\item{subject}{The name of the column that identifies the subject.}
+\item{subject}{The name of the column that identifies the subject, or the names of those that do
+so together.}
 
 \item{visit}{The name of the column that names the visit.}
 

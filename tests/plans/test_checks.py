@@ -104,8 +104,8 @@ def test_faults_are_reported_together(tmp_path):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"format = 1\ndata = trial.csv", "not valid TOML. Invalid value (at line 2"),
-        (b"format = 1 # \xe9", "not UTF-8"),
+        (b"format = 1\ndata = ", "not valid TOML. Invalid value"),
+        (b"\xff\xfef\0o", "Save it as UTF-8"),
         (b"\xef\xbb\xbfformat = 1\n[outcomes]\nname = 'Y'", "each below a line [[outcomes]]"),
     ],
 )

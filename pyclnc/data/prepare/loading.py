@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import (
-    refusal,
-    suggestion,
-)
+from ...errors import refusal, suggestion
 from ...estimators.engine.arrays import Array, changed
 from ...notes import Note, Words
 from ..columns import coding, missing
@@ -28,6 +25,7 @@ from ..tables.collapse import collapsed
 from ..tables.labels import overlaid
 from ..tables.screening import not_subjects
 from ..tables.table import Table
+from ..tables.time_order import visits_out_of_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +58,7 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     labels = overlaid(*table.labels(names, options.labels or {}))
     length = len(columns[options.after].values)
     notes += not_subjects(table, length, options.after, options.cluster_columns, options.freq)
+    notes += visits_out_of_order(options)
     found = None
     if collapse and repeats is None and all(each.is_row_wise for each in terms.values()):
         found = collapsed(columns)

@@ -8,9 +8,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from ...errors import (
-    refusal,
-)
+from ...errors import refusal
 from ..columns.column import EXACT, Column, labelled_column
 
 _R_INTEGER_NA = -(2**31)  # what reticulate makes of an integer NA

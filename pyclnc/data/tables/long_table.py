@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import (
-    refusal,
-)
+from ...errors import as_list, refusal
 from ...estimators.engine.arrays import Array
-from ...notes import Note, listing
-from ..columns.column import Column, label_of
+from ...notes import Note, listing, plural
+from ..columns.column import MISSING_WORDS, Column, label_of
 from ..columns.missing import is_held, without
 from ..options import codes_for
 from .labels import at_visit, of_outcome
 from .selection import selected
+from .shared_coding import listed, shared_among_visits, with_one_event
 from .subjects import Subjects
 from .table import Table, refuse_label
 from .visits import Visits
@@ -29,7 +28,7 @@ _MISSED = "(missed visit)"
 class Layout:
     """Which rows of a table to use, and how. The fields are the arguments of `widen`."""
 
-    subject: str | None = None
+    subject: str | Sequence[str] | None = None
     visit: str | None = None
     outcome: str | None = None
     where: Mapping[str, Any] | None = None
@@ -38,17 +37,20 @@ class Layout:
 
 
 def laid_out(data: Any, layout: Layout, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of a fit: `data`, and the options with a long table's outcome as its visits.
+    """The arguments of a fit: `data`, and the options with a long table's outcome as its visits."""
+    table = by_subject(data, layout, options)
+    if layout.outcome:
+        options = with_one_event(table, shared_among_visits(layout.outcome, options))
+    return {"data": table, **options}
 
-    Several outcomes can share one open `File`, for the data and for the subjects.
-    """
+
+def by_subject(data: Any, layout: Layout, options: Mapping[str, Any]) -> Table:
+    """Several outcomes can share one open `File`, for the data and for the subjects."""
     subject, visit, outcome = layout.subject, layout.visit, layout.outcome
     if subject and visit and outcome:
-        if len({subject, visit, outcome}) < 3:
+        if len(set(named := [*as_list(subject), visit, outcome])) < len(named):
             raise refusal("`subject=`, `visit=` and `outcome=` must name different columns.")
-        shared = shared_among_visits(outcome, options)
-        table = LongTable(data, subject, visit, outcome, layout, shared.get("na_values"))
-        return {"data": table, **shared}
+        return LongTable(data, visit, outcome, layout, options)
     if subject or visit or outcome:
         raise refusal("A file with a row per visit needs `subject=`, `visit=` and `outcome=`.")
     if layout.subjects is not None or layout.visits is not None:
@@ -56,21 +58,7 @@ def laid_out(data: Any, layout: Layout, options: Mapping[str, Any]) -> dict[str,
             "`subjects=` and `visits=` are for a file with a row per visit, and need `subject=`, "
             "`visit=` and `outcome=`."
         )
-    return {"data": selected(Table(data), layout.where), **options}
-
-
-def shared_among_visits(outcome: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """What is said of the outcome's column holds for each visit that is used."""
-    named = [options[role] for role in ("before", "earlier", "after") if options.get(role)]
-    visits = [visit for each in named for visit in np.ravel(each).tolist()]
-    shared = dict(options)
-    for name in ("levels", "na_values", "zero_values"):
-        if isinstance(given := options.get(name), Mapping) and outcome in given:
-            others = {column: value for column, value in given.items() if column != outcome}
-            shared[name] = dict.fromkeys(visits, given[outcome]) | others
-    if outcome in (flags := np.ravel(options.get("blank_is_no") or []).tolist()):
-        shared["blank_is_no"] = [name for name in flags if name != outcome] + visits
-    return shared
+    return selected(Table(data), layout.where)
 
 
 class LongTable(Table):
@@ -81,14 +69,17 @@ class LongTable(Table):
     """
 
     def __init__(
-        self, data: Any, subject: str, visit: str, outcome: str, layout: Layout, na_values: Any
+        self, data: Any, visit: str, outcome: str, layout: Layout, options: Mapping[str, Any]
     ) -> None:
         super().__init__(data)
-        long, self._na_values, notes = Table(self._data).eager(), na_values, list[Note]()
+        long, notes = Table(self._data).eager(), list[Note]()
+        shared = shared_among_visits(outcome, options)
+        self._na_values, self._blank_is_no = shared.get("na_values"), listed(shared, "blank_is_no")
+        self._no_row_is_no = listed(options, "blank_is_no")
         self.shows_rows = False
-        self._long, self._visit, self._outcome = long, visit, long.own_name(outcome)
+        self._outcome = long.own_name(outcome)
         roster = None if layout.subjects is None else Table(layout.subjects).eager()
-        self._subjects = Subjects(long, subject, roster, layout.where, notes)
+        self._subjects = Subjects(long, as_list(layout.subject), visit, roster, layout.where, notes)
         self._visits = visits = Visits(self._subjects, visit, layout.visits, notes)
         self._notes = notes
         self._named = [*visits.names, *(visits.events if layout.visits is None else ())]
@@ -104,14 +95,16 @@ class LongTable(Table):
 
     @property
     def origin(self) -> Mapping[str, str] | None:
-        own, listed = super().origin, self._subjects.roster and self._subjects.roster.origin
-        if own and listed:
-            return {**own, "subjects": listed["file"], "subjects_sha256": listed["sha256"]}
+        own, other = super().origin, self._subjects.roster and self._subjects.roster.origin
+        if own and other:
+            return {**own, "subjects": other["file"], "subjects_sha256": other["sha256"]}
         return own
 
     def _key(self, name: str) -> Any:
         visit = None if name in self.names else self._visits.find(name)
         if visit is None:
+            if not self.has(name):
+                self._visits.refuse_if_left_out(name)
             return super()._key(name)
         if not (same := [each for each in self._named if self._visits.is_same(visit, each)]):
             raise refusal(
@@ -133,7 +126,7 @@ class LongTable(Table):
                 of_visits[self._visits.in_words(found)] = text.strip()
             elif self.has(key) or any(table.has(key) for table in tables):
                 of_columns[key] = text
-            elif not self._has_visit(key):
+            elif not self._visits.is_in_any_row(key):  # a plan's outcomes share their labels
                 refuse_label(key, [self._outcome, *self.names])
 
         def stated_for(name: str) -> str | None:
@@ -156,11 +149,6 @@ class LongTable(Table):
                 stated[name] = label
         return own, stated
 
-    def _has_visit(self, name: str) -> bool:
-        """In any row, since the outcomes of a plan share their labels but not their visits."""
-        column = self._long.load([self._visit], [self._visit])[0][self._visit].as_labelled()
-        return bool(column.labels_matching(name))
-
     def load(
         self,
         names: Sequence[str],
@@ -174,23 +162,25 @@ class LongTable(Table):
         spelt = [places[name][0] for name in identifiers]
         sources = [self._outcome, *(source for source, _ in places.values() if records.has(source))]
         long = records.load(sources, [name for name in spelt if name in sources], notes)[0]
-        listed: dict[str, Column] = {}
+        of_roster: dict[str, Column] = {}
         if roster is not None:
             own = [s for s, visit in places.values() if visit is None and roster.has(s)]
             if own:
-                listed = roster.load(own, [name for name in spelt if name in own], notes)[0]
+                of_roster = roster.load(own, [name for name in spelt if name in own], notes)[0]
         wide = {}
         for name, (source, visit) in places.items():
-            if visit is None and source in listed:
-                wide[name] = replace(listed[source], name=name)
+            if visit is None and source in of_roster:
+                wide[name] = replace(of_roster[source], name=name)
                 if source in long:
-                    notes += self._subjects.disagreement(listed[source], long[source])
+                    notes += self._subjects.disagreement(of_roster[source], long[source])
                 continue
             codes = codes_for(self._na_values, name)
             rows = self._rows(without(long[source], codes), visit, long[self._outcome])
             # A code for missing need not occur at every visit.
             seen = [label_of(code) for code in codes if is_held(long[source], code)]
-            wide[name] = _picked(long[source], name, rows, seen)
+            wide[name] = _picked(long[source], name, rows, seen, name in self._no_row_is_no)
+            if name in self._blank_is_no and name not in self._no_row_is_no:
+                notes += _only_missed(wide[name], rows, source)
         used = [visit for source, visit in places.values() if visit and source == self._outcome]
         notes += self._visits.doubts(long[self._outcome], used)
         return wide, None
@@ -212,11 +202,34 @@ class LongTable(Table):
         return rows
 
 
-def _picked(column: Column, name: str, rows: Array, codes: Sequence[str]) -> Column:
-    """A missed visit is missing, and no blank."""
-    taken = replace(column.rows(rows), name=name)
+def _picked(
+    column: Column, name: str, rows: Array, codes: Sequence[str], no_row_is_blank: bool
+) -> Column:
+    """A missed visit is missing, and no blank unless `blank_is_no` names that visit."""
+    taken, missed = replace(column.rows(rows), name=name), rows < 0
     values, words = taken.values, [*taken.missing_words, *codes]
-    if (rows < 0).any():
-        values = np.where(rows < 0, np.nan if column.labels is None else -1, values)
-        words.append(_MISSED)
-    return replace(taken, values=values, blank=taken.blanks() & (rows >= 0), missing_words=words)
+    blank = taken.blanks() & ~missed
+    if missed.any():
+        values = np.where(missed, np.nan if column.labels is None else -1, values)
+        if not no_row_is_blank:
+            words.append(_MISSED)
+        elif blank.any() or not MISSING_WORDS.issuperset(map(str.casefold, words)):
+            blank = blank | missed  # otherwise a fit takes all that is missing for a blank
+    return replace(taken, values=values, blank=blank, missing_words=words)
+
+
+def _only_missed(column: Column, rows: Array, outcome: str) -> list[Note]:
+    """A note if `blank_is_no`, on the outcome's column, does nothing where it seems meant to."""
+    if column.blanks().any() or not (missed := int(np.sum(rows < 0))):
+        return []
+    return [
+        Note(
+            "no_row_is_missing",
+            "{outcome:column} has no blank at {visit:quoted}. It is missing, and does not count as "
+            "no, for {missed} without a row there.",
+            remedy="If no row means no, name the visit in `blank_is_no=`.",
+            outcome=outcome,
+            visit=column.name,
+            missed=plural(missed, "subject"),
+        )
+    ]

@@ -9,10 +9,9 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
-from ...errors import (
-    ClncError,
-)
+from ...errors import ClncError
 from ...estimators.engine.arrays import Array
 from ...notes import Note, Words, listing, plural
 from ..columns.column import Column
@@ -27,17 +26,18 @@ _SUBJECT = (  # the surest first
     r"study[ _.]id|pid|ptid",
     r"\.?id|x?_mi_id",
 )
+_SITE = r"(site|cent(re|er)|clinic|hospital|practice|school)[ _.]?(id|no|num|number|code|name)?"
 _DERIVED = r"dtype"
 _KIND_OF_RECORD = (
     rf"paramcd|\w\wtestcd|{_DERIVED}|anl\d\dfl|basetype|atpt|{_IMPUTATION}"
     r"|(redcap_)?repeat[ _.](instrument|instance)"
 )
-_SCREENED = re.compile("|".join([_IMPUTATION, *_SUBJECT, _DERIVED]), re.IGNORECASE)
+_SIGN = re.compile("|".join([_IMPUTATION, *_SUBJECT, _DERIVED]), re.IGNORECASE)
 
 
 def screened(names: Iterable[str]) -> list[str]:
     """The columns that `not_subjects` may look at."""
-    return list(filter(_SCREENED.fullmatch, names))
+    return [n for n in names if _SIGN.fullmatch(n) or re.fullmatch(_SITE, n, re.IGNORECASE)]
 
 
 def _columns(table: Table, pattern: str, rows: Array) -> list[Column]:
@@ -54,7 +54,7 @@ def not_subjects(
     table: Table, length: int, outcome: str, cluster: Iterable[str], freq: str | None
 ) -> list[Note]:
     """Notes on a table whose `length` rows are each about to be taken as a subject."""
-    if not table.shows_rows or not screened(table.names):
+    if not table.shows_rows or not any(map(_SIGN.fullmatch, table.names)):
         return []
     rows = np.arange(length)
     if length > _MOST_ROWS:
@@ -72,7 +72,7 @@ def not_subjects(
                 copies=copies,
             )
             return [stacked, *notes]
-    if freq is None and not screened(cluster):
+    if freq is None and not any(map(_SIGN.fullmatch, cluster)):
         notes += _repeated_subjects(table, rows, "row" if len(rows) == length else "sampled row")
     return notes
 
@@ -83,7 +83,7 @@ def _repeated_subjects(table: Table, rows: Array, what: str) -> list[Note]:
         distinct = len(np.unique(values))
         if distinct**2 <= len(values):  # too few to be subjects
             continue
-        if distinct == len(values):
+        if distinct == len(values) or _numbered_in_each_site(table, column, rows):
             return []
         return [
             Note(
@@ -98,6 +98,12 @@ def _repeated_subjects(table: Table, rows: Array, what: str) -> list[Note]:
             )
         ]
     return []
+
+
+def _numbered_in_each_site(table: Table, subject: Column, rows: Array) -> bool:
+    named = ~subject.missing()
+    pairs = ([subject.values[named], site.values[named]] for site in _columns(table, _SITE, rows))
+    return any(pd.MultiIndex.from_arrays(pair).is_unique for pair in pairs)
 
 
 def derived_records(table: Table, rows: Array) -> list[Note]:
@@ -116,9 +122,9 @@ def derived_records(table: Table, rows: Array) -> list[Note]:
     ]
 
 
-def what_differs(table: Table, pair: Array) -> Words:
-    """A sentence on what kinds of record two rows are, if the table says."""
-    kinds = [
+def what_differs(table: Table, pair: Array) -> list[Words]:
+    """What kinds of record two rows are, if the table says."""
+    return [
         Words(
             "{name:column} ({values}, blank)"
             if column.missing().any()
@@ -129,4 +135,3 @@ def what_differs(table: Table, pair: Array) -> Words:
         for column in _columns(table, _KIND_OF_RECORD, pair)
         if column.used_labels() and column.values[0] != column.values[1]
     ]
-    return Words(" They differ in {kinds}." if kinds else "", kinds=kinds)

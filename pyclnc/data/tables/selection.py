@@ -8,12 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import (
-    ClncError,
-    as_list,
-    refusal,
-    suggestion,
-)
+from ...errors import ClncError, as_list, refusal, suggestion
 from ...estimators.engine.arrays import Array
 from ...notes import Note, Words, joined, listing
 from ..columns.column import MISSING_WORDS, Column, is_word, label_of

@@ -2,95 +2,106 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import (
-    refusal,
-    suggestion,
-)
+from ...errors import refusal, suggestion
 from ...estimators.engine.arrays import Array
 from ...notes import Note, Words, listing, plural
-from ..columns.coding import identifier
+from ..columns.coding import crossed, identifier
 from ..columns.column import Column
 from .selection import CAUTION, Conditions, conditions, left_out, matching
 from .table import Table
+
+AFRESH = Words(
+    "If subjects are numbered afresh in each arm or site, give `subject=` a list of the columns "
+    "that together identify one."
+)
+_OF_ONE_RECORD = re.compile(r"anl\d+fl|ablfl|ontrtfl|dtype|avisitn?", re.IGNORECASE)  # in ADaM
 
 
 class Subjects:
     """Those of the `roster`, which is the table in subjects=, or else those who have a record.
 
-    `records` and `roster` hold only the rows that where= keeps. A condition applies to each of
-    them that has its column.
+    A condition of where= applies to each table that has its column. One on the visit, or on a
+    flag such as ANL01FL, chooses among a subject's records and not among subjects. So `records`
+    still holds the rows that fail only those, and `chosen` marks the others.
     """
 
     def __init__(
-        self, records: Table, name: str, roster: Table | None, where: Any, notes: list[Note]
+        self,
+        records: Table,
+        names: Sequence[str],
+        visit: str,
+        roster: Table | None,
+        where: Any,
+        notes: list[Note],
     ) -> None:
-        wanted = conditions(where)
+        wanted, self.names, self.all_records = conditions(where), names, records
         of_roster = {n: values for n, values in wanted.items() if roster and roster.has(n)}
         of_records = {n: v for n, v in wanted.items() if records.has(n) or n not in of_roster}
-        whose = records.load([name], [name], notes)[0][name]
-        keep = np.ones(len(whose.values), dtype=bool)
+        self.flags = [
+            n for n in of_records if _OF_ONE_RECORD.fullmatch(n) or records.same_column(n, visit)
+        ]
+        parts = list(records.load(names, names, notes)[0].values())
+        whose = crossed(parts)
+        keep = chosen = np.ones(len(whose.values), dtype=bool)
         if of_records:
-            keep = matching(records, of_records, notes)
-        self._whose = _named_throughout(whose.rows(keep), Words(""), notes)
-        self.of_row, distinct = pd.factorize(self._whose.values)
+            keep = chosen = matching(records, of_records, notes)
+        _require_names(parts, chosen, Words(""), notes)
+        if self.flags:
+            others = {n: values for n, values in of_records.items() if n not in self.flags}
+            keep = ~whose.missing() & (matching(records, others, []) if others else True)
+        distinct = pd.Index(pd.unique(np.concatenate([whose.values[chosen], whose.values[keep]])))
         self.roster, self.count = roster, len(distinct)
-        if not keep.all():
+        if not chosen.all():
             lost = len(pd.unique(whose.values[~whose.missing()])) - self.count
-            remark = Note(
-                "subjects_without_a_record",
-                "That leaves out {lost} altogether. {caution}",
-                remedy="To keep those who merely lack a record, list everybody in `subjects=`.",
-                lost=plural(lost, "subject"),
-                caution=CAUTION,
-            )
-            notes.append(
-                left_out(keep, of_records, "record", remark if lost and roster is None else None)
-            )
-        if roster is not None:
-            places = self._places_in(roster, of_roster, notes)
-            keep[keep] = places >= 0
-            self._whose, self.of_row = whose.rows(keep), places[places >= 0]
-            if not keep.any():
-                raise refusal("None of the subjects that `where=` keeps has a record.")
+            remark = _lost_altogether(lost) if lost and roster is None else None
+            notes.append(left_out(chosen, of_records, "record", remark))
+        if roster is None:
+            places = distinct.get_indexer(whose.values)
+        else:
+            places = self._places_in(roster, whose, chosen, of_roster, notes)
+        keep = keep & (places >= 0)
+        if not chosen[keep].any():
+            raise refusal("None of the subjects that `where=` keeps has a record.")
+        self._whose, self.of_row, self.chosen = whose.rows(keep), places[keep], chosen[keep]
         self.records = records.only(keep, wanted)
 
-    def _places_in(self, roster: Table, wanted: Conditions, notes: list[Note]) -> Array:
+    def _places_in(
+        self, roster: Table, whose: Column, chosen: Array, wanted: Conditions, notes: list[Note]
+    ) -> Array:
         """Each record's subject among those of the roster, or -1 if where= leaves them out."""
-        name = self._whose.name
-        if not roster.has(name):
-            raise refusal(
-                "`subjects=` has no column {name:quoted}. {hint}",
-                name=name,
-                hint=suggestion(name, roster.names),
-            )
-        listed = roster.load([name], [name], notes)[0][name]
-        keep = np.ones(len(listed.values), dtype=bool)
-        if wanted:
-            keep = matching(roster, wanted, notes)
+        for name in (name for name in self.names if not roster.has(name)):
+            hint = suggestion(name, roster.names)
+            raise refusal("`subjects=` has no column {name:quoted}. {hint}", name=name, hint=hint)
+        parts = list(roster.load(self.names, self.names, notes)[0].values())
+        everybody = _spelt(crossed(parts))
+        keep = matching(roster, wanted, notes) if wanted else np.ones(len(everybody), dtype=bool)
         if not keep.all():
             notes.append(left_out(keep, wanted, "subject", CAUTION))
-        names = pd.Index(
-            _spelt(_named_throughout(listed.rows(keep), Words(" of `subjects=`"), notes))
-        )
+        _require_names(parts, keep, Words(" of `subjects=`"), notes)
+        names = pd.Index(everybody[keep])
         if not names.is_unique:
             raise refusal(
                 "`subjects=` must have one row for each subject, but has several for {names}.",
+                remedy="{afresh}",
                 names=listing(names[names.duplicated()].unique(), 4),
+                afresh=AFRESH,
             )
-        own = pd.Index(_spelt(self._whose))
-        if (unknown := ~own.isin(_spelt(listed))).any():
+        own = pd.Index(_spelt(whose))
+        if (unknown := chosen & ~own.isin(everybody)).any():
             raise refusal(
                 "`subjects=` lacks {lacking}, whose records are in {name:column}. It must list "
                 "everybody, spelt alike: it has {listed}.{row}",
                 lacking=listing(own[unknown].unique(), 4),
-                name=name,
+                name=whose.name,
                 listed=listing(names[:2]),
-                row=self._whose.first_row(unknown),
+                row=whose.first_row(unknown),
             )
         self.roster, self.count = roster.only(keep, wanted), len(names)
         return names.get_indexer(own)
@@ -110,16 +121,37 @@ class Subjects:
 
     def value(self, column: Column, among: Array | None = None) -> tuple[Array, Array]:
         """The row of each subject's first value, and the rows that contradict it."""
-        rows = np.arange(len(self.of_row)) if among is None else among
-        known = rows[~column.rows(rows).missing()]
+        if among is None:
+            among = self._rows_for(column)
+        known = among[~column.rows(among).missing()]
         first = self.first(known)
         differing = known[column.values[known] != column.values[first[self.of_row[known]]]]
-        return np.where(first < 0, self.first(rows), first), differing
+        return np.where(first < 0, self.first(among), first), differing
+
+    def _rows_for(self, column: Column) -> Array:
+        """The chosen rows and, for a subject's own column, all of those who lack it there."""
+        known = ~column.missing()
+        if self.chosen.all() or not self._is_own(column, known):
+            return np.flatnonzero(self.chosen)
+        lacking = self.first(np.flatnonzero(self.chosen & known)) < 0
+        return np.flatnonzero(self.chosen | lacking[self.of_row])
+
+    def _is_own(self, column: Column, known: Array) -> bool:
+        """BASE is the same in all of a subject's records. CHG is not, or is in only one."""
+        if any(self.records.same_column(column.name, name) for name in self.names):
+            return True
+        if any(self.records.same_column(column.name, name) for name in self.flags):
+            return False
+        repeated = np.count_nonzero(np.bincount(self.of_row[known]) > 1)
+        if not repeated:
+            return not known[self.chosen].any()
+        differing = self.value(column, np.flatnonzero(known))[1]
+        return bool(len(np.unique(self.of_row[differing])) <= repeated / 10)
 
     def many_change(self, differing: Array) -> bool:
         """A column that changes in many subjects is measured at each visit. In few, it is wrong."""
         changers = len(np.unique(self.of_row[differing]))
-        followed = np.count_nonzero(np.bincount(self.of_row) > 1)
+        followed = np.count_nonzero(np.bincount(self.of_row[self.chosen]) > 1)
         return changers > max(1, followed / 2) or changers > max(2, followed / 10)
 
     def conflict(self, column: Column, row: int) -> Words:
@@ -136,7 +168,7 @@ class Subjects:
         if listed.temporal or recorded.temporal:  # formats spell a date in their own ways
             return []
         listed = listed.rows(self.of_row)
-        same = recorded.missing() | (_spelt(listed) == _spelt(recorded))
+        same = ~self.chosen | recorded.missing() | (_spelt(listed) == _spelt(recorded))
         same |= np.isclose(_stored(listed), _stored(recorded), rtol=1e-6, atol=0)
         if same.all():
             return []
@@ -154,15 +186,26 @@ class Subjects:
         ]
 
 
-def _named_throughout(column: Column, table: Words, notes: list[Note]) -> Column:
-    if (gaps := column.missing()).any() or not len(gaps):
-        raise refusal(
-            "Column {name:column}{table} must name a subject in every row.{row}",
-            name=column.name,
-            table=table,
-            row=first_is(Words("gap"), column, int(gaps.argmax())) if len(gaps) else "",
-        )
-    return identifier(column, notes)
+def _require_names(parts: Sequence[Column], keep: Array, table: Words, notes: list[Note]) -> None:
+    for column in (part.rows(keep) for part in parts):
+        if (gaps := column.missing()).any() or not len(gaps):
+            raise refusal(
+                "Column {name:column}{table} must name a subject in every row.{row}",
+                name=column.name,
+                table=table,
+                row=first_is(Words("gap"), column, int(gaps.argmax())) if len(gaps) else "",
+            )
+        identifier(column, notes)
+
+
+def _lost_altogether(count: int) -> Note:
+    return Note(
+        "subjects_without_a_record",
+        "That leaves out {lost} altogether. {caution}",
+        remedy="To keep those who merely lack a record, list everybody in `subjects=`.",
+        lost=plural(count, "subject"),
+        caution=CAUTION,
+    )
 
 
 def first_is(what: Words, column: Column, row: int) -> Words:

@@ -11,10 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from ...errors import (
-    refusal,
-    suggestion,
-)
+from ...errors import refusal, suggestion
 from ...estimators.engine.arrays import Array, changed
 from ...notes import Note, listing, restored
 from ..columns.column import Column

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import (
-    as_list,
-    refusal,
-    suggestion,
-)
+from ...errors import ClncError, as_list, refusal, suggestion
 from ...estimators.engine.arrays import Array
 from ...notes import Note, Words, listing, plural
 from ..columns.column import Column, is_word, label_of, number_of
 from . import screening
-from .subjects import Subjects, first_is
+from .subjects import AFRESH, Subjects, first_is
 
 _MOST_VISITS = 1000
 _MOST_CELLS = 50_000_000  # of a wide table that is nearly empty
-_REDCAP_EVENT = re.compile(r"(.+?)(_arm_\d+[a-z]?| \(Arm \d+: .*\))")  # raw, or labelled
+_REDCAP_EVENT = re.compile(r"(.+?)(?:_arm_\d+([a-z]*)| \(Arm \d+: .*\))")  # raw, or labelled
+_ANALYSIS_FLAG = re.compile(r"anl\d+fl", re.IGNORECASE)
 _LETTER_OR_NUMBER = re.compile(r"[^\W\d_]|(?<!\w)-(?=\d)|[1-9]\d*|0(?!\d)")
 
 
@@ -35,7 +34,11 @@ class Visits:
 
     def __init__(self, subjects: Subjects, name: str, asked: Any, notes: list[Note]) -> None:
         self._subjects, self._name = subjects, name
+        self._flags = [flag for flag in subjects.flags if _ANALYSIS_FLAG.fullmatch(flag)]
         column = subjects.records.load([name], [name], notes)[0][name]
+        if not subjects.chosen.all():
+            gap = np.nan if column.labels is None else -1
+            column = replace(column, values=np.where(subjects.chosen, column.values, gap))
         self._column = column.as_labelled()
         labels = self._column.labels or ()
         if not labels or (asked is None and len(labels) > _MOST_VISITS):
@@ -45,10 +48,7 @@ class Visits:
                 count=plural(len(labels), "value"),
             )
         in_order = [labels[i] for i in _order(column, self._column)]
-        self.events: dict[str, list[str]] = {}
-        for label in in_order:
-            if (event := _REDCAP_EVENT.fullmatch(label)) and event[1] not in labels:
-                self.events.setdefault(event[1], []).append(label)
+        self.events = _events(in_order)
         self._labels = {label: [label] for label in in_order} | self.events
         self._found: dict[str, Array] = {}
         self.names = in_order if asked is None else self._chosen(asked)
@@ -58,6 +58,7 @@ class Visits:
         names = list(map(label_of, as_list(asked)))
         for name in names:
             if (own := self.find(name)) is None:
+                self.refuse_if_left_out(name)
                 raise refusal(
                     "`visits=` names {name:quoted}, which {column:column} does not hold. {hint}",
                     name=name,
@@ -76,6 +77,45 @@ class Visits:
         found = [label for label in self._column.labels_matching(name) if label in self._labels]
         found += [event for event in self.events if event.casefold() == name.casefold()]
         return found[0] if len(found) == 1 else None
+
+    @cached_property
+    def _in_any_row(self) -> Column:
+        return self._subjects.all_records.load([self._name], [self._name])[0][
+            self._name
+        ].as_labelled()
+
+    def is_in_any_row(self, name: str) -> bool:
+        """Whether where= keeps that row or not."""
+        events = map(str.casefold, _events(self._in_any_row.labels or ()))
+        return bool(self._in_any_row.labels_matching(name)) or name.casefold() in events
+
+    def refuse_if_left_out(self, name: str) -> None:
+        """`name` may be a visit's, or that of a column at a visit."""
+        endings = (
+            name[gap.end() :]
+            for gap in re.finditer("_", name)
+            if self._subjects.records.has(name[: gap.start()])
+        )
+        for visit in (name, *endings):
+            if self.is_in_any_row(visit) and self.find(visit) is None:
+                raise ClncError(self._left_out(visit))
+
+    def lost_baseline(self) -> list[Note]:
+        """A note if a flag such as ANL01FL has taken the baseline away."""
+        lost = self._flags and self.is_in_any_row("Baseline") and self.find("Baseline") is None
+        return [self._left_out("Baseline")] if lost else []
+
+    def _left_out(self, visit: str) -> Note:
+        return Note(
+            "visit_left_out",
+            "`where=` leaves out every record of the visit {visit:quoted}.",
+            remedy="ADaM often sets {flag:column} only after the baseline, which is then in the "
+            "column 'BASE'."
+            if self._flags
+            else "",
+            visit=visit,
+            flag=self._flags[:1],
+        )
 
     def in_words(self, visit: str) -> str:
         """As the table spells it. A mere number follows the column's name, as in "week 4"."""
@@ -127,16 +167,18 @@ class Visits:
         if (repeats := self.repeats(outcome, visit)).size:
             row = repeats[0]
             pair = np.array([first[subjects.of_row[row]], row])
+            kinds = screening.what_differs(subjects.records, pair)
             raise refusal(
                 "{who} has more than one row for {name:column} = {visit:quoted} with "
                 "{outcome:column}.{kinds}",
                 remedy="Keep one with `where=` or, if that visit is not needed, name the others in "
-                "`visits=`.{row}",
+                "`visits=`.{afresh}{row}",
                 who=subjects.who(row),
                 name=self._name,
                 visit=visit,
                 outcome=outcome.name,
-                kinds=screening.what_differs(subjects.records, pair),
+                kinds=Words(" They differ in {kinds}." if kinds else "", kinds=kinds),
+                afresh=Words("" if kinds else " {advice}", advice=AFRESH),
                 row=first_is(Words("repeat"), outcome, row),
             )
         return np.where(first < 0, subjects.first(self.rows(visit)), first)
@@ -169,7 +211,7 @@ class Visits:
         """Notes on outcomes that the visits in use may lack, or should not have."""
         labels = {label for visit in used for label in self._labels[visit]}
         notes = self._near_misses(labels)
-        if (stray := self._column.missing() & ~outcome.missing()).any():
+        if (stray := self._subjects.chosen & self._column.missing() & ~outcome.missing()).any():
             notes.append(
                 Note(
                     "values_without_a_visit",
@@ -221,6 +263,21 @@ class Visits:
                     )
                 )
         return notes
+
+
+def _events(labels: Sequence[str]) -> dict[str, list[str]]:
+    """REDCap's events, by their name without the arm.
+
+    It tells two events of one name apart by a letter: week_arm_1b and week_arm_2b are week_b.
+    """
+    found = [event for event in map(_REDCAP_EVENT.fullmatch, labels) if event]
+    unlettered = {event[1] for event in found if not event[2]}
+    events: dict[str, list[str]] = {}
+    for event in found:
+        name = f"{event[1]}_{event[2]}" if event[2] else event[1]
+        if name not in labels and not (event[2] and name in unlettered):
+            events.setdefault(name, []).append(event[0])
+    return events
 
 
 def _order(column: Column, labelled: Column) -> list[int]:

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import (
-    refusal,
-)
+from ...errors import as_list, refusal
 from ...estimators.engine.arrays import Array
 from ...notes import Note, Words, listing
 from ..columns.column import Column
@@ -41,7 +39,7 @@ def plan(
     roster: Table | None,
     notes: list[Note],
     *,
-    subject: str,
+    subject: str | Sequence[str],
     visit: str,
     outcomes: Sequence[str],
     per_visit: Sequence[str],
@@ -49,12 +47,13 @@ def plan(
     visits: Any = None,
 ) -> dict[str, Pick]:
     """The wide table's columns, by name."""
-    named = [subject, visit, *outcomes, *per_visit]
-    if not outcomes or len(set(named)) < len(named):
+    identifiers = as_list(subject)
+    named = [*identifiers, visit, *outcomes, *per_visit]
+    if not (identifiers and outcomes) or len(set(named)) < len(named):
         raise refusal(
             "`subject=`, `visit=`, `outcome=` and `per_visit=` must name different columns."
         )
-    subjects = Subjects(long, subject, roster, where, notes)
+    subjects = Subjects(long, identifiers, visit, roster, where, notes)
     records, times = subjects.records, Visits(subjects, visit, visits, notes)
     columns = records.load([*named, *_distinct_names(records, named, notes)])[0]
     picks: list[tuple[str, Pick]] = []
@@ -68,7 +67,7 @@ def plan(
         return part.name, Pick("long", part.source, records.in_source(part.rows), label)
 
     if subjects.roster is None:
-        picks.append(pick(NewColumn(subject, subject, subjects.value(columns[subject])[0])))
+        picks += (pick(NewColumn(n, n, subjects.value(columns[n])[0])) for n in identifiers)
     else:
         listed = subjects.roster.load(_distinct_names(subjects.roster, (), notes))[0]
         rows = subjects.roster.in_source(np.arange(subjects.count))
@@ -78,15 +77,20 @@ def plan(
         for name in (name for name in listed if name in columns and name not in named):
             notes += subjects.disagreement(listed[name], columns.pop(name))
     used = list(times.names)
+    if visits is None:
+        notes += times.lost_baseline()
     if visits is None and any(len(arms) > 1 for arms in times.events.values()):
         clear = [e for e in times.events if e not in columns and e not in dict(picks)]
         used += [e for e in clear if not any(times.repeats(columns[n], e).size for n in outcomes)]
     others = {name: column for name, column in columns.items() if name not in named}
     measured = [columns[name] for name in outcomes]
+    times.require_room(len(used), len(outcomes))
+    # First, since two outcomes at one visit explain why other columns conflict.
+    several = len(outcomes) > 1
+    at_visits = [part for y in measured for part in _of_outcome(y, times, used, several, notes)]
     parts, varying = _of_subjects(others, measured, subjects, times, used, notes)
     times.require_room(len(used), len(outcomes) + len(per_visit) + len(varying))
-    for outcome in measured:
-        parts += _of_outcome(outcome, times, used, len(outcomes) > 1, notes)
+    parts += at_visits
     parts += [
         NewColumn(f"{name}_{each}", name, times.value_at(columns[name], measured[0], each), each)
         for name in (*per_visit, *varying)
@@ -209,13 +213,13 @@ def widen(
 ) -> pd.DataFrame:
     """`columns` has the user's subject=, visit=, outcome= and per_visit=, each as a list."""
     table = Table(data).eager()
-    (subject,), (visit,), outcomes, per_visit = (
+    subject, (visit,), outcomes, per_visit = (
         [table.own_name(name) for name in _names(*each)] for each in columns.items()
     )
-    frames = {"long": table.frame([subject, visit])}
+    frames = {"long": table.frame([*subject, visit])}
     if subjects is not None:
         roster = Table(subjects).eager()
-        frames["subjects"] = roster.frame([roster.own_name(subject)] if roster.has(subject) else [])
+        frames["subjects"] = roster.frame([roster.own_name(n) for n in subject if roster.has(n)])
     picks = plan(
         Table(frames["long"]),
         None if subjects is None else Table(frames["subjects"]),

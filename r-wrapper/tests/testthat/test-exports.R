@@ -18,6 +18,19 @@ test_that("ADSL and ADQS give the wide table's fit", {
   expect_refusal(widened(where = "DTYPE == ''"), "must name a column")
 })
 
+test_that("several columns identify a subject, and a flag on the records loses no baseline", {
+  long <- data.frame(
+    site = c(1, 1, 2, 2, 3), id = 1, at = c("m0", "m6", "m0", "m6", "m0"), y = c(5, 7, 4, 3, 6),
+    BASE = c(5, 5, 4, 4, 6), ANL01FL = c("", "Y", "", "Y", "")
+  )
+  expect_refusal(clnc_widen(long, "id", "at", "y"), "a list of the columns")
+  expect_warning(
+    wide <- clnc_widen(long, c("site", "id"), "at", "y", where = list(ANL01FL = "Y")), "3 of 5"
+  )
+  expected <- data.frame(site = 1:3, id = 1, BASE = c(5, 4, 6), m6 = c(7, 3, NA))
+  expect_equal(wide[names(expected)], expected, ignore_attr = TRUE)
+})
+
 test_that("order= and zero_values= reach every fit", {
   actual <- transform(trial, x = ifelse(x == 1, "Drug", ifelse(z == 1, "Not Treated", "Placebo")))
   drug <- list(x = "Drug")

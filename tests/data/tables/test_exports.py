@@ -1,6 +1,7 @@
 """Synthetic exports of trial systems give the fit of the wide table from which they were made."""
 
 import json
+import re
 import warnings
 
 import numpy as np
@@ -105,6 +106,87 @@ def test_the_report_names_the_subjects_file_and_never_replaces_it(adsl, adqs, sh
     assert main([*flags.split(), "page.html"]) == 0
     digest = pyclnc.read("adsl.html").attrs["pyclnc"]["origin"]["sha256"]
     assert digest in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def flagged(trial):
+    """Only the follow-up is flagged, and some subjects have a second record of it that is not."""
+    seen = trial.melt(["USUBJID", "z", "x"], ["y1", "y2"], "AVISIT", "AVAL").dropna()
+    seen["BASE"] = seen["USUBJID"].map(trial.set_index("USUBJID")["y1"])
+    later = seen["AVISIT"] == "y2"
+    seen = seen.assign(AVISIT=np.where(later, "y2", "Baseline"), ANL01FL=np.where(later, "Y", ""))
+    again = seen[later][:50].assign(AVAL=lambda rows: 1 - rows["AVAL"], ANL01FL="")
+    own = pd.concat([again, seen]).assign(PARAMCD="WELL")
+    return pd.concat([own.assign(PARAMCD="PAIN", BASE=7), own])
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_those_without_a_flagged_record_keep_their_baseline(trial, flagged, shell, listed):
+    everybody = trial[trial["USUBJID"].isin(flagged["USUBJID"])]
+    assert (everybody["y1"].notna() & everybody["y2"].isna()).sum() > 50
+    everybody[["USUBJID"]].to_csv("adsl.csv", index=False)
+    options = {"method": "balanced", "dropout": "at_random"}
+    flags = "--subject USUBJID --visit AVISIT --outcome AVAL --after y2 --method balanced"
+    flags += " --dropout at_random --where PARAMCD=WELL ANL01FL=Y" + " --subjects adsl.csv" * listed
+    assert shell(flagged, f"{flags} --before BASE")[0] == delta(everybody, **options)
+    for more in ("Baseline", "BASE --visits Baseline y2", "BASE --adjust x_Baseline"):
+        told = shell(flagged, f"{flags} --before {more}")[1]
+        assert "leaves out every record of the visit 'Baseline'" in told and "'BASE'" in told
+    where = {"PARAMCD": "WELL", "ANL01FL": "Y"}
+    wide, told = widened(flagged, *ADAM, where=where, subjects="adsl.csv" if listed else None)
+    assert_same(fit(wide, before="BASE", **options), fit(everybody, **options))
+    assert "every record of the visit 'Baseline'" in told and "altogether" not in told
+
+
+def test_a_records_own_column_is_not_read_from_one_that_is_left_out():
+    long = pd.DataFrame({"id": [1, 1, 2, 2], "at": ["m0", "m6"] * 2, "y": [5, 7, 4, 4]})
+    long = long.assign(BASE=[5, 5, 4, 4], CHG=[None, 2, None, 0], DTYPE=["", "", "", "LOCF"])
+    wide = widened(long, "id", "at", "y", where={"DTYPE": ""})[0]
+    np.testing.assert_array_equal(wide["CHG"], [2, np.nan])
+    assert "LOCF" not in list(wide["DTYPE"])
+    long = long.assign(CHG=[0, 2, 0, 0]).drop(index=3)
+    wide = widened(long, "id", "at", "y", where={"at": "m6"})[0]
+    np.testing.assert_array_equal(wide[["BASE", "CHG", "m6"]], [[5, 2, 7], [4, np.nan, np.nan]])
+
+
+def test_subjects_that_are_numbered_afresh_in_each_site(trial, shell):
+    data = trial.assign(site=trial.index // 500, id=trial.index % 500)
+    long = data.melt(["site", "id", "z", "x"], ["y1", "y2"], "at", "y").sample(
+        frac=1, random_state=1
+    )
+    flags = "--visit at --outcome y --before y1 --after y2 --subject id"
+    assert "give --subject a list" in shell(long, flags)[1]
+    assert shell(long, f"{flags} site") == (delta(trial), "")
+    roster = data[["site", "id", "age"]].astype({"site": str})
+    for subjects in (None, roster):
+        with pytest.raises(pyclnc.ClncError, match="give subject= a list"):
+            pyclnc.widen(long, "id", "at", "y", subjects=subjects)
+    wide = pyclnc.widen("data.csv", ["site", "id"], "at", "y", subjects=roster)
+    assert_same(fit(wide, compliance="age"), fit(trial, compliance="age"))
+    with pytest.raises(pyclnc.ClncError, match="'site' must name a subject in every row"):
+        pyclnc.widen(long.assign(site=long["site"].replace(2, None)), ["site", "id"], "at", "y")
+    slashed = {"a": ["1 / 2", "1"], "b": ["3", "2 / 3"], "at": ["m0", "m0"], "y": [0, 1]}
+    assert len(pyclnc.widen(slashed, ["a", "b"], "at", "y")) == 2
+
+
+def test_the_level_of_one_visit_serves_the_others_in_the_shell(trial, tmp_path, capsys):
+    long = trial.melt(["USUBJID", "z", "x"], ["y1", "y2"], "at", "y")
+    long.to_csv(file := tmp_path / "t.csv", index=False)
+    flags = "--subject USUBJID --visit at --outcome y --after y1 y2 --assigned z --received x"
+    flags += " --method balanced --term difference --json --levels"
+
+    def printed(level):
+        assert main(["fit", str(file), *flags.split(), level]) == 0
+        return re.findall('"estimate": .*', capsys.readouterr().out)
+
+    assert printed("y2=0") == printed("y=0") != printed("y=1")
+
+
+def test_redcaps_lettered_event_is_another_visit():
+    events = ["week_arm_1", "week_arm_1b", "week_arm_2", "week_arm_2b", "week_arm_1b"]
+    long = {"id": [1, 1, 2, 2, 3], "event": events, "y": [1, 2, 3, 4, 5]}
+    wide = pyclnc.widen(long, "id", "event", "y", visits=["week", "week_b"])
+    np.testing.assert_array_equal(wide[["week", "week_b"]], [[1, 2], [3, 4], [np.nan, 5]])
 
 
 def test_faults_of_where_subjects_and_visits(adsl, adqs):
