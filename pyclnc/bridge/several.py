@@ -68,7 +68,7 @@ def _shared_levels(sets: list[RList]) -> RList:
     }
     shared = with_shared_levels(columns, each, notes := list[Note]())
     codings = [{"levels": own.levels, "zero_values": own.zero_values} for own in shared]
-    return {"codings": codings, "notes": notes}
+    return {"codings": codings, "notes": list(map(stored, notes))}
 
 
 def _fits(several: RList, origin: Any = None) -> Fits:
