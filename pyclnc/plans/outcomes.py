@@ -62,9 +62,6 @@ class PlannedOutcome:
         listed = self.options.get("arms") or ()
         return options_for_each({**self.options, "arms": pair, "listed_arms": listed})
 
-    def at_primary_visit(self, pair: list[Any] | None) -> Options:
-        return self.at_each_visit(pair)[self.options["after"].index(self.primary_visit)]
-
     def reading_all(self) -> Options:
         """Options under which one reading of the table serves all of its fits."""
         first, *others = self.at_each_visit(self.pairs[0])

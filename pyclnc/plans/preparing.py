@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..data.columns.visit_levels import with_shared_levels
 from ..data.options import Options
 from ..data.prepare.analysis_set import AnalysisSet, analysis_set
 from ..data.prepare.loading import UsedColumns, load
 from ..data.prepare.several import SeveralSets, check_several, key_of, subgroup_sets
-from ..data.tables.shared_coding import with_one_event
 from ..errors import ClncError, TooLittle, note_of
 from ..notes import Note
 from .extracts import Extract
@@ -38,10 +38,9 @@ def prepared(outcomes: Sequence[PlannedOutcome], extracts: Sequence[Extract]) ->
     faults, found = Faults(), []
     for outcome, extract in zip(outcomes, extracts, strict=True):
         with faults.of(outcome.name):
-            outcome = replace(outcome, options=with_one_event(extract, outcome.options))
             loaded = load(extract, outcome.reading_all())
             found.append(Prepared(outcome, [_arm(loaded, outcome, pair) for pair in outcome.pairs]))
-            for arm in found[-1].arms if extract is extracts[0] else ():
+            for arm in found[-1].arms if outcome is outcomes[0] else ():
                 if isinstance(arm.main, Note):
                     raise ClncError(arm.main)
     faults.refuse()
@@ -72,7 +71,9 @@ def _subgroups(loaded: UsedColumns, whole: AnalysisSet, by: str) -> SeveralSets:
 
 
 def _arm(loaded: UsedColumns, outcome: PlannedOutcome, pair: list[object] | None) -> PreparedArm:
-    each_visit, options = outcome.at_each_visit(pair), outcome.at_primary_visit(pair)
+    # That they are visits of one outcome is no guess here, and needs no note.
+    each_visit = with_shared_levels(loaded.columns, outcome.at_each_visit(pair), [])
+    options = next(each for each in each_visit if each.after == outcome.primary_visit)
     visits = {each.after: _set(loaded, each) for each in each_visit}
     main, subgroups = visits[options.after], dict[str, SeveralSets | Note]()
     for by in outcome.subgroups:

@@ -106,6 +106,14 @@ def test_the_level_of_one_visit_serves_all(data, tmp_path, named, dropout):
     assert expected == estimates(run(tmp_path, long, LONG, outcome))
 
 
+def test_a_level_of_another_visit_serves_the_subgroups(data, tmp_path):
+    data = data.assign(late=data["id"] // 200)
+    outcome = {"name": "Y", "after": ["a", "b"], "levels": {"a": 0}, "subgroups": "late"}
+    found = run(tmp_path, data, ROLES, outcome | {"dropout": "by_type"}).tidy()["estimate"]
+    expected = [effect(each, 1 - each["b"]) for _, each in data.groupby("late")]
+    assert list(found[2:]) == pytest.approx(expected)
+
+
 def test_a_level_does_not_serve_other_values_or_two_masters(data, tmp_path):
     worded = data.assign(b=data["b"].map({0: "Ill", 1: "Well"}), c=data["a"])
     outcome = {"name": "Y", "after": ["a", "b"], "levels": {"b": "Well"}}

@@ -16,7 +16,7 @@ from ..columns.missing import is_held, without
 from ..options import codes_for
 from .labels import at_visit, of_outcome
 from .selection import selected
-from .shared_coding import listed, shared_among_visits, with_one_event
+from .shared_coding import listed, shared_among_visits
 from .subjects import Subjects
 from .table import Table, refuse_label
 from .visits import Visits
@@ -40,7 +40,7 @@ def laid_out(data: Any, layout: Layout, options: Mapping[str, Any]) -> dict[str,
     """The arguments of a fit: `data`, and the options with a long table's outcome as its visits."""
     table = by_subject(data, layout, options)
     if layout.outcome:
-        options = with_one_event(table, shared_among_visits(layout.outcome, options))
+        options = shared_among_visits(layout.outcome, options)
     return {"data": table, **options}
 
 

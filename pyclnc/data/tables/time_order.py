@@ -63,7 +63,8 @@ def _is_later(first: str, second: str, surely_visits: bool) -> bool:
     if len(differing) != 1 or not (_counts(ours[i := differing[0]]) and _counts(theirs[i])):
         return False
     named = len(ours) == 1 or (i > 0 and (_VISIT_WORD.fullmatch(ours[i - 1]) or _days(ours[i - 1])))
-    return bool(surely_visits or named) and float(ours[i]) > float(theirs[i])
+    new_century = re.fullmatch(r"9\d 0\d", f"{ours[i]} {theirs[i]}")  # voted98, and then voted00
+    return bool(named or (surely_visits and not new_century)) and float(ours[i]) > float(theirs[i])
 
 
 def _counts(token: str) -> bool:

@@ -39,6 +39,7 @@ def test_names_that_give_an_order(early, late):
         ["pain_month12", "mood_month3"],
         ["score_1216", "score_0317"],
         ["Day-7", "Day 1"],
+        ["voted98", "voted00"],
         ["12-2019", "03-2020"],
         ["week 52", "month 12", "End of study"],
     ],
