@@ -102,7 +102,7 @@ def test_several_outcomes_have_their_own_baselines_and_times(visits):
         ({"after": ["y2", "a"], "by": "site"}, "Only one of after= and by= may vary"),
         ({"after": ["y2", "a", "b"], "before": ["y1", "n"]}, "once for each"),
         ({"after": ["y2", "a"], "effect": "a"}, "cannot be a covariate"),
-        ({"after": ["y2", "a"], "levels": {"a": 0}}, "in one fit and"),
+        ({"after": ["y2", "a"], "levels": {"a": 0, "y2": 1}}, "in one fit and"),
         ({"after": ["y2", "a"], "adjst": "v"}, "Did you mean 'adjust'"),
         ({"by": "x"}, "known at baseline"),
         ({"by": "v"}, "2 to 100 subgroups"),

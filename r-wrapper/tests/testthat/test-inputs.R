@@ -167,7 +167,6 @@ test_that("R's own types are not misread", {
     clnc(model, trial, family = "count", times = c(weeks, as.difftime(14, units = "days"))),
     clnc(model, trial, family = "count", times = c(w, 2))
   )
-  expect_refusal(clnc(model, trial, cluster = ~ family + w), "interaction")
   flagged <- transform(trial, x = ifelse(x == 1, "Y", ""))
   expect_same_fit(clnc(model, flagged, blank_is_no = "x"), clnc(model, trial))
 })

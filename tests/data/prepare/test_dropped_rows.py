@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pyclnc
-from tests.helpers import COLUMNS, assert_same, counts, expand, fit, quiet_fit, warned
+from tests.helpers import COLUMNS, assert_same, counts, expand, fit, quiet_fit, quietly, warned
 
 NAN = np.nan
 WEIGHTED = ["kappa", "balanced", "two_step", "itt"]
@@ -34,7 +34,8 @@ def test_a_dropout_of_unknown_uptake_stays(method, options):
     found = warned(data, "not known for 200 dropouts", **options)
     assert found.nobs == 2000
     assert found.params["delta"] == pytest.approx(0, abs=1e-9)
-    assert found.marginal().loc["difference", "estimate"] == pytest.approx(0, abs=1e-9)
+    with quietly():  # every treated complier has one outcome
+        assert found.marginal().loc["difference", "estimate"] == pytest.approx(0, abs=1e-9)
     assert found.diagnostics().complier_share["estimate"] == pytest.approx(0.5)
     assert re.search(r"treatment +unknown +0 +0 +0 +200 +0 +200", str(found.summary()))
 
@@ -48,7 +49,8 @@ def test_dropouts_are_thinned_with_those_dropped_for_unknown_uptake(method, opti
     found = warned(data, "weighted down in the same proportion", **options)
     assert found.nobs == 1800
     assert found.params["delta"] == pytest.approx(0, abs=1e-9)
-    assert found.marginal().loc["difference", "estimate"] == pytest.approx(0, abs=1e-9)
+    with quietly():  # every treated complier has one outcome
+        assert found.marginal().loc["difference", "estimate"] == pytest.approx(0, abs=1e-9)
     assert not any("weights differ" in note for note in found.notes)
 
 
