@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pyclnc
-from pyclnc.plans.running import gather
+from pyclnc.plans.running import analyse, gather
 from tests.plans.writing import quietly, run, write
 
 SCORE = {"name": "Score", "family": "continuous", "before": "y1", "after": "y2"}
@@ -31,31 +30,29 @@ def by_arm(fit):
     return fates.div(fates.sum(axis=1), axis=0).diff().iloc[1]
 
 
-def figures(results):
-    table = results.tidy()
-    found = dict(zip(table["outcome"] + table.index.astype(str), table["estimate"], strict=True))
-    plain = results["Unstratified"]
-    means = plain.marginal()["estimate"]
-    return found | {"itt": means["itt_difference"], "delta": plain.params["delta"], **by_arm(plain)}
+def figures(plan, seed=None):
+    """The plan's estimates, and the plain contrasts that a report sets beside them."""
+    inputs = gather(plan, seed is not None, seed)
+    results = analyse(inputs)
+    rows = pd.DataFrame({name: own.values for name, own in inputs.extracts[0].columns.items()})
+    contrasts = {
+        "intention to treat": rows.groupby("z"),
+        "as treated": rows.groupby("x"),
+        "per protocol": rows[rows["x"] == rows["z"]].groupby("z"),
+    }
+    gaps = {name: groups["y2"].mean().diff().iloc[1] for name, groups in contrasts.items()}
+    return {**results.tidy()["estimate"], **gaps, **by_arm(results["Unstratified"])}
 
 
 def test_every_figure_of_fifty_runs_averages_no_effect(tmp_path):
     data = telling()
     data["site"] = data["site"].mask(data["y2"].isna() & (data.index % 2 == 0))
-    plan = write(
-        tmp_path,
-        data,
-        DESIGN,
-        SCORE | {"strata": ["site"], "subgroups": ["site"]},
-        SCORE | {"name": "Unstratified"},
-        SCORE | {"name": "Per protocol", "method": "per_protocol", "primary": "delta"},
-    )
-    runs = pd.DataFrame(
-        quietly(figures, quietly(pyclnc.run, plan, True, seed)) for seed in range(50)
-    )
+    stratified = SCORE | {"strata": ["site"], "subgroups": ["site"]}
+    plan = write(tmp_path, data, DESIGN, stratified, SCORE | {"name": "Unstratified"})
+    true = quietly(figures, plan)
+    assert true["intention to treat"] > 15 and true["lacked_outcome"] > 0.3
+    runs = pd.DataFrame(quietly(figures, plan, seed) for seed in range(50))
     assert (runs.mean().abs() <= 4 * runs.sem()).all(), runs.agg(["mean", "sem"]).T
-    true = quietly(figures, quietly(pyclnc.run, plan))
-    assert true["itt"] > 15 and true["lacked_outcome"] > 0.3
 
 
 @pytest.mark.parametrize(
