@@ -62,7 +62,7 @@ tidy.clnc_estimates <- function(x, conf.int = TRUE, conf.level = 0.95, # nolint:
 as_tidy <- function(table, interval, exponentiate, is_ratio) {
   ratios <- c("estimate", "conf.low", "conf.high")
   if (flag(exponentiate, "exponentiate")) {
-    if (isFALSE(is_ratio)) abort("exponentiate= is for logarithms. Here the effect is a difference.")
+    if (isFALSE(is_ratio)) abort("exponentiate= is for logarithms, and this is a difference.")
     table[ratios] <- exp(table[ratios])
   }
   if (flag(interval, "conf.int")) table else table[setdiff(names(table), ratios[-1])]
