@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import groupby, product
 
 import numpy as np
+import pandas as pd
 
 from ...estimators.engine.arrays import Array
 from ...notes import Note, listing
@@ -70,6 +71,7 @@ def _outermost(values: Array) -> list[float]:
     ends = _MOST_CODES + 2 * _MOST_UNKNOWN
 
     def distinct(some: Array) -> Array:
+        some = pd.unique(some) if len(some) > 2000 else some
         return np.unique(some[np.isfinite(some)].astype(float).round(3))
 
     found = distinct(values[:: 1 + len(values) // 2000])
@@ -84,11 +86,12 @@ def _outermost(values: Array) -> list[float]:
 def _usual(distinct: list[float]) -> tuple[int, int]:
     """The shortest run of values from which those below and above stand apart as codes."""
     count = len(distinct)
-    starts = [i for i in range(min(_MOST_CODES + 1, count)) if _may_be_codes(distinct[:i])]
-    ends = [j for j in range(max(count - _MOST_CODES, 1), count + 1) if _may_be_codes(distinct[j:])]
+    cuts = [i for i in range(1, count) if distinct[i] - distinct[i - 1] >= _LEAST_GAP]
+    starts = [0, *(i for i in cuts if _may_be_codes(distinct[:i]))]
+    ends = [count, *(i for i in cuts if _may_be_codes(distinct[i:]))]
     for start, end in sorted(product(starts, ends), key=lambda run: run[1] - run[0]):
         usual, others = distinct[start:end], distinct[:start] + distinct[end:]
-        if len(set(usual) - _CODES) < max(2, _unknown(others) + 2):
+        if len(set(usual) - _CODES) < 2 + 2 * _unknown(others):
             continue
         if all(_is_far(distinct[i], usual) for i in (start - 1, end) if 0 <= i < count):
             return start, end
@@ -96,14 +99,16 @@ def _usual(distinct: list[float]) -> tuple[int, int]:
 
 
 def _unknown(values: list[float]) -> int:
-    """How many are not in a run of consecutive numbers that holds a code."""
+    """How many are not in a run of consecutive numbers that ends in a code, as 990 to 999."""
     runs = groupby(enumerate(values), key=lambda each: each[1] - each[0])
     families = ([value for _, value in run] for _, run in runs)
-    return sum(len(family) for family in families if _CODES.isdisjoint(family))
+    return sum(len(family) for family in families if max(family, key=abs) not in _CODES)
 
 
 def _may_be_codes(values: list[float]) -> bool:
     """A single digit is too weak a sign to vouch for other numbers."""
+    if len(values) > _MOST_CODES or _CODES.isdisjoint(values):
+        return False
     is_sure = any(abs(each) > 9 for each in _CODES.intersection(values))
     return _unknown(values) <= (_MOST_UNKNOWN if is_sure else 0)
 

@@ -63,6 +63,7 @@ def test_one_code_hides_no_other(data, codes, copies):
     "values",
     [
         range(93, 100),
+        [80, 82, *range(92, 101)],
         range(-9, 12),
         [0, 1, 2, 3, 5, 9, 14],
         [*range(60), 72, 96, 99, 140],
