@@ -50,6 +50,7 @@ validate: tools
 	"$(BIN)/python" -m validation.extensions
 	"$(BIN)/python" -m validation.dropout_and_strata
 	"$(BIN)/python" -m validation.trial_designs
+	"$(BIN)/python" -m validation.two_stage
 
 coverage: .venv/dev
 	"$(BIN)/python" -m validation.coverage
@@ -58,6 +59,7 @@ studies: .venv/dev
 	"$(BIN)/python" -m validation.studies
 	"$(BIN)/python" -m validation.designs
 	"$(BIN)/python" -m validation.trial_designs --studies
+	"$(BIN)/python" -m validation.small_trials
 	"$(BIN)/python" -m validation.planning
 
 reproduce: .venv/dev

@@ -130,6 +130,16 @@ def balanced_checks(folder: Path) -> Iterator[Check]:
             yield from _near(name, f"sensitivity at {list(stated.values())}", found, point["delta"])
 
 
+def two_stage_checks(folder: Path) -> Iterator[Check]:
+    for number, case in enumerate(_cases(folder, "2sls"), 1):
+        fit = pyclnc.fit(folder / f"{case['data']}.csv", **case["arguments"])
+        name, terms = f"2sls {number}: {case['data']}", fit.tidy().set_index("term")
+        for term in ("difference", "itt_difference"):
+            yield from _near(name, term, terms.loc[term], case[term])
+        relative = abs((fit.df_resid or 0) / case["df"] - 1)
+        yield Check(name, "degrees of freedom, relative", relative, 0.01)
+
+
 def illinois_checks(folder: Path) -> Iterator[Check]:
     """Jones, Molitor & Reif (2019), Table 4; and the counts that the package carries."""
     data = load(folder, "illinois_survey")
@@ -151,5 +161,5 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     warnings.simplefilter("ignore", pyclnc.ClncWarning)
     given = parser.parse_args().folder
-    groups = (checks, balanced_checks, design_checks, illinois_checks)
+    groups = (checks, balanced_checks, design_checks, two_stage_checks, illinois_checks)
     sys.exit(report((check for group in groups for check in group(given)), "measured"))
