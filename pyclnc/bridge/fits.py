@@ -87,12 +87,18 @@ def _intervals(table: RList, index: Any = None) -> pd.DataFrame:
 
 
 def _methods_chart(
-    table: RList, methods: list[str], family: str, subject: RList | None, nobs: float
+    table: RList,
+    methods: list[str],
+    family: str,
+    subject: RList | None,
+    nobs: float,
+    terms: list[str] | None = None,
 ) -> charts.Intervals:
     """A comparison that the first release saved does not know its outcome."""
     words = subject or {"outcome": "the outcome", "more": "more of it"}
     named = charts.Subject(words["outcome"], int(nobs), words["more"])
-    return charts.of_methods(_intervals(table, methods), FAMILIES[family], named)
+    rows = _intervals(table, methods).assign(term=terms or "delta")
+    return charts.of_methods(rows, FAMILIES[family], named)
 
 
 def _effect_chart(inputs: RList, rows: RList, table: RList) -> charts.Intervals:

@@ -78,6 +78,7 @@ class Method:
     subtracts: bool = False  # some of its weights are negative, so it may have no root
     balances: bool = False  # its weights balance the baseline between the arms
     within_strata: bool = False  # its changes are weighted by 1/P(z|v), as strata need
+    fills_across_arms: bool = False  # one regression, with the strata, fills in both arms' dropouts
     smooths: bool = False  # in place of the rule of thumb
     # The rule of thumb's groups, from counts by arm and treatment.
     groups: Callable[[Array], Array] = np.asarray

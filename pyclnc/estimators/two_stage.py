@@ -217,4 +217,5 @@ TWO_STAGE = Method(
     dropout=AT_RANDOM,
     handles=(Handling.FILLED_IN, Handling.LEFT_OUT),
     within_strata=True,
+    fills_across_arms=True,
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,9 @@ from ..data.columns.column import label_of
 from ..data.prepare.analysis_set import AnalysisSet
 from ..estimators.catalogue import METHODS
 from ..estimators.engine.arrays import Array
-from ..estimators.model.families import Family
-from ..notes import listing
-from ..wording import LEVEL
+from ..estimators.model.families import IDENTITY, Family
+from ..notes import DELTA, listing
+from ..wording import LEVEL, and_list
 from .numbers import effect_text
 
 _WIDEST_RATIO = math.log(1000)
@@ -191,9 +191,16 @@ def forest(
 
 
 def of_methods(table: pd.DataFrame, family: Family, subject: Subject) -> Intervals:
+    """Deltas and differences share no axis. Where there are both, it is delta's."""
+    is_delta, detail = table["term"] == DELTA, ""
+    if not is_delta.any():
+        family = replace(family, link=IDENTITY, effect=family.difference)
+    elif not is_delta.all():
+        others = and_list([METHODS[name].label for name in table.index[~is_delta]])
+        table, detail = table[is_delta], f"without {others}, which has no delta"
     labels = [METHODS[name].label if name in METHODS else name for name in table.index]
     filled = [name not in METHODS or METHODS[name].for_compliers for name in table.index]
-    return forest(table, labels, family, subject, filled=filled)
+    return forest(table, labels, family, subject, filled=filled, title=subject.title(detail=detail))
 
 
 def of_several(joint: JointFits) -> Intervals:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..notes import Note, Words
 from ..voices import PYTHON, Voice
-from .blocks import Bullets, Element, Heading
+from .blocks import Bullets, Element, Grid, Heading
 from .writers import html, latex, markdown, text
 
 
@@ -29,6 +30,24 @@ def notes_section(notes: Sequence[Note | str], voice: Voice = PYTHON) -> list[El
     return [Heading("Warnings"), bullets(notes, voice)] if notes else []
 
 
+def _relabelled(elements: Iterable[Element], labels: Mapping[str, str]) -> Iterator[Element]:
+    """For a caller's own text. Our summaries have their labels from their voice."""
+
+    def label(words: str) -> str:
+        return re.sub(r"(?<![\w=])(?<!= )'([^']*)'", lambda m: f"'{labels.get(m[1], m[1])}'", words)
+
+    for each in elements:
+        match each:
+            case Bullets(items):
+                yield Bullets(list(map(label, items)))
+            case Heading(words):
+                yield Heading(label(words))
+            case Grid(header):
+                yield replace(each, header=list(map(label, header)))
+            case str():
+                yield label(each)
+
+
 class Report:
     """Prints as text, shows as HTML in a notebook, and converts to Markdown and LaTeX.
 
@@ -39,8 +58,10 @@ class Report:
         True
     """
 
-    def __init__(self, elements: Iterable[Element]) -> None:
-        self._elements = tuple(elements)
+    def __init__(
+        self, elements: Iterable[Element], labels: Mapping[str, str] | None = None
+    ) -> None:
+        self._elements = tuple(_relabelled(elements, labels) if labels else elements)
 
     @property
     def _title(self) -> str:

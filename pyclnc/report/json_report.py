@@ -51,6 +51,7 @@ def of_fit(fitted: FittedTrial, means: Marginal | Note, notes: Sequence[str]) ->
         **of_data(data),
         "terms": by_term(fitted.estimates.table()),
         "covariance": fitted.estimates.covariance.tolist(),
+        "df": fitted.df,
         "marginal": of_means(means),
         "compliance": first and {"nobs": fitted.step_one_nobs, "terms": by_term(first.table())},
         "subjects": account(data.trial, data.dropped),

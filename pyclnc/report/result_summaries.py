@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ..analyses.bootstrap import Resampled, percentile_table
@@ -15,10 +17,11 @@ from ..analyses.marginal import Marginal, Reestimate
 from ..data.columns.column import label_of
 from ..data.prepare.analysis_set import AnalysisSet
 from ..estimators.catalogue import DEFAULT, EXACT, METHODS
-from ..estimators.model.families import Family
-from ..notes import Note, Words
+from ..estimators.model.families import IDENTITY, Family
+from ..notes import DELTA, DIFFERENCE, Note, Words
 from ..voices import PYTHON, Voice
 from ..wording import LEVEL, figure, interval_text, p_figure, p_phrase
+from . import two_stage
 from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, bullets, labelled, notes_section, said
 from .numbers import effect_text, frame_grid, share_text, wald_grid
@@ -40,6 +43,20 @@ def effects_grid(corner: str, labels: Sequence[str], table: pd.DataFrame, family
     return Grid(header, body)
 
 
+def _differences_grid(labels: Sequence[str], table: pd.DataFrame, family: Family) -> Grid:
+    rows = [
+        [
+            label,
+            figure(row["estimate"]),
+            figure(row["std_error"]),
+            p_figure(row["p_value"]),
+            interval_text(row["conf_low"], row["conf_high"]),
+        ]
+        for label, (_, row) in zip(labels, table.iterrows(), strict=True)
+    ]
+    return Grid(["method", family.difference, "std. error", "p", f"{LEVEL} interval"], rows)
+
+
 def what_is_compared(data: AnalysisSet, *, voice: Voice = PYTHON) -> list[str]:
     described = [outcome_line(data), *design_lines(data)]
     named = labelled(voice, data.labels)
@@ -59,14 +76,14 @@ def purposes(data: AnalysisSet, methods: Iterable[str], *, voice: Voice = PYTHON
     ]
     lines = []
     for method in (METHODS[name] for name in methods):
-        unused = " or ".join(
-            voice.option(name, "")
-            for name in [
-                *(n for n in given if n not in method.options),
-                *([] if method.takes(data.options.assumption) else ["dropout"]),
-            ]
-        )
-        remark = f" It does not use {unused}." if unused else ""
+        names, remark = [name for name in given if name not in method.options], ""
+        if not method.takes(data.options.assumption):
+            if method.has_delta:
+                names.append("dropout")
+            elif data.trial.has_dropouts:
+                remark = f" It takes dropout to be {method.dropout.assumed}."
+        if names:
+            remark += f" It does not use {' or '.join(voice.option(name, '') for name in names)}."
         lines.append(f"{method.label.capitalize()} {method.purpose}.{remark}")
     return lines
 
@@ -80,11 +97,24 @@ def comparison(
     *,
     voice: Voice = PYTHON,
 ) -> Report:
-    labels = [METHODS[name].label if name in METHODS else str(name) for name in table.index]
+    def labels(rows: pd.DataFrame) -> list[str]:
+        return [METHODS[name].label if name in METHODS else str(name) for name in rows.index]
+
+    deltas, differences = table[table["term"] == DELTA], table[table["term"] != DELTA]
+    grids: list[Element] = []
+    if len(deltas):
+        grids.append(effects_grid("method", labels(deltas), deltas, family))
+    if len(differences):
+        grids.append(_differences_grid(labels(differences), differences, family))
+    if len(grids) > 1:
+        grids.append(
+            f"Delta compares changes within subjects, and the {family.difference} compares "
+            f"{family.mean}s at follow-up. They are different measures."
+        )
     return Report(
         [
             Heading(f"Methods compared on {nobs:,} subjects"),
-            effects_grid("method", labels, table, family),
+            *grids,
             Bullets(lines),
             *notes_section(notes, voice),
         ]
@@ -144,7 +174,7 @@ def several(joint: JointFits, *, voice: Voice = PYTHON) -> Report:
         ]
         name = (named.column if joint.sets.varies == "after" else named.quoted)(label_of(key))
         described += [f"{name}: {line}" for line in own if line]
-    described += [how_filled(each.data) for each in found if filled_counts(each, named)][-1:]
+    described += [how_filled(each) for each in found if filled_counts(each, named)][-1:]
     if joint.term != "delta":
         described.append(f"The effect is the {joint.scale.effect}, at follow-up.")
     if joint.sets.varies == "threshold":
@@ -154,13 +184,21 @@ def several(joint: JointFits, *, voice: Voice = PYTHON) -> Report:
         )
     if joint.left_out:
         described.append("Each cluster was left out in turn (the jackknife). Tests use t and F.")
+    elif joint.uses_t:
+        described += [two_stage.regressions(each.data, named) for each in found]
+        described.append(
+            f"Standard errors are Bell and McCaffrey's ({two_stage.kind_of_variance(first.data)}). "
+            "Each interval uses t, on its own degrees of freedom (df). The average has the fewest."
+        )
+        dfs = [figure(df, 1) for df in np.append(joint.effects.df, joint.average().df)]
+        header, *body = ([*row, df] for row, df in zip([header, *body], ["df", *dfs], strict=True))
+    test = "Welch's test of equal effects" if joint.uses_welch else "Test of equal effects"
     return Report(
         [
             Heading(f"{title(first)}, by {what_varies(joint, named)}"),
             bullets(described, named),
             Grid(header, body),
-            "The average gives each the same weight. "
-            + test_line("Test of equal effects", joint.homogeneity()),
+            "The average gives each the same weight. " + test_line(test, joint.homogeneity()),
             *notes_section(joint.notes, voice),
         ]
     )
@@ -171,11 +209,13 @@ def bootstrap(result: Resampled, *, voice: Voice = PYTHON) -> Report:
         [term, figure(estimate), figure(std_error), interval_text(low, high)]
         for term, estimate, std_error, low, high in percentile_table(result).itertuples()
     ]
+    fates = f"{result.failed:,} failed"
+    if DELTA in result.params:
+        fates += f" and {result.rule_of_thumb:,} needed a pseudo-observation"
     return Report(
         [
             Heading("Bootstrap"),
-            f"Of {result.reps:,} replicates (seed {result.seed}), {result.failed:,} failed and "
-            f"{result.rule_of_thumb:,} needed a pseudo-observation.",
+            f"Of {result.reps:,} replicates (seed {result.seed}), {fates}.",
             Grid(["term", "estimate", "std. error", f"{LEVEL} percentile interval"], rows),
             *notes_section(result.notes, voice),
         ]
@@ -184,13 +224,16 @@ def bootstrap(result: Resampled, *, voice: Voice = PYTHON) -> Report:
 
 def reestimated(found: Reestimate, family: Family, *, voice: Voice = PYTHON) -> Report:
     terms = found.estimates.table()
-    delta = terms.iloc[-1]
-    effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
+    main, scale = terms.iloc[-1], family
+    if DELTA not in found.estimates.terms:
+        main = terms.iloc[found.estimates.terms.index(DIFFERENCE)]
+        scale = replace(family, link=IDENTITY, effect=family.difference)
+    effect, interval = effect_text(scale, main["estimate"], main["conf_low"], main["conf_high"])
     elements: list[Element] = [Heading(found.title), said(found.how, voice)]
-    if not pd.isna(delta["std_error"]):
+    if not pd.isna(main["std_error"]):
         elements.append(
-            f"{family.effect.capitalize()} {effect} ({LEVEL} interval {interval}; "
-            f"{p_phrase(delta['p_value'])})."
+            f"{scale.effect.capitalize()} {effect} ({LEVEL} interval {interval}; "
+            f"{p_phrase(main['p_value'])})."
         )
     if isinstance(found.means, Marginal):
         elements += contrasts_section(found.means.table(), family)
@@ -204,12 +247,16 @@ def test_line(what: str, test: pd.Series | None) -> str:
         return f"{what}: none to test."
     name, df = "chi-squared", f"{test['df']:.0f}"
     if "df_residual" in test:
-        name, df = "F", f"{df} and {test['df_residual']:.0f}"
+        name, df = "F", f"{df} and {round(test['df_residual'], 1):.10g}"
     return f"{what}: {name} {test['statistic']:.2f} on {df} df, {p_phrase(test['p_value'])}."
 
 
 def diagnostics(result: AssumptionChecks, *, voice: Voice = PYTHON) -> Report:
     pairs, gap = result.effective_pairs, result.method_difference
+    share = f"Compliers are {share_text(result.complier_share)} of the subjects."
+    baseline = [frame_grid(BASELINE, result.baseline, 3)] if len(result.baseline) else []
+    if pairs is None or result.complier_totals is None:  # the rest is about changes
+        return Report([Heading("Diagnostics"), share, *baseline])
     compliance, effect = (voice.option(name, "") for name in ("compliance", "effect"))
     lines = []
     if result.baseline_imbalance is None:  # the paper's approximation is not a balanced fit's
@@ -235,10 +282,9 @@ def diagnostics(result: AssumptionChecks, *, voice: Voice = PYTHON) -> Report:
     return Report(
         [
             Heading("Diagnostics"),
-            f"Compliers are {share_text(result.complier_share)} of the subjects. Their changes are "
-            f"worth {pairs['treated']:.1f} treated and {pairs['untreated']:.1f} untreated pairs "
-            "seen directly.",
-            frame_grid(BASELINE, result.baseline, 3),
+            f"{share} Their changes are worth {pairs['treated']:.1f} treated and "
+            f"{pairs['untreated']:.1f} untreated pairs seen directly.",
+            *baseline,
             frame_grid("implied compliers", totals, 1),
             Bullets(lines),
             *notes_section(result.notes, voice),

@@ -39,7 +39,8 @@ def summarise(found: SensitivityGrid, *, voice: Voice = PYTHON) -> Report:
             else [*labels, *cells["difference"]]
         )
 
-    own = "as fitted" if fitted.method.balances else RECOMMENDED.label
+    varied = RECOMMENDED if fitted.method.has_delta else fitted.method
+    own = "as fitted" if varied.name == fitted.method.name else varied.label
     rows = [row([own, *[""] * (len(shown) - 1)], found.as_fitted())]
     for _, pair in table.groupby(table.index // len(found.model.terms)):
         stated = pair[list(shown)].drop_duplicates().to_numpy().ravel()
@@ -70,7 +71,8 @@ def summarise(found: SensitivityGrid, *, voice: Voice = PYTHON) -> Report:
         )
     named = labelled(voice, fitted.data.labels)
     sentences = [sentence(found, point, named) for point in found.tipping_points]
-    elements: list[Element] = [Heading("Sensitivity of the balanced estimates"), Bullets(sentences)]
+    heading = Heading(f"Sensitivity of the {varied.label} estimates")
+    elements: list[Element] = [heading, Bullets(sentences)]
     return Report(
         [*elements, Grid(header, rows, labels=0), legend, *notes_section(found.notes, voice)]
     )

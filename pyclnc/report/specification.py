@@ -5,17 +5,22 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
+from ..analyses.fitting.fitted import FittedTrial
 from ..data.options import ROLES, declared
 from ..data.prepare.accounting import FATES, account
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.options_used import options_used
 from ..estimators.catalogue import METHODS
+from ..estimators.engine.arrays import changed
 from ..notes import Words, joined, listing, plural
 from ..voices import Voice
-from ..wording import capital
+from ..wording import and_list, capital
 from .blocks import Element, Grid
 
 _SAID_ELSEWHERE = (*ROLES, "method", "family", "dropout", "arms", "labels", "threshold")
+_IN_A_REGRESSION = {"adjust": "baseline covariates", "assignment": "covariates of the allocation"}
 
 
 def _stated(value: Any, *, columns: bool) -> Words:
@@ -100,6 +105,7 @@ def design_lines(
         control = Words("The control arm is {arm:quoted}.", arm=data.control)
         others = [set_aside_line(data.set_aside)] if sizes and data.set_aside else []
         lines.append(joined(" ", [control, *others]))
+    has_pairs = trial.family.is_ratio and trial.has_baseline and not options.drops_nobody
     counts = {}
     if sizes:
         analysed = Words(
@@ -112,21 +118,23 @@ def design_lines(
         )
         lines.append(joined(" ", [analysed, *data.dropped.notes()]))
         counts["strata"] = Words(
-            "{count:,} strata, with shares of the {counted}",
+            "{count:,} strata, with shares of the {counted}"
+            if data.counted_in_strata
+            else "{count:,} strata",
             count=data.strata,
             counted=data.counted_in_strata,
         )
         if data.clusters is not None:
             counts["cluster"] = plural(len(data.clusters), "cluster")
-    values = options_used(data)
+    values, meanings = options_used(data), _IN_A_REGRESSION if options.drops_nobody else {}
     for each in declared():
         value = values.get(each.name)
         said = each.name in (*_SAID_ELSEWHERE, *without) or (each.name, value) == ("effect", "1")
-        unused = each.name == "pseudo_weight" and not (trial.family.is_ratio and trial.has_baseline)
+        unused = each.name == "pseudo_weight" and not has_pairs
         if value is not None and not (said or unused):
             stated = [_stated(value, columns=each.metadata["kind"] != "codes")]
             stated += [counts[each.name]] if each.name in counts else []
-            meaning = capital(each.metadata["meaning"])
+            meaning = capital(meanings.get(each.name, each.metadata["meaning"]))
             lines.append(
                 Words(
                     "{meaning} (`{name}=`): {stated}.",
@@ -157,19 +165,32 @@ def dropout_line(data: AnalysisSet) -> Words:
     )
 
 
-def predictors(data: AnalysisSet, earlier: Collection[str]) -> list[str]:
-    """What a filled-in value is regressed on. `earlier` is what to call those visits."""
-    dropout = data.options.assumption
-    return [
+def chance_varies(data: AnalysisSet) -> bool:
+    """Whether the stated chance of the treatment arm is a covariate of two-stage least squares."""
+    chance = data.trial.p_assigned
+    return data.options.p_assigned is not None and chance is not None and np.ptp(chance) > 0
+
+
+def filling(fitted: FittedTrial, earlier: Collection[str]) -> str:
+    """Which regressions filled in dropouts. `earlier` is what to call those visits."""
+    data, dropout, across = fitted.data, fitted.dropout, fitted.method.fills_across_arms
+    has_covariates = data.has_arm_covariates or (across and chance_varies(data))
+    terms = [
+        *(["the strata"] if across and dropout.from_covariates and data.strata else ()),
         *(["the baseline"] if dropout.from_baseline and data.options.before else ()),
         *(earlier if dropout.from_earlier and data.options.earlier else ()),
-        *(["the covariates"] if dropout.from_covariates and data.has_arm_covariates else ()),
+        *(["the covariates"] if dropout.from_covariates and has_covariates else ()),
+        *(["the arm"] if across else ()),
         "the treatment taken",
     ]
+    return f"{'over both arms' if across else 'within its arm'} on {and_list(terms)}"
 
 
 def subjects_table(data: AnalysisSet, voice: Voice) -> list[Element]:
-    records = account(data.trial, data.dropped)
+    options = data.options
+    has_change = options.before is not None and not options.drops_nobody
+    trial = data.trial if has_change else changed(data.trial, has_baseline=False)
+    records = account(trial, data.dropped)
     counts = [[record[fate] for fate in FATES] for record in records]
     counts.append([sum(column) for column in zip(*counts, strict=True)])
     arms = {0: "control", 1: "treatment", None: "unknown"}
@@ -180,12 +201,11 @@ def subjects_table(data: AnalysisSet, voice: Voice) -> list[Element]:
         for label, row in zip(labels, counts, strict=True)
     ]
     header = ["arm", "treated", "rose", "fell", "same", "no outcome", "dropped", "total"]
-    options = data.options
-    if options.before is None:
+    if not has_change:
         header[4] = "seen"
         header, *rows = ([*row[:2], *row[4:]] for row in (header, *rows))
         return [Grid(header, rows, labels=2)]
-    before, after = voice.column(options.before), voice.column(options.after)
+    before, after = voice.column(options.baseline), voice.column(options.after)
     legend = f"Subjects whose outcome rose or fell from {before} to {after}. "
     if options.times is None:
         legend += "No outcome means that one of the two is missing."

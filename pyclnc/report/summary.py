@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..analyses.doses import Doses
 from ..analyses.fitting.failures import why_unidentified
-from ..analyses.fitting.fitted import FittedTrial
+from ..analyses.fitting.fitted import FittedChange, FittedTrial
 from ..analyses.fitting.naming import filled_from
 from ..analyses.marginal import MEANS, Marginal
 from ..analyses.overview import Overview
@@ -18,11 +18,12 @@ from ..estimators.model.families import Family
 from ..estimators.model.types import ALWAYS, NEVER
 from ..notes import Words, plural
 from ..voices import PYTHON, Voice
-from ..wording import ARMS, LEVEL, and_list, figure, interval_text, p_figure, p_phrase
+from ..wording import ARMS, LEVEL, figure, interval_text, p_figure, p_phrase
+from . import two_stage
 from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, bullets, labelled, notes_section, said
 from .numbers import effect_text, share_text, wald_grid
-from .specification import design_lines, outcome_line, predictors, subjects_table
+from .specification import design_lines, filling, outcome_line, subjects_table
 
 _MEANINGS = {
     "alpha1": "the change without treatment in never-takers, who refuse it in either arm",
@@ -45,7 +46,7 @@ _SIDES = {
 
 
 def title(fitted: FittedTrial) -> str:
-    if not fitted.data.trial.has_baseline:
+    if fitted.method.has_delta and not fitted.data.trial.has_baseline:
         return "Complier effect without a baseline: instrumental-variable estimator"
     return fitted.method.title.format(model=fitted.data.trial.family.model)
 
@@ -55,9 +56,11 @@ def summarise(found: Overview, *, voice: Voice = PYTHON) -> Report:
     data, table = fitted.data, fitted.estimates.table()
     named = labelled(voice, data.labels)
     by_arm: list[Element] = [*subjects_table(data, named)]
-    effects: list[Element] = (
-        [headline(fitted, table.iloc[-1], named)] if data.options.before else []
-    )
+    effects: list[Element] = []
+    if not fitted.method.has_delta:
+        effects += two_stage.headline(found, named)
+    elif data.options.before:
+        effects.append(headline(fitted, table.iloc[-1], named))
     if found.doses is not None:
         by_arm += doses_section(data, found.doses, named)
     if share is not None:
@@ -65,6 +68,7 @@ def summarise(found: Overview, *, voice: Voice = PYTHON) -> Report:
         by_arm.append(
             "Compliers take the treatment if, and only if, they are assigned to it. They are "
             f"{share_text(share)} of the subjects. Non-compliance is {_SIDES[never, always]}."
+            + two_stage.strength(found.first_stage)
         )
     if isinstance(means, Marginal):
         by_arm.append(means_grid(means.table(), data.trial.family))
@@ -82,13 +86,17 @@ def summarise(found: Overview, *, voice: Voice = PYTHON) -> Report:
             Heading("Effects"),
             *effects,
             *notes_section(notes, voice),
-            *([] if fitted.unidentified else _parameters(fitted, table)),
+            *(_parameters(fitted, table) if isinstance(fitted, FittedChange) else ()),
         ]
     )
 
 
 def _method_lines(fitted: FittedTrial, voice: Voice) -> list[str]:
     data, weighted = fitted.data, []
+    counts = filled_counts(fitted, voice)
+    filled = [f"{counts} {how_filled(fitted)}"] if counts else []
+    if not isinstance(fitted, FittedChange):
+        return [*filled, two_stage.regressions(data, voice), two_stage.variance(fitted)]
     if fitted.method.balances and data.options.before and not data.only_changers:
         weighted.append(
             f"The arms are weighted to be alike in {voice.column(data.options.before)}."
@@ -99,16 +107,13 @@ def _method_lines(fitted: FittedTrial, voice: Voice) -> list[str]:
         weighted.append(
             "The totals who rose and fell are smoothed, as by a pseudo-observation in each."
         )
-    counts = filled_counts(fitted, voice)
-    return [
-        line for line in (counts and f"{counts} {how_filled(data)}", " ".join(weighted)) if line
-    ]
+    return [*filled, " ".join(weighted)] if weighted else filled
 
 
 def filled_counts(fitted: FittedTrial, voice: Voice) -> str:
     """How many values were filled in, by arm, and from what."""
     data, by_arm = fitted.data, []
-    steps = [step for step in fitted.totals.filled if step.filled]
+    steps = [step for step in fitted.filled if step.filled]
     if not steps:
         return ""
     for arm, name in enumerate(ARMS):
@@ -124,10 +129,10 @@ def filled_counts(fitted: FittedTrial, voice: Voice) -> str:
     return f"Missing values of {after} were filled in: {' and '.join(by_arm)}."
 
 
-def how_filled(data: AnalysisSet) -> str:
-    terms = and_list(predictors(data, ["any earlier follow-ups"]))
-    how = f"Each filled-in value is its expectation, from a regression within its arm on {terms}."
-    if data.trial.uptake_weight.all():
+def how_filled(fitted: FittedTrial) -> str:
+    regression = filling(fitted, ["any earlier follow-ups"])
+    how = f"Each filled-in value is its expectation, from a regression {regression}."
+    if fitted.data.trial.uptake_weight.all():
         return how
     return f"{how} Where the treatment taken is not known, it is filled in too."
 
@@ -213,7 +218,9 @@ def contrasts_section(table: pd.DataFrame, family: Family) -> list[Element]:
     return [Grid(["effect", "estimate", f"{LEVEL} interval", "p"], rows), legend]
 
 
-def _parameters(fitted: FittedTrial, table: pd.DataFrame) -> list[Element]:
+def _parameters(fitted: FittedChange, table: pd.DataFrame) -> list[Element]:
+    if fitted.unidentified:
+        return []
     meanings = fitted.method.terms or (
         _MEANINGS | ({} if fitted.noncompliers.never else _WITHOUT_NEVER_TAKERS)
     )

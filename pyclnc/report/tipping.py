@@ -96,7 +96,8 @@ def verdict(found: SensitivityGrid, point: TippingPoint, voice: Voice) -> str:
         interval = (
             f"{interval}, without the jackknife," if voice.is_plain else f"sandwich {interval}"
         )
-    name = name if fitted.method.balances else f"{RECOMMENDED.label} method's {name}"
+    if fitted.method.has_delta and not fitted.method.balances:
+        name = f"{RECOMMENDED.label} method's {name}"
     null = int(point.term == "delta" and fitted.data.trial.family.is_ratio)
     holds = (
         f"{start} {interval} of the {name} {'excludes' if point.excludes else 'includes'} {null}."

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 class Comparison(pd.DataFrame):
     """A data frame of each method's delta, with the columns of `Fit.tidy`.
 
+    The row of "2sls", which has no delta, is the compliers' difference. `term` says which it is.
+
     Called without arguments, `to_markdown`, `to_html` and `to_latex` give the summary. Anything
     derived from it is a plain data frame.
 
@@ -72,7 +74,7 @@ class Comparison(pd.DataFrame):
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
-        """Draw a forest plot.
+        """Draw a forest plot of the deltas or, if there are none, of the differences.
 
         Args:
             ax: Axes to draw on.
@@ -91,7 +93,7 @@ class Comparison(pd.DataFrame):
         return plots.draw([charts.of_methods(self, family, self._subject)], ax)
 
     def _facts(self) -> dict[str, Any]:
-        methods = self.drop(columns="term").to_dict("index")
+        methods = pd.DataFrame(self).to_dict("index")
         return {"nobs": self.nobs, "methods": methods, **self._specification, "notes": self.notes}
 
     def _render(self, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

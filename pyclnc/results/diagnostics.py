@@ -16,7 +16,8 @@ from .records import Summarised
 class Diagnostics(AssumptionChecks, Summarised):
     """Who the compliers are, how much they tell, and whether the assumptions look sound.
 
-    A test has a statistic, df and p_value, and is None where it does not apply.
+    A test has a statistic, df and p_value, and is None where it does not apply. A fit by "2sls"
+    has only the share and the baselines.
 
     Attributes:
         complier_share: Its estimate, std_error, conf_low and conf_high.

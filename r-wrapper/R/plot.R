@@ -33,7 +33,8 @@ plot.clnc_comparison <- function(x, ...) {
   chart <- call_core(
     "methods_chart",
     table = pack_intervals(x$estimate, x$conf.low, x$conf.high), methods = as.list(rownames(x)),
-    family = attr(x, "family"), subject = attr(x, "subject"), nobs = attr(x, "nobs")
+    family = attr(x, "family"), subject = attr(x, "subject"), nobs = attr(x, "nobs"),
+    terms = as.list(x$term)
   )
   draw_intervals(chart, ...)
   invisible(x)

@@ -32,7 +32,7 @@ class Dropout:
     # The rest are said only where they are given.
     described_for_ratio: str = ""  # in place of `described`, for a ratio within subjects
     without_types: str = ""  # in a summary, for a method that has no types of compliance
-    handled: str = ""  # for a methods section: what was done. It may name the {predictors}
+    handled: str = ""  # for a methods section: what was done. It may name the {regressions}
     of_balance: str = ""  # a caveat to "The arms are weighted to be alike"
     of_itt: str = ""  # a caveat to "The intention-to-treat effect is from the same analysis"
     counted_as: str = ""  # what the flow of participants calls the dropouts who are analysed
@@ -74,20 +74,21 @@ AT_RANDOM = Dropout(
     plainly="Leaving may depend on the arm, the treatment taken and the earlier measurements that "
     "the analysis uses, but on nothing unseen (missing at random).",
     described="Outcomes were assumed to be missing at random.",
-    handled="Each missing outcome was replaced by its expected value, from regressions within its "
-    "arm on {predictors} {wolbers_2022}. The standard errors allow for that.",
+    handled="Each missing outcome was replaced by its expected value, from regressions "
+    "{regressions} {wolbers_2022}. The standard errors allow for that.",
     counted_as="Filled in",
 )
 COMPLETE = Dropout(
     name="complete",
     handling=Handling.LEFT_OUT,
+    analyses_dropouts=False,
     other="at_random",
     label="Complete cases",
-    assumed="ignorable, so that only those followed up are used",
-    allows="the baseline and the covariates, but not on the missing value itself, nor differ by "
-    "arm among the same kind of subject",
-    plainly="Only those who were followed up are used. Leaving may depend on the baseline and the "
-    "covariates, but the same kinds of people must leave in both arms.",
-    described="Only those who were followed up were analysed (complete cases).",
+    assumed="ignorable",
+    allows="the baseline, the covariates and the compliance type, if it does so alike in both arms",
+    plainly="Only those who were followed up are analysed. That assumes that the same kinds of "
+    "people left both arms, and that treatment would have had the same effect on them.",
+    described="Only those who were followed up were analysed (complete cases). That assumes "
+    "that the same kinds of participant left both arms.",
 )
 ASSUMPTIONS = {each.name: each for each in (BY_TYPE, AT_RANDOM, COMPLETE)}

@@ -15,7 +15,7 @@ from ...notes import plural
 from ...version import __version__
 from ...wording import and_list
 from ..blocks import Bullets, Heading, Part
-from ..specification import predictors
+from ..specification import filling
 from .plain import plain_voice
 from .sources import Citations
 from .style import Names
@@ -109,10 +109,10 @@ def _dropout(found: Findings, cite: Citations) -> list[str]:
     dropout, assumed = fitted.dropout, fitted.dropout.described
     if found.main.measure == "delta" and data.trial.family.is_ratio:
         assumed = dropout.described_for_ratio or assumed
-    used = predictors(data, [Names(data).of(name) for name in data.options.earlier or ()])
-    if not data.trial.uptake_weight.all():
-        used[-1] += " where that was known"
-    return [cite(each, predictors=and_list(used)) for each in (assumed, dropout.handled) if each]
+    used = filling(fitted, [Names(data).of(name) for name in data.options.earlier or ()])
+    if not data.trial.uptake_weight.all() and fitted.method.has_delta:
+        used += " where that was known"
+    return [cite(each, regressions=used) for each in (assumed, dropout.handled) if each]
 
 
 def _within_participants(found: Findings, cite: Citations) -> list[str]:
