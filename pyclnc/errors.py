@@ -12,9 +12,7 @@ from collections.abc import Collection, Hashable, Iterable
 from types import FrameType, ModuleType
 from typing import Any
 
-from .notes import Note, Words, verbatim
-from .notes import listing as listing
-from .notes import plural as plural
+from .notes import Note, Words, listing, verbatim
 
 
 class _Noted(Exception):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 
-from .notes import DELTA, DIFFERENCE, Note, Place, Words, as_note, joined, plural
+from .notes import DELTA, DIFFERENCE, Note, Place, Words, joined, plural
 
 Said = tuple[Place, Note]
 THIN = "thin_subgroup"
@@ -45,7 +45,7 @@ def _parts(note: Note) -> Iterable[Note]:
 
 def _unpacked(said: Iterable[Said]) -> Iterator[Said]:
     """A note that has places of its own holds at each of them, within the one given."""
-    for place, note in ((place, as_note(note)) for place, note in said):
+    for place, note in said:
         if note.places:
             yield from ((own.within(place), note.at()) for own in note.places)
         else:

@@ -24,15 +24,10 @@ from copy import copy
 from dataclasses import replace
 from functools import cache
 from string import Formatter
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from .voices import PYTHON, Voice
 from .wording import BLIND, capital, figure
-
-if TYPE_CHECKING:
-    _Transitional = object
-else:
-    _Transitional = str
 
 DELTA, DIFFERENCE = "delta", "difference"  # the measures that a note may concern
 _PLAN_KEYS = {"by": "subgroups"}
@@ -55,26 +50,8 @@ def _fields(template: str) -> tuple[tuple[str, str | None, str], ...]:
     return tuple((text, name, spec or "") for text, name, spec, _ in Formatter().parse(template))
 
 
-class Words(_Transitional):
+class Words:
     """Part of a message. `plain` is for a clinician, where `template` would not do."""
-
-    if not TYPE_CHECKING:
-
-        def __new__(cls, *args, **kwargs):
-            probe = str.__new__(cls, "")
-            if not args:
-                return probe
-            probe.__init__(*args, **kwargs)
-            return str.__new__(cls, probe.said())
-
-        def __reduce__(self):
-            return _revive, (type(self), vars(self))
-
-        def __format__(self, spec):
-            return format(self.said(), spec)
-
-        def __ne__(self, other):
-            return not self == other
 
     def __init__(self, template: str, /, *, plain: str | None = None, **facts: object) -> None:
         self.template, self.plain = template, plain
@@ -129,7 +106,7 @@ class Words(_Transitional):
     def _with(self: SomeWords, **changes: object) -> SomeWords:
         other = copy(self)
         vars(other).update(changes)
-        return _revive(type(other), vars(other))
+        return other
 
     def __str__(self) -> str:
         return self.said()
@@ -138,20 +115,10 @@ class Words(_Transitional):
         return f"{type(self).__name__}({self.said()!r})"
 
     def __eq__(self, other: object) -> bool:
-        if type(other) is str:  # transitional
-            return self.said() == other
         return isinstance(other, Words) and self._shown() == other._shown()
 
     def __hash__(self) -> int:
-        return hash(self.said())
-
-
-def _revive(cls: Any, fields: Any) -> Any:  # transitional
-    probe = str.__new__(cls, "")
-    vars(probe).update(fields)
-    found = str.__new__(cls, probe.said())
-    vars(found).update(fields)
-    return found
+        return hash(self._shown())
 
 
 def _spoken(fact: Any, spec: str, voice: Voice, opening: bool = False) -> str:
@@ -226,11 +193,6 @@ class Place(NamedTuple):
     def within(self, outer: Place) -> Place:
         """Among more analyses: a visit, say, as that of one outcome."""
         return outer._replace(**{n: own for n, own in self._asdict().items() if own is not None})
-
-    @property
-    def whole(self) -> Place:
-        """The analysis of which this may be a subgroup."""
-        return self._replace(subgroup=None, level=None)
 
     @property
     def words(self) -> Words:
@@ -332,10 +294,6 @@ BLIND_RUN = Note("blind_run", BLIND)  # among a trial's notes, it marks a dry ru
 def verbatim(text: str) -> Note:
     """Text that did not come as a record: a library's, or that of an earlier release."""
     return Note("verbatim", "{text}", text=text)
-
-
-def as_note(found: Any) -> Note:  # transitional
-    return found if isinstance(found, Note) else verbatim(found)
 
 
 def texts(notes: Iterable[Words], voice: Voice = PYTHON) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ from ..results.comparison import Comparison, comparison_of
 from ..results.fit import Fit, fit_of
 from ..results.records import Coefficients
 from ..results.resampling import Reestimated
+from ..wording import LEVEL
 from . import from_r
 from .from_r import RList
 from .to_r import R, public_fields, told
@@ -107,7 +108,8 @@ def _effect_chart(inputs: RList, rows: RList, table: RList) -> charts.Intervals:
 
 def _calibration(inputs: RList) -> RList:
     fitted = refit(inputs)._fitted
-    return {"table": calibration_table(fitted), "title": charts.calibration_title(fitted.data)}
+    title = charts.calibration_title(fitted.data)
+    return {"table": calibration_table(fitted), "title": title, "level": LEVEL}
 
 
 def _influence(inputs: RList) -> RList:

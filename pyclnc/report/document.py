@@ -26,7 +26,7 @@ def labelled(voice: Voice, labels: Mapping[str, str]) -> Voice:
     return replace(voice, labels=labels)
 
 
-def notes_section(notes: Sequence[Note | str], voice: Voice = PYTHON) -> list[Element]:
+def notes_section(notes: Sequence[Note], voice: Voice = PYTHON) -> list[Element]:
     return [Heading("Warnings"), bullets(notes, voice)] if notes else []
 
 

@@ -93,7 +93,7 @@ def comparison(
     family: Family,
     nobs: int,
     lines: Sequence[str],
-    notes: Sequence[Note | str],
+    notes: Sequence[Note],
     *,
     voice: Voice = PYTHON,
 ) -> Report:

@@ -112,7 +112,7 @@ draw_calibration <- function(found, ...) {
   limits <- range(table[c("fitted", "conf_low", "conf_high")])
   canvas(list(
     x = limits, y = limits, xlab = "fitted share treated", main = found$title,
-    ylab = "observed share treated, with 95% interval"
+    ylab = paste("observed share treated, with", found$level, "interval")
   ), ...)
   guide(0, 1)
   shapes <- c("treatment arm" = 15, "control arm" = 21)[unique(table$arm)]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...errors import ClncError, whole_number
+from ...errors import refusal, whole_number
 from .arrays import Array
 
 _FIRST_PROCESS = os.getpid()
@@ -47,7 +47,7 @@ def run_batches(
 
     jobs = None if n_jobs is None else whole_number("n_jobs", n_jobs, -1)
     if jobs == 0:
-        raise ClncError("n_jobs= must be a number of workers, or -1 for every core; not 0.")
+        raise refusal("`n_jobs=` must be a number of workers, or -1 for every core; not 0.")
     batches = [range(start, min(start + batch, reps)) for start in range(0, reps, batch)]
     backend = None if _can_start_workers() else "threading"
     try:
