@@ -53,6 +53,18 @@ _FEW = {
     "few clusters, risk": Design(_clusters(_RISK, 40, 0.02, difference=0.215)),
     "few clusters, score": Design(_clusters(_SCORE, 12, 0.03, delta=3.9)),
 }
+_TWO_STAGE = {
+    f"2sls, {name}": Design(scenario, method="2sls")
+    for name, scenario in {
+        "score, 30% lost": replace(_SCORE, delta=1.5, compliers=1, correlation=0.7, dropout=0.3),
+        "risk, two-sided, 2:1, dropout": replace(_RISK, difference=0.15, **_MESSY),
+        "small trial": replace(_SCORE, delta=6, compliers=0.9, dropout=0.15),
+        "small trial, 3:1": replace(_SCORE, delta=5, compliers=0.8, allocation=3, dropout=0.15),
+        "few clusters, score, dropout": _clusters(_SCORE, 12, 0.03, delta=5, dropout=0.2),
+        "few clusters, risk": _clusters(_RISK, 40, 0.02, difference=0.215),
+        "few groups, score, dropout": _groups(_SCORE, 12, 0.1, delta=4.5, beta=1, dropout=0.15),
+    }.items()
+}
 
 
 def planned_power(designs: dict[str, Design], first_seed: int, least: float) -> Iterator[Check]:
@@ -68,4 +80,5 @@ def planned_power(designs: dict[str, Design], first_seed: int, least: float) -> 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pyclnc.ClncWarning)
     checks = [*planned_power(_USUAL, 600, 0.77), *planned_power(_FEW, 700, 0.75)]
+    checks += planned_power(_TWO_STAGE, 800, 0.77)
     sys.exit(report(checks, "measured"))

@@ -243,8 +243,8 @@ def _power(command: ArgumentParser) -> None:
     _add(group, "A", {"alpha": f"two-sided level (default {ALPHA})"}, type=float, default=ALPHA)
     text = f"one of {', '.join(METHODS)} (default {DEFAULT.name})"
     _add(group, "NAME", {"method": text}, default=DEFAULT.name)
-    text = "what will be tested: delta, or the compliers' difference (default delta)"
-    _add(group, "NAME", {"term": text}, default="delta")
+    text = "what is tested: delta (the default if the method has it), difference, itt_difference"
+    _add(group, "NAME", {"term": text})
     _add(group, "N", {"reps": "check the power with this many synthetic trials"}, type=int)
     _replicates(group)
     _output(command)

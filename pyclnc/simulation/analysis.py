@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,13 @@ from ..analyses import jackknife
 from ..analyses.fitting.batch import Refit
 from ..analyses.fitting.equations import UNIDENTIFIED, Equations
 from ..analyses.fitting.fitted import Failure, analyse
+from ..analyses.fitting.two_stage import TERMS, fit_two_stage
 from ..analyses.fitting.wald import TermEstimates, critical_value
 from ..analyses.marginal import Marginal, formulas, marginal
 from ..data.options import Options
 from ..data.prepare.analysis_set import prepare
-from ..errors import one_of, refusal
-from ..estimators.catalogue import METHODS, RECOMMENDED
+from ..errors import ClncError, one_of, refusal
+from ..estimators.catalogue import FOR_DIFFERENCE, METHODS, RECOMMENDED
 from ..estimators.definition import Method
 from ..estimators.engine.arrays import Array
 from ..estimators.engine.derivatives import gradient_of, value_of
@@ -29,6 +31,7 @@ from ..notes import DELTA, DIFFERENCE
 from .population import TREATED, UNTREATED
 from .scenario import Scenario
 
+_, ITT_DIFFERENCE = TERMS
 _NOTHING = TermEstimates((), np.empty(0), np.empty((0, 0)))
 
 
@@ -38,30 +41,43 @@ def critical_values(alpha: float, df: Array | float) -> Array:
     return np.where(np.isfinite(df), -stdtrit(df, alpha / 2), normal)
 
 
+def estimation(scenario: Scenario, method: str, term: str | None) -> Estimation:
+    """From a user's arguments. The term is by default delta, if the method has one."""
+    if not isinstance(scenario, Scenario):
+        given = type(scenario).__name__
+        raise refusal("The scenario must be a Scenario, not {given}.", given=given)
+    estimator = METHODS[one_of("method", method, METHODS)]
+    if term is None:
+        term = DELTA if estimator.has_delta else DIFFERENCE
+    one_of("term", term, (DELTA, *TERMS))
+    terms = (DELTA, DIFFERENCE) if estimator.for_compliers else (DELTA,)
+    terms = terms if estimator.has_delta else TERMS
+    if term not in terms:
+        raise refusal(
+            "`method='{method}'` does not estimate `term='{term}'`.",
+            remedy="Use `method='{other}'`, or `term='{own}'`.",
+            method=method,
+            term=term,
+            other=(RECOMMENDED if term == DELTA else FOR_DIFFERENCE).name,
+            own=terms[0],
+        )
+    return (Estimation if estimator.has_delta else TwoStageEstimation)(scenario, method, term)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimation:
     scenario: Scenario
     method: str
     term: str
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.scenario, Scenario):
-            given = type(self.scenario).__name__
-            raise refusal("The scenario must be a Scenario, not {given}.", given=given)
-        one_of("method", self.method, METHODS)
-        one_of("term", self.term, (DELTA, DIFFERENCE))
-        if self.term == DIFFERENCE and not self.estimator.for_compliers:
-            raise refusal(
-                "`term='difference'` is the compliers' difference, which `method='{method}'` "
-                "does not estimate.",
-                remedy="Use `method='{other}'`, or `term='delta'`.",
-                method=self.method,
-                other=RECOMMENDED.name,
-            )
-
     @property
     def estimator(self) -> Method:
         return METHODS[self.method]
+
+    @property
+    def fits_singly(self) -> bool:
+        """Whether each replicate is fitted alone, and not in a batch."""
+        return bool(self.scenario.cluster_size) or not self.estimator.has_delta
 
     @property
     def is_log_ratio(self) -> bool:
@@ -69,7 +85,7 @@ class Estimation:
 
     @cached_property
     def truth(self) -> pd.Series:
-        """Of each term that is estimated. The one that is tested comes last."""
+        """Of each term that is estimated."""
         population, truth = self.scenario._population, {}
         if self.term == DIFFERENCE:
             untreated, treated = population.mean(UNTREATED), population.mean(TREATED)
@@ -129,19 +145,23 @@ class Estimation:
             result[:, index] = np.where(no_fit[:, None], np.nan, [values, errors])
         return result
 
-    def _clustered(self, sample: pd.DataFrame, pseudo_weight: float) -> TermEstimates:
-        """What its user would be told to report."""
-        options = Options(
+    def _options(self, **others: Any) -> Options:
+        """Those of a fit to the scenario's sample."""
+        return Options(
             before="y1",
             after="y2",
             assigned="z",
             received="x",
             method=self.method,
             family=self.scenario.family,
-            cluster="cluster",
+            cluster="cluster" if self.scenario.cluster_size else None,
             randomised=self.scenario.randomised,
-            pseudo_weight=pseudo_weight,
+            **others,
         )
+
+    def _clustered(self, sample: pd.DataFrame, pseudo_weight: float) -> TermEstimates:
+        """What its user would be told to report."""
+        options = self._options(pseudo_weight=pseudo_weight)
         fitted = analyse(prepare(sample, options), self.estimator)
         if isinstance(fitted, Failure):
             return _NOTHING
@@ -160,3 +180,27 @@ class Estimation:
             zip(found.terms, zip(found.values, found.std_errors, strict=True), strict=True)
         )
         return np.array([by_term.get(term, (np.nan, np.nan)) for term in self.truth.index]).T
+
+
+class TwoStageEstimation(Estimation):
+    @cached_property
+    def truth(self) -> pd.Series:
+        population = self.scenario._population
+        difference = population.mean(TREATED) - population.mean(UNTREATED)
+        return pd.Series([difference, population.share(TREATED) * difference], TERMS)
+
+    def replicates(self, n: int, pseudo_weight: float, seed: int, which: range) -> Array:
+        options = self._options(**self.scenario._covariates)
+        found = np.zeros((4, len(which), len(TERMS)))
+        for row, replicate in enumerate(which):
+            own = _differences(self.scenario._sample(n, seed, replicate), options)
+            found[:2, row], found[3, row] = self._laid_out(own), own.df
+        return found
+
+
+def _differences(sample: pd.DataFrame, options: Options) -> TermEstimates:
+    try:
+        fitted = fit_two_stage(prepare(sample, options))
+    except ClncError:  # a tiny trial may have one arm, or nobody followed up
+        return _NOTHING
+    return _NOTHING if isinstance(fitted, Failure) else fitted.estimates

@@ -30,14 +30,14 @@ class Clusters:
         """The nearest whole number of clusters. They then share the subjects evenly."""
         return max(1, math.floor(subjects / self.size + 0.5)) if subjects else 0
 
-    def arms(self, n: int) -> Array:
+    def arms(self, n: float) -> Array:
         return n * np.array([1, self.allocation]) / (1 + self.allocation)
 
-    def members(self, n: int) -> Array:
+    def members(self, n: float) -> Array:
         """By arm, how many subjects are expected to be in a cluster."""
         return self.arms(n) * self.grouped
 
-    def by_arm(self, n: int) -> tuple[int, int]:
+    def by_arm(self, n: float) -> tuple[int, int]:
         """In the control arm and the treatment arm. Of groups, the number expected."""
         if not self.randomised:
             control, treatment = map(self.count, self.members(n))

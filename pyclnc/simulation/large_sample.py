@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, ndtr
 
+from ..analyses.fitting.equations import Equations
 from ..analyses.fitting.screening import FEW_CLUSTERS, FEW_PAIRS
+from ..analyses.fitting.two_stage_notes import FEW_DF
 from ..errors import refusal
 from ..estimators.catalogue import EXACT, RECOMMENDED
 from ..estimators.engine.arrays import Array
@@ -17,8 +19,10 @@ from ..estimators.model.families import BINARY, seen
 from ..estimators.model.totals import of_single_trial
 from ..estimators.model.trial import Trial
 from ..estimators.model.types import COMPLIERS
-from ..notes import DELTA, Note, Words
-from .analysis import Estimation, critical_values
+from ..estimators.two_stage import OUTCOME, UPTAKE, TwoStage
+from ..notes import DELTA, DIFFERENCE, Note, Words
+from .analysis import ITT_DIFFERENCE, Estimation, critical_values
+from .freedom import expected_df
 from .outcomes import NODE_WEIGHTS, NODES
 from .population import POPULATION
 
@@ -42,6 +46,7 @@ class Precision(NamedTuple):
     std_error: float
     df: float = math.inf
     jackknife: bool = False  # whether a fit is expected to ask for it
+    imbalance: float = 1.0  # what chance differences in the covariates multiply the variance by
 
 
 class LargeSample:
@@ -49,16 +54,22 @@ class LargeSample:
 
     def __init__(self, analysis: Estimation) -> None:
         self.analysis, self.clusters = analysis, analysis.scenario._population.clusters
-        solved, (node,) = analysis.scenario._large_sample(analysis.estimator)
-        if solved.failed.any():
+        trial, (node,) = analysis.scenario._everybody(analysis.estimator)
+        self._rows = trial.single()
+        self.limit, added = self._solve(trial)
+        self._split_variance(self._rows, node, added)
+
+    def _solve(self, trial: Trial) -> tuple[float, Array]:
+        """The tested term, and what each row adds to it."""
+        method = self.analysis.estimator
+        self._solved = Equations(method, method.weighted(trial, 0.0))
+        if self._solved.failed.any():
             raise refusal("In this scenario too few compliers change for delta to be estimated.")
-        self.limit, added = analysis.influence(solved)
-        self._split_variance(solved.weighted.trial.single(), node, added)
-        self._solved = solved
+        return self.analysis.influence(self._solved)
 
     def __reduce__(self) -> tuple[type[LargeSample], tuple[Estimation]]:
         """A plan holds it, and solved equations cannot be pickled."""
-        return LargeSample, (self.analysis,)
+        return type(self), (self.analysis,)
 
     def _split_variance(self, rows: Trial, node: Array, added: Array) -> None:
         """By arm: what clustered subjects add alone, and with each other member of their cluster.
@@ -76,6 +87,10 @@ class LargeSample:
         )
         self.ungrouped, self.own = float(squares[~grouped].sum()), own.sum(axis=1)
         self.shared = POPULATION * (sums**2 / np.where(mass > 0, mass, 1.0)).sum(axis=1)
+
+    def has_test(self, n: int) -> bool:
+        """Whether a trial of this size is expected to have a standard error."""
+        return self.clusters is None or self.clusters.suffice(n)
 
     def precision(self, n: int) -> Precision:
         clusters = self.clusters
@@ -100,8 +115,8 @@ class LargeSample:
 
     def power(self, n: int, alpha: float) -> float:
         """Of the two-sided test. With finite df it is averaged over the estimated error."""
-        std_error, df, _ = self.precision(n)
-        shift, critical = self.limit / std_error, critical_values(alpha, df)
+        std_error, df, _, imbalance = self.precision(n)
+        shift, critical = self.limit / std_error / math.sqrt(imbalance), critical_values(alpha, df)
         if df < math.inf:
             critical = critical * np.sqrt(chdtri(df, ndtr(NODES)) / df)
         rejects = ndtr(shift - critical) + ndtr(-shift - critical)
@@ -113,10 +128,10 @@ class LargeSample:
         if not self.analysis.estimator.as_randomised:
             scarce = self._few_changes if self.analysis.is_log_ratio else self._few_subjects
             found = [self._bias(n), scarce(n)]
-        return [note for note in (*found, self._few_clusters(n)) if note is not None]
+        return [note for note in (*found, self._few_units(n)) if note is not None]
 
     def _bias(self, n: int) -> Note | None:
-        truth = self.analysis.truth.iloc[-1]
+        truth = self.analysis.truth[self.analysis.term]
         if abs(self.limit - truth) <= self.precision(n).std_error / 4:
             return None
         unbiased = "`method='{exact}'` and `method='{recommended}'` have none."
@@ -165,10 +180,10 @@ class LargeSample:
         return None
 
     def _few_subjects(self, n: int) -> Note | None:
-        rows, share = self._solved.weighted.trial.single(), self.analysis.scenario.compliers
+        rows, share = self._rows, self.analysis.scenario.compliers
         followed = rows.freq * seen(rows.after) * (n / POPULATION)
         effective = np.bincount(rows.assigned, followed).min() * share**2
-        if effective < _FEW_COMPLIERS:
+        if effective < _FEW_COMPLIERS and self.analysis.term != ITT_DIFFERENCE:
             return _too_few(
                 "planned_compliers",
                 "Effectively {count:.1f} compliers will be followed up in one arm",
@@ -184,7 +199,7 @@ class LargeSample:
                 )
         return None
 
-    def _few_clusters(self, n: int) -> Note | None:
+    def _few_units(self, n: int) -> Note | None:
         clusters = self.clusters
         if clusters is None or not clusters.randomised:
             return None
@@ -198,3 +213,45 @@ class LargeSample:
             remedy=_CHECK,
             fewest=fewest,
         )
+
+
+class TwoStageSample(LargeSample):
+    """Its dropouts are filled in, and its test is by t in a trial of any size."""
+
+    def _solve(self, trial: Trial) -> tuple[float, Array]:
+        solved, rows = TwoStage(trial), self._rows
+        sums = solved.sums([OUTCOME, UPTAKE], with_influences=True)
+        assert sums.influences is not None
+        (itt, share), (to_itt, to_share) = sums.values, sums.influences
+        self._followed = np.bincount(rows.assigned, rows.freq * seen(rows.after)) / POPULATION
+        self._covariates = solved.fit.rank - 2
+        groups = len(np.unique(rows.group)) if solved.steps else 2  # each has a mean of its own
+        self._regressors = self._covariates + groups
+        # Under 1 if the chance of the treatment arm varies, since the weights then do.
+        self._evenness = sums.df / expected_df(POPULATION, POPULATION * self._followed, None, 2)
+        if self.analysis.term == DIFFERENCE:
+            return float(itt / share), (to_itt - itt / share * to_share) / share
+        return float(itt), to_itt
+
+    def has_test(self, n: int) -> bool:
+        followed = np.round(n * self._followed, 6)
+        return (
+            super().has_test(n) and followed.min() >= 2 and followed.sum() >= self._regressors + 2
+        )
+
+    def precision(self, n: int) -> Precision:
+        followed, covariates = n * self._followed, self._covariates
+        df = self._evenness * expected_df(n, followed, self.clusters, self._regressors)
+        imbalance = 1 + covariates / (followed.sum() - covariates - 3)  # exact if they are normal
+        return Precision(super().precision(n).std_error, df, imbalance=imbalance)
+
+    def _few_units(self, n: int) -> Note | None:
+        df = self.precision(n).df
+        if round(df, 6) >= FEW_DF:
+            return None
+        what = "The test will have only {count:.1f} degrees of freedom"
+        return _too_few("planned_df", what, math.floor(10 * round(df, 6)) / 10)
+
+
+def large_sample(analysis: Estimation) -> LargeSample:
+    return (LargeSample if analysis.estimator.has_delta else TwoStageSample)(analysis)

@@ -20,8 +20,8 @@ from ..results.records import Summarised, attach
 from ..voices import PYTHON, Voice
 from ..wording import ALPHA
 from . import protocol
-from .analysis import Estimation
-from .large_sample import LargeSample
+from .analysis import estimation
+from .large_sample import LargeSample, large_sample
 from .scenario import Scenario
 from .study import simulate
 
@@ -43,11 +43,11 @@ class Plan(Summarised):
         simulated_power: The share of simulated trials that reject, if `reps` was given.
         simulated_mcse: Its Monte Carlo error.
         notes: Every warning that was given.
-        term: What is tested: "delta" or "difference".
+        term: What is tested: "delta", "difference" or "itt_difference".
         clusters: The clusters in both arms, or the groups that the treated are expected to fill.
             None if the scenario has neither.
         clusters_by_arm: Those in the control arm, and those in the treatment arm.
-        df: The degrees of freedom of t; infinite without clusters.
+        df: The degrees of freedom of t. Without clusters they are infinite, except for "2sls".
         paragraph: The size and its assumptions, in words for a protocol.
 
     Examples:
@@ -76,11 +76,11 @@ class Plan(Summarised):
 
     def _curve(self) -> pd.DataFrame:
         large, sizes = self._large, np.linspace(0, 2 * self.n, 101)
-        if clusters := large.clusters:
-            if clusters.randomised:  # only whole clusters, in the ratio of the allocation
-                most = 2 * min(clusters.by_arm(self.n))
-                sizes = np.array([*map(clusters.subjects, range(most, 0, -1 - most // 100))])[::-1]
-            sizes = sizes[[clusters.suffice(n) for n in sizes]]
+        clusters = large.clusters
+        if clusters and clusters.randomised:  # only whole clusters, in the ratio of the allocation
+            most = 2 * min(clusters.by_arm(self.n))
+            sizes = np.array([*map(clusters.subjects, range(most, 0, -1 - most // 100))])[::-1]
+        sizes = sizes[[large.has_test(n) for n in sizes]]
         powers = [large.power(n, self.alpha) if n else self.alpha for n in sizes]
         return pd.DataFrame({"n": sizes, "power": powers})
 
@@ -181,7 +181,7 @@ def power(
     reps: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
-    term: str = DELTA,
+    term: str | None = None,
 ) -> Plan:
     """The power of a trial of a given size, from the large-sample variance.
 
@@ -194,7 +194,8 @@ def power(
         reps: If given, the power is also checked with this many trials of `simulate`.
         seed: Makes that check repeatable.
         n_jobs: The number of workers, as in joblib: -1 for every core.
-        term: What will be tested: "delta", or the compliers' "difference" of `Fit.marginal`.
+        term: What will be tested: "delta" (the default), or the compliers' "difference" of
+            `Fit.marginal`. With "2sls" it is "difference" (the default) or "itt_difference".
 
     Returns:
         The plan.
@@ -204,8 +205,13 @@ def power(
         >>> round(pyclnc.power(pyclnc.Scenario(delta=1), 500, method="balanced").power, 2)
         0.73
     """
-    large = LargeSample(Estimation(scenario, method, term))
-    return _plan(large, scenario._size(n, _FEWEST_SUBJECTS), alpha, reps, seed, n_jobs)
+    large = large_sample(estimation(scenario, method, term))
+    n = scenario._size(n, _FEWEST_SUBJECTS)
+    if not large.has_test(n):
+        raise refusal(
+            "With `n={n}`, too few are expected to be followed up to give a standard error.", n=n
+        )
+    return _plan(large, n, alpha, reps, seed, n_jobs)
 
 
 def sample_size(
@@ -217,7 +223,7 @@ def sample_size(
     reps: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
-    term: str = DELTA,
+    term: str | None = None,
 ) -> Plan:
     """The smallest trial with a given power, from the large-sample variance.
 
@@ -231,7 +237,8 @@ def sample_size(
         reps: If given, the power is also checked with this many trials of `simulate`.
         seed: Makes that check repeatable.
         n_jobs: The number of workers, as in joblib: -1 for every core.
-        term: What will be tested: "delta", or the compliers' "difference" of `Fit.marginal`.
+        term: What will be tested: "delta" (the default), or the compliers' "difference" of
+            `Fit.marginal`. With "2sls" it is "difference" (the default) or "itt_difference".
 
     Returns:
         The plan.
@@ -246,9 +253,14 @@ def sample_size(
         >>> plan = pyclnc.sample_size(scenario, method="balanced", term="difference")
         >>> plan.n, plan.clusters
         (1880, 94)
+        >>> score = pyclnc.Scenario(
+        ...     family="continuous", sd=8, delta=2, compliers=1, correlation=0.7, dropout=0.3
+        ... )
+        >>> pyclnc.sample_size(score, method="2sls").n
+        371
     """
     target = number("power", power, number("alpha", alpha, 0, 1), 1)
-    large = LargeSample(Estimation(scenario, method, term))
+    large = large_sample(estimation(scenario, method, term))
     if min(abs(scenario.delta), abs(large.limit)) < 1e-9 * (scenario.sd or 1):
         raise refusal(
             "The scenario has no effect to detect.", remedy="Give `delta=` or `difference=`."
@@ -258,7 +270,6 @@ def sample_size(
 
     def enough(units: int) -> bool:
         n = subjects(units)
-        possible = n >= _FEWEST_SUBJECTS and (clusters is None or clusters.suffice(n))
-        return possible and large.power(n, alpha) >= target
+        return n >= _FEWEST_SUBJECTS and large.has_test(n) and large.power(n, alpha) >= target
 
     return _plan(large, subjects(_smallest(enough)), alpha, reps, seed, n_jobs)

@@ -9,11 +9,17 @@ from fractions import Fraction
 import numpy as np
 
 from ..notes import DELTA, plural
+from .analysis import ITT_DIFFERENCE
 from .large_sample import LargeSample
 from .population import ALWAYS, NEVER, TREATED, UNTREATED
 from .scenario import Scenario, _PaperScenario
 
 _SMALL_TRIAL = 60  # at 30 subjects, a t test has about 4 points less power
+_FILLED_IN = (
+    "Missing outcomes will be filled in by regression on the baseline, the arm and the treatment "
+    "taken."
+)
+_NOT_FILLED_IN = "The power is for an analysis that fills in no missing outcome."
 
 
 def _amount(value: float) -> str:
@@ -136,8 +142,8 @@ def _clustering(large: LargeSample, n: int) -> list[str]:
 
 def _analysis(large: LargeSample, n: int, alpha: float) -> list[str]:
     analysis, method = large.analysis, large.analysis.estimator
-    family, (_, df, jackknife) = analysis.scenario._population.outcome.family, large.precision(n)
-    what, adjusted = family.difference, "adjusted" if method.balances else "not adjusted"
+    what = analysis.scenario._population.outcome.family.difference
+    adjusted = "adjusted" if "adjust" in method.options else "not adjusted"
     if analysis.is_log_ratio:
         what = f"subject-specific odds ratio (expected to be {math.exp(large.limit):.2f})"
     elif analysis.term == DELTA:
@@ -152,22 +158,30 @@ def _analysis(large: LargeSample, n: int, alpha: float) -> list[str]:
         if method.for_compliers
         else f"the effect of {method.cause}, as a {what}"
     )
+    if analysis.term == ITT_DIFFERENCE:
+        gap = f"{_points(large.limit)} points" if analysis.scenario.sd is None else None
+        expected = gap or _amount(round(large.limit, 9))
+        tested = f"the {what} between the arms as randomised (expected to be {expected})"
+        how = "estimated by least squares and adjusted for the baseline outcome"
     level = f"{_amount(100 * alpha)}%"
     found = [f"The test is two-sided at the {level} level, and is of {tested}, {how}."]
     if analysis.scenario.dropout:
-        found.append("The power is for an analysis that fills in no missing outcome.")
-    if large.clusters:
-        errors = "come from a jackknife of" if jackknife else "allow for"
-        degrees = "degree" if round(df) == 1 else "degrees"
-        found.append(
-            f"Standard errors will {errors} the clusters, and the power is from t on {df:,.0f} "
-            f"{degrees} of freedom."
-        )
-    elif n < _SMALL_TRIAL:
-        found.append(
-            "That is a large-sample figure, and a trial this small may have a little less."
-        )
+        found.append(_FILLED_IN if method.dropout.fills else _NOT_FILLED_IN)
     return found
+
+
+def _inference(large: LargeSample, n: int) -> list[str]:
+    _, df, jackknife, _ = large.precision(n)
+    if df == math.inf:
+        rough = "That is a large-sample figure, and a trial this small may have a little less."
+        return [rough] if n < _SMALL_TRIAL else []
+    errors = "come from a jackknife of the clusters" if jackknife else "allow for the clusters"
+    if not large.analysis.estimator.has_delta:
+        errors = "allow for the clusters (CR2)" if large.clusters else "be robust (HC2)"
+    degrees = "degree" if round(df) == 1 else "degrees"
+    return [
+        f"Standard errors will {errors}, and the power is from t on {df:,.0f} {degrees} of freedom."
+    ]
 
 
 def paragraph(large: LargeSample, n: int, power: float, alpha: float) -> str:
@@ -175,9 +189,8 @@ def paragraph(large: LargeSample, n: int, power: float, alpha: float) -> str:
     claim = (
         f"A trial of {_design(large, n)} has {_power(power)} power to detect {_effect(scenario)}."
     )
-    return " ".join(
-        [claim, _assumptions(scenario), *_clustering(large, n), *_analysis(large, n, alpha)]
-    )
+    analysis = [*_analysis(large, n, alpha), *_inference(large, n)]
+    return " ".join([claim, _assumptions(scenario), *_clustering(large, n), *analysis])
 
 
 def simulated(reps: int, power: float, mcse: float) -> str:

@@ -209,7 +209,8 @@ class Scenario:
         """The design of Bartolucci's simulations.
 
         A simulation fits it as the paper does, with `p_assigned="p"` and `compliance="v"`. The
-        balanced method takes `adjust="v"`, and the methods that are not for compliers take neither.
+        balanced method and two-stage least squares take `adjust="v"` in place of the second, and
+        the methods that are not for compliers take neither.
 
         Args:
             rho: The correlation of the unseen covariate with the seen one, `v`.
@@ -292,6 +293,11 @@ class Scenario:
         }
         return pd.Series({name: each.estimate()[..., -1].item() for name, each in solved.items()})
 
+    @property
+    def _covariates(self) -> dict[str, str]:
+        """The options that give two-stage least squares what `_as_analysed` does."""
+        return {}
+
     def _as_analysed(self, trial: Trial, v: Array, method: Method) -> Trial:
         """A general scenario is fitted with `pyclnc.fit`'s defaults."""
         return replace(trial, p_assigned=None)
@@ -302,10 +308,10 @@ class Scenario:
         trial, v, _ = self._population.draw(n, generators)
         return self._as_analysed(trial, v, method)
 
-    def _large_sample(self, method: Method) -> tuple[Equations, Array]:
-        """A method, solved on the whole population; and each row's node."""
+    def _everybody(self, method: Method) -> tuple[Trial, Array]:
+        """The whole population, ready to be fitted; and each row's node."""
         trial, node = self._population.table()
-        return _solve(self._as_analysed(trial, NODES[node], method), method), node
+        return replace(self._as_analysed(trial, NODES[node], method), dropout=method.dropout), node
 
 
 _ASSUMED = [each.name for each in fields(Scenario) if each.metadata]
@@ -386,6 +392,10 @@ class _PaperScenario(Scenario):
     def __hash__(self) -> int:
         return hash(self._population)
 
+    @property
+    def _covariates(self) -> dict[str, str]:
+        return {"p_assigned": "p", "adjust": "v"}
+
     def _as_analysed(self, trial: Trial, v: Array, method: Method) -> Trial:
         return _as_in_the_paper(trial, v, method)
 
@@ -394,7 +404,8 @@ def _as_in_the_paper(trial: Trial, v: Array, method: Method) -> Trial:
     if not method.for_compliers:  # the paper's intention to treat is not weighted
         return replace(trial, p_assigned=None)
     design = np.stack([np.ones_like(v), v])
-    return replace(trial, adjust=design) if method.balances else replace(trial, compliance=design)
+    adjusts = "adjust" in method.options
+    return replace(trial, adjust=design) if adjusts else replace(trial, compliance=design)
 
 
 def _solve(trial: Trial, method: Method) -> Equations:

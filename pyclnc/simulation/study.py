@@ -10,16 +10,16 @@ import pandas as pd
 
 from ..data.options import PSEUDO_WEIGHT
 from ..errors import number, refusal, warn, whole_number
-from ..estimators.catalogue import DEFAULT
+from ..estimators.catalogue import DEFAULT, METHODS
 from ..estimators.engine.parallel import resolve_seed, run_batches
 from ..estimators.engine.replicates import batch_size
 from ..notes import DELTA, Note, texts
 from ..results.records import attach
 from ..wording import ALPHA
-from .analysis import Estimation, critical_values
+from .analysis import critical_values, estimation
 from .scenario import Scenario
 
-_CLUSTERED_BATCH = 20  # such trials are fitted one by one
+_SINGLE_FITS = 20  # in a batch of trials that are fitted one by one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +33,8 @@ class Study:
         rule_of_thumb: How many replicates needed a pseudo-observation.
         seed: The seed that repeats this study.
         notes: Every warning that was given.
-        df: Each replicate's degrees of freedom: infinite, unless it needed the jackknife.
+        df: Each replicate's degrees of freedom: infinite, unless the method is "2sls" or it needed
+            the jackknife.
 
     Examples:
         >>> import pyclnc
@@ -118,7 +119,7 @@ class Study:
         needed = []
         if self.scenario._population.outcome.family.is_ratio and DELTA in self.truth:
             needed.append(f"; {self.rule_of_thumb:,} needed a pseudo-observation")
-        if self.scenario.cluster_size:
+        if self.scenario.cluster_size and METHODS[self.method].has_delta:
             needed.append(f"; {np.isfinite(self.df).sum():,} needed the jackknife")
         return (
             f"{len(self.estimates):,} synthetic trials of {self.n:,} subjects, method "
@@ -134,11 +135,12 @@ def simulate(
     n_jobs: int | None = None,
     pseudo_weight: float = PSEUDO_WEIGHT,
     method: str = DEFAULT.name,
-    term: str = DELTA,
+    term: str | None = None,
 ) -> Study:
     """Fit many synthetic trials.
 
     Clustered trials are fitted with `cluster=`, and by the jackknife wherever a fit asks for it.
+    Dropouts are handled as by each method's default.
 
     Args:
         scenario: The population and the design.
@@ -149,8 +151,9 @@ def simulate(
             `joblib.parallel_config` says.
         pseudo_weight: As in `fit`.
         method: As in `fit`.
-        term: "delta" for the fit's own terms, or "difference" for the compliers' means at
-            follow-up and their difference, as `Fit.marginal` gives them.
+        term: "delta" (the default) for the fit's own terms, or "difference" for the compliers'
+            means at follow-up and their difference, as `Fit.marginal` gives them. A study of "2sls"
+            always has that method's own two terms.
 
     Returns:
         The estimates, with their bias, spread and coverage.
@@ -161,12 +164,12 @@ def simulate(
         >>> print(study.estimates["delta"].mean().round(1))
         1.0
     """
-    analysis = Estimation(scenario, method, term)
+    analysis = estimation(scenario, method, term)
     n, reps, seed = scenario._size(n, 10), whole_number("reps", reps, 1), resolve_seed(seed)
     number("pseudo_weight", pseudo_weight, 0, ends="[)")
     if pseudo_weight not in (0, PSEUDO_WEIGHT) and not analysis.is_log_ratio:
         raise refusal("`pseudo_weight=` would be ignored: only an odds ratio needs it.")
-    batch = min(batch_size(n), _CLUSTERED_BATCH) if scenario.cluster_size else batch_size(n)
+    batch = min(batch_size(n), _SINGLE_FITS) if analysis.fits_singly else batch_size(n)
     work, truth = partial(analysis.replicates, n, pseudo_weight, seed), analysis.truth
     estimates, std_errors, padded, df = run_batches(work, reps, batch, n_jobs, "simulation")
     failed, notes = np.isnan(estimates[:, -1]), []
