@@ -78,8 +78,9 @@ call_on <- function(action, scenario, ...) {
 #'
 #' @param scenario From [clnc_scenario()] or [clnc_paper_scenario()].
 #' @param n The number of subjects in both arms together.
-#' @param term `"delta"`, or `"difference"` for the difference in the compliers' means at follow-up,
-#'   as [clnc_marginal()] gives it.
+#' @param term `"delta"` (the default), or `"difference"` for the difference in the compliers' means
+#'   at follow-up, as [clnc_marginal()] gives it. With `method = "2sls"` it is `"difference"` (the
+#'   default) or `"itt_difference"`.
 #' @inheritParams clnc_bootstrap
 #' @inheritParams clnc
 #' @return `clnc_sample()` gives a synthetic trial. With `cluster_size` it has a column `cluster`,
@@ -94,7 +95,7 @@ call_on <- function(action, scenario, ...) {
 #' clnc_simulate(scenario, n = 500, reps = 200, seed = 1)
 #' @export
 clnc_simulate <- function(scenario, n, reps = 1000, seed = NULL, n_jobs = 1, pseudo_weight = 0.5,
-                          method = "two_step", term = "delta") {
+                          method = "two_step", term = NULL) {
   found <- call_on(
     "simulate", scenario,
     n = n, reps = reps, seed = seed_or_draw(seed), n_jobs = n_jobs, pseudo_weight = pseudo_weight,
@@ -118,23 +119,24 @@ clnc_limits <- function(scenario) call_on("limits", scenario)
 
 #' Power and sample size
 #'
-#' For the two-sided test of no effect on compliers, from the large-sample variance. Clusters are
-#' planned with t, and `clnc_sample_size()` rounds up to whole clusters in each arm.
+#' For the two-sided test of no effect on compliers, from the large-sample variance. Clusters and
+#' `method = "2sls"` are planned with t. `clnc_sample_size()` rounds up to whole clusters in each
+#' arm.
 #'
 #' @inheritParams clnc_simulate
 #' @param power The power wanted.
 #' @param alpha The level of the test.
 #' @param reps If given, the power is also checked with this many synthetic trials.
-#' @return A list with `n`, `power` and a `paragraph` for a protocol. With clusters it has
-#'   `clusters`, `clusters_by_arm` (the control arm first) and `df`; with `reps`, `simulated_power`
+#' @return A list with `n`, `power`, t's `df` and a `paragraph` for a protocol. With clusters it has
+#'   `clusters` and `clusters_by_arm` (the control arm first); with `reps`, `simulated_power`
 #'   and `simulated_mcse`. `plot()` draws its power curve.
 #' @examples
 #' scenario <- clnc_scenario(prevalence = 0.3, difference = 0.1, compliers = 0.6, dropout = 0.1)
-#' clnc_power(scenario, n = 1500, method = "balanced", term = "difference")
-#' plot(clnc_sample_size(scenario, power = 0.8, method = "balanced", term = "difference"))
+#' clnc_power(scenario, n = 1500, method = "2sls")
+#' plot(clnc_sample_size(scenario, power = 0.8, method = "2sls"))
 #' @export
 clnc_power <- function(scenario, n, alpha = 0.05, method = "two_step", reps = NULL, seed = NULL,
-                       n_jobs = NULL, term = "delta") {
+                       n_jobs = NULL, term = NULL) {
   plan(
     "power", scenario, reps, seed,
     n = n, alpha = alpha, method = method, n_jobs = n_jobs, term = term
@@ -144,7 +146,7 @@ clnc_power <- function(scenario, n, alpha = 0.05, method = "two_step", reps = NU
 #' @rdname clnc_power
 #' @export
 clnc_sample_size <- function(scenario, power = 0.8, alpha = 0.05, method = "two_step", reps = NULL,
-                             seed = NULL, n_jobs = NULL, term = "delta") {
+                             seed = NULL, n_jobs = NULL, term = NULL) {
   plan(
     "sample_size", scenario, reps, seed,
     power = power, alpha = alpha, method = method, n_jobs = n_jobs, term = term

@@ -13,7 +13,7 @@ clnc_power(
   reps = NULL,
   seed = NULL,
   n_jobs = NULL,
-  term = "delta"
+  term = NULL
 )
 
 clnc_sample_size(
@@ -24,7 +24,7 @@ clnc_sample_size(
   reps = NULL,
   seed = NULL,
   n_jobs = NULL,
-  term = "delta"
+  term = NULL
 )
 }
 \arguments{
@@ -44,22 +44,24 @@ it is drawn from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 
 \item{n_jobs}{The number of workers; -1 for every core.}
 
-\item{term}{\code{"delta"}, or \code{"difference"} for the difference in the compliers' means at follow-up,
-as \code{\link[=clnc_marginal]{clnc_marginal()}} gives it.}
+\item{term}{\code{"delta"} (the default), or \code{"difference"} for the difference in the compliers' means
+at follow-up, as \code{\link[=clnc_marginal]{clnc_marginal()}} gives it. With \code{method = "2sls"} it is \code{"difference"} (the
+default) or \code{"itt_difference"}.}
 
 \item{power}{The power wanted.}
 }
 \value{
-A list with \code{n}, \code{power} and a \code{paragraph} for a protocol. With clusters it has
-\code{clusters}, \code{clusters_by_arm} (the control arm first) and \code{df}; with \code{reps}, \code{simulated_power}
+A list with \code{n}, \code{power}, t's \code{df} and a \code{paragraph} for a protocol. With clusters it has
+\code{clusters} and \code{clusters_by_arm} (the control arm first); with \code{reps}, \code{simulated_power}
 and \code{simulated_mcse}. \code{plot()} draws its power curve.
 }
 \description{
-For the two-sided test of no effect on compliers, from the large-sample variance. Clusters are
-planned with t, and \code{clnc_sample_size()} rounds up to whole clusters in each arm.
+For the two-sided test of no effect on compliers, from the large-sample variance. Clusters and
+\code{method = "2sls"} are planned with t. \code{clnc_sample_size()} rounds up to whole clusters in each
+arm.
 }
 \examples{
 scenario <- clnc_scenario(prevalence = 0.3, difference = 0.1, compliers = 0.6, dropout = 0.1)
-clnc_power(scenario, n = 1500, method = "balanced", term = "difference")
-plot(clnc_sample_size(scenario, power = 0.8, method = "balanced", term = "difference"))
+clnc_power(scenario, n = 1500, method = "2sls")
+plot(clnc_sample_size(scenario, power = 0.8, method = "2sls"))
 }

@@ -14,7 +14,7 @@ clnc_simulate(
   n_jobs = 1,
   pseudo_weight = 0.5,
   method = "two_step",
-  term = "delta"
+  term = NULL
 )
 
 clnc_sample(scenario, n, seed = NULL)
@@ -40,8 +40,9 @@ added and an empty cell is an error.}
 \item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
 \code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
 
-\item{term}{\code{"delta"}, or \code{"difference"} for the difference in the compliers' means at follow-up,
-as \code{\link[=clnc_marginal]{clnc_marginal()}} gives it.}
+\item{term}{\code{"delta"} (the default), or \code{"difference"} for the difference in the compliers' means
+at follow-up, as \code{\link[=clnc_marginal]{clnc_marginal()}} gives it. With \code{method = "2sls"} it is \code{"difference"} (the
+default) or \code{"itt_difference"}.}
 }
 \value{
 \code{clnc_sample()} gives a synthetic trial. With \code{cluster_size} it has a column \code{cluster},

@@ -52,3 +52,20 @@ test_that("a clustered study is analysed as its sample would be", {
   expect_warning(fit <- clnc(model, trial, cluster = cluster), "no group")
   expect_equal(study$std_errors$difference[1], clnc_marginal(fit)["difference", "std.error"])
 })
+
+test_that("two-stage least squares is planned and simulated for its own terms", {
+  scenario <- clnc_scenario(
+    family = "continuous", delta = 4, sd = 8, compliers = 1, correlation = 0.7, dropout = 0.3
+  )
+  plan <- clnc_sample_size(scenario, method = "2sls")
+  stay <- 2 * power.t.test(delta = 4, sd = 8 * sqrt(1 - 0.7^2), power = 0.8)$n
+  expect_equal(plan$n, ceiling((stay + 1) / 0.7)) # the baseline costs one subject
+  expect_equal(plan$df, 0.7 * plan$n - 3)
+  expect_identical(clnc_power(scenario, 100, method = "2sls")$term, "difference")
+  expect_refusal(clnc_power(scenario, 100, method = "2sls", term = "delta"), "does not estimate")
+
+  study <- clnc_simulate(scenario, 60, reps = 2, seed = 1, method = "2sls")
+  expect_identical(rownames(summary(study)), c("difference", "itt_difference"))
+  first <- clnc_sample(scenario, 60, seed = 1)
+  expect_equal(study$estimates$difference[1], coef(lm(y2 ~ z + y1, first))[["z"]])
+})
