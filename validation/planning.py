@@ -60,7 +60,7 @@ _TWO_STAGE = {
         "risk, two-sided, 2:1, dropout": replace(_RISK, difference=0.15, **_MESSY),
         "small trial": replace(_SCORE, delta=6, compliers=0.9, dropout=0.15),
         "small trial, 3:1": replace(_SCORE, delta=5, compliers=0.8, allocation=3, dropout=0.15),
-        "few clusters, score, dropout": _clusters(_SCORE, 12, 0.03, delta=5, dropout=0.2),
+        "few clusters, score, dropout": _clusters(_SCORE, 12, 0.03, delta=5.1, dropout=0.2),
         "few clusters, risk": _clusters(_RISK, 40, 0.02, difference=0.215),
         "few groups, score, dropout": _groups(_SCORE, 12, 0.1, delta=4.5, beta=1, dropout=0.15),
     }.items()
