@@ -6,10 +6,8 @@ from string import Formatter
 
 import pytest
 
-SOURCES = sorted((Path(__file__).parents[1] / "pyclnc").rglob("*.py"))
-SOURCES = [
-    path for path in SOURCES if path.parts[-2:] != ("pyclnc", "notes.py")
-]  # which joins them
+CORE = Path(__file__).parents[1] / "pyclnc"
+SOURCES = sorted({*CORE.rglob("*.py")} - {CORE / "notes.py"})  # which joins templates
 TEMPLATE_AT = {"Words": 0, "refusal": 0, "Note": 1}
 RAISED = {"ClncError", "TooLittle", "ClncWarning", "NoFit"}
 TEXT_MAKERS = {"said", "texts"}

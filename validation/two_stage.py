@@ -178,6 +178,7 @@ def _unknown_uptake(random: np.random.Generator) -> Iterator[Case]:
     yield Case("the same with strata, clusters, weights, freq", unknown, everything)
     doses = unknown.assign(x=unknown["dose"])
     yield Case("unknown doses, complete cases", doses, _COMPLETE | {"threshold": 4})
+    yield Case("unknown doses", doses, {"threshold": 4})
 
 
 def hard_cases() -> Iterator[Case]:

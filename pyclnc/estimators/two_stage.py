@@ -9,7 +9,7 @@ docs/method.md: "Two-stage least squares".
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import starmap
 from typing import NamedTuple
 
@@ -116,8 +116,9 @@ class TwoStage:
             for hat in hats(seen, members):
                 freedom.add(hat, hat.corrected(hat.scaled(own)))
                 is_lone |= hat.has_whole_leverage
-        if is_lone and (lone := left_out(loads, seen, members)).any():  # 4
-            covariance += lone * self._residual_variance(seen)
+        if is_lone:  # 4
+            lone = left_out(list(map(partial(self._unseen, seen), columns, loads)), seen, members)
+            covariance += lone * self._residual_variance(seen) if lone.any() else 0.0
         for arm in self.few_events:  # 5
             covariance += self._half_an_event(loads, self._seen_in(arm))
 
@@ -172,6 +173,13 @@ class TwoStage:
         for hat in hats(fit, self.sample.members):
             corrected = hat.corrected(hat.weights_of(solved))
             influence[hat.members] += hat.influence(corrected, values, slopes)
+
+    def _unseen(self, seen: Projection, column: Column, loads: Array) -> Array:
+        """Less the part of such weights as a x along nested strata, which step 1 has counted."""
+        if column.as_mean:
+            return loads
+        own = self._loads(column)
+        return loads - (own - without_nested(own, seen, self.sample.members)[0])
 
     def _residual_variance(self, seen: Projection) -> float:
         sample = self.sample

@@ -152,10 +152,10 @@ through_uptake <- function(s, steps, weights) {
 
 # The covariance that no residual shows: of lone donors, and of arms with few events. `whole` has a
 # column for each sum.
-unseen_variance <- function(s, regression, whole) {
+unseen_variance <- function(s, regression, whole, counted) {
   y <- (s$root * s$y)[s$seen]
   spread <- sum((regression$rest %*% y)^2) / (length(y) - regression$rank)
-  variance <- crossprod(crossprod(regression$lone, whole)) * spread
+  variance <- crossprod(crossprod(regression$lone, whole - counted)) * spread
   of_an_event <- whole * (s$root / s$exposure)[s$seen]
   for (arm in 0:1) {
     rows <- s$seen & s$z == arm
@@ -170,6 +170,13 @@ unseen_variance <- function(s, regression, whole) {
     if (fewest < 5) variance <- variance + crossprod(of_an_event[rows[s$seen], ]) / sum(rows) / 2
   }
   variance
+}
+
+# The residuals of x y already hold the variance of this part of its weights.
+along_nested_strata <- function(s, weights) {
+  nested <- (s$root * s$strata)[, colSums(rowsum(s$strata, s$cluster) > 0) == 1, drop = FALSE]
+  seen <- nested[s$seen, , drop = FALSE]
+  seen %*% (crossprod(nested, weights) / pmax(colSums(seen^2), 1e-300))
 }
 
 satterthwaite <- function(s, regression, whole) {
@@ -197,7 +204,8 @@ tsls_sums <- function(s, steps, arm = 1, level = 0) {
   }
   whole <- cbind(of_y$weights, of_xy$weights)[s$seen, ]
   covariance <- crossprod(rowsum(influence, s$cluster))
-  covariance[1:2, 1:2] <- covariance[1:2, 1:2] + unseen_variance(s, regression, whole)
+  counted <- cbind(0, along_nested_strata(s, weights * known_uptake(s)[, "x"]))
+  covariance[1:2, 1:2] <- covariance[1:2, 1:2] + unseen_variance(s, regression, whole, counted)
   list(
     sums = drop(weights %*% columns), covariance = covariance,
     df = satterthwaite(s, regression, whole[, 1])

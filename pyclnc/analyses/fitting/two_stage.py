@@ -76,8 +76,9 @@ class FittedTwoStage(FittedTrial):
 
     def per_dose(self) -> TermEstimates:
         """It has its own sums, since the dose joins x in the regressions that fill in dropouts."""
-        sums = self.solved(with_dose=True).sums([OUTCOME, DOSE])
-        outcome, dose = nudged(sums.values)
+        solved = self.solved(with_dose=True)
+        sums = solved.sums([OUTCOME, DOSE])
+        outcome, dose = nudged(sums.values) * [[1.0], [solved.sample.dose_unit]]
         return estimates_of({"per_dose": outcome / dose if dose[0].real else dose * np.nan}, sums)
 
     def influence(self, term: str) -> Array:

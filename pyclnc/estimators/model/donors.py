@@ -51,8 +51,7 @@ class Completed(NamedTuple):
 
 def by_group(sample: Sample) -> list[Array]:
     """[x, z x, z]."""
-    uptake = [each / max(each.max(), 1.0) if i else each for i, each in enumerate(sample.uptake)]
-    return [*uptake, *(sample.assigned * each for each in uptake), sample.assigned]
+    return [*sample.uptake, *(sample.assigned * each for each in sample.uptake), sample.assigned]
 
 
 def complete(sample: Sample) -> Completed:

@@ -42,7 +42,8 @@ class Sample:
         if trial.exposure is not ONE or trial.size_after is not ONE:
             self.per = np.where(self.followed, (trial.exposure * trial.size_after)[0], 1.0)
         self.known = None if trial.uptake_weight is ONE else trial.uptake_weight[0] > 0
-        doses = [trial.dose[0]] if with_dose and trial.dose is not None else []
+        self.dose_unit = 1.0 if trial.dose is None else float(trial.dose.max()) or 1.0
+        doses = [trial.dose[0] / self.dose_unit] if with_dose and trial.dose is not None else []
         self.uptake = [self._with_arm_means(each) for each in (trial.received[0], *doses)]
 
         self.baseline: list[Array] = []
