@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..analyses import jackknife
 from ..analyses.answer import Answer, choose, term_of
+from ..analyses.attendance import not_randomised, other_arms
 from ..analyses.estimate import estimate, no_estimate
 from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.jackknife import Jackknives
@@ -65,6 +66,12 @@ class FittedOutcome:
     analyses: Sequence[TidyRow]
     comparisons: Sequence[tuple[str | None, JointFits]]  # with their arm
     jackknives: Jackknives
+
+    @property
+    def set_aside(self) -> dict[str, int]:
+        """The subjects with each value of the arm that is in none of its comparisons."""
+        sets = [own.fitted.data for own in self.answers.values()]
+        return other_arms(sets) | not_randomised(sets[0]) if sets else {}
 
 
 def fit_outcome(prepared: Prepared, *, is_primary: bool) -> FittedOutcome:

@@ -143,7 +143,8 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
 
     def _summary(self, voice: Voice) -> Report:
         families = {each.planned.name: each.planned.options["family"] for each in self._outcomes}
-        return summarise(self.title, self.tidy(), families, self._records, voice=voice)
+        aside = {each.planned.name: each.set_aside for each in self._outcomes}
+        return summarise(self.title, self.tidy(), families, aside, self._records, voice=voice)
 
     def report(
         self, path: str | os.PathLike[str], *, figures: str | os.PathLike[str] | None = None

@@ -14,12 +14,14 @@ from ..wording import BLIND, LEVEL, figure, interval_text, p_figure
 from .blocks import Element, Grid, Heading
 from .document import Report, notes_section
 from .numbers import effect_text
+from .specification import set_aside_line
 
 
 def summarise(
     title: str | None,
     table: pd.DataFrame,
     families: Mapping[str, str],
+    set_aside: Mapping[str, Mapping[str, int]],
     notes: Sequence[Note],
     *,
     voice: Voice = PYTHON,
@@ -31,6 +33,8 @@ def summarise(
     for number, (name, family) in enumerate(families.items()):
         heading = name if number else f"{name} (primary outcome)"
         elements += [Heading(heading), *_outcome(table[table["outcome"] == name], FAMILIES[family])]
+        if set_aside[name]:
+            elements.append(set_aside_line(set_aside[name]).said(voice))
     warnings = [note for note in notes if note.kind != BLIND_RUN.kind]
     return Report([*elements, *notes_section(warnings, voice)])
 

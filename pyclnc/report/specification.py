@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..analyses.fitting.fitted import FittedTrial
+from ..data.columns.arm_names import is_not_randomised
 from ..data.options import ROLES, declared
 from ..data.prepare.accounting import FATES, account
 from ..data.prepare.analysis_set import AnalysisSet
@@ -75,11 +76,18 @@ def outcome_line(data: AnalysisSet) -> Words:
 
 
 def set_aside_line(sizes: Mapping[str, int]) -> Words:
-    others = [
-        Words("{arm:quoted} ({size})", arm=arm, size=plural(n, "subject"))
-        for arm, n in sizes.items()
-    ]
-    return Words("Other arms are set aside: {others}.", others=others)
+    def listed(randomised: bool) -> list[Words]:
+        return [
+            Words("{arm:quoted} ({size})", arm=arm, size=plural(n, "subject"))
+            for arm, n in sizes.items()
+            if is_not_randomised(arm) != randomised
+        ]
+
+    lines = (
+        Words("Other arms are set aside: {who}.", who=listed(True)),
+        Words("Those who were not randomised are set aside: {who}.", who=listed(False)),
+    )
+    return joined(" ", (line for line in lines if line.facts["who"]))
 
 
 def arm_line(data: AnalysisSet) -> Words:

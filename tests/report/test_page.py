@@ -77,7 +77,7 @@ def test_the_flow_and_the_baseline_count_the_subjects(trial, tmp_path):
     arms = [kept[kept["z"] == arm] for arm in (1, 0)]
     lost = arms[0]["y2"].isna().sum()
     for part in (
-        "Randomised: 1,500 Left out, as the arm is not known: 4",
+        "In the data: 1,500 No arm recorded: 4 Randomised: 1,496",
         f"Assigned to treatment: {len(treated)} Took the treatment: {treated['x'].sum()}",
         f"Left out, with missing \u2018v\u2019: {treated['v'].isna().sum()}",
         f"Analysed: {len(arms[0])} Seen at follow-up: {arms[0]['y2'].count()}",

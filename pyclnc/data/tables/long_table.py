@@ -58,7 +58,7 @@ def by_subject(data: Any, layout: Layout, options: Mapping[str, Any]) -> Table:
             "`subjects=` and `visits=` are for a file with a row per visit, and need `subject=`, "
             "`visit=` and `outcome=`."
         )
-    return selected(Table(data), layout.where)
+    return selected(Table(data), layout.where, options.get("freq"))
 
 
 class LongTable(Table):

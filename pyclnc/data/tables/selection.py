@@ -86,12 +86,15 @@ def _in_words(wanted: Conditions) -> Words:
     return joined(" and ", (condition(*each) for each in wanted.items()))
 
 
-def left_out(keep: Array, wanted: Conditions, what: str, remark: Words | None = None) -> Note:
-    """`what` is our word for one of the rows."""
+def left_out(
+    keep: Array, wanted: Conditions, what: str, subjects: float, remark: Words | None = None
+) -> Note:
+    """`what` is our word for one of the rows. `subjects` counts those who are left out."""
     return Note(
         "left_out_by_where",
         "`where=` keeps the `{what}s` with {wanted}, and leaves out {lost:,} of {every:,}.{remark}",
         what=what,
+        subjects=int(subjects),
         wanted=_in_words(wanted),
         lost=np.count_nonzero(~keep),
         every=len(keep),
@@ -99,12 +102,17 @@ def left_out(keep: Array, wanted: Conditions, what: str, remark: Words | None = 
     )
 
 
-def selected(table: Table, where: Any) -> Table:
-    """Some rows of a table that has one for each subject."""
+def selected(table: Table, where: Any, freq: object = None) -> Table:
+    """Some rows of a table that has one for each subject, or for as many as `freq` has."""
     if not (wanted := conditions(where)):
         return table
     table, notes = table.eager(), list[Note]()
     keep = matching(table, wanted, notes)
     if not keep.all():
-        notes.append(left_out(keep, wanted, "row", CAUTION))
+        counts = np.ones(len(keep))
+        if isinstance(freq, str):
+            column = table.load([freq])[0][freq].as_labelled()
+            counts = column.lookup(map(column.code_of, column.labels or ()), 0.0)
+        lost = counts.sum(where=~keep & np.isfinite(counts))
+        notes.append(left_out(keep, wanted, "row", lost, CAUTION))
     return table.only(keep, wanted, notes)

@@ -60,8 +60,9 @@ class Subjects:
         self.roster, self.count = roster, len(distinct)
         if not chosen.all():
             lost = len(pd.unique(whose.values[~whose.missing()])) - self.count
-            remark = _lost_altogether(lost) if lost and roster is None else None
-            notes.append(left_out(chosen, of_records, "record", remark))
+            lost = lost if roster is None else 0  # the roster keeps them
+            remark = _lost_altogether(lost) if lost else None
+            notes.append(left_out(chosen, of_records, "record", lost, remark))
         if roster is None:
             places = distinct.get_indexer(whose.values)
         else:
@@ -83,7 +84,7 @@ class Subjects:
         everybody = _spelt(crossed(parts))
         keep = matching(roster, wanted, notes) if wanted else np.ones(len(everybody), dtype=bool)
         if not keep.all():
-            notes.append(left_out(keep, wanted, "subject", CAUTION))
+            notes.append(left_out(keep, wanted, "subject", (~keep).sum(), CAUTION))
         _require_names(parts, keep, Words(" of `subjects=`"), notes)
         names = pd.Index(everybody[keep])
         if not names.is_unique:

@@ -6,6 +6,7 @@ import math
 
 import pandas as pd
 
+from ...analyses import attendance
 from ...analyses.answer import Answer
 from ...analyses.findings import Detail, Findings
 from ...analyses.fitting.failures import why_unidentified
@@ -16,6 +17,7 @@ from ...notes import plural
 from ...wording import and_list, capital
 from ..blocks import Definitions, Heading, Key, Part
 from ..document import said
+from ..specification import set_aside_line
 from .plain import plain_voice
 from .style import Names, Scale, fixed, p_phrase
 
@@ -120,6 +122,8 @@ def _key(found: Findings) -> Key:
                 )
             own = [" ".join(own)]
         said += own
+    if others := attendance.other_arms(found.outcomes[0].sets):
+        said.append(set_aside_line(others).said(plain_voice(main.fitted.data)))
     if several and main.measure == "difference":
         said.append(
             "Each comparison has its own weights, so the control arm's figures differ a little."
@@ -173,6 +177,8 @@ def _estimand(found: Findings) -> Definitions:
     population, names, scale = method.population, each[0], scale_of(main)
     if data.dropped.total:
         population += " Section 2 says who was left out of the analysis, and why."
+    if wanted := [said(each, plain_voice(data)) for each in attendance.unselected(data)]:
+        population += f" The analysis is only of those with {and_list(wanted)}."
     if data.subset:
         population += (
             f" The analysis is only of this subset: {said(data.subset, plain_voice(data))}."

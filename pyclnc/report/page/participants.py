@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ...analyses import attendance
 from ...analyses.baseline import MOST_LEVELS, Characteristic
 from ...analyses.findings import Detail, Findings
 from ...analyses.fitting.fitted import FittedTrial
@@ -40,7 +41,7 @@ def _in_clusters(count: int) -> str:
     return f", in {plural(count, 'cluster')}" if count else ""
 
 
-def _arm(fitted: FittedTrial, arm: int, several: bool) -> list[list[str]]:
+def _arm(fitted: FittedTrial, arm: int, several: bool, later: Array) -> list[list[str]]:
     """Its boxes: as assigned, those who are left out or lost, and as analysed."""
     data, subjects = fitted.data, fitted.data.subjects
     received: Counter[int | None] = Counter()
@@ -76,10 +77,11 @@ def _arm(fitted: FittedTrial, arm: int, several: bool) -> list[list[str]]:
     among = _in_clusters(data.clusters_by_arm[arm]) if np.all(data.grouped) else clusters(own)
     assigned = f"Assigned to {Names(data, several).arm_or_role(arm)}: {received.total():,}{among}"
     uptake = [f"Took the treatment: {received[1]:,}", f"Did not take it: {received[0]:,}"]
+    missed = {"Missed this visit, but seen later": count(~after & later)}
     lost = "Outcome not known" if data.only_changers else "Lost to follow-up"
     return [
         [assigned, *uptake, *_lines({"Not known": received[None]})],
-        [f"{lost}: {count(~after):,}", *_lines(left)],
+        [f"{lost}: {count(~after & ~later):,}", *_lines(missed | left)],
         [
             f"Analysed: {count(own if fitted.dropout.analyses_dropouts else after):,}",
             f"Seen at follow-up: {count(after):,}{clusters(after)}",
@@ -88,29 +90,44 @@ def _arm(fitted: FittedTrial, arm: int, several: bool) -> list[list[str]]:
     ]
 
 
-def _flow(found: Findings) -> Flow:
-    data, arms = found.main.fitted.data, columns_by_arm(found.details)
-    compared = {d.answer.fitted.data.ones[data.options.assigned] for d in found.details}
-    others = {
-        f"In another arm ({arm})": n for arm, n in data.set_aside.items() if arm not in compared
+def _randomised(found: Findings) -> list[str]:
+    """The top box. One who has no arm is not known to have been randomised."""
+    data = found.main.fitted.data
+    voice, chosen = plain_voice(data), attendance.unselected(data)
+    no_arm, never = int(data.dropped.by_group[2].sum()), attendance.not_randomised(data)
+    outside = {
+        f"Not selected, as the analysis is of those with {said(wanted, voice)}": n
+        for wanted, n in chosen.items()
+        if not data.subset  # the counts are the whole table's
     }
-    everyone = data.nobs + data.dropped.total + sum(data.set_aside.values())
-    among = f" ({said(data.subset, plain_voice(data))})" if data.subset else ""
-    unknown = int(data.dropped.by_group[2].sum())
+    outside |= {f"Not randomised ({label})": n for label, n in never.items()}
+    outside["No arm recorded"] = no_arm
+    count = data.nobs + data.dropped.total + sum(data.set_aside.values())
+    count -= no_arm + sum(never.values())
+    among = f" ({said(data.subset, voice)})" if data.subset else ""
     clusters = ""
-    if np.all(data.grouped) and not data.set_aside:  # then the arms' clusters are all there are
+    if np.all(data.grouped) and len(data.set_aside) == len(never):  # these are all the clusters
         clusters = _in_clusters(data.clusters_by_arm[2])
-    top = [
-        f"Randomised{among}: {everyone:,}{clusters}",
-        *_lines(others | {"Left out, as the arm is not known": unknown}),
+    others = attendance.other_arms([each.answer.fitted.data for each in found.details])
+    return [
+        *_lines({"In the data": count + sum(outside.values())} if any(outside.values()) else {}),
+        *_lines(outside),
+        f"Randomised{' and selected' if chosen else ''}{among}: {count:,}{clusters}",
+        *_lines({f"In another arm ({arm})": n for arm, n in others.items()}),
     ]
-    several = len(found.details) > 1
-    columns = [_arm(d.answer.fitted, z, several) for d, z, _ in arms]
-    caption = (
-        f"The flow of participants, for {Names(data).outcome}. It starts from those in the data."
-    )
+
+
+def _flow(found: Findings) -> Flow:
+    arms, several = columns_by_arm(found.details), len(found.details) > 1
+    columns = []
+    for detail, arm, _ in arms:
+        later = attendance.seen_later(detail.answer.fitted.data, found.outcomes[0].asked)
+        columns.append(_arm(detail.answer.fitted, arm, several, later))
+    outcome = Names(found.main.fitted.data).outcome
     return Flow(
-        [top, *(box for row in zip(*columns, strict=True) for box in row)], len(arms), caption
+        [_randomised(found), *(box for row in zip(*columns, strict=True) for box in row)],
+        len(arms),
+        f"The flow of participants, for {outcome}. It starts from those in the data.",
     )
 
 
