@@ -8,16 +8,20 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..data.formulas.designs import INTERCEPT_ALONE
+from ..data.prepare.analysis_set import AnalysisSet
 from ..estimators.catalogue import DEFAULT, RECOMMENDED
 from ..estimators.contrasts import AS_TREATED, ITT, PER_PROTOCOL
 from ..estimators.definition import MODIFIER_OPTIONS, Method
 from ..estimators.engine.arrays import CONSTANT, changed
 from ..estimators.model.assumptions import ASSUMPTIONS, Dropout
-from ..notes import DELTA, DIFFERENCE, Note
+from ..estimators.model.families import BINARY
+from ..notes import BLIND_RUN, DELTA, DIFFERENCE, Note
 from . import doses
 from .answer import Answer, answer
 from .by_arm import itt_delta
-from .fitting.fitted import Failure, FittedTrial, analyse
+from .estimate import attempt
+from .fitting.fitted import FittedChange, FittedTrial
+from .jackknife import is_needed
 from .regressions import as_treated, per_protocol, two_stage
 
 COMPLIERS, TWO_STAGE = "compliers", "two_stage"
@@ -25,24 +29,38 @@ COMPLIERS, TWO_STAGE = "compliers", "two_stage"
 _HARMLESS = (doses.NO_PER_DOSE, "nobody_refused", "everybody_complied")
 
 
+def _set_for(data: AnalysisSet, method: Method) -> AnalysisSet | Note:
+    """The rows that a method uses, with what the set has been told since it was made."""
+    other = data.for_method(method)
+    if other is data or isinstance(other, Note):
+        return other
+    marks = [BLIND_RUN] if BLIND_RUN in data.notes else []
+    kept = {name: getattr(data, name) for name in ("labels", "subset", "subgroup", "origin")}
+    return replace(other, notes=tuple(dict.fromkeys([*marks, *other.notes])), **kept)
+
+
 def _refitted(
     own: Answer, method: Method, term: str, dropout: Dropout | None = None
 ) -> Answer | None:
-    """On the same subjects, with the same kind of interval. Dropout is by default the method's."""
-    data, dropout = own.fitted.data, dropout or method.dropout
+    """With the same kind of interval, if there is one. Dropout is by default the method's."""
+    dropout = dropout or method.dropout
     if (method.name, dropout) == (own.fitted.method.name, own.fitted.dropout):
         return replace(own, term=term)
+    if isinstance(data := _set_for(own.fitted.data, method), Note):
+        return None
     data = replace(
         data,
         trial=changed(data.trial, dropout=dropout),
-        options=changed(data.options, dropout=dropout.name),
+        options=changed(data.options, method=method.name, compared=(), dropout=dropout.name),
     )
     if dropout.fills:  # which allows no modifiers
         designs = {**data.designs, **dict.fromkeys(MODIFIER_OPTIONS, INTERCEPT_ALONE)}
         plain = changed(data.trial, **dict.fromkeys(MODIFIER_OPTIONS, CONSTANT))
         data = replace(data, trial=plain, designs=designs)
-    fitted = analyse(data, method)
-    return None if isinstance(fitted, Failure) else answer(fitted, term, own.left_out is not None)
+    if isinstance(fitted := attempt(data, method), Note):
+        return None
+    alike = own.fitted.method.has_delta
+    return answer(fitted, term, own.left_out is not None if alike else is_needed(fitted))
 
 
 def _two_stage(own: Answer) -> pd.Series | None:
@@ -53,24 +71,29 @@ def itt(own: Answer) -> pd.Series | None:
     """From the same analysis, and on the same scale."""
     if own.measure == "difference":
         return own.row("itt_difference")
-    if own.fitted.method.balances:
+    if isinstance(own.fitted, FittedChange) and own.fitted.method.balances:
         found = itt_delta(own.fitted) if own.left_out is None else own.left_out.by_arm
         return None if found is None else found.table().squeeze()
     other = _refitted(own, ITT, "delta")
     return other and other.delta
 
 
+def is_by_arm_alone(fitted: FittedTrial) -> bool:
+    """If everybody complied, two-stage least squares is the arms' own regression."""
+    return not (fitted.method.has_delta or any(fitted.noncompliers))
+
+
 def usual_contrasts(own: Answer, by_arm: pd.Series | None) -> dict[str, pd.Series | None]:
     """On the answer's scale, by name. A ratio within subjects has no two-stage least squares."""
     data, method = own.fitted.data, own.fitted.method
     found = {ITT.name: by_arm}
+    if is_by_arm_alone(own.fitted):
+        return found
     if own.measure == "difference":
-        return found | {
-            COMPLIERS: own.row("difference"),
-            TWO_STAGE: _two_stage(own),
-            PER_PROTOCOL.name: per_protocol(data),
-            AS_TREATED.name: as_treated(data),
-        }
+        found[COMPLIERS] = own.row("difference")
+        if method.has_delta:
+            found[TWO_STAGE] = _two_stage(own)
+        return found | {PER_PROTOCOL.name: per_protocol(data), AS_TREATED.name: as_treated(data)}
 
     def delta_by(other: Method) -> pd.Series | None:
         refitted = _refitted(own, other, "delta")
@@ -138,7 +161,10 @@ def other_analyses(own: Answer) -> tuple[list[Alternative], float]:
         start, moved = _refitted(own, used, own.term, fitted.dropout), found[-1].effect
         if start is not None and moved is not None and own.effect["std_error"] > 0:
             shift = abs(moved["estimate"] - start.effect["estimate"]) / own.effect["std_error"]
-    if method.for_compliers and not fitted.unidentified:
+    has_papers_ratio = (
+        not method.has_delta and trial.has_baseline and trial.family.name == BINARY.name
+    )
+    if has_papers_ratio or (method.for_compliers and not fitted.unidentified):
         other = RECOMMENDED if method.name == DEFAULT.name else DEFAULT
         found.append(_alternative(other.name, own, "delta", (other, other.dropout)))
     return found, shift

@@ -22,6 +22,7 @@ from .diagnostics import AssumptionChecks
 from .doses import Doses, distribution
 from .fitting.fitted import FittedTrial
 from .joint import JointFits
+from .overview import set_if_weak
 from .request import Outcome, Request
 from .sensitivity import SensitivityGrid
 
@@ -68,7 +69,8 @@ class Detail:
     usual: Mapping[str, pd.Series | None]
     others: Sequence[alternatives.Alternative]
     dropout_shift: float
-    robust_set: Sequence[tuple[float, float]] | None
+    robust_set: Sequence[tuple[float, float]] | None  # of delta
+    weak_set: Sequence[tuple[float, float]] | None  # of the difference, if the first stage is weak
     bootstrap: Resampled | None
     diagnostics: AssumptionChecks | None
     sensitivity: SensitivityGrid | Note
@@ -134,6 +136,7 @@ def _detail(own: Answer, itt: pd.Series | None, request: Request) -> Detail:
         others=others,
         dropout_shift=shift,
         robust_set=robust.robust_set(fitted, ALPHA) if has_set else None,
+        weak_set=set_if_weak(fitted),
         bootstrap=resampled,
         diagnostics=diagnostics.diagnose(fitted) if has_baseline else None,
         sensitivity=reason or sensitivity.sensitivity(fitted, stated),

@@ -200,7 +200,7 @@ BALANCED = Method(
     title="Complier effect: balanced {model} estimator",
     purpose="estimates the effect on compliers with the arms balanced at baseline",
     described="The effect on compliers was estimated by the balanced estimator: the {model} model "
-    "for before-after change {bartolucci_2007}, with weights that subtract the non-compliers "
+    "for before-after change{source}, with weights that subtract the non-compliers "
     "{abadie_2003}.",
     build=_build,
     options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS, "adjust"),

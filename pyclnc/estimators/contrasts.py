@@ -58,8 +58,8 @@ ITT = Method(
     label="intention to treat",
     title="Intention-to-treat effect: {model} estimator",
     purpose="compares the arms as randomised, and is diluted by non-compliance",
-    described="The arms were compared as randomised, in the {model} model for before-after change "
-    "{bartolucci_2007}.",
+    described="The arms were compared as randomised, in the {model} model for before-after change"
+    "{source}.",
     population="Everybody who was randomised.",
     handling="A treatment-policy strategy: it is ignored, and dilutes the effect.",
     build=partial(_build, by_arm=True),
@@ -81,7 +81,7 @@ AS_TREATED = Method(
     title="As-treated contrast: {model} estimator",
     purpose="compares the treated with the untreated, and is confounded by who complies",
     described="The treated were compared with the untreated, in the {model} model for before-after "
-    "change {bartolucci_2007}.",
+    "change{source}.",
     population="Everybody, grouped by the treatment that they took.",
     handling="The arm is ignored, so randomisation does not protect this comparison.",
     build=partial(_build, by_arm=False),
@@ -102,7 +102,7 @@ PER_PROTOCOL = Method(
     title="Per-protocol contrast: {model} estimator",
     purpose="leaves out those who did not do as assigned, and is confounded by who complies",
     described="The arms were compared among those who did as assigned, in the {model} model for "
-    "before-after change {bartolucci_2007}.",
+    "before-after change{source}.",
     population="Those who were seen to do as they were assigned.",
     handling="The others are left out, so randomisation does not protect this comparison.",
     build=partial(_build, by_arm=True, included=_complied),

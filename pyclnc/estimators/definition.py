@@ -57,7 +57,8 @@ class Method:
     label: str  # in a table or a plot
     title: str  # of a summary; {model} is the family's
     purpose: str  # one sentence for a table of methods
-    described: str  # for a methods section; {model} is the family's, and a source is a field
+    # For a methods section. {model} and its {source} are the family's, and a work is a field too.
+    described: str
     build: Callable[[WeightedTrial], Model] | None  # None if it is no model of the change
     options: tuple[str, ...]  # those that it takes, of the ones that some method ignores
     dropout: Dropout = BY_TYPE  # unless the user says otherwise

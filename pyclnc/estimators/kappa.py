@@ -70,7 +70,7 @@ KAPPA = Method(
     title="Complier effect: kappa-weighted {model} estimator",
     purpose="estimates the effect on compliers by subtracting the others",
     described="The effect on compliers was estimated in the {model} model for before-after "
-    "change {bartolucci_2007}, with weights that subtract the non-compliers {abadie_2003}.",
+    "change{source}, with weights that subtract the non-compliers {abadie_2003}.",
     build=_build,
     options=(*MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS),
     subtracts=True,

@@ -122,8 +122,8 @@ TWO_STEP = Method(
     label="two-step",
     title="Complier effect: two-step {model} estimator",
     purpose="estimates the effect on compliers by Bartolucci's approximation",
-    described="The effect on compliers was estimated by the two-step {model} estimator "
-    "{bartolucci_2007}. It models compliance, and then corrects the before-after change for it.",
+    described="The effect on compliers was estimated by the two-step {model} estimator"
+    "{source}. It models compliance, and then corrects the before-after change for it.",
     build=_build,
     options=("compliance", *MODIFIER_OPTIONS, *ASSIGNMENT_OPTIONS),
 )

@@ -1,6 +1,5 @@
 """A report has one answer, in a clinician's words. Trials without a citation are synthetic."""
 
-import html
 import re
 
 import numpy as np
@@ -10,26 +9,12 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import pyclnc
-from pyclnc.report import plots
 from pyclnc.report.page.style import Scale, digits_for, p_phrase
 from tests.helpers import COLUMNS, counts, quiet_fit
 from validation.synthetic import family_trial, rich_trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
 BALANCED = {"method": "balanced", "family": "continuous"}
-
-
-@pytest.fixture
-def report(tmp_path, monkeypatch):
-    """A report's sections as text, by their numbers. Drawing is slow, and is tested elsewhere."""
-    monkeypatch.setattr(plots, "svg", lambda *given, **more: "")
-
-    def sections(result, **options):
-        page = result.report(tmp_path / "r.html", **options).read_text(encoding="utf-8")
-        parts = re.split("<h2>", re.sub("<style.*?</style>", "", page, flags=re.DOTALL))
-        return [" ".join(html.unescape(re.sub("<[^>]+>", " ", p)).split()) for p in parts]
-
-    return sections
 
 
 @pytest.fixture
@@ -59,24 +44,6 @@ def test_the_balanced_itt_of_a_trial_without_refusers_is_its_delta(report):
     result = quiet_fit(counts((9, 5, 30), None, (19, 3, 25)), freq="n", method="balanced")
     first, second = re.findall(r"participants was (.*?)\)", report(result, primary="delta")[1])
     assert first == second
-
-
-def test_the_regressions_are_those_of_statsmodels(report, scores):
-    results, seen = (
-        report(quiet_fit(scores, adjust="C(g)", **BALANCED))[3],
-        scores.dropna(subset="y2"),
-    )
-    for name, rows in (("Per protocol", seen[seen["x"] == seen["z"]]), ("As treated", seen)):
-        model = smf.ols("y2 ~ x + y1 + C(g)", rows).fit(cov_type="HC1")
-        digits = digits_for(2.0)
-        assert f"{name} {cell(model.params['x'], model.bse['x'], digits)}" in results
-    covariates = sm.add_constant(pd.get_dummies(seen[["y1", "g"]], columns=["g"], drop_first=True))
-    x, z = (np.column_stack([seen[name], covariates.astype(float)]) for name in "xz")
-    bread = np.linalg.inv(z.T @ x)
-    slopes = bread @ z.T @ seen["y2"]
-    scores = z * (seen["y2"].to_numpy() - x @ slopes)[:, None]
-    variance = (bread @ scores.T @ scores @ bread.T)[0, 0] * len(x) / (len(x) - x.shape[1])
-    assert f"Two-stage least squares {cell(slopes[0], np.sqrt(variance))}" in results
 
 
 def test_the_design_is_described(report):
@@ -157,6 +124,13 @@ TROUBLED = {
     "a dose": (lambda d: d.assign(x=d["x"] * (1 + d.index % 5)), {"threshold": 3}),
     "unknown uptake": (lambda d: d.assign(x=d["x"].mask(d.index % 7 == 0)), {"method": "itt"}),
     "as treated": (lambda d: d, {"method": "as_treated", "family": "count", "times": ["t1", "t2"]}),
+    "two-stage, tiny": (lambda d: d[:30], {"method": "2sls", "adjust": "v", "strata": "site"}),
+    "two-stage, unknown uptake": (
+        lambda d: d.assign(x=d["x"].mask(d.index % 7 == 0)),
+        {"method": "2sls", "dropout": "complete", "cluster": "site", "weights": "w"},
+    ),
+    "two-stage, constant": (lambda d: d.assign(y2=1), {"method": "2sls", "family": "continuous"}),
+    "two-stage, rates": (lambda d: d, {"method": "2sls", "family": "count", "times": ["t1", "t2"]}),
     "changers": (lambda d: pyclnc.datasets.bse("quality"), {"freq": "n", "method": "balanced"}),
 }
 

@@ -7,6 +7,7 @@ import math
 import pandas as pd
 
 from ...analyses import attendance
+from ...analyses.alternatives import is_by_arm_alone
 from ...analyses.answer import Answer
 from ...analyses.findings import Detail, Findings
 from ...analyses.fitting.failures import why_unidentified
@@ -14,7 +15,7 @@ from ...data.columns.column import label_of
 from ...estimators.contrasts import ITT
 from ...estimators.model.families import CONTINUOUS
 from ...notes import plural
-from ...wording import and_list, capital
+from ...wording import LEVEL, and_list, capital
 from ..blocks import Definitions, Heading, Key, Part
 from ..document import said
 from ..specification import set_aside_line
@@ -48,6 +49,33 @@ def _effect(own: Answer, who: str, effect: pd.Series | None, terms: dict[str, st
     return f"{who}, {_levels(own, terms)}: a difference of {scale.stated(effect)}."
 
 
+def _if_weak(detail: Detail) -> list[str]:
+    """The robust set of the difference, beside its usual interval."""
+    own, pieces = detail.answer, detail.weak_set
+    if pieces is None:
+        return []
+    usual = own.row("difference")
+    scale = Scale.of(own.fitted.data.trial.family, "difference", usual)
+    strength, ends = fixed(detail.facts.first_stage, 1), [end for each in pieces for end in each]
+    said = [
+        f"The share of compliers is uncertain (first-stage F {strength}), so the usual interval of "
+        f"their {scale.name}, {scale.interval(usual)}{scale.unit}, may mislead."
+    ]
+    if ends == [-math.inf, math.inf]:
+        said.append("Allowing for that, the trial cannot rule out any benefit or any harm.")
+    elif len(pieces) == 2 and (ends[0], ends[3]) == (-math.inf, math.inf):
+        said.append(
+            f"Allowing for that, the trial rules out only {scale.pieces([(ends[1], ends[2])])}"
+            f"{scale.unit}, and sets no limit on the size of a benefit or a harm."
+        )
+    else:
+        unit = scale.unit if ends and all(map(math.isfinite, ends)) else ""
+        said.append(f"The {LEVEL} interval that allows for that is {scale.pieces(pieces)}{unit}.")
+    if own.left_out is not None:
+        said.append("This does not also allow for the few clusters.")
+    return [" ".join(said)]
+
+
 def _sentences(detail: Detail, names: Names, better: str | None) -> list[str]:
     own, method = detail.answer, detail.answer.fitted.method
     if own.measure == "delta" and own.fitted.unidentified:
@@ -55,16 +83,15 @@ def _sentences(detail: Detail, names: Names, better: str | None) -> list[str]:
     arms = {"treatment_arm": f"in {names.the_arm(1)}", "control_arm": f"in {names.the_arm(0)}"}
     by_arm = _effect(own, "By intention to treat", detail.usual[ITT.name], arms)
     if own.term == "difference" and (implied := own.itt_by_type()) is not None:
-        unit = " percentage points" if scale_of(own).percent else ""
         by_arm += (
             " That compares those who were followed up. Allowing for dropout as the complier "
-            f"effect does, it would be {scale_of(own).number(implied)}{unit}."
+            f"effect does, it would be {scale_of(own).number(implied)}{scale_of(own).unit}."
         )
-    if method.as_randomised:
+    if method.as_randomised or is_by_arm_alone(own.fitted):
         said = [by_arm]
     elif method.for_compliers:
         compliers = {"treated": "with treatment", "untreated": "without"}
-        said = [_effect(own, "Among compliers", own.effect, compliers), by_arm]
+        said = [_effect(own, "Among compliers", own.effect, compliers), *_if_weak(detail), by_arm]
     else:
         said = [_effect(own, capital(method.label), own.effect, {}), by_arm]
     estimate = own.effect["estimate"]
@@ -81,7 +108,10 @@ def _sentences(detail: Detail, names: Names, better: str | None) -> list[str]:
         said[0] += (
             f" The standardised effect, in {of} standard deviations, is {size} ({low} to {high})."
         )
-    if better is not None and (own.effect["conf_low"] > 0 or own.effect["conf_high"] < 0):
+    intervals = [(own.effect["conf_low"], own.effect["conf_high"])]
+    intervals += (detail.weak_set or []) if own.term == "difference" else []
+    is_clear = all(low > 0 for low, _ in intervals) or all(high < 0 for _, high in intervals)
+    if better is not None and is_clear:
         favoured = names.the_arm(int((estimate < 0) == (better == "lower")))
         said[0] += f" This favours {favoured}."
     if detail.dropout_shift > _MATERIAL_SHIFT:
@@ -99,7 +129,9 @@ def _key(found: Findings) -> Key:
     said = [
         f"The {'primary ' if len(found.outcomes) > 1 else ''}outcome is {first.outcome}{event}."
     ]
-    if main.fitted.method.for_compliers:
+    if all(is_by_arm_alone(detail.answer.fitted) for detail in found.details):
+        said[0] += " Everybody did as assigned, so the effect of assignment is that of treatment."
+    elif main.fitted.method.for_compliers:
         said[0] += (
             " Compliers are those who take the treatment if, and only if, they are offered it."
         )
@@ -125,8 +157,9 @@ def _key(found: Findings) -> Key:
     if others := attendance.other_arms(found.outcomes[0].sets):
         said.append(set_aside_line(others).said(plain_voice(main.fitted.data)))
     if several and main.measure == "difference":
+        each = "weights" if main.fitted.method.has_delta else "adjustment"
         said.append(
-            "Each comparison has its own weights, so the control arm's figures differ a little."
+            f"Each comparison has its own {each}, so the control arm's figures may differ a little."
         )
     if main.left_out is not None:
         said.append("The clusters are few, so the effects' intervals are from a jackknife.")
@@ -192,23 +225,33 @@ def _estimand(found: Findings) -> Definitions:
     measure = f"The {scale.name} at follow-up."
     if main.measure == "delta":
         measure = f"The {scale.name}, which compares each person with their own baseline."
-    lost = "Nobody was lost to follow-up."
-    if data.trial.has_dropouts:
-        lost = f"What the outcome would have been had they stayed. {main.fitted.dropout.plainly}"
     return Definitions(
         {
             "Population": population,
             "Treatment": treatment,
             "Outcome": _outcome(names),
             "Non-compliance": method.handling,
-            "Dropout": lost,
             "Measure": measure,
         }
     )
 
 
+def _missing(found: Findings) -> str:
+    """ICH E9(R1) leaves these to the analysis: withdrawal from a study is no intercurrent event."""
+    if not any(detail.answer.fitted.data.trial.has_dropouts for detail in found.details):
+        return "Nobody was lost to follow-up."
+    assumed = found.main.fitted.dropout.plainly
+    return f"The outcomes of those who left the study are missing. {assumed}"
+
+
 def section(found: Findings) -> list[Part]:
-    return [_key(found), Heading("What was estimated"), _estimand(found)]
+    return [
+        _key(found),
+        Heading("What was estimated"),
+        _estimand(found),
+        Heading("Missing data"),
+        _missing(found),
+    ]
 
 
 def title(found: Findings) -> str:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
-
 from ...analyses.alternatives import TWO_STAGE, Alternative
 from ...analyses.bootstrap import percentile_table
 from ...analyses.findings import Detail, Findings
 from ...analyses.fitting.failures import why_unidentified
 from ...estimators.catalogue import DEFAULT
-from ...notes import DELTA, texts
+from ...estimators.model.families import BINARY
+from ...notes import DELTA, DIFFERENCE, texts
 from ...voices import Voice
 from ...wording import LEVEL, and_list
 from ..blocks import Bullets, Grid, Part
+from .description import adjusted
 from .plain import plain_voice
 from .style import Names, Scale, p_cell
 
@@ -53,17 +53,25 @@ def _name_and_reason(detail: Detail, other: Alternative) -> tuple[str, str]:
         )
     if other.kind == TWO_STAGE:
         return "Two-stage least squares", (
-            "It estimates the difference at follow-up by regression, adjusted for the baseline, "
+            f"It estimates the difference at follow-up by regression, {adjusted(fitted.data)}, "
             "among those who were followed up."
         )
     if other.kind == DEFAULT.name:
         _, assumption = other.made_with
         differs = fitted.data.trial.has_dropouts and assumption != fitted.dropout
         dropout = f", and assumes dropout to be {assumption.assumed}" if differs else ""
+        is_binary = fitted.data.trial.family.name == BINARY.name
+        what = "It is the estimator of Bartolucci (2007), which" if is_binary else "It"
+        if not fitted.method.has_delta:
+            return "Two-step method", (
+                f"{what} compares each person with their own baseline. It is an odds ratio, and so "
+                "on another scale than the primary analysis. It uses only those whose outcome "
+                f"changed{dropout}. It is usually the less precise."
+            )
         return "Two-step method", (
-            "It is the estimator of Bartolucci (2007), which approximates who in the control arm "
-            "would have complied. It does not correct for a chance difference between the arms at "
-            f"baseline{dropout}, so it can lie well to either side."
+            f"{what} approximates who in the control arm would have complied. It does not correct "
+            f"for a chance difference between the arms at baseline{dropout}, so it can lie well to "
+            "either side."
         )
     return "Balanced method", (
         "It subtracts the non-compliers in place of approximating them, and corrects for a chance "
@@ -73,28 +81,18 @@ def _name_and_reason(detail: Detail, other: Alternative) -> tuple[str, str]:
 
 def _other_intervals(detail: Detail) -> list[str]:
     own, said = detail.answer, []
-    scale = Scale.of(own.fitted.data.trial.family, "delta", own.delta)
+    term = DELTA if own.fitted.method.has_delta else DIFFERENCE
+    scale = Scale.of(own.fitted.data.trial.family, term, own.row(term))
     if detail.robust_set is not None:
-        pieces = [
-            f"{scale.number(high)} or less"
-            if math.isinf(low)
-            else f"{scale.number(low)} or more"
-            if math.isinf(high)
-            else f"{scale.number(low)} to {scale.number(high)}"
-            for low, high in detail.robust_set
-        ]
-        text = "; or ".join(pieces) or "empty, which contradicts the assumptions"
-        if list(detail.robust_set) == [(-math.inf, math.inf)]:
-            text = "unbounded"
         said.append(
             f"For the {scale.name}, a {LEVEL} interval that holds however few the compliers are is "
-            f"{text}."
+            f"{scale.pieces(detail.robust_set)}."
         )
     if (drawn := detail.bootstrap) is not None:
-        interval = scale.interval(percentile_table(drawn).iloc[-1])
+        interval = scale.interval(percentile_table(drawn).loc[term])
         said.append(
             f"In {drawn.reps:,} bootstrap samples, the {LEVEL} percentile interval of the "
-            f"{scale.name} is {interval}."
+            f"{scale.name} is {interval}{scale.unit}."
         )
     return said
 
@@ -102,7 +100,8 @@ def _other_intervals(detail: Detail) -> list[str]:
 def _caution(detail: Detail, voice: Voice) -> list[str]:
     """In place of the warnings about the other measure, which the report leaves out."""
     own = detail.answer
-    if own.fitted.unidentified and own.measure != DELTA and own.fitted.data.trial.has_baseline:
+    may_have_delta = own.fitted.method.has_delta and own.fitted.data.trial.has_baseline
+    if may_have_delta and own.fitted.unidentified and own.measure != DELTA:
         return [why_unidentified(own.fitted).said(voice)]
     if not (doubtful := [other for other in detail.others if other.is_doubtful]):
         return []

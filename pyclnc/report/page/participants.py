@@ -12,6 +12,7 @@ from ...analyses import attendance
 from ...analyses.baseline import MOST_LEVELS, Characteristic
 from ...analyses.findings import Detail, Findings
 from ...analyses.fitting.fitted import FittedTrial
+from ...analyses.robust_difference import WEAK
 from ...data.prepare.accounting import FATES, account
 from ...estimators.engine.arrays import Array
 from ...estimators.model.families import seen
@@ -72,7 +73,7 @@ def _arm(fitted: FittedTrial, arm: int, several: bool, later: Array) -> list[lis
 
     lacking = {fitted.dropout.counted_as: count(~after)} if fitted.dropout.counted_as else {}
     if data.trial.has_baseline:
-        lacking["No baseline"] = count(~before)
+        lacking["No baseline"] = count(~before & (after | fitted.dropout.analyses_dropouts))
         lacking["No time for the baseline"] = count(before & after & ~subjects.complete())
     among = _in_clusters(data.clusters_by_arm[arm]) if np.all(data.grouped) else clusters(own)
     assigned = f"Assigned to {Names(data, several).arm_or_role(arm)}: {received.total():,}{among}"
@@ -247,7 +248,7 @@ def _facts(detail: Detail, several: bool) -> str:
         f"participants ({LEVEL} CI {share['conf_low']:.1%} to {share['conf_high']:.1%})."
     )
     if math.isfinite(first_stage):
-        strength = "strong" if first_stage >= 10 else "weak"
+        strength = "strong" if first_stage >= WEAK else "weak"
         text += (
             f" The first-stage F was {fixed(first_stage, int(first_stage < 100))}, so "
             f"randomisation is a {strength} instrument for treatment."

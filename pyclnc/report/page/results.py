@@ -10,15 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from ...analyses.alternatives import COMPLIERS, TWO_STAGE
+from ...analyses.alternatives import COMPLIERS, TWO_STAGE, is_by_arm_alone
 from ...analyses.findings import Analysed, Detail, Findings
 from ...analyses.fitting.fitted import FittedTrial
 from ...analyses.joint import JointFits
 from ...data.columns.column import label_of
 from ...estimators.contrasts import AS_TREATED, ITT, PER_PROTOCOL
-from ...wording import LEVEL, capital
+from ...wording import LEVEL, and_list, capital
 from .. import charts
 from ..blocks import Grid, Heading, Part, Picture
+from .description import adjusted
 from .headline import scale_of
 from .participants import columns_by_arm, rows_by_arm
 from .style import Names, Scale, fixed, p_cell, p_figure, p_phrase
@@ -88,13 +89,15 @@ def _usual(detail: Detail, names: Names, better: str | None) -> list[Part]:
     method = own.fitted.method
     primary = COMPLIERS if method.for_compliers else method.name
     effects = {_CONTRASTS[name]: effect for name, effect in detail.usual.items()}
-    filled = [name == primary for name in detail.usual]
+    filled = [name == primary or len(effects) == 1 for name in detail.usual]
     chart = _chart("forest", effects, scale, names.subject(better), filled=filled)
     against = f"{names.arm(1)} against {names.arm(0)}: t" if names.numbered else "T"
     caption = (
         f"{against}he effect on {names.outcome} by each usual analysis. The filled square is the "
         "primary analysis, and the open circles are for comparison."
     )
+    if len(effects) == 1:
+        caption = f"{against}he effect on {names.outcome}."
     rows = [[name, scale.cell(effect), p_cell(effect)] for name, effect in effects.items()]
     grid = Grid(
         ["Analysis", scale.with_interval, "p"],
@@ -107,24 +110,29 @@ def _usual(detail: Detail, names: Names, better: str | None) -> list[Part]:
 def _reading(detail: Detail) -> str:
     """What each row of the main figure is."""
     own, data = detail.answer, detail.answer.fitted.data
-    adjusted = "is adjusted for the baseline" if data.trial.has_baseline else "is unadjusted"
-    if data.baseline:
-        adjusted = f"{adjusted} and" if data.trial.has_baseline else "is adjusted for"
-        adjusted += " the covariates"
+    if is_by_arm_alone(own.fitted):
+        return (
+            "Everybody did as assigned. So intention to treat, the complier effect, per protocol "
+            "and as treated all compare the same people."
+        )
     said = [
         "Intention to treat compares the arms as randomised, and is diluted by those who did not "
         "comply. The complier effect removes that dilution."
     ]
+    regressions = []
     if TWO_STAGE in detail.usual:
-        said.append(
-            f"Two-stage least squares estimates the same effect by regression. It {adjusted}, and "
-            "uses only those who were followed up."
-        )
-    alike = ", adjusted in the same way," if own.measure == "difference" else ""
+        said.append("Two-stage least squares is another estimate of it.")
+        regressions.append("two-stage least squares")
     said.append(
-        f"Per protocol and as treated{alike} compare people who chose differently, so "
-        "randomisation does not protect them."
+        "Per protocol and as treated compare people who chose differently, so randomisation does "
+        "not protect them."
     )
+    regressions += ["per protocol", "as treated"] if own.measure == "difference" else []
+    if regressions:
+        are = "are regressions" if len(regressions) > 1 else "is a regression"
+        among = " among those who were followed up" if data.trial.has_dropouts else ""
+        which = capital(and_list(regressions)) if TWO_STAGE in detail.usual else "They"
+        said.append(f"{which} {are}{among}, {adjusted(data)}, with t intervals.")
     return " ".join(said)
 
 
@@ -225,7 +233,8 @@ def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Part]:
         for label, row in zip(labels, effects, strict=True)
     ]
     corner = "Threshold" if joint.sets.varies == "threshold" else capital(what)
-    header = [corner, "Analysed", "Seen", scale.with_interval, "p", "p (Holm)"]
+    everybody = "Analysed" if joint.found[0].dropout.analyses_dropouts else "Participants"
+    header = [corner, everybody, "Seen", scale.with_interval, "p", "p (Holm)"]
     of = outcome.asked.name if of_columns else names.outcome
     arm = f"{names.arm(1)} against {names.arm(0)}: t" if several else "T"
     kind = "complier effect" if joint.found[0].method.for_compliers else "effect"

@@ -17,6 +17,31 @@ _SOURCES = {
         "Abadie A. Semiparametric instrumental variable estimation of treatment response models. "
         "J Econometrics 2003; 113: 231.",
     ),
+    "angrist_1996": _Source(
+        "Angrist, Imbens & Rubin 1996",
+        "Angrist JD, Imbens GW, Rubin DB. Identification of causal effects using instrumental "
+        "variables. J Am Stat Assoc 1996; 91: 444.",
+    ),
+    "bell_2002": _Source(
+        "Bell & McCaffrey 2002",
+        "Bell RM, McCaffrey DF. Bias reduction in standard errors for linear regression with "
+        "multi-stage samples. Surv Methodol 2002; 28: 169.",
+    ),
+    "pustejovsky_2018": _Source(
+        "Pustejovsky & Tipton 2018",
+        "Pustejovsky JE, Tipton E. Small-sample methods for cluster-robust variance estimation "
+        "and hypothesis testing in fixed effects models. J Bus Econ Stat 2018; 36: 672.",
+    ),
+    "sloczynski_2025": _Source(
+        "Sloczynski, Uysal & Wooldridge 2025",
+        "Sloczynski T, Uysal SD, Wooldridge JM. Abadie's kappa and weighting estimators of the "
+        "local average treatment effect. J Bus Econ Stat 2025; 43: 164.",
+    ),
+    "welch_1951": _Source(
+        "Welch 1951",
+        "Welch BL. On the comparison of several mean values: an alternative approach. Biometrika "
+        "1951; 38: 330.",
+    ),
     "baetschmann_2015": _Source(
         "Baetschmann, Staub & Winkelmann 2015",
         "Baetschmann G, Staub KE, Winkelmann R. Consistent estimation of the fixed effects "

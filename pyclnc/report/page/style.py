@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -111,17 +112,32 @@ class Scale:
         low, high = (self._end(effect[end]) for end in ("conf_low", "conf_high"))
         return "no interval" if math.isnan(effect["conf_low"]) else f"{low} to {high}"
 
+    def pieces(self, found: Sequence[tuple[float, float]]) -> str:
+        """A confidence set."""
+        if list(found) == [(-math.inf, math.inf)]:
+            return "unbounded"
+        each = (
+            f"{self._end(high)} or less"
+            if math.isinf(low)
+            else f"{self._end(low)} or more"
+            if math.isinf(high)
+            else f"{self._end(low)} to {self._end(high)}"
+            for low, high in found
+        )
+        return "; or ".join(each) or "empty, which contradicts the assumptions"
+
+    @property
+    def unit(self) -> str:
+        return " percentage points" if self.percent else ""
+
     def cell(self, effect: pd.Series | None) -> str:
         if effect is None or math.isnan(effect["estimate"]):
             return "no estimate"
         return f"{self.number(effect['estimate'])} ({self.interval(effect)})"
 
     def stated(self, effect: pd.Series) -> str:
-        unit = " percentage points" if self.percent else ""
-        test = p_phrase(effect["p_value"])
-        return (
-            f"{self.number(effect['estimate'])}{unit} ({LEVEL} CI {self.interval(effect)}; {test})"
-        )
+        doubt = f"{LEVEL} CI {self.interval(effect)}; {p_phrase(effect['p_value'])}"
+        return f"{self.number(effect['estimate'])}{self.unit} ({doubt})"
 
 
 def p_cell(effect: pd.Series | None) -> str:
