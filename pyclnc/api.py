@@ -291,7 +291,7 @@ def run(path: str | os.PathLike[str], blind: bool = False, seed: int | None = No
         >>> import pathlib, pyclnc
         >>> pyclnc.datasets.illinois().to_csv("trial.csv")
         >>> _ = pathlib.Path("plan.toml").write_text('''
-        ... format = 1
+        ... format = 2
         ... data = "trial.csv"
         ... assigned = "z"
         ... received = "x"

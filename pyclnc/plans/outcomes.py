@@ -13,7 +13,7 @@ from ..data.options import Options
 from ..data.prepare.several import options_for_each
 from ..errors import as_list, one_of, refusal, suggestion
 from ..estimators.catalogue import METHODS, RECOMMENDED
-from ..estimators.definition import MODIFIER_OPTIONS
+from ..estimators.definition import MODIFIER_OPTIONS, Method
 from ..estimators.model.assumptions import ASSUMPTIONS, AT_RANDOM, BY_TYPE
 from ..estimators.model.families import BINARY, FAMILIES
 from ..notes import Note, Words, listing, restored, stored
@@ -71,14 +71,14 @@ class PlannedOutcome:
         return Options(**vars(first) | further)
 
 
-def merged(top: Keys, own: Keys) -> tuple[dict[str, Any], dict[str, Words]]:
+def merged(top: Keys, own: Keys, default: Method) -> tuple[dict[str, Any], dict[str, Words]]:
     """An outcome's keys and, for each one from the top that cannot apply to it, the reason."""
     keys = {**top, **own}
     for key in top.keys() & own.keys():
         if own[key] and isinstance(own[key], dict) and isinstance(top[key], dict):
             keys[key] = top[key] | own[key]
     keys = {key: value for key, value in keys.items() if not is_unset(key, value)}
-    keys.setdefault("method", RECOMMENDED.name)
+    keys.setdefault("method", default.name)
     one_of("method", keys["method"], METHODS)
     one_of("family", keys.setdefault("family", BINARY.name), FAMILIES)
     elsewhere = "data" in top and own.get("data", top["data"]) != top["data"]
@@ -101,6 +101,8 @@ def _why_not(key: str, keys: Keys, elsewhere: bool) -> Words | None:
         return Words("it needs `family='{name}'`", name=takers[0])
     if key == "pseudo_weight" and not family.is_ratio:
         return Words("`family='{name}'` has no pseudo-observations", name=family.name)
+    if not method.has_delta and (reason := _needs_delta(key, keys)) is not None:
+        return reason
     if key in _OF_SOME_METHODS and key not in method.options:
         return Words("`method='{name}'` does not take it", name=method.name)
     needs_baseline = key in ("compliance", *MODIFIER_OPTIONS)
@@ -122,9 +124,26 @@ def _why_not(key: str, keys: Keys, elsewhere: bool) -> Words | None:
     return None
 
 
+def _needs_delta(key: str, keys: Keys) -> Words | None:
+    """Why a key is of no use to a method that has no delta."""
+    if key in MODIFIER_OPTIONS:
+        template = "`method='{name}'` has no modifiers, so use `subgroups=` or `method='{other}'`"
+    elif (key, keys[key]) == ("jackknife", True):
+        template = "`method='{name}'` needs no jackknife, as its intervals allow for few clusters"
+    elif (key, keys[key]) == ("primary", "delta"):
+        template = "`method='{name}'` has no `delta`, so use `method='{other}'` for that"
+    elif key == "pseudo_weight":
+        template = "`method='{name}'` has no pseudo-observations"
+    else:
+        return None
+    return Words(template, name=keys["method"], other=RECOMMENDED.name)
+
+
 def _dropout(keys: Keys) -> str:
+    if not (method := METHODS[keys["method"]]).takes(BY_TYPE):
+        return keys.get("dropout", method.dropout.name)
     modified = any(str(keys.get(name, "1")).strip(" ~") != "1" for name in MODIFIER_OPTIONS)
-    can_fill = METHODS[keys["method"]].takes(AT_RANDOM) and not modified
+    can_fill = method.takes(AT_RANDOM) and not modified
     return keys.get("dropout", (AT_RANDOM if can_fill else BY_TYPE).name)
 
 
@@ -163,7 +182,11 @@ def faults_of(keys: Keys) -> list[Note]:
         faults.append(
             fault("`thresholds=` needs `threshold=`, which says which is the primary one.")
         )
-    if keys.get("jackknife") and "cluster" not in keys:
+    has_delta = METHODS[keys["method"]].has_delta
+    for key in () if has_delta else keys:
+        if (reason := _needs_delta(key, keys)) is not None:
+            faults.append(fault("`{key}=` cannot be used: {reason}.", key=key, reason=reason))
+    if has_delta and keys.get("jackknife") and "cluster" not in keys:
         faults.append(
             fault("`jackknife=true` leaves out one cluster at a time, so it needs `cluster=`.")
         )

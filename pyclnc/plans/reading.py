@@ -10,13 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ClncError, note_of, refusal
+from ..estimators.catalogue import FOR_DIFFERENCE, RECOMMENDED
+from ..estimators.definition import Method
 from ..notes import Note, Words
 from .faults import Faults, fault
 from .keys import AT_TOP, IN_OUTCOME, SHARED, faults_in, is_unset
 from .outcomes import Keys, PlannedOutcome, faults_of, merged, planned
 from .syntax import parsed
 
-FORMAT = 1
+# The formats differ only in this default.
+_METHODS = {1: RECOMMENDED, 2: FOR_DIFFERENCE}
+FORMAT = max(_METHODS)
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ def read_plan(path: object) -> AnalysisPlan:
         raise _unreadable(path, error) from error
     faults = Faults()
     top = _in_lower_case(top, faults)
-    _check_format(top.pop("format", None), faults)
+    method = _default_method(top.pop("format", None), faults)
     sections = top.pop("outcomes", None)
     if not (sections and isinstance(sections, list) and all(isinstance(s, dict) for s in sections)):
         faults.add(fault("The plan needs one or more outcomes, each below a line [[outcomes]]."))
@@ -51,7 +55,7 @@ def read_plan(path: object) -> AnalysisPlan:
         faults.add(note)
     own = _by_name([_in_lower_case(each, faults) for each in sections], faults)
     shared = {key: top[key] for key in top if key in SHARED and not is_unset(key, top[key])}
-    outcomes = _outcomes(shared, own, bool(wrong), faults)
+    outcomes = _outcomes(shared, own, method, bool(wrong), faults)
     faults.refuse()
     outcomes = [replace(each, notes=[*notes, *each.notes]) for each in outcomes]
     digest = hashlib.sha256(content).hexdigest()
@@ -78,20 +82,18 @@ def _in_lower_case(section: Keys, faults: Faults) -> dict[str, Any]:
     return {meant[key]: value for key, value in section.items()}
 
 
-def _check_format(stated: object, faults: Faults) -> None:
+def _default_method(stated: object, faults: Faults) -> Method:
+    """That of the stated format."""
     if type(stated) is int and stated > FORMAT:  # its other keys may be right
         raise refusal(
             "This plan has format {stated}, and needs a newer version of pyclnc.", stated=stated
         )
-    if type(stated) is not int or stated != FORMAT:
-        found = Words("" if stated is None else ", not {stated}", stated=repr(stated))
-        faults.add(
-            fault(
-                "The plan must start with the line format = {newest}{found}.",
-                newest=FORMAT,
-                found=found,
-            )
-        )
+    if type(stated) is int and stated in _METHODS:
+        return _METHODS[stated]
+    found = Words("" if stated is None else ", not {stated}", stated=repr(stated))
+    template = "The plan must start with the line format = {newest}{found}."
+    faults.add(fault(template, newest=FORMAT, found=found))
+    return _METHODS[1]
 
 
 def _by_name(sections: Sequence[dict[str, Any]], faults: Faults) -> dict[str, Keys]:
@@ -111,7 +113,7 @@ def _by_name(sections: Sequence[dict[str, Any]], faults: Faults) -> dict[str, Ke
 
 
 def _outcomes(
-    top: Keys, own: Mapping[str, Keys], top_is_wrong: bool, faults: Faults
+    top: Keys, own: Mapping[str, Keys], method: Method, top_is_wrong: bool, faults: Faults
 ) -> list[PlannedOutcome]:
     """A key with the wrong name or type would give false faults, so nothing is built on it."""
     outcomes, unused = [], []
@@ -119,7 +121,7 @@ def _outcomes(
         wrong = list(faults_in(section, IN_OUTCOME).values())
         with faults.of(name):
             if not (wrong or top_is_wrong):
-                keys, left = merged(top, section)
+                keys, left = merged(top, section, method)
                 unused.append({key: left.get(key) for key in top if key not in section})
                 if not (wrong := faults_of(keys)):
                     outcomes.append(planned(keys, left))

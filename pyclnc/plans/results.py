@@ -74,7 +74,7 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
         >>> pyclnc.datasets.illinois().to_csv("trial.csv")
         >>> keys = 'before="y1", after=["y2", "y3"], assigned="z", received="x", freq="n"'
         >>> plan = 'outcomes = [{name="Screened", data="trial.csv", ' + keys + "}]"
-        >>> _ = pathlib.Path("plan.toml").write_text("format = 1\\n" + plan)
+        >>> _ = pathlib.Path("plan.toml").write_text("format = 2\\n" + plan)
         >>> list(pyclnc.run("plan.toml")["Screened"])
         ['y2', 'y3']
     """
@@ -110,15 +110,15 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
 
         Returns:
             The columns outcome, visit, arm, subgroup, level and threshold; primary, which marks
-            each outcome's main analysis of each arm; those of `Fit.tidy`; nobs and seen; jackknife,
-            and its df; and blind.
+            each outcome's main analysis of each arm; those of `Fit.tidy`; nobs and seen; jackknife;
+            df, which is infinite unless the interval uses t; and blind.
 
         Examples:
             >>> import pathlib, pyclnc
             >>> pyclnc.datasets.illinois().to_csv("trial.csv")
             >>> keys = 'before="y1", after=["y2", "y3"], assigned="z", received="x", freq="n"'
             >>> plan = 'outcomes = [{name="Screened", data="trial.csv", ' + keys + "}]"
-            >>> _ = pathlib.Path("plan.toml").write_text("format = 1\\n" + plan)
+            >>> _ = pathlib.Path("plan.toml").write_text("format = 2\\n" + plan)
             >>> pyclnc.run("plan.toml").tidy()["primary"].tolist()
             [False, True]
         """
@@ -135,7 +135,7 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
             >>> pyclnc.datasets.illinois().to_csv("trial.csv")
             >>> keys = 'before="y1", after=["y2", "y3"], assigned="z", received="x", freq="n"'
             >>> plan = 'outcomes = [{name="Screened", data="trial.csv", ' + keys + "}]"
-            >>> _ = pathlib.Path("plan.toml").write_text("format = 1\\n" + plan)
+            >>> _ = pathlib.Path("plan.toml").write_text("format = 2\\n" + plan)
             >>> "Screened (primary outcome)" in pyclnc.run("plan.toml").summary()
             True
         """
@@ -163,7 +163,7 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
             >>> pyclnc.datasets.illinois().to_csv("trial.csv")
             >>> keys = 'before="y1", after=["y2", "y3"], assigned="z", received="x", freq="n"'
             >>> plan = 'outcomes = [{name="Screened", data="trial.csv", ' + keys + "}]"
-            >>> _ = pathlib.Path("plan.toml").write_text("format = 1\\n" + plan)
+            >>> _ = pathlib.Path("plan.toml").write_text("format = 2\\n" + plan)
             >>> pyclnc.run("plan.toml").report("results.html").name
             'results.html'
         """
@@ -209,7 +209,7 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
             >>> pyclnc.datasets.illinois().to_csv("trial.csv")
             >>> keys = 'before="y1", after=["y2", "y3"], assigned="z", received="x", freq="n"'
             >>> plan = 'outcomes = [{name="Screened", data="trial.csv", ' + keys + "}]"
-            >>> _ = pathlib.Path("plan.toml").write_text("format = 1\\n" + plan)
+            >>> _ = pathlib.Path("plan.toml").write_text("format = 2\\n" + plan)
             >>> json.loads(pyclnc.run("plan.toml").to_json())["data"][0]["file"]
             'trial.csv'
         """

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..analyses.fitting.wald import TermEstimates
+from ..estimators.catalogue import METHODS
 from ..merging import Said, merged
 from ..notes import Note, Place
 from .fitting import FittedOutcome
@@ -35,7 +36,7 @@ def table(outcomes: Sequence[FittedOutcome], alpha: float) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(places), effects], axis=1).assign(
         nobs=[row.data.nobs if row.data else 0 for _, row in rows],
         seen=[row.data.followed if row.data else 0 for _, row in rows],
-        jackknife=np.isfinite(df),
+        jackknife=np.isfinite(df) & [METHODS[each.options["method"]].has_delta for each, _ in rows],
         df=df,
     )
 

@@ -4,13 +4,14 @@
 #' checked before any fit. It is the same file for R, Python and the shell, so a formula in it is
 #' Python's, and is code: never run a plan from somebody you do not trust.
 #'
-#' A plan is a TOML file that starts with `format = 1`. Its keys are `title`; `data`, and the
+#' A plan is a TOML file that starts with `format = 2`. Its keys are `title`; `data`, and the
 #' arguments of [clnc_widen()] if that has a row per visit; `before`, `after`, `assigned` and
 #' `received`; the options of [clnc()]; and `primary`, `better`, `primary_visit`, `subgroups`,
 #' `thresholds` and `jackknife`. Those at the top hold for every outcome, and each `[[outcomes]]`
-#' has a `name` and may override them. The first is the primary outcome. The defaults are the
-#' balanced method, dropout at random, the difference at the last visit, and the jackknife with up
-#' to 100 clusters. Python reads the files; any but text needs pyclnc's extra `files`.
+#' has a `name` and may override them. The first is the primary outcome. The defaults are
+#' two-stage least squares, dropout at random, and the difference at the last visit. In format 1
+#' the method is the balanced one, with the jackknife for up to 100 clusters.
+#' Python reads the files; any but text needs pyclnc's extra `files`.
 #'
 #' @param path The plan. Its paths are relative to it.
 #' @param blind Make a dry run, in which arm, uptake, stratum and any therapy group are shuffled
@@ -28,7 +29,7 @@
 #' plan <- file.path(tempdir(), "plan.toml")
 #' write.csv(illinois(), file.path(tempdir(), "trial.csv"), row.names = FALSE)
 #' text <- c(
-#'   "format = 1", "data = 'trial.csv'", "assigned = 'z'", "received = 'x'", "freq = 'n'",
+#'   "format = 2", "data = 'trial.csv'", "assigned = 'z'", "received = 'x'", "freq = 'n'",
 #'   "[[outcomes]]", "name = 'Health comes first'", "before = 'y1'", "after = ['y2', 'y3']"
 #' )
 #' writeLines(text, plan)

@@ -36,19 +36,20 @@ checked before any fit. It is the same file for R, Python and the shell, so a fo
 Python's, and is code: never run a plan from somebody you do not trust.
 }
 \details{
-A plan is a TOML file that starts with \code{format = 1}. Its keys are \code{title}; \code{data}, and the
+A plan is a TOML file that starts with \code{format = 2}. Its keys are \code{title}; \code{data}, and the
 arguments of \code{\link[=clnc_widen]{clnc_widen()}} if that has a row per visit; \code{before}, \code{after}, \code{assigned} and
 \code{received}; the options of \code{\link[=clnc]{clnc()}}; and \code{primary}, \code{better}, \code{primary_visit}, \code{subgroups},
 \code{thresholds} and \code{jackknife}. Those at the top hold for every outcome, and each \verb{[[outcomes]]}
-has a \code{name} and may override them. The first is the primary outcome. The defaults are the
-balanced method, dropout at random, the difference at the last visit, and the jackknife with up
-to 100 clusters. Python reads the files; any but text needs pyclnc's extra \code{files}.
+has a \code{name} and may override them. The first is the primary outcome. The defaults are
+two-stage least squares, dropout at random, and the difference at the last visit. In format 1
+the method is the balanced one, with the jackknife for up to 100 clusters.
+Python reads the files; any but text needs pyclnc's extra \code{files}.
 }
 \examples{
 plan <- file.path(tempdir(), "plan.toml")
 write.csv(illinois(), file.path(tempdir(), "trial.csv"), row.names = FALSE)
 text <- c(
-  "format = 1", "data = 'trial.csv'", "assigned = 'z'", "received = 'x'", "freq = 'n'",
+  "format = 2", "data = 'trial.csv'", "assigned = 'z'", "received = 'x'", "freq = 'n'",
   "[[outcomes]]", "name = 'Health comes first'", "before = 'y1'", "after = ['y2', 'y3']"
 )
 writeLines(text, plan)

@@ -34,9 +34,9 @@ def test_every_option_of_a_fit_and_of_its_file_is_a_key_with_a_type():
 @pytest.mark.parametrize(
     ("top", "own", "words"),
     [
-        ({"format": None}, {}, "must start with the line format = 1"),
-        ({"format": True}, {}, "must start with the line format = 1"),
-        ({"format": 2, "novel": 1}, {}, "has format 2, and needs a newer version"),
+        ({"format": None}, {}, "must start with the line format = 2"),
+        ({"format": True}, {}, "must start with the line format = 2"),
+        ({"format": 3, "novel": 1}, {}, "has format 3, and needs a newer version"),
         ({"stratta": "site"}, {}, "no key 'stratta'. Did you mean 'strata'?"),
         ({}, {"subgroup": "sex"}, "In 'In work': There is no key 'subgroup'. Did you mean 'subgr"),
         ({}, {"title": "x"}, "title= belongs at the top"),
@@ -92,7 +92,7 @@ def test_faults_are_reported_together(tmp_path):
     plan = write(tmp_path, LONG, TOP | {"format": None}, PHQ | {"bettr": 1}, WORK | {"after": {}})
     assert refusal(plan).splitlines() == [
         "The plan has 3 faults.",
-        "- The plan must start with the line format = 1.",
+        "- The plan must start with the line format = 2.",
         "- In 'PHQ-9': There is no key 'bettr'. Did you mean 'better'?",
         "- In 'In work': The key after= is missing.",
     ]

@@ -320,9 +320,10 @@ def test_the_shell(tmp_path, capsys, monkeypatch):
     assert "size= applies to no outcome" in capsys.readouterr().err
 
 
-def test_a_plan_of_format_1_gives_the_figures_that_it_gave(tmp_path):
+@pytest.mark.parametrize("sample", ["format-1", "format-2"])
+def test_a_plan_of_each_format_gives_the_figures_that_it_gave(tmp_path, sample):
     """The sample is frozen. Its expected figures are those of the calls, not of the plan."""
-    shutil.copytree(HERE / "format-1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(HERE / sample, tmp_path, dirs_exist_ok=True)
     found = json.loads(quietly(pyclnc.run, tmp_path / "plan.toml").to_json())
     expected = pd.read_csv(tmp_path / "expected.csv", keep_default_na=False)
     table = pd.DataFrame(found["analyses"]).fillna({"level": ""})
