@@ -34,6 +34,8 @@ def at_random_given(found: SensitivityGrid) -> str:
     """Where the dropouts' departures start from."""
     if found.model.filled:
         return "what the fit fills in from"
+    if not found.fitted.method.has_delta:
+        return "arm, treatment and all that the fit adjusts for"
     by_baseline = found.model.by_odds and found.fitted.data.trial.has_baseline
     return "baseline, arm and treatment" if by_baseline else "arm and treatment"
 
@@ -66,7 +68,7 @@ def departure(found: SensitivityGrid, point: TippingPoint, voice: Voice) -> str:
     stayers = f"like {voice.word('subjects')} who stayed"
     if point.risks is None:
         side = "above" if value > 0 else "below"
-        if model.filled or not data.trial.has_baseline:
+        if model.filled or not (data.trial.has_baseline and found.fitted.method.has_delta):
             return f"{mean} in {who} were {size} {side} that of {stayers}"
         return f"the change in {mean} in {who} were {size} {side} that in those who stayed"
     weighs = data.trial.describes_assignment or data.options.weights is not None

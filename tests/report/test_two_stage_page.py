@@ -127,7 +127,7 @@ def test_a_source_is_cited_only_for_what_it_holds(report, scores):
     _, summary, *rest = report(quiet_fit(scores, **options))
     assert "Bartolucci" not in " ".join(rest)
     assert "Sloczynski, Uysal & Wooldridge 2025" in rest[4] and "Pashley" in rest[4]
-    assert "left the study" not in summary.split("Missing data")[0]
+    assert ["Leaving may" in part for part in summary.split("Missing data")] == [False, True]
     scores["clinic"] += 8 * scores["site"]
     jackknifed = report(quiet_fit(scores, cluster="clinic", **options))[6]
     assert "jackknife" in jackknifed and "Pashley" not in jackknifed

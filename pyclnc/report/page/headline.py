@@ -241,7 +241,7 @@ def _missing(found: Findings) -> str:
     if not any(detail.answer.fitted.data.trial.has_dropouts for detail in found.details):
         return "Nobody was lost to follow-up."
     assumed = found.main.fitted.dropout.plainly
-    return f"The outcomes of those who left the study are missing. {assumed}"
+    return f"Some participants have no outcome at follow-up. {assumed}"
 
 
 def section(found: Findings) -> list[Part]:
