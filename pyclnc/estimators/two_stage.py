@@ -85,14 +85,40 @@ class TwoStage:
 
     def sums(self, columns: Sequence[Column], *, with_influences: bool = False) -> Sums:
         """The numbers are the steps of the manual."""
-        sample, members, fit = self.sample, self.sample.members, self.fit
-        covariance, influences, freedom = np.zeros((len(columns),) * 2), None, Freedom(fit)
+        sample, members = self.sample, self.sample.members
+        influences, loads, seen = None, [], self.fit
         if with_influences or self.steps or sample.known is not None:
             influences = np.zeros((len(columns), members.count))
-        values, is_lone = list(map(self._product, columns)), members.nested is not None
+        values, covariance, freedom = self._regress(columns, influences)  # 1
+        if influences is not None or freedom.leaves_out or self.few_events:
+            loads = list(map(self._loads, columns))
+        if influences is not None:  # 2 and 3
+            loads = list(map(self._through_the_filling, columns, loads, influences))
+            covariance = members.products(influences)
+        if self.steps:  # 6
+            seen = sample.projection([*self.covariates, *donors.by_group(sample)], sample.followed)
+            freedom = Freedom.of(loads[0], seen, members)
+        if freedom.leaves_out:  # 4
+            lone = left_out(list(map(partial(self._unseen, seen), columns, loads)), seen, members)
+            covariance += lone * self._residual_variance(seen) if lone.any() else 0.0
+        for arm in self.few_events:  # 5
+            covariance += self._half_an_event(loads, self._seen_in(arm))
+        df = freedom.df  # which is missing if no residual is left
+        return Sums(values, covariance * (np.nan if np.isnan(df) else 1.0), df, influences)
+
+    def _regress(
+        self, columns: Sequence[Column], influences: Array | None
+    ) -> tuple[Array, Array, Freedom]:
+        """The sums, with their influences or else only the products of those, to save memory.
+
+        If nobody was filled in, A is a, and the same pass gives the degrees of freedom.
+        """
+        members, fit = self.sample.members, self.fit
+        covariance, freedom = np.zeros((len(columns),) * 2), Freedom(fit, members)
+        values = list(map(self._product, columns))
         slopes = list(map(fit.regress, values))
         wanted = {c.as_mean: fit.for_mean() if c.as_mean else fit.for_slope(-1) for c in columns}
-        for hat in hats(fit, members):  # 1
+        for hat in hats(fit, members):
             corrected = {key: hat.corrected(hat.weights_of(own)) for key, own in wanted.items()}
             each = zip((corrected[c.as_mean] for c in columns), values, slopes, strict=True)
             found = np.array(list(starmap(hat.influence, each)))
@@ -100,35 +126,13 @@ class TwoStage:
                 covariance += members.products(found, hat.members)
             else:
                 influences[:, hat.members] = found
-            if not self.steps:  # 6, since A is then a
+            if not self.steps:
                 freedom.add(hat, corrected[columns[0].as_mean])
-                is_lone |= hat.has_whole_leverage
-
-        loads, seen = [], fit
-        if influences is not None or is_lone or self.few_events:
-            loads = list(map(self._loads, columns))
-        if influences is not None:  # 2 and 3
-            loads = list(map(self._through_the_filling, columns, loads, influences))
-            covariance = members.products(influences)
-        if self.steps:  # 6
-            seen = sample.projection([*self.covariates, *donors.by_group(sample)], sample.followed)
-            freedom, (own, _) = Freedom(seen), without_nested(loads[0], seen, members)
-            for hat in hats(seen, members):
-                freedom.add(hat, hat.corrected(hat.scaled(own)))
-                is_lone |= hat.has_whole_leverage
-        if is_lone:  # 4
-            lone = left_out(list(map(partial(self._unseen, seen), columns, loads)), seen, members)
-            covariance += lone * self._residual_variance(seen) if lone.any() else 0.0
-        for arm in self.few_events:  # 5
-            covariance += self._half_an_event(loads, self._seen_in(arm))
-
-        estimates = [
+        sums = [
             own.constants @ fit.sizes / fit.sizes.sum() if column.as_mean else own.slopes[-1]
             for column, own in zip(columns, slopes, strict=True)
         ]
-        df = freedom.df  # which is missing if no residual is left
-        covariance *= np.nan if np.isnan(df) else 1.0
-        return Sums(np.array(estimates), covariance, df, influences)
+        return np.array(sums), covariance, freedom
 
     def _through_the_filling(self, column: Column, loads: Array, influence: Array) -> Array:
         """Add to the influence of those who stand for others. Returns the whole weights, A."""
@@ -145,12 +149,11 @@ class TwoStage:
             solved = step.fit.solve(loads * step.filled)
             c = step.fit.weights(solved)
             self._add_influence(influence, step.fit, solved, self.outcome)
-            for i, (uptake, arm, rows) in enumerate(unknown):
+            for i, (uptake, arm, rows) in enumerate(unknown):  # as a regressor, x moves D and D'D
                 place = uptake, len(sample.uptake), arm
                 residuals = times(self.outcome - step.fit.fitted(step.coefficients), step.fit.mass)
-                slopes[i] += step.slope_of(*place, step.coefficients) * (
-                    (loads * step.filled - c) @ rows
-                ) + step.slope_of(*place, solved) * (residuals @ rows)
+                moved = (loads * step.filled - c) * step.slope_of(*place, step.coefficients)
+                slopes[i] += (moved + residuals * step.slope_of(*place, solved)) @ rows
             loads = loads * ~step.filled + c
         for slope, (uptake, arm, rows) in zip(slopes, unknown, strict=True):
             mean = sample.projection([], (sample.assigned == arm) & ~rows, strata=False)

@@ -168,14 +168,23 @@ def left_out(weights: Sequence[Array], fit: Projection, members: Members) -> Arr
 class Freedom:
     """tr(S)^2 / tr(S^2), where S = diag(|c*_g|^2) - T T', and T's row for g is U_g' c*_g."""
 
-    def __init__(self, fit: Projection) -> None:
+    def __init__(self, fit: Projection, members: Members) -> None:
+        self.leaves_out = members.nested is not None  # whether any leverage may be 1
         self._trace = self._square = 0.0
         width = len(fit.whitening) + (fit.stratum is None)
         self._slopes = np.zeros((width, width))  # the blocks of T'T
         self._mixed = np.zeros((width + 1, len(fit.sizes)))  # the last row is the strata's own
         self._spanning: list[tuple[Array, Array]] = []  # rows of T that have several strata
 
+    @classmethod
+    def of(cls, weights: Array, fit: Projection, members: Members) -> Freedom:
+        found, (weights, _) = cls(fit, members), without_nested(weights, fit, members)
+        for hat in hats(fit, members):
+            found.add(hat, hat.corrected(hat.scaled(weights)))
+        return found
+
     def add(self, hat: Hat, corrected: Array) -> None:
+        self.leaves_out |= hat.has_whole_leverage
         diagonal, rows = _within(corrected, corrected), _within(hat.basis, corrected)
         if hat.copies is not None:
             rows /= np.sqrt(hat.copies)

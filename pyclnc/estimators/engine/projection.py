@@ -79,9 +79,11 @@ class Projection:
 
     def centred(self, rows: Any) -> Array:
         """The columns in some rows, less their strata's means."""
-        found = np.empty((len(self.columns), *np.broadcast_to(0, self.length)[rows].shape))
-        for column, means, out in zip(self.columns, self.means, found, strict=True):
-            np.subtract(column[rows], self.of_rows(means, rows), out=out)
+        own = [column[rows] for column in self.columns]
+        shape = own[0].shape if own else np.broadcast_to(0, self.length)[rows].shape
+        found = np.empty((len(own), *shape))
+        for column, means, out in zip(own, self.means, found, strict=True):
+            np.subtract(column, self.of_rows(means, rows), out=out)
         return found
 
     def solve(self, loads: Array) -> Coefficients:
