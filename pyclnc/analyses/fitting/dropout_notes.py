@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ...estimators.catalogue import RECOMMENDED
+from ...estimators.catalogue import FOR_DIFFERENCE, RECOMMENDED
+from ...estimators.engine.arrays import Array
 from ...estimators.model.assumptions import AT_RANDOM
+from ...estimators.model.trial import Trial
 from ...notes import DIFFERENCE, Note, listing, plural
 from ...wording import ARMS
+from . import strata_dropout
 from .fitted import FittedChange
 from .naming import filled_from, group_name
 from .wald import SERIOUS
 
 _DONORS_PER_COLUMN = 3
+_DROPOUTS_PER_DONOR = 4
 
 
 def of_dropout(fitted: FittedChange) -> Iterator[Note]:
     yield from _lost_strata(fitted)
     yield from _filling(fitted)
+    if fitted.dropout.fills and fitted.data.trial.has_dropouts:
+        yield from _few_refusers_seen(fitted)
+        yield from _few_without_baseline_seen(fitted)
+        yield from _strata_left_out(fitted)
     if not fitted.data.trial.family.is_ratio:  # an odds ratio within subjects needs no such check
         yield from dropout_check(fitted)
 
@@ -54,7 +63,11 @@ def _filling(fitted: FittedChange) -> Iterator[Note]:
                 "group_without_donors",
                 "Nobody in the group {group} was followed up, so its {after:column} is filled in "
                 "from the rest of its arm. That assumes that the two would have fared alike.",
+                remedy="`method='{method}'` fills it in from the other arm instead."
+                if step.arm != received
+                else "",
                 thin=True,
+                method=FOR_DIFFERENCE.name,
                 group=group_name(data, fitted.method, step.arm, received),
                 after=data.options.after,
             )
@@ -85,6 +98,72 @@ def _filling(fitted: FittedChange) -> Iterator[Note]:
                 terms=plural(step.columns, "term"),
                 donors=plural(step.donors, "subject"),
             )
+
+
+def _outnumbered(subjects: Trial, among: Array) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each arm in which a few of these subjects stand for many, and the counts."""
+    followed = subjects.followed()
+    donors, dropouts = (
+        np.bincount(subjects.assigned, subjects.freq * (among & rows), 2)
+        for rows in (followed, ~followed)
+    )
+    for arm in np.flatnonzero((donors > 0) & (dropouts > _DROPOUTS_PER_DONOR * donors)).tolist():
+        counts = plural(donors[arm], "subject"), plural(dropouts[arm], "dropout")
+        yield arm, dict(zip(("donors", "dropouts"), counts, strict=True))
+
+
+def _few_refusers_seen(fitted: FittedChange) -> Iterator[Note]:
+    data, subjects = fitted.data, fitted.data.subjects
+    refused = (subjects.assigned != subjects.received) & (subjects.uptake_weight > 0)
+    for arm, counts in _outnumbered(subjects, refused):
+        yield Note(
+            "outnumbered_donors",
+            "The group {group} has {dropouts}, but only {donors} followed up to stand for them. "
+            "The estimates lean on those few, and their intervals may be too narrow.",
+            remedy="For the difference, `method='{method}'` allows for that.",
+            thin=True,
+            group=group_name(data, fitted.method, arm, 1 - arm),
+            method=FOR_DIFFERENCE.name,
+            **counts,
+        )
+
+
+def _few_without_baseline_seen(fitted: FittedChange) -> Iterator[Note]:
+    """They have a term of their own in each regression, and no part in delta."""
+    data = fitted.data
+    if not (data.trial.has_baseline and fitted.dropout.from_baseline):
+        return
+    _, known = data.subjects.level(after=False)
+    for arm, counts in _outnumbered(data.subjects, ~known):
+        yield Note(
+            "outnumbered_without_baseline",
+            "In the {arm} arm, those who lack {before:column} have {dropouts}, but only {donors} "
+            "followed up to stand for them. The means at follow-up lean on those few, and their "
+            "intervals may be too narrow.",
+            remedy="`method='{method}'` fills them in from everybody.",
+            about=DIFFERENCE,
+            arm=ARMS[arm],
+            before=data.options.before,
+            method=FOR_DIFFERENCE.name,
+            **counts,
+        )
+
+
+def _strata_left_out(fitted: FittedChange) -> Iterator[Note]:
+    data = fitted.data
+    if data.stratum is None or data.strata < 2:
+        return
+    if (p_value := strata_dropout.p_value(data.trial, data.stratum)) < SERIOUS:
+        yield Note(
+            "strata_predict_dropout",
+            "Dropout differs between the strata of {strata} ({p:p}), which are not in the "
+            "regressions that fill in dropouts. If the outcome differs between them too, the "
+            "estimates may be biased.",
+            remedy="`method='{method}'` has the strata in those regressions.",
+            strata=listing(data.options.strata or (), columns=True),
+            p=p_value,
+            method=FOR_DIFFERENCE.name,
+        )
 
 
 def dropout_check(fitted: FittedChange) -> Iterator[Note]:
