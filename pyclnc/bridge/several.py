@@ -117,7 +117,7 @@ def _report(
     call: str,
 ) -> str:
     origin = None if request["input"] is None else origin_of(request["input"], instead_of=path)
-    file = destination(path)
+    file = destination(path, request["figures"])
     result: Fit | Fits
     if several is not None:
         result = _fits(several, origin)

@@ -183,7 +183,7 @@ def _report(arguments: Namespace, voice: Voice) -> Output:
                 remedy="Choose another -o.",
                 file=output,
             )
-    file = destination(arguments.output)
+    file = destination(arguments.output, arguments.figures)
     command, *words = arguments.words
     if arguments.bootstrap is not None and arguments.seed is None:  # the call must repeat the page
         arguments.seed = resolve_seed(None)

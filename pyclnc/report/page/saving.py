@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import re
-import shutil
+import stat
 import uuid
 from pathlib import Path
 
-from ...errors import optional_import, refusal
+from ...errors import ClncError, optional_import, refusal
 from ...notes import Note, Words, listing
 from .. import plots
 from ..blocks import Document, Flow, Picture
@@ -28,6 +29,50 @@ def _is_word(file: Path) -> bool:
     return file.suffix.lower() == ".docx"
 
 
+def _cannot_write(file: Path, reason: object, remedy: str = "") -> ClncError:
+    return refusal("Cannot write {file:quoted}: {reason}.", remedy=remedy, file=file, reason=reason)
+
+
+def _reason(error: Exception) -> object:
+    if getattr(error, "errno", None) == errno.ELOOP:
+        return "its path has a loop of symbolic links"
+    return getattr(error, "strerror", None) or error
+
+
+def _existing(file: Path) -> os.stat_result | None:
+    """What is there now, unless it must not be written over."""
+    try:
+        found = os.stat(file)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError) as error:
+        raise _cannot_write(file, _reason(error)) from error
+    if stat.S_ISDIR(found.st_mode):
+        raise _cannot_write(file, "it is a folder", "Name a file in it.")
+    # The system would let a rename replace it, and lets an administrator write to anything.
+    if not (found.st_mode & 0o222 and os.access(file, os.W_OK)):
+        raise _cannot_write(file, "it is read-only", "Name another file, or make it writable.")
+    return found
+
+
+def _check_place(file: Path, figures: Path | None) -> None:
+    found = _existing(file)
+    if found is not None and not stat.S_ISREG(found.st_mode):
+        return
+    folder = Path(os.path.realpath(file)).parent
+    if not os.path.lexists(folder):
+        if figures is not None and Path(os.path.realpath(figures)).is_relative_to(folder):
+            return  # it is made for them
+        template = "the folder {folder:quoted} does not exist"
+    elif not folder.is_dir():
+        template = "{folder:quoted} is not a folder"
+    elif not os.access(folder, os.W_OK | os.X_OK):
+        template = "the folder {folder:quoted} cannot be written to"
+    else:
+        return
+    raise _cannot_write(file, Words(template, folder=folder))
+
+
 def _folder(figures: object, file: Path) -> Path:
     folder = _path(figures, Words("`figures=` needs a folder's"))
     optional_import("matplotlib", "matplotlib", "Saving the figures")
@@ -36,8 +81,8 @@ def _folder(figures: object, file: Path) -> Path:
             "{file:quoted} cannot be both the report and a folder for its figures.", file=file
         )
     nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        reason = "cannot be written to" if nearest.is_dir() else "is not a folder"
+    if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK | os.X_OK):
+        reason = "cannot be written to" if os.path.isdir(nearest) else "is not a folder"
         raise refusal(
             "Cannot save the figures in {folder:quoted}: {nearest:quoted} {reason}.",
             folder=folder,
@@ -63,8 +108,7 @@ def destination(path: object, figures: object = None) -> Path:
         )
     if _is_word(file):
         optional_import("docx", "python-docx", "A report in Word")
-    if figures is not None:
-        _folder(figures, file)
+    _check_place(file, None if figures is None else _folder(figures, file))
     return file
 
 
@@ -93,6 +137,8 @@ def save(file: Path, document: Document, notes: list[Note], figures: object = No
         write(file, content)
         return
     drawn = _figures(document, notes)
+    for name in drawn:
+        _existing(folder / name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as error:
@@ -116,31 +162,52 @@ def save(file: Path, document: Document, notes: list[Note], figures: object = No
         )
 
 
-def _reason(error: Exception) -> object:
-    return getattr(error, "strerror", None) or error
+def _take_over(draft: Path, old: os.stat_result) -> None:
+    """Give the draft the owners and the permissions of the file that it will replace."""
+    new = draft.stat()
+    if new.st_gid != old.st_gid:
+        try:
+            os.chown(draft, -1, old.st_gid)
+        except PermissionError as error:  # another group could then read it
+            raise OSError("a new file could not keep its group") from error
+    os.chmod(draft, stat.S_IMODE(old.st_mode))
+    if new.st_uid != old.st_uid:
+        with contextlib.suppress(OSError):  # only an administrator may
+            os.chown(draft, old.st_uid, -1)
+
+
+def _replace(draft: Path, target: Path, file: Path) -> None:
+    try:
+        os.replace(draft, target)
+    except OSError as error:
+        raise refusal(
+            "Cannot write {file:quoted}: it could not be replaced ({reason}), and is as it was.",
+            remedy="If it is open in Word or another program, close it. Or name another file.",
+            file=file,
+            reason=_reason(error),
+        ) from error
 
 
 def write(file: Path, content: bytes) -> None:
     """An existing file is replaced only once the new one is whole."""
-    draft = None
+    old, target = _existing(file), Path(os.path.realpath(file))
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        if file.exists() and not file.is_file():  # a device or a pipe cannot be replaced
+        if old is not None and not stat.S_ISREG(old.st_mode):  # a device or a pipe
             file.write_bytes(content)
             return
-        target = file.resolve()
-        draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
         with draft.open("xb") as stream:
+            if old is not None:
+                _take_over(draft, old)
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except (OSError, ValueError) as error:
-        raise refusal(
-            "Cannot write {file:quoted}: {reason}.", file=file, reason=_reason(error)
-        ) from error
+        if old is None:
+            os.replace(draft, target)
+        else:
+            _replace(draft, target, file)
+    except OSError as error:
+        raise _cannot_write(file, _reason(error)) from error
     finally:
         with contextlib.suppress(OSError):
-            if draft is not None:
-                draft.unlink()
+            draft.unlink()
