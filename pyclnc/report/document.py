@@ -9,6 +9,7 @@ from dataclasses import replace
 from ..notes import Note, Words
 from ..voices import PYTHON, Voice
 from .blocks import Bullets, Element, Grid, Heading
+from .typesetting import MARK
 from .writers import html, latex, markdown, text
 
 
@@ -71,7 +72,7 @@ class Report:
         return text.write(self._elements)
 
     def __contains__(self, words: str) -> bool:
-        return " ".join(words.split()) in " ".join(str(self).split())
+        return " ".join(words.split()) in " ".join(str(self).replace(MARK, "").split())
 
     def to_markdown(self) -> str:
         """The report with tables in GitHub's style.

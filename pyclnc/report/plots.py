@@ -18,7 +18,7 @@ from ..notes import Note
 from ..wording import LEVEL
 from .blocks import Flow
 from .charts import Contours, Intervals
-from .typesetting import printable
+from .typesetting import printable, set_apart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +43,7 @@ _NO_GLYPH = Note(
 
 def _literal(text: object) -> str:
     """Keep matplotlib from reading a name as mathematics."""
-    return printable(str(text)).replace("$", r"\$")
+    return set_apart(printable(str(text))).replace("$", r"\$")
 
 
 def _new_axes(size: tuple[float, float], count: int = 1) -> list[Axes]:
@@ -232,9 +232,9 @@ def svg_file(chart: Chart | Flow, name: str, banner: str = "") -> bytes:
     return _saved(chart, banner, settings, format="svg", metadata=unsigned)[0]
 
 
-def svg(chart: Chart, name: str) -> str:
+def svg(chart: Chart, name: str, banner: str = "") -> str:
     """An element for an HTML page."""
-    file = svg_file(chart, name).decode()
+    file = svg_file(chart, name, banner).decode()
     element = re.sub(r' xmlns(:xlink)?="[^"]*"', "", file[file.index("<svg") :], count=2)
     return re.sub(r'<g id="', f'<g id="{name}-', element)
 

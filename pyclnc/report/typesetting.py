@@ -16,12 +16,27 @@ _PHRASES = (
     rf"\(?{re.escape(LEVEL)} CI",
 )
 _UNBROKEN = re.compile(rf"((?<!\S)(?:{'|'.join(_PHRASES)})\S*|\S+)")
+_LETTERS = "\u0590-\u08ff\u200f\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff"
+_WORD = f"[{_LETTERS}][{_LETTERS}0-9\u200c\u200d]*"
+_RIGHT_TO_LEFT = re.compile(f"{_WORD}(?:[-_ ./'\"\u00a0]{_WORD})*")
+_OVERRIDES = re.compile("[\u202a-\u202e\u2066-\u2069]")
+MARK = "\N{LEFT-TO-RIGHT MARK}"
 LONGEST = 16.0  # ems. No column can give a longer word a line, so that one may break
 
 
 def printable(text: str) -> str:
     """XML has no place for control characters, nor UTF-8 for half a surrogate pair."""
     return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def set_apart(text: str, before: str = MARK, after: str = MARK) -> str:
+    """Fence in each phrase in Arabic, Hebrew or the like, or it would reverse the figures after it.
+
+    Word and terminals know marks better than Unicode's isolates.
+    """
+    if text.isascii():
+        return text
+    return _RIGHT_TO_LEFT.sub(lambda phrase: before + phrase[0] + after, _OVERRIDES.sub("", text))
 
 
 def pieces(cell: str) -> list[str]:

@@ -1,5 +1,6 @@
 """A document in Word, on the page, and as files of figures. Its figures are made up."""
 
+import io
 import os
 import re
 import shutil
@@ -29,6 +30,7 @@ from pyclnc.report.blocks import (
     Key,
     Picture,
 )
+from pyclnc.report.document import Report
 from pyclnc.report.page.saving import save
 from tests.helpers import FLAGS, fit
 
@@ -72,7 +74,7 @@ def saved(document, file, figures=None):
 
 
 def plain(text):
-    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{NON-BREAKING HYPHEN}", "-")
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
 
 
 def cells(table):
@@ -140,10 +142,74 @@ def test_text_stays_text(tmp_path):
     assert "<w:" not in saved(document, tmp_path / "r.html").read_text(encoding="utf-8")
 
 
+def test_a_minus_sign_is_a_character(tmp_path):
+    text = "-3.34 (-5.1 to -1.2e-05), 1e-05, PHQ-9, dose-2, 10%-20%, 2-3, -"
+    document = Document("", {"": [text, Grid(["p"], [[text]])]})
+    file = docx.Document(saved(document, tmp_path / "r.docx"))
+    shown = (
+        "\u22123.34 (\u22125.1 to \u22121.2e\u221205), 1e\u221205, PHQ-9, dose-2, 10%-20%, 2-3, -"
+    )
+    texts = [each.text.replace("\xa0", " ") for each in file.element.xpath("//w:t") if each.text]
+    assert texts.count(shown) == 2 and not file.element.xpath("//w:noBreakHyphen")
+
+
+USUAL, COURSE = (
+    "\u05d8\u05d9\u05e4\u05d5\u05dc \u05e8\u05d2\u05d9\u05dc",
+    "\u062f\u0648\u0631\u0629",
+)
+MIXED = f"{USUAL}: 12 (34%), {COURSE} 56 78"
+
+
+def test_right_to_left_names_are_fenced_in(tmp_path):
+    fenced = f"\u200e{USUAL}\u200e: 12 (34%), \u200e{COURSE}\u200e 56 78"
+    report = Report([MIXED])
+    assert str(report) == report.to_markdown().strip() == fenced and MIXED in report
+    file = docx.Document(saved(Document("", {"": [MIXED]}), tmp_path / "r.docx"))
+    assert file.paragraphs[-1].text == fenced
+    assert str(Report(["\u202eab 12"])) == "ab 12"
+
+
+@pytest.mark.slow
+def test_a_browser_keeps_the_figures_after_a_right_to_left_name(tmp_path):
+    blocks = [MIXED, Grid(["Arm"], [[MIXED]]), Flow([[MIXED], ["a"], ["b"]])]
+    lefts = """e => {
+        const walker = document.createTreeWalker(e, NodeFilter.SHOW_TEXT), found = [];
+        while (walker.nextNode())
+            for (const {index} of walker.currentNode.data.matchAll(/[0-9\\u05d8\\u062f]/g)) {
+                const range = new Range();
+                range.setStart(walker.currentNode, index);
+                range.setEnd(walker.currentNode, index + 1);
+                found.push(range.getBoundingClientRect().left);
+            }
+        return found;
+    }"""
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.goto(saved(Document("", {"": blocks}), tmp_path / "r.html").as_uri())
+        for place in ("section > p", "td", ".flow b"):
+            found = page.locator(place).first.evaluate(lefts)
+            assert len(found) == 10 and found == sorted(found)
+
+
+def test_the_pictures_in_a_report_carry_the_banner(document, tmp_path):
+    marked, unmarked = (
+        docx.Document(saved(each, tmp_path / "r.docx"))
+        for each in (document, replace(document, banner=""))
+    )
+    for file, expected in ((marked, True), (unmarked, False)):
+        (part,) = file.part.package.image_parts
+        colours = Image.open(io.BytesIO(part.blob)).convert("RGB").getcolors(1 << 24)
+        assert any(colour == (160, 0, 0) for _, colour in colours) == expected
+    assert marked.inline_shapes[0]._inline.docPr.get("descr").startswith(BANNER)
+    text = saved(document, tmp_path / "r.html").read_text(encoding="utf-8")
+    assert BANNER in text[text.index("<svg") : text.index("</svg>")]
+
+
 def assert_printed_well(pdf):
     text = subprocess.check_output(["pdftotext", "-raw", pdf, "-"], encoding="utf-8")
     pages = plain(text).split("\f")[:-1]
-    assert len(pages) > 2 and all(page.count(BANNER) == 1 for page in pages)
+    assert len(pages) > 2 and all(page.count(BANNER) == 1 for page in pages[:-1])
+    assert BANNER in pages[-1]  # whose picture may have it too
     with_rows = [page for page in pages if "12.5" in page]
     assert len(with_rows) > 1 and all(piece in page for page in with_rows for piece in WHOLE)
     assert "".join(pages).count("(-112.50 to -1.75)") == 3 * 70

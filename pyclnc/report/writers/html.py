@@ -9,7 +9,7 @@ from ...errors import ClncError
 from ...notes import Note
 from .. import plots
 from ..blocks import Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Part, Picture
-from ..typesetting import LONGEST, least_widths, pieces, printable, width
+from ..typesetting import LONGEST, least_widths, pieces, printable, set_apart, width
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _WIDEST_FONT = 1.25  # times as wide as Calibri
@@ -76,8 +76,16 @@ pre { white-space: pre-wrap; background: #f4f4f4; padding: .7em; font-size: .8em
 """
 
 
+def _text(text: str) -> str:
+    return (
+        set_apart(escape(text, quote=False), "<bdi>", "</bdi>")
+        .replace('"', "&quot;")
+        .replace("'", "&#x27;")
+    )
+
+
 def _tagged(tag: str, texts: Iterable[str]) -> str:
-    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+    return "".join(f"<{tag}>{_text(text)}</{tag}>" for text in texts)
 
 
 def _unbroken(cell: str) -> str:
@@ -90,6 +98,8 @@ def _unbroken(cell: str) -> str:
             return f"<span class=whole>{escape(piece)}</span>"
         return escape(piece)
 
+    if set_apart(cell) != cell:  # a phrase must stay in one element
+        return _text(cell)
     return "".join(map(marked, pieces(cell)))
 
 
@@ -101,7 +111,7 @@ def _table(grid: Grid, *, on_page: bool) -> str:
     """Only our own page has a style sheet. On a phone it shows each cell beside its data-name."""
 
     def row(tag: str, cells: Sequence[str], marks: Sequence[str]) -> str:
-        pairs = zip(marks, map(_unbroken if on_page else escape, cells), strict=True)
+        pairs = zip(marks, map(_unbroken if on_page else _text, cells), strict=True)
         return "<tr>" + "".join(f"<{tag}{mark}>{cell}</{tag}>" for mark, cell in pairs) + "</tr>"
 
     if on_page:
@@ -111,7 +121,7 @@ def _table(grid: Grid, *, on_page: bool) -> str:
         start = f'<table class="{classes}" style="--ems:{need:.1f}">'
         start += _caption("caption", "Table", grid)
         of_head = grid.by_column(" class=words", "")
-        names = zip(of_head, map(escape, grid.header), strict=True)
+        names = zip(of_head, (escape(set_apart(name)) for name in grid.header), strict=True)
         of_body = [f'{mark} data-name="{name}"' for mark, name in names]
     else:
         start, style = "<table>", ' style="text-align:{};padding:0.1em 0.6em"'
@@ -132,15 +142,15 @@ def _flow(flow: Flow) -> str:
     return f"<figure>{boxes}{_caption('figcaption', 'Figure', flow)}</figure>"
 
 
-def _figure(picture: Picture, notes: list[Note]) -> str:
+def _figure(picture: Picture, notes: list[Note], banner: str) -> str:
     try:
-        drawn = plots.svg(picture.chart, f"figure{picture.number}")
+        drawn = plots.svg(picture.chart, f"figure{picture.number}", banner)
     except ClncError as error:
         return _tagged("p", [plots.left_out(picture.number, error, notes)])
     return f"<figure>{drawn}{_caption('figcaption', 'Figure', picture)}</figure>"
 
 
-def _block(block: Part, notes: list[Note], *, on_page: bool) -> str:
+def _block(block: Part, notes: list[Note], banner: str = "", *, on_page: bool) -> str:
     match block:
         case Heading(text):
             return _tagged("h3", [text])
@@ -156,7 +166,7 @@ def _block(block: Part, notes: list[Note], *, on_page: bool) -> str:
         case Flow():
             return _flow(block)
         case Picture():
-            return _figure(block, notes)
+            return _figure(block, notes, banner)
         case Code(text):
             return _tagged("pre", [text])
     return _tagged("p", [block])
@@ -178,12 +188,12 @@ def page(document: Document, notes: list[Note]) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<link rel="icon" href="data:,">',
-        _tagged("title", [document.title]),
+        f"<title>{escape(set_apart(document.title))}</title>",
         f"<style>{_STYLE}</style>",
         "</head>" + (marked if document.banner else "<body>"),
         _tagged("h1", [document.title]),
     ]
     for heading, blocks in document.numbered():
-        written = (_block(block, notes, on_page=True) for block in blocks)
+        written = (_block(block, notes, document.banner, on_page=True) for block in blocks)
         lines += [f"<section>{_tagged('h2', [heading])}", *written, "</section>"]
     return printable("\n".join([*lines, "</body></html>", ""]))

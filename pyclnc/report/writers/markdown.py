@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 
 from ..blocks import Bullets, Element, Grid, Heading
+from ..typesetting import set_apart
 
 _SPECIAL = re.compile(r"[\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_])")
 
@@ -27,4 +28,4 @@ def _block(block: Element) -> str:
 
 
 def write(blocks: Iterable[Element]) -> str:
-    return "\n\n".join(map(_block, blocks)) + "\n"
+    return set_apart("\n\n".join(map(_block, blocks))) + "\n"

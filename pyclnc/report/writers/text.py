@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable
 
 from ..blocks import Bullets, Element, Grid, Heading
+from ..typesetting import set_apart
 
 
 def _wrap(text: str, first: str = "") -> str:
@@ -29,4 +30,4 @@ def _block(block: Element) -> str:
 
 
 def write(blocks: Iterable[Element]) -> str:
-    return "\n\n".join(map(_block, blocks))
+    return set_apart("\n\n".join(map(_block, blocks)))

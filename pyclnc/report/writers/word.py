@@ -15,11 +15,10 @@ from ...errors import ClncError
 from ...notes import Note
 from .. import plots
 from ..blocks import Bullets, Code, Definitions, Document, Flow, Grid, Heading, Key, Part, Picture
-from ..typesetting import least_widths, pieces, printable, width
+from ..typesetting import least_widths, pieces, printable, set_apart, width
 from .word_template import PADDING, TABLE_POINTS, TEXT_HEIGHT, TEXT_WIDTH, add_field, blank, element
 
-_SIGN = re.compile(r"(?<![\w-])-(?=\d)")
-_HYPHEN = re.compile("-")
+_SIGN = re.compile(r"(?:(?<![\w%)-])|(?<=\.\de)|(?<=\.\d\de)|(?<=\b\de))-(?=\d)")
 _SMALLEST_POINTS = 6
 _READABLE_LABELS = 13.0  # ems
 _SHORT = 20  # a table with fewer rows stays on one page
@@ -27,14 +26,10 @@ _PICTURE_SCALE = 0.88  # so that a picture's type is no larger than a table's
 _GAP = 12.0  # points between the boxes of a flow
 
 
-def _write(paragraph: Any, text: str, unbroken: re.Pattern[str] = _SIGN) -> Any:
-    """Word would end a line at any hyphen, and so part a number from its sign."""
-    run = paragraph.add_run()
-    first, *rest = unbroken.split(" ".join(printable(text).splitlines()))
-    run.add_text(first)
-    for part in rest:
-        run.element.append(element("noBreakHyphen"))
-        run.add_text(part)
+def _write(paragraph: Any, text: str) -> Any:
+    """Word would end a line at a hyphen, and some readers drop its own unbreakable one."""
+    run, line = paragraph.add_run(), " ".join(printable(text).splitlines())
+    run.add_text(set_apart(_SIGN.sub("\N{MINUS SIGN}", line)))
     return run
 
 
@@ -98,7 +93,7 @@ def _fill(paragraph: Any, text: str, style: str, *, keep: bool) -> Any:
     paragraph.paragraph_format.keep_with_next = keep or None
     parts = pieces(text)
     parts[1::2] = [piece.replace(" ", "\N{NO-BREAK SPACE}") for piece in parts[1::2]]
-    return _write(paragraph, "".join(parts), _HYPHEN)
+    return _write(paragraph, "".join(parts))
 
 
 def _table(file: Any, grid: Grid) -> None:
@@ -148,9 +143,9 @@ def _flow(file: Any, flow: Flow) -> None:
         file.add_paragraph(style="After Table")
 
 
-def _picture(file: Any, picture: Picture, notes: list[Note]) -> None:
+def _picture(file: Any, picture: Picture, notes: list[Note], banner: str) -> None:
     try:
-        image = plots.png(picture.chart, notes)
+        image = plots.png(picture.chart, notes, banner)
     except ClncError as error:
         _paragraph(file, plots.left_out(picture.number, error, notes), "Normal")
         return
@@ -159,7 +154,8 @@ def _picture(file: Any, picture: Picture, notes: list[Note]) -> None:
     scale = min(_PICTURE_SCALE, TEXT_WIDTH / shape.width.pt, 0.85 * TEXT_HEIGHT / shape.height.pt)
     shape.width, shape.height = int(scale * shape.width), int(scale * shape.height)
     shape._inline.docPr.set("name", f"Figure {picture.number}")
-    shape._inline.docPr.set("descr", printable(f"{picture.caption} {plots.words(picture.chart)}"))
+    words = f"{banner} {picture.caption} {plots.words(picture.chart)}"
+    shape._inline.docPr.set("descr", printable(words.lstrip()))
     _caption(file, "Figure", picture)
 
 
@@ -175,7 +171,7 @@ def _definitions(file: Any, block: Definitions) -> None:
         _write(paragraph, text)
 
 
-def _block(file: Any, block: Part, notes: list[Note]) -> None:
+def _block(file: Any, block: Part, notes: list[Note], banner: str) -> None:
     match block:
         case Heading(text):
             _paragraph(file, text, "Heading 2")
@@ -192,7 +188,7 @@ def _block(file: Any, block: Part, notes: list[Note]) -> None:
         case Flow():
             _flow(file, block)
         case Picture():
-            _picture(file, block, notes)
+            _picture(file, block, notes, banner)
         case Code(text):  # with its lines and its own hyphens, so that a copy of it runs
             file.add_paragraph(printable(text), "Code")
         case _:
@@ -216,7 +212,7 @@ def write(document: Document, notes: list[Note]) -> bytes:
             if isinstance(block, str) and isinstance(following, Bullets):  # it leads to them
                 _paragraph(file, block, "Normal").paragraph_format.keep_with_next = True
             else:
-                _block(file, block, notes)
+                _block(file, block, notes, document.banner)
     stream = io.BytesIO()
     file.save(stream)
     return stream.getvalue()
