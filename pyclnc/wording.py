@@ -15,6 +15,8 @@ def figure(value: float, digits: int = 4) -> str:
     """A number for a table: fixed point, unless that would hide it or sprawl."""
     if math.isnan(value):
         return "-"
+    if math.isinf(value):
+        return "unbounded"
     if abs(value) >= 1e6 or 1e-12 < abs(value) < 10.0**-digits:
         return f"{value:.1e}"
     if digits > 2 and 1e-12 < abs(value) < 10.0 ** (1 - digits):  # a small rate needs two figures
@@ -27,6 +29,8 @@ def p_figure(value: float) -> str:
 
 
 def p_phrase(value: float) -> str:
+    if math.isnan(value):
+        return "no p-value"
     return "p < 0.0001" if value < 1e-4 else f"p = {p_figure(value)}"
 
 

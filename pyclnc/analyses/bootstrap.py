@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,10 +14,10 @@ from ..estimators.engine.arrays import Array, changed
 from ..estimators.engine.parallel import generator, resolve_seed, run_batches
 from ..estimators.engine.replicates import merge_rows, resample
 from ..estimators.model.trial import Trial
-from ..notes import Note
+from ..notes import Note, listing
 from ..wording import ALPHA
 from .fitting.batch import Refit
-from .fitting.failures import why_unidentified
+from .fitting.failures import exact_terms, why_unidentified
 from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.two_stage import FittedTwoStage, point_estimates
 
@@ -35,13 +36,16 @@ class Resampled:
     rule_of_thumb: int
     seed: int
     notes: tuple[Note, ...]
+    _rounding: Array  # for each term, a spread that is only rounding error
 
 
 def percentile_table(found: Resampled, alpha: float = ALPHA) -> pd.DataFrame:
     """Indexed by term."""
     tail = number("alpha", alpha, 0, 1) / 2
     ends = found.estimates.quantile([tail, 1 - tail]).set_axis(["conf_low", "conf_high"]).T
-    return pd.concat([found.params, found.estimates.std().rename("std_error"), ends], axis=1)
+    ends.loc[ends["conf_high"] - ends["conf_low"] <= found._rounding] = np.nan
+    spread = found.estimates.std().rename("std_error")
+    return pd.concat([found.params, spread.where(spread > found._rounding), ends], axis=1)
 
 
 def _batch(refit: Refit, trial: Trial, seed: int, replicates: range) -> Array:
@@ -115,4 +119,21 @@ def bootstrap(fitted: FittedTrial, reps: int, seed: int | None, n_jobs: int | No
     if fitted.data.strata and fitted.method.within_strata and fitted.method.has_delta:
         ignored = "The bootstrap ignores the strata, so its intervals may be too wide."
         notes.append(Note("bootstrap_ignores_strata", ignored))
-    return Resampled(params, table, reps, failed, padded, seed, tuple(notes))
+    found = Resampled(params, table, reps, failed, padded, seed, tuple(notes), fitted.rounding)
+    return replace(found, notes=(*notes, *_alike(found, fitted)))
+
+
+def _alike(found: Resampled, fitted: FittedTrial) -> Iterator[Note]:
+    alike = percentile_table(found)["conf_low"].isna() & found.estimates.notna().any()
+    terms = list(alike.index[alike])
+    if set(terms) <= set(fitted.estimates.exact):
+        yield from exact_terms(fitted, terms)
+    else:
+        yield Note(
+            "replicates_alike",
+            "All or nearly all replicates have the same {terms}. That is not certainty, so no "
+            "interval is given there.",
+            plain="Some estimates are the same in all or nearly all of the bootstrap's replicates. "
+            "That is not certainty, so it gives them no interval.",
+            terms=listing(terms),
+        )

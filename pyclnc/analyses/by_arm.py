@@ -9,6 +9,7 @@ import numpy as np
 from ..estimators.balanced import complier_delta
 from ..estimators.engine.arrays import Array
 from ..estimators.model.totals import Totals
+from .fitting import rounding
 from .fitting.fitted import FittedChange
 from .fitting.wald import TermEstimates
 
@@ -23,4 +24,5 @@ def formula(totals: Totals, pseudo_weight: float) -> tuple[Array, Array | float]
 def itt_delta(fitted: FittedChange) -> TermEstimates:
     delta, floor = formula(fitted.totals, fitted.data.options.pseudo_weight)
     values, covariance = fitted.totals.estimates(delta)
-    return TermEstimates(("itt_delta",), values, covariance + floor)
+    found = TermEstimates(("itt_delta",), values, covariance + floor)
+    return found.unless_exact(rounding.of_change(fitted.data.trial))

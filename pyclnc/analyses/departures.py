@@ -9,7 +9,7 @@ and the estimates follow from those as they do in a fit.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from ..estimators.model.families import seen
 from ..estimators.model.totals import Totals, of_single_trial
 from ..estimators.model.trial import Trial
 from ..wording import ALPHA
+from .fitting import rounding
 from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.wald import critical_value, wald_table
 from .two_stage_totals import BASELINES, totals_of
@@ -34,7 +35,10 @@ DROPOUTS = ("dropout_control", "dropout_treatment")
 PARAMETERS = ("direct", *DROPOUTS)
 TERMS = ("delta", "difference")
 _DIRECT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # its share in each (z, x) cell's correction
-_REACH = np.concatenate([np.linspace(0, 3, 61), np.geomspace(3.2, 12, 20)])  # in `unit`s
+_NEAR = np.concatenate([np.linspace(0, 3, 61), np.geomspace(3.2, 12, 20)])  # in `unit`s
+_ODDS_REACH = np.append(_NEAR, np.arange(14, 31, 2))
+_SHIFT_REACH = np.append(_NEAR, np.geomspace(16, 1e9, 40))  # it may act on one in a million
+_NO_RISK = 1e-9
 _CHUNK = 256
 
 
@@ -178,11 +182,17 @@ class Departures:
     has_delta: bool
     unit: float  # of the parameters: 1 for log odds, else the change's standard deviation
     affected: dict[str, int]  # by parameter, the subjects on whom it acts
+    rounding: Array  # for each of TERMS, a standard error that is only rounding error
     df: float = np.inf
     at_random: Departures | None = None  # for complete cases, whose dropouts depart from this
 
     def _for(self, point: Array) -> Departures:
         return self if self.at_random is None or np.isnan(point).any() else self.at_random
+
+    @cached_property
+    def exact(self) -> Array:
+        """Which of TERMS had nothing vary. A departure's own variance cannot make up for that."""
+        return self._estimates(self.along("direct", np.zeros(1)))[1, 0] <= self.rounding**2
 
     def estimates(self, points: Array) -> tuple[Array, Array]:
         """(points, terms) estimates and standard errors, at rows of PARAMETERS."""
@@ -193,8 +203,9 @@ class Departures:
             return estimate, std_error
         chunks = [self._estimates(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)]
         estimate, variance = np.concatenate(chunks, axis=1)
+        variance[self.exact | (variance <= self.rounding**2)] = np.nan
         wanted = [TERMS.index(term) for term in self.terms]
-        return estimate[:, wanted], np.sqrt(variance[:, wanted].clip(0))
+        return estimate[:, wanted], np.sqrt(variance[:, wanted])
 
     def _estimates(self, points: Array) -> Array:
         direct, dropout = points[:, :1, None, None], points[:, None, 1:, None]
@@ -235,6 +246,21 @@ class Departures:
         lost, events = np.sum(cells, axis=0).real[:, :, arm].sum(axis=(1, 2))
         return float(events / lost)
 
+    @property
+    def has_fixed_risk(self) -> bool:
+        """Whether a direct effect acts on a risk of 0 or 1, which no odds ratio moves."""
+        if not self.by_odds:
+            return False
+        for name in BASELINES:
+            subjects, events = (self.totals[f"{n}_{name}"] for n in ("followed", "events"))
+            if self.filled:
+                lost, lost_events = _dropouts_events(self.totals, name, np.array(0.0))
+                subjects, events = subjects + lost, events + lost_events
+            risk = ratio(events, subjects, 0.5).real
+            if ((np.minimum(risk, 1 - risk) < _NO_RISK) & (_DIRECT != 0)).any():
+                return True
+        return False
+
     def along(self, parameter: str, values: Array) -> Array:
         """Points at which one parameter departs. A direct effect goes with no dropout model."""
         points = np.zeros((len(values), 3))
@@ -254,7 +280,7 @@ class Departures:
 
         roots = []
         for direction, side in product((-1.0, 1.0), repeat=2):
-            values = direction * self.unit * _REACH
+            values = direction * self.unit * (_ODDS_REACH if self.by_odds else _SHIFT_REACH)
             start, *ends = end(values, side)
             for i in np.flatnonzero(np.array(ends) * start < 0)[:1]:
                 if np.isfinite([start, *ends][i]):
@@ -283,6 +309,7 @@ def departures(fitted: FittedTrial) -> Departures:
         used = known & followed if trial.has_baseline else followed
         changes = (after / np.where(followed, subjects.exposure, 1.0) - before)[used]
         unit = float(np.sqrt(np.cov(changes, aweights=subjects.mass[used], ddof=0)))
+    least = np.array([rounding.of_change(trial), trial.rounding])
     touched = {
         "direct": (subjects.assigned != subjects.received) & (subjects.uptake_weight > 0),
         "dropout_control": ~subjects.assigned & ~followed,
@@ -296,7 +323,8 @@ def departures(fitted: FittedTrial) -> Departures:
         origin=trial.origin,
         pseudo_weight=pseudo_weight,
         has_delta=has_delta and fitted.unidentified is None,
-        unit=unit or 1.0,
+        unit=unit if unit > trial.rounding else 1.0,
+        rounding=least,
         affected={name: int(subjects.freq @ rows) for name, rows in touched.items()},
     )
     if isinstance(fitted, FittedChange):

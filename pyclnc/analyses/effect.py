@@ -10,10 +10,11 @@ import pandas as pd
 from ..data.columns.column import Column
 from ..data.prepare.analysis_set import AnalysisSet
 from ..data.prepare.new_rows import NewRows
-from ..errors import ClncError, one_of, refusal
+from ..errors import ClncError, one_of, refusal, warn
 from ..estimators.delta import contrast
 from ..estimators.engine.arrays import Array
-from .fitting.failures import why_unidentified
+from .fitting import rounding
+from .fitting.failures import no_variation, why_unidentified
 from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.wald import wald_table
 
@@ -41,6 +42,9 @@ def effect_table(
     std_error = np.sqrt(
         np.maximum(((fitted.standard.covariance @ weights) * weights).sum(axis=0), 0.0)
     )
+    std_error[std_error <= rounding.of_sums(fitted.data.trial, weights.T)] = np.nan
+    if np.isnan(std_error).any() and not np.isnan(fitted.estimates.std_errors[-1]):
+        warn([no_variation(fitted.data)])
     terms = ["delta"] * len(std_error)
     return wald_table(terms, fitted.standard.values @ weights, std_error, alpha, exponentiate)
 

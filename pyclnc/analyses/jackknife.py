@@ -17,7 +17,7 @@ from ..notes import DELTA, DIFFERENCE, Note, listing
 from . import by_arm
 from .doses import per_dose
 from .fitting.batch import Refit
-from .fitting.failures import why_unidentified
+from .fitting.failures import exact_terms, why_unidentified
 from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.wald import TermEstimates
 from .marginal import Reestimate, formulas, marginal
@@ -115,20 +115,21 @@ def jackknife(fitted: FittedTrial) -> Reestimate:
             else (gaps @ gaps.T, clusters - 2)
         )
         df = max(df - fitted.data.lone_dropouts, 1)
-        own = replace(full, covariance=products, df=df)
+        own = replace(full, covariance=products, df=df, exact=())
         lost.extend(np.array(own.terms)[np.isnan(own.std_errors) & ~np.isnan(own.values)])
         return own
 
     estimates = spread(
         fitted.estimates, fitted.in_users_terms(found[:, : refit.size]), fitted.method.within_strata
-    )
-    means, notes = marginal(fitted), []
+    ).unless_exact(fitted.rounding)
+    means, notes = marginal(fitted), list(exact_terms(fitted, estimates.exact))
     if not isinstance(means, Note):
         means = means.with_estimates(spread(means.estimates, found[:, refit.size : -1], True))
     itt = None
     if fitted.method.balances and not fitted.unidentified:
         said = len(lost)
         itt = spread(by_arm.itt_delta(fitted), found[:, -1:], True)
+        itt = itt.unless_exact(fitted.rounding[-1])
         del lost[said:]  # only a report shows it
     if fitted.unidentified and trial.has_baseline:
         notes.append(why_unidentified(fitted))

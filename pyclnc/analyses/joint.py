@@ -235,7 +235,8 @@ class JointFits:
         if not len(values):
             values, covariance = self.effects.values, self.effects.covariance
         mean, variance = values.mean(keepdims=True), covariance.mean(keepdims=True)
-        return TermEstimates(("average",), mean, variance, df)
+        cancelled = 1e-7 * np.sqrt(covariance.diagonal().max())
+        return TermEstimates(("average",), mean, variance, df).unless_exact(cancelled)
 
     def homogeneity(self) -> pd.Series | None:
         """A Wald test that they are equal: chi-squared or, where the fits use t, F."""

@@ -9,16 +9,18 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ..data.prepare.analysis_set import AnalysisSet
 from ..estimators.engine.arrays import Array
 from ..estimators.engine.derivatives import log_ratio, ratio
 from ..estimators.model.totals import Totals
 from ..estimators.model.trial import Trial
 from ..notes import DIFFERENCE, Note, Words
-from ..wording import ALPHA
+from ..wording import ALPHA, and_list
 from . import doses
 from .fitting.dropout_notes import dropout_check
 from .fitting.failures import no_variation, only_changers
 from .fitting.fitted import FittedChange, FittedTrial
+from .fitting.rounding import LOGGED, of_means
 from .fitting.two_stage import FittedTwoStage, estimates_of
 from .fitting.wald import TermEstimates, as_table
 
@@ -28,7 +30,6 @@ MEANS = {
     "untreated": "untreated compliers",
     "treated": "treated compliers",
 }
-_LOGGED = ("ratio", "odds_ratio")
 _ROUNDING = 1e-12
 
 
@@ -65,18 +66,18 @@ def _terms(means: Sequence[Array], trial: Trial) -> dict[str, Array]:
 @dataclass(frozen=True, eq=False)
 class Marginal:
     estimates: TermEstimates
-    bounds: tuple[float, float]
-    has_nnt: bool
+    data: AnalysisSet
     doubts: tuple[Note, ...] = ()  # about what the means assume
 
     def with_estimates(self, estimates: TermEstimates) -> Marginal:
-        return replace(self, estimates=estimates)
+        rounding = of_means(self.data.trial, estimates.terms)
+        return replace(self, estimates=estimates.unless_exact(rounding))
 
     def table(self, alpha: float = ALPHA) -> pd.DataFrame:
         """Indexed by term. An nnt whose conf_low exceeds its conf_high has two pieces."""
         terms = list(self.estimates.terms)
-        columns = self.estimates.columns(alpha, np.array([term in _LOGGED for term in terms]))
-        if not self.has_nnt:
+        columns = self.estimates.columns(alpha, np.array([term in LOGGED for term in terms]))
+        if "nnt" not in self.data.trial.family.contrasts:
             return as_table(terms, columns, indexed=True)
         nnt = {name: values[terms.index("difference")] for name, values in columns.items()}
         with np.errstate(divide="ignore"):
@@ -87,13 +88,36 @@ class Marginal:
 
     @property
     def notes(self) -> list[Note]:
-        return [*self.doubts, *self._impossible()]
+        return [*self.doubts, *self._exact(), *self._impossible()]
+
+    @property
+    def _spoilt(self) -> Words | str:
+        values = dict(zip(self.estimates.terms, self.estimates.values, strict=True))
+        terms = [term.replace("_", " ") for term in LOGGED if np.isnan(values.get(term, 0.0))]
+        so = Words(" The marginal {terms} cannot be given.", terms=" and ".join(terms))
+        return so if terms else ""
+
+    def _exact(self) -> Iterator[Note]:
+        exact = self.estimates.exact
+        means = [who for term, who in MEANS.items() if term in exact]
+        if len(means) < len(exact):
+            yield no_variation(self.data)
+        elif means:
+            yield Note(
+                "mean_without_variation",
+                "For {who}, the standard error of the mean would be 0, as when all have the same "
+                "{after:column}. That is not certainty, so the mean has no interval, and those of "
+                "the differences may be too narrow.{so}",
+                about=DIFFERENCE,
+                thin=True,
+                who=and_list(means),
+                after=self.data.options.after,
+                so=self._spoilt,
+            )
 
     def _impossible(self) -> Iterator[Note]:
         values = dict(zip(self.estimates.terms, self.estimates.values, strict=True))
-        low, high = self.bounds
-        spoilt = [term.replace("_", " ") for term in _LOGGED if np.isnan(values.get(term, 0.0))]
-        so = Words(" The marginal {terms} cannot be given.", terms=" and ".join(spoilt))
+        low, high = self.data.trial.bounds
         for term, who in MEANS.items():
             mean = values[term]
             if np.isnan(mean):
@@ -108,6 +132,8 @@ class Marginal:
                     "The mean of {who}, {mean:figure}, is outside its possible range. Compliers "
                     "are few, or the assumptions fail.{so}"
                 )
+            elif term in self.estimates.exact:
+                continue
             elif mean in (low, high) and term in ("untreated", "treated"):
                 kind = "mean_at_bound"
                 template = (
@@ -117,13 +143,7 @@ class Marginal:
             else:
                 continue
             yield Note(
-                kind,
-                template,
-                about=DIFFERENCE,
-                thin=True,
-                who=who,
-                mean=mean,
-                so=so if spoilt else "",
+                kind, template, about=DIFFERENCE, thin=True, who=who, mean=mean, so=self._spoilt
             )
 
 
@@ -166,10 +186,6 @@ def marginal(fitted: FittedTrial) -> Marginal | Note:
     else:
         assert isinstance(fitted, FittedChange)
         estimates, doubts = _of_totals(fitted)
-    least = trial.rounding
-    rounding = np.array([_ROUNDING if t in _LOGGED else least for t in estimates.terms])
-    if (checked := estimates.unless_exact(rounding)) is not estimates:
-        estimates, doubts = checked, [*doubts, no_variation(fitted.data)]
     if not fitted.method.balances and trial.hardly_anybody_stayed():  # balanced has said so
         doubts.append(
             Note(
@@ -180,7 +196,7 @@ def marginal(fitted: FittedTrial) -> Marginal | Note:
                 about=DIFFERENCE,
             )
         )
-    return Marginal(estimates, trial.bounds, "nnt" in trial.family.contrasts, tuple(doubts))
+    return Marginal(estimates, fitted.data, tuple(doubts)).with_estimates(estimates)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from ..data.prepare.accounting import account
 from ..data.prepare.options_used import options_used
 from ..errors import number, refusal
-from ..merging import merged
+from ..merging import merged, unheard
 from ..notes import Note, Place, Words, listing, plural
 from .fitting import notes
 from .fitting.fitted import FittedTrial
@@ -39,7 +39,9 @@ def _rubin(imputed: Sequence[TermEstimates], complete_df: float) -> TermEstimate
     values = np.array([each.values for each in imputed])
     gaps = values - values.mean(axis=0)
     between = (1 + 1 / count) * gaps.T @ gaps / (count - 1)
-    total = np.mean([each.covariance for each in imputed], axis=0) + between
+    within = np.mean([each.with_zeros for each in imputed], axis=0)
+    exact = np.all([[term in each.exact for term in each.terms] for each in imputed], axis=0)
+    total = within + between
     with np.errstate(divide="ignore", invalid="ignore"):
         share = between.diagonal() / total.diagonal()  # of the variance that is due to imputing
         observed = math.inf
@@ -47,7 +49,9 @@ def _rubin(imputed: Sequence[TermEstimates], complete_df: float) -> TermEstimate
             observed = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - share)
         df = 1 / (share**2 / (count - 1) + 1 / observed)
     fmi = share + (1 - share) * 2 / (df + 3)
-    return TermEstimates(imputed[0].terms, values.mean(axis=0), total, df, {"df": df, "fmi": fmi})
+    df, fmi = np.where(exact, np.nan, [df, fmi])
+    found = TermEstimates(imputed[0].terms, values.mean(axis=0), total, df, {"df": df, "fmi": fmi})
+    return found.unless_exact(np.where(exact, np.inf, 0.0))
 
 
 def _notes(fits: Sequence[FittedTrial]) -> Iterator[Note]:
@@ -108,7 +112,7 @@ def pool(fits: Sequence[FittedTrial], complete_df: float | None) -> Reestimate:
     if isinstance(means, Marginal):
         imputed = [each.estimates for each in each_means if isinstance(each, Marginal)]
         means = means.with_estimates(_rubin(imputed, complete_df))
-        warnings += means.notes
+        warnings += unheard(means.notes, warnings)
     how = (
         "Rubin's rules combine the fits. Tests and intervals use t with Barnard and Rubin's "
         f"degrees of freedom (df), from {complete_df:,g} for complete data. fmi is the fraction of "

@@ -20,6 +20,7 @@ from .fitting.fitted import Failure, FittedChange, FittedTrial
 from .fitting.wald import critical_value
 
 _FAR = 60.0  # Q(d) has reached its limit to machine precision
+_NO_VARIANCE = 1e-13  # for each subject, in units of the outcome's own
 _GRID = np.linspace(-20.0, 20.0, 161)
 _ZOOM = np.linspace(-1.0, 1.0, 9)
 _TAIL = np.geomspace(12.5, _FAR, 12)
@@ -78,6 +79,28 @@ class RobustTest(NamedTuple):
         form = (g1 * g1 * v0 - 2 * g1 * g0 * v10 + g0 * g0 * v1) / np.where(valid, determinant, 1.0)
         return np.where(valid, form, np.inf)
 
+    def beside_exact(self, delta: Array) -> Array:
+        """Q(d) where the mean of one type has no variance, and so is the nuisance itself."""
+        found, (m1, m2, m3, m4) = np.full(len(delta), np.inf), self.totals
+        if self.link.is_ratio or not (m2 and m4):
+            return found
+        for own, other, means in (
+            (0, 2, m1 / m2 - delta / self.scale),
+            (2, 0, m3 / m4 + delta / self.scale),
+        ):
+            _, variance = self._moment(own, self.totals[own : own + 1] / self.totals[own + 1])
+            if variance.item() <= _NO_VARIANCE * self.totals[own + 1]:
+                gap, variance = self._moment(other, means)
+                found = np.minimum(found, gap**2 / variance.clip(1e-200))
+        return found
+
+    def _moment(self, first: int, means: Array) -> tuple[Array, Array]:
+        """One type's total less each of some means times its number, and the variance of that."""
+        weights, own = np.stack([np.ones(len(means)), -means]), slice(first, first + 2)
+        return self.totals[own] @ weights, (self.covariance[own, own] @ weights * weights).sum(
+            axis=0
+        )
+
     def statistic(self, delta: Array) -> Array:
         """Q(d), minimised over the nuisance. Either `delta` or the totals may be a batch."""
         delta, lowest = delta[:, None] / self.scale, []
@@ -106,8 +129,10 @@ def robust_test(totals: Totals, trial: Trial) -> RobustTest:
 def robust_set(fitted: FittedTrial, alpha: float) -> list[tuple[float, float]]:
     require(why_not(fitted))
     assert isinstance(fitted, FittedChange)
-    pieces = invert(robust_test(fitted.totals, fitted.data.trial), alpha)
-    return [(-np.inf, np.inf)] if fitted.unidentified else pieces
+    critical_value(alpha)  # which checks it
+    if fitted.unidentified or "delta" in fitted.estimates.exact:
+        return [(-np.inf, np.inf)]
+    return invert(robust_test(fitted.totals, fitted.data.trial), alpha)
 
 
 def explain(failure: Failure) -> Note:
@@ -142,11 +167,14 @@ def invert(test: RobustTest, alpha: float) -> list[tuple[float, float]]:
         )
         candidates = np.append(test.stretch(_CANDIDATES), treated - untreated)
     candidates = test.scale * np.sort(candidates[np.isfinite(candidates)])
-    inside = test.statistic(candidates) <= critical
+
+    def statistic(delta: Array) -> Array:
+        return np.minimum(test.statistic(delta), test.beside_exact(delta))
 
     def excess(delta: float) -> float:
-        return float(test.statistic(np.array([delta])).item() - critical)
+        return float(statistic(np.array([delta])).item() - critical)
 
+    inside = statistic(candidates) <= critical
     ends = [
         float(brentq(excess, candidates[i], candidates[i + 1], xtol=2e-12 * test.scale))
         for i in np.flatnonzero(inside[1:] != inside[:-1])

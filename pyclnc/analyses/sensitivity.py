@@ -16,8 +16,8 @@ from ..estimators.engine.arrays import Array
 from ..notes import Note
 from ..wording import ALPHA
 from . import marginal
-from .departures import DROPOUTS, PARAMETERS, Departures, departures
-from .fitting.failures import why_unidentified
+from .departures import DROPOUTS, PARAMETERS, TERMS, Departures, departures
+from .fitting.failures import no_variation, why_unidentified
 from .fitting.fitted import FittedChange, FittedTrial
 from .tipping import TippingPoint, tipping_point
 
@@ -39,6 +39,11 @@ class SensitivityGrid:
 
     def table(self, alpha: float = ALPHA) -> pd.DataFrame:
         return self.model.table(self.points, alpha)
+
+    @property
+    def shows_direct(self) -> bool:
+        """Not if everybody complied, unless the user asked for it."""
+        return bool(self.model.affected["direct"] or (self.stated and self.points[:, 0].any()))
 
     def as_fitted(self) -> pd.DataFrame:
         return self.model.table(self.model.along("direct", np.zeros(1)))
@@ -112,6 +117,8 @@ def _notes(
             )
     if fitted.unidentified and "delta" in model.terms:
         yield why_unidentified(fitted)
+    if model.exact[[TERMS.index(term) for term in model.terms]].any():
+        yield no_variation(fitted.data)
     if few:
         yield Note(
             "sensitivity_with_few_clusters",

@@ -15,8 +15,9 @@ class TippingPoint(NamedTuple):
     term: str
     value: float  # NaN if there is none
     subjects: int  # on whom the parameter acts
-    excludes: bool | None  # whether the interval starts clear of no effect; None with no estimate
+    excludes: bool | None  # whether the interval starts clear of no effect; None if it is missing
     risks: tuple[float, float] | None  # of the event in those dropouts: there, and at the start
+    has_estimate: bool = False
 
     @property
     def arm(self) -> int | None:
@@ -29,7 +30,8 @@ def tipping_point(model: Departures, parameter: str, term: str) -> TippingPoint:
     if not point.subjects:
         return point
     start = model.table(model.along(parameter, np.zeros(1))).iloc[model.terms.index(term)]
-    if np.isnan(start["estimate"]):
+    point = point._replace(has_estimate=not np.isnan(start["estimate"]))
+    if np.isnan(start["conf_low"]):
         return point
     value, risks = model.tipping_point(parameter, term), None
     if model.by_odds and point.arm is not None and not math.isnan(value):

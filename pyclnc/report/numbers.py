@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.model.families import Family
-from ..wording import LEVEL, figure, interval_text, p_figure
+from ..wording import LEVEL, figure, interval_text, p_figure, p_phrase
 from .blocks import Grid
 
 
@@ -22,8 +22,17 @@ def effect_text(family: Family, estimate: float, low: float, high: float) -> tup
     return figure(ratio, 2), interval_text(lowest, highest, 2)
 
 
+def inference_text(interval: str, p_value: float) -> str:
+    """What follows an estimate, in brackets."""
+    if math.isnan(p_value):
+        return "no interval or p-value"
+    return f"{LEVEL} interval {interval}; {p_phrase(p_value)}"
+
+
 def share_text(share: pd.Series) -> str:
     estimate, low, high = share[["estimate", "conf_low", "conf_high"]]
+    if not high - low > 1e-6:  # as when everybody did as assigned
+        return f"{estimate:.1%}"
     return f"{estimate:.1%} ({LEVEL} interval {low:.1%} to {high:.1%})"
 
 

@@ -21,7 +21,10 @@ _COLUMNS = ["term", "estimate", "conf_low", "conf_high", "p_value"]
 def summarise(found: SensitivityGrid, *, voice: Voice = PYTHON) -> Report:
     fitted, table, modelled = found.fitted, found.table(), found.models_dropout
     family = fitted.data.trial.family
-    shown = PARAMETERS if modelled else PARAMETERS[:1]
+    shown: tuple[str, ...] = PARAMETERS if modelled else PARAMETERS[:1]
+    if not found.shows_direct:
+        shown = PARAMETERS[1:] if modelled else ()
+        table = table.dropna(subset=list(PARAMETERS))
 
     has_delta = "delta" in found.model.terms
 
@@ -45,7 +48,7 @@ def summarise(found: SensitivityGrid, *, voice: Voice = PYTHON) -> Report:
     for _, pair in table.groupby(table.index // len(found.model.terms)):
         stated = pair[list(shown)].drop_duplicates().to_numpy().ravel()
         rows.append(row(["-" if np.isnan(value) else f"{value:.3g}" for value in stated], pair))
-    header = ["direct", "control", "treatment"][: len(shown)]
+    header = [name.removeprefix("dropout_") for name in shown] or [""]
     if has_delta:
         header += [family.effect if family.is_ratio else "delta", f"{LEVEL} interval", "p"]
     header += (
@@ -54,10 +57,10 @@ def summarise(found: SensitivityGrid, *, voice: Voice = PYTHON) -> Report:
         else ["difference", f"{LEVEL} interval", "p"]
     )
     unit = "log odds ratios" if found.model.by_odds else f"shifts of the {family.mean} at follow-up"
-    legend = (
-        f"The departures are {unit}. Direct is the effect of assignment in those whose treatment "
-        f"it does not change. The difference is the compliers' {family.difference} at follow-up."
-    )
+    legend = f"The departures are {unit}. " if shown else ""
+    if found.shows_direct:
+        legend += "Direct is the effect of assignment in those whose treatment it does not change. "
+    legend += f"The difference is the compliers' {family.difference} at follow-up."
     if modelled:
         given = at_random_given(found)
         whose = (

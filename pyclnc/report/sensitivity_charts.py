@@ -122,6 +122,12 @@ def _contour_map(
     )
 
 
+def worth_drawing(found: SensitivityGrid, term: str) -> bool:
+    """Not if nothing can depart, or there is no interval to follow."""
+    has_interval = found.as_fitted()["conf_low"].notna().iloc[found.model.terms.index(term)]
+    return bool(has_interval and (found.shows_direct or found.models_dropout))
+
+
 def pictures(
     found: SensitivityGrid,
     kind: str | None = None,
@@ -135,7 +141,8 @@ def pictures(
         raise ClncError(why_unidentified(fitted))
     axis = axis or Axis(term_names(fitted)[term], 1, Subject.of(fitted.data))
     direct, dropout = np.split(found.points, [1], axis=1)
-    varied = {"direct": direct.any() or not found.models_dropout, "dropout": found.models_dropout}
+    by_direct = (direct.any() and found.shows_direct) or not found.models_dropout
+    varied = {"direct": by_direct, "dropout": found.models_dropout}
     kinds = [k for k in varied if varied[k]] if kind is None else [one_of("kind", kind, varied)]
     rows, charts = [point for point in found.tipping_points if point.term == term], []
     for each in kinds:

@@ -18,11 +18,11 @@ from ..estimators.model.families import Family
 from ..estimators.model.types import ALWAYS, NEVER
 from ..notes import Words, plural
 from ..voices import PYTHON, Voice
-from ..wording import ARMS, LEVEL, figure, interval_text, p_figure, p_phrase
+from ..wording import ARMS, LEVEL, figure, interval_text, p_figure
 from . import two_stage
 from .blocks import Bullets, Element, Grid, Heading
 from .document import Report, bullets, labelled, notes_section, said
-from .numbers import effect_text, share_text, wald_grid
+from .numbers import effect_text, inference_text, share_text, wald_grid
 from .specification import design_lines, filling, outcome_line, subjects_table
 
 _MEANINGS = {
@@ -162,9 +162,8 @@ def headline(fitted: FittedTrial, delta: pd.Series, voice: Voice) -> str:
     family, after = fitted.data.trial.family, voice.column(fitted.data.options.after)
     effect, interval = effect_text(family, delta["estimate"], delta["conf_low"], delta["conf_high"])
     return (
-        f"{family.effect.capitalize()} {effect} ({LEVEL} interval {interval}; "
-        f"{p_phrase(delta['p_value'])}) for the effect on {after} of {fitted.method.cause}. "
-        f"{family.link.reading}"
+        f"{family.effect.capitalize()} {effect} ({inference_text(interval, delta['p_value'])}) "
+        f"for the effect on {after} of {fitted.method.cause}. {family.link.reading}"
     )
 
 

@@ -89,7 +89,8 @@ def verdict(found: SensitivityGrid, point: TippingPoint, voice: Voice) -> str:
         nobody = "everybody did as assigned" if point.arm is None else "nobody there dropped out"
         return f"No {cause} can be stated for the {name}: {nobody}."
     if point.excludes is None:
-        return f"The {name} has no estimate, and so no tipping point for a {cause}."
+        lacking = "interval" if point.has_estimate else "estimate"
+        return f"The {name} has no {lacking}, and so no tipping point for a {cause}."
     start, interval = "The", f"{LEVEL} interval"
     if starts_elsewhere(found, point):
         at_random = f"With dropout at random given {at_random_given(found)}"
@@ -104,7 +105,15 @@ def verdict(found: SensitivityGrid, point: TippingPoint, voice: Voice) -> str:
     holds = (
         f"{start} {interval} of the {name} {'excludes' if point.excludes else 'includes'} {null}."
     )
-    return f"{holds} No {cause}, however large, changes that." if math.isnan(point.value) else holds
+    if not math.isnan(point.value):
+        return holds
+    if point.arm is None and found.model.has_fixed_risk:
+        return (
+            f"{holds} Whether a {cause} could change that cannot be told. It is stated as an odds "
+            "ratio, which cannot move a risk of 0% or 100%, and that is the risk seen in some or "
+            "all of those who did not do as assigned."
+        )
+    return f"{holds} No {cause}, however large, changes that."
 
 
 def sentence(found: SensitivityGrid, point: TippingPoint, voice: Voice) -> str:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...data.prepare.analysis_set import AnalysisSet
 from ...estimators.catalogue import DEFAULT, RECOMMENDED
 from ...estimators.engine.solver import SINGULAR
-from ...notes import DELTA, DIFFERENCE, Note, Words, in_turn
+from ...notes import DELTA, DIFFERENCE, Note, Words, in_turn, listing
 from .equations import Equations, Fault
 from .fitted import Failure, FittedTrial
 from .layout import assignment_layout, change_layout, compliance_layout
@@ -239,11 +239,30 @@ def _lone_cluster(data: AnalysisSet) -> Note:
 def no_variation(data: AnalysisSet) -> Note:
     return Note(
         "no_variation",
-        "{after:column} does not vary among like `subjects`, so a standard error would be 0. That "
-        "is not certainty, and no interval or p-value is given there.",
+        "{after:column} does not vary among like {units}, so a standard error would be 0. That is "
+        "not certainty, and no interval or p-value is given there.",
         thin=True,
         after=data.options.after,
+        units=Words("`subjects`" if data.clusters is None else "`subjects` or clusters"),
     )
+
+
+def exact_terms(fitted: FittedTrial, exact: Sequence[str]) -> Iterator[Note]:
+    """The one warning about those of a fit's terms that have no standard error for that reason."""
+    if fitted.estimates.terms[-1] in exact or (exact and not fitted.method.has_delta):
+        yield no_variation(fitted.data)
+    elif exact:
+        yield Note(
+            "no_variation_in_group",
+            "The standard error of {terms} would be 0, as when a group has one `subject`, or all "
+            "in it changed alike. That is not certainty, so none is given, and the interval of "
+            "`delta` may be too narrow.",
+            plain="The change in one group has a standard error of 0, as when it has one "
+            "`subject`, or all in it changed alike. The interval of `delta` may be too narrow.",
+            about=DELTA,
+            thin=True,
+            terms=listing(exact),
+        )
 
 
 _OF_THE_DATA = {

@@ -21,6 +21,7 @@ from ...estimators.model.dropout import FilledFrom
 from ...estimators.model.totals import Totals, of_single_trial
 from ...estimators.model.types import NonCompliers
 from ...estimators.model.weighted import WeightedTrial
+from . import rounding
 from .batch import Refit
 from .equations import UNIDENTIFIED, Equations, Fault, design_faults, first_fault
 from .layout import change_layout, compliance_layout
@@ -60,6 +61,11 @@ class FittedTrial:
         raise NotImplementedError
 
     @property
+    def rounding(self) -> Array:
+        """For each term, a standard error that is only rounding error."""
+        raise NotImplementedError
+
+    @property
     def df(self) -> float:
         """Of the t distribution of its tests and intervals."""
         return float(self.estimates.df)
@@ -94,6 +100,10 @@ class FittedChange(FittedTrial):
         if not self.method.balances or self.assignment is None:
             return 1.0
         return self.data.nobs / (self.data.nobs - self.assignment.rank.item())
+
+    @property
+    def rounding(self) -> Array:
+        return rounding.of_sums(self.data.trial, self.to_user)
 
     def weighted(self) -> WeightedTrial:
         """Made anew, since its working arrays are several times the size of the trial."""
@@ -157,6 +167,7 @@ def analyse(data: AnalysisSet, method: Method) -> FittedChange | Failure:
         first = None
     # A constant outcome spoils neither step one nor the weights.
     earlier = sandwich if fault is None else weighted.sandwich([first.block] if first else [])
+    estimates = TermEstimates(terms, to_user @ values, to_user @ covariance @ to_user.T)
     return FittedChange(
         data=data,
         method=method,
@@ -164,7 +175,7 @@ def analyse(data: AnalysisSet, method: Method) -> FittedChange | Failure:
         spans=equations.spans,
         standard=TermEstimates(terms, values, covariance),
         to_user=to_user,
-        estimates=TermEstimates(terms, to_user @ values, to_user @ covariance @ to_user.T),
+        estimates=estimates.unless_exact(rounding.of_sums(data.trial, to_user)),
         step_one=first and _step_one(data, weighted.noncompliers, first.solution, earlier),
         assignment=weighted.assignment.solution,
         compliance=first and first.solution,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...notes import Note
 from . import delta_notes, design_notes, dropout_notes
-from .failures import contradicted_allocation, why_unidentified
+from .failures import contradicted_allocation, exact_terms, why_unidentified
 from .fitted import FittedChange, FittedTrial
 from .two_stage import FittedTwoStage
 from .two_stage_notes import of_two_stage
@@ -29,4 +29,5 @@ def of_method(fitted: FittedTrial) -> list[Note]:
         return notes
     if fitted.unidentified:
         return [why_unidentified(fitted), *notes]
+    notes += exact_terms(fitted, fitted.estimates.exact)
     return [*delta_notes.pseudo_observations(fitted), *notes, *delta_notes.doubts(fitted)]

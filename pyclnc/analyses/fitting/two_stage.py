@@ -57,6 +57,10 @@ class FittedTwoStage(FittedTrial):
         return self.steps
 
     @property
+    def rounding(self) -> Array:
+        return _rounding(self.data.trial, self.slopes)
+
+    @property
     def trial(self) -> Trial:
         return changed(self.data.trial, dropout=self.dropout)
 
@@ -131,9 +135,13 @@ def _slopes(solved: TwoStage) -> TermEstimates:
     return TermEstimates(("outcome", "uptake"), sums.values, sums.covariance, sums.df)
 
 
+def _rounding(trial: Trial, slopes: TermEstimates) -> Array:
+    return trial.rounding / np.abs([slopes.values[1], 1.0])
+
+
 def _differences(trial: Trial, slopes: TermEstimates) -> TermEstimates:
     found = estimates_of(_formulas(nudged(slopes.values)), slopes)
-    return found.unless_exact(trial.rounding / np.abs([slopes.values[1], 1.0]))
+    return found.unless_exact(_rounding(trial, slopes))
 
 
 def differences_if_any(trial: Trial) -> TermEstimates | None:

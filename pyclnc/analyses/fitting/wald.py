@@ -131,6 +131,7 @@ class TermEstimates:
     covariance: Array
     df: Array | float = math.inf
     extra: Mapping[str, Array] = field(default_factory=dict)  # further columns of the table
+    exact: tuple[str, ...] = ()  # the terms whose standard error would be 0, and is missing
 
     @property
     def std_errors(self) -> Array:
@@ -141,7 +142,15 @@ class TermEstimates:
         exact = self.std_errors <= rounding
         if not exact.any():
             return self
-        return replace(self, covariance=np.where(exact | exact[:, None], np.nan, self.covariance))
+        covariance = np.where(exact | exact[:, None], np.nan, self.covariance)
+        terms = tuple(term for term, own in zip(self.terms, exact, strict=True) if own)
+        return replace(self, covariance=covariance, exact=terms)
+
+    @property
+    def with_zeros(self) -> Array:
+        """The covariance as it was computed."""
+        exact = np.array([term in self.exact for term in self.terms])
+        return np.where(exact | exact[:, None], 0.0, self.covariance)
 
     def columns(self, alpha: float, exponentiate: Array | bool) -> dict[str, Array]:
         found = _wald_columns(self.values, self.std_errors, alpha, exponentiate, self.df)

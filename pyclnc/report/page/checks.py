@@ -117,7 +117,8 @@ def _sensitivity(detail: Detail, names: Names, better: str | None) -> list[Part]
         scale.heading, scale.factor, names.subject(better), {"axis": scale.axis}
     )
     start = f"{names.arm(1)}: the" if names.numbered else "The"
-    for chart in sensitivity_charts.pictures(found, None, term, axis):
+    drawn = sensitivity_charts.worth_drawing(found, term)
+    for chart in sensitivity_charts.pictures(found, None, term, axis) if drawn else ():
         caption = (
             f"{start} complier effect {_CAPTIONS[type(chart)]} Where it is hatched, the "
             f"{LEVEL} interval's verdict changes."

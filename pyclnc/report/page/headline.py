@@ -98,7 +98,7 @@ def _sentences(detail: Detail, names: Names, better: str | None) -> list[str]:
     if (
         own.fitted.data.trial.family.name == CONTINUOUS.name
         and detail.facts.spread > 0
-        and not math.isnan(estimate)
+        and not math.isnan(own.effect["conf_low"])
     ):
         size, low, high = (
             fixed(own.effect[each] / detail.facts.spread, 2)

@@ -243,9 +243,10 @@ def _doses(found: Findings) -> list[Part]:
 def _facts(detail: Detail, several: bool) -> str:
     share, first_stage, icc, *_ = detail.facts
     names = Names(detail.answer.fitted.data, several)
+    interval = f" ({LEVEL} CI {share['conf_low']:.1%} to {share['conf_high']:.1%})"
     text = (
         f"{f'For {names.arm(1)}, c' if several else 'C'}ompliers were {share['estimate']:.1%} of "
-        f"participants ({LEVEL} CI {share['conf_low']:.1%} to {share['conf_high']:.1%})."
+        f"participants{interval if share['conf_high'] - share['conf_low'] > 1e-6 else ''}."
     )
     if math.isfinite(first_stage):
         strength = "strong" if first_stage >= WEAK else "weak"

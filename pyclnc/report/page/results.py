@@ -142,7 +142,7 @@ def _further(detail: Detail, names: Names) -> list[Part]:
     if own.means is None or own.term != "difference":
         return []
     family = own.fitted.data.trial.family
-    known = own.means.dropna(subset="estimate")
+    known = own.means.dropna(subset="conf_low")
     if "ratio" in known.index:
         ratio = known.loc["ratio"]
         estimate, low, high = (fixed(ratio[each], 2) for each in _ENDS)
@@ -195,7 +195,7 @@ def _what_varies(joint: JointFits, names: Names) -> tuple[str, list[str]]:
 
 def _equal_effects(joint: JointFits, what: str, scale: Scale) -> list[Part]:
     test = joint.homogeneity()
-    if test is None or joint.sets.varies == "threshold" or joint.unlike_scales:
+    if test is None or not test["df"] or joint.sets.varies == "threshold" or joint.unlike_scales:
         return []
     said = f"A test that the effect is the same for each {what} gives {p_phrase(test['p_value'])}."
     if joint.sets.by is not None:
@@ -214,7 +214,7 @@ def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Part]:
         test = joint.homogeneity()
         return (
             []
-            if test is None
+            if test is None or not test["df"]
             else [
                 "A test that the active arms have the same effect gives "
                 f"{p_phrase(test['p_value'])}."

@@ -29,6 +29,8 @@ def p_figure(value: float) -> str:
 
 
 def p_phrase(value: float) -> str:
+    if math.isnan(value):
+        return "no p-value"
     text = p_figure(value)
     return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
 
@@ -36,6 +38,8 @@ def p_phrase(value: float) -> str:
 def fixed(value: float, digits: int) -> str:
     if math.isnan(value):
         return "-"
+    if math.isinf(value):
+        return "unbounded"
     return f"{value:.1e}" if abs(value) >= 1e9 else f"{round(value, digits) + 0.0:,.{digits}f}"
 
 
@@ -136,6 +140,8 @@ class Scale:
         return f"{self.number(effect['estimate'])} ({self.interval(effect)})"
 
     def stated(self, effect: pd.Series) -> str:
+        if math.isnan(effect["conf_low"]):
+            return f"{self.number(effect['estimate'])}{self.unit} (no interval or p-value)"
         doubt = f"{LEVEL} CI {self.interval(effect)}; {p_phrase(effect['p_value'])}"
         return f"{self.number(effect['estimate'])}{self.unit} ({doubt})"
 
