@@ -87,7 +87,7 @@ def test_the_jackknife_pooling_and_sensitivity_are_of_the_difference():
     "analysis",
     [
         lambda result: result.effect(),
-        lambda result: result.robust_interval(),
+        lambda result: result.robust_interval(term="delta"),
         lambda result: result.bootstrap(20),
         lambda result: result.diagnostics(),
         lambda result: result.plot(),
