@@ -36,6 +36,7 @@ def whole(trial):
     "written",
     [
         lambda whole: json.dumps(whole).encode(),
+        lambda whole: json.dumps(whole | {"records": 1500.0}).encode(),
         lambda whole: json.dumps(whole, indent=2, sort_keys=True).encode("utf-8-sig"),
         lambda whole: json.dumps(dict(reversed(whole.items()))).encode("utf-16"),
         lambda whole: as_lines(whole).replace("\n", "\r\n\r\n").encode(),
@@ -73,6 +74,7 @@ def test_each_type_keeps_its_meaning(tmp_path):
     ("spoilt", "message"),
     [
         (lambda whole: json.dumps(whole)[:-50], "JSON is truncated"),
+        (lambda whole: "// exported today\n" + as_lines(whole), "JSON .* not valid, at line 1,"),
         (
             lambda whole: as_lines(whole | {"rows": whole["rows"][:-1]}),
             "1,499 rows but states 1500",

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ....errors import refusal
 from ....notes import Note
+from ...columns.column import number_of
 from ..conversion import as_series
 from . import cells
 from .charsets import as_utf8
@@ -22,6 +23,7 @@ from .source import Source
 
 _OPENING = re.compile(
     rb"[\xef\xbb\xbf\xfe\xff]*\s*"  # a byte order mark
+    rb"((//|```).*\n\s*)*"  # a comment or a fence, for which it is then refused as JSON
     rb"""((\[\s*)?\{\s*"|\[\s*"|\[\s*\[\s*(["\d-]|null|true|false)|(\{\s*\}|\[\s*\])\s*$)"""
 )
 _SPACE = re.compile(r"\s*")
@@ -51,7 +53,7 @@ class DatasetJson:
                 )
         if not self._rows:
             raise refusal("it describes its columns, but has no rows.")
-        if str(stated := top.get("records", len(self._rows))) != str(len(self._rows)):
+        if number_of(stated := top.get("records", len(self._rows))) != len(self._rows):
             raise refusal(
                 "it has {found:,} rows but states {stated} records, so it is truncated or was "
                 "edited.",
@@ -74,7 +76,7 @@ def _values(text: str) -> list[Any]:
             value, position = decoder.raw_decode(text, space.end())
         except json.JSONDecodeError as error:
             raise refusal(
-                "the JSON is truncated or damaged, at line {line}, column {column} ({reason}).",
+                "the JSON is truncated or not valid, at line {line}, column {column} ({reason}).",
                 line=error.lineno,
                 column=error.colno,
                 reason=error.msg.removesuffix(" starting at").removesuffix(" at"),
