@@ -261,14 +261,14 @@ def test_each_figure_is_saved_twice_with_the_banner(document, tmp_path, name):
 def test_older_figures_are_kept_and_pointed_out(document, tmp_path):
     (tmp_path / "figure-3.png").write_text("old")
     save(tmp_path / "r.html", document, notes := [], tmp_path)
-    assert len(notes) == 1 and "not this report's: 'figure-3.png'" in notes[0]
+    assert len(notes) == 1 and "not this report's: 'figure-3.png'" in str(notes[0])
     assert (tmp_path / "figure-3.png").read_text() == "old"
 
 
 def test_characters_that_no_font_has_are_pointed_out(tmp_path):
     document = Document("", {"": [Picture(forest("\U0010fffd"), "A forest.")] * 2})
     save(tmp_path / "r.docx", document, notes := [])
-    assert len(notes) == 1 and "its fonts lack" in notes[0]
+    assert len(notes) == 1 and "its fonts lack" in str(notes[0])
 
 
 @pytest.mark.parametrize(
@@ -291,7 +291,7 @@ def test_without_matplotlib(document, tmp_path, monkeypatch):
     assert not os.listdir(tmp_path)
     save(tmp_path / "r.docx", document, notes := [])
     file = docx.Document(tmp_path / "r.docx")
-    assert len(notes) == 1 and "pip install matplotlib" in notes[0] and len(file.tables) == 2
+    assert len(notes) == 1 and "pip install matplotlib" in str(notes[0]) and len(file.tables) == 2
     assert any(p.text.startswith("Figure 2 is left out") for p in file.paragraphs)
 
 
