@@ -16,6 +16,7 @@ from scipy.special import chdtri
 
 import pyclnc
 from pyclnc.analyses.fitting.equations import Equations
+from pyclnc.analyses.fitting.fitted import FittedChange
 from pyclnc.analyses.fitting.layout import change_layout, compliance_layout
 from pyclnc.estimators.engine.arrays import Array
 
@@ -118,6 +119,7 @@ def ours(case: Case) -> dict[str, Array]:
 def _model_based(fit: pyclnc.Fit) -> dict[str, Array]:
     """Each step as glm or clogit would report it, taking the steps before it as known."""
     analysis = fit._fitted
+    assert isinstance(analysis, FittedChange)
     equations = Equations(analysis.method, analysis.weighted())
     sandwich, found = equations.sandwich(), {}
     groups = equations.spans if analysis.method.for_compliers else [*equations.spans, "delta"]

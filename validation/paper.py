@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 import pyclnc
 from pyclnc.analyses.fitting.equations import Equations
+from pyclnc.analyses.fitting.fitted import FittedChange
 
 from .report import Check, markdown_table, report
 
@@ -70,6 +71,7 @@ def bse() -> pd.DataFrame:
         fit = pyclnc.fit(
             pyclnc.datasets.bse(outcome), "y1", "y2", "z", "x", freq="n", method=method
         )
+        assert isinstance(fit._fitted, FittedChange)
         equations = Equations(fit._fitted.method, fit._fitted.weighted())
         sandwich = equations.sandwich()
         if first := sandwich.spans.get("compliance"):

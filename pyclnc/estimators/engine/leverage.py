@@ -86,7 +86,7 @@ class Hat:
         self._centred = centred.reshape(len(centred), math.prod(self._shape))
         # A nested stratum has leverage 1, and is taken out of the weights instead.
         slot = 0 if members.slot is None or fit.stratum is None else members.slot[self.rows]
-        in_slot = slot == np.arange(max(np.max(slot) + 1, 1))[:, None, None]
+        in_slot = np.equal(slot, np.arange(max(np.max(slot) + 1, 1))[:, None, None])
         self.basis = np.empty((slopes + len(in_slot), *self._shape))
         flat = self.basis.reshape(len(self.basis), -1)
         np.dot(fit.whitening, self._centred, out=flat[:slopes])
