@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...notes import Words, joined, listing
@@ -19,6 +20,7 @@ class Naming(NamedTuple):
 
     variables: tuple[str, ...] = ()
     in_r: bool = False  # a level follows its variable with nothing in between
+    by_label: Mapping[str, Sequence[str]] | None = None  # each column's variables, if R has said
 
     def words(self, label: str) -> Words:
         if label in self.variables:
@@ -26,6 +28,8 @@ class Naming(NamedTuple):
         return Words("{label:quoted}", plain="{meaning}", label=label, meaning=self._meaning(label))
 
     def variables_in(self, label: str) -> set[str]:
+        if self.by_label and label in self.by_label:
+            return set(self.by_label[label])
         if label in self.variables:
             return {label}
         names = "|".join(map(re.escape, sorted(self.variables, key=len, reverse=True)))

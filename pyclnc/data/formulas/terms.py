@@ -126,6 +126,7 @@ class Prebuilt:
     notes: Sequence[Note] = ()  # on its variables, from when they were coded
     text: str | None = None  # the formula
     is_row_wise: bool = False
+    by_label: Mapping[str, Sequence[str]] | None = None  # each column's variables
 
     def build(self, data: Mapping[str, Column], keep: Array | None, freq: Array | None) -> Matrix:
         if keep is None:
@@ -138,5 +139,5 @@ class Prebuilt:
 
 def naming(terms: Terms) -> Naming:
     if isinstance(terms, Prebuilt):
-        return Naming(tuple(terms.sources), in_r=True)
+        return Naming(tuple(terms.sources), in_r=True, by_label=terms.by_label)
     return Naming(tuple(terms.variables))
