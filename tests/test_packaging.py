@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import pyclnc
-from pyclnc.cli.arguments import build_parser, keywords
+from pyclnc.cli.arguments import build_parser, flags_by_command
 from pyclnc.data.options import ROLES, declared
 from tests.helpers import FLAGS
 from validation.pages import ROOT
@@ -50,7 +50,7 @@ def test_every_door_takes_every_declared_option():
     assert set(inspect.signature(pyclnc.fit).parameters) == options | {"data"}
     compared = set(inspect.signature(pyclnc.compare).parameters)
     assert compared == options - {"method"} | {"data", "methods"}
-    assert options <= set(keywords(build_parser()))
+    assert options <= flags_by_command(build_parser())["fit"]
     for file, function, own in (
         ("clnc", "clnc", {"method"}),
         ("compare", "clnc_compare", {"methods"}),

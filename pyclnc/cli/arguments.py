@@ -9,7 +9,8 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from ..data.options import declared
-from ..estimators.catalogue import DEFAULT, METHODS, RECOMMENDED
+from ..estimators.catalogue import DEFAULT, FOR_DIFFERENCE, METHODS, RECOMMENDED
+from ..notes import DELTA, DIFFERENCE
 from ..simulation.scenario import Scenario
 from ..version import __version__
 from ..wording import ALPHA
@@ -17,6 +18,7 @@ from ..wording import ALPHA
 READING = ("sheet", "encoding", "decimal", "skip")
 _COLUMNS = "trial.csv --before y1 --after y2 --assigned z --received x"
 _PLAN = "--prevalence 0.3 --difference 0.1 --compliers 0.6 --method balanced --term difference"
+_TERMS = "delta (the default if the method has it), difference, itt_difference"
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COLUMN"},
@@ -126,6 +128,11 @@ def _model(command: ArgumentParser, method: str | None) -> None:
             kind, text = option.metadata["kind"], option.metadata["meaning"]
             if value is not None:
                 text += f" (default {value})"
+            if option.name == "dropout":
+                text += (
+                    f" (default {DEFAULT.dropout.name}, or {FOR_DIFFERENCE.dropout.name} with "
+                    f"{FOR_DIFFERENCE.name})"
+                )
             if method and option.name in ("before", "after"):
                 kind, text = "columns", f"{text}; one or several"
             if method and option.name == "threshold":
@@ -135,7 +142,7 @@ def _model(command: ArgumentParser, method: str | None) -> None:
             )
     if method:
         _add(optional, "COLUMN", {"by": "fit each level of this baseline column apart"})
-        text = "what several fits are compared in: delta (the default), difference, itt_difference"
+        text = f"what several fits are compared in: {_TERMS}"
         _add(optional, "NAME", {"term": text})
         command.set_defaults(method=method)
     group = command.add_argument_group("a file with a row per visit")
@@ -178,7 +185,8 @@ def _report(command: ArgumentParser) -> None:
     group.add_argument("-o", "--output", metavar="FILE", default="report.html", help=text)
     _add(group, "TEXT", {"title": "its heading"})
     choices = {
-        "primary": "the measure: difference or delta (default: the difference if balanced)",
+        "primary": "the measure: difference or delta (default: the difference with "
+        f"{RECOMMENDED.name} or {FOR_DIFFERENCE.name})",
         "better": "lower or higher, to say which arm an effect favours",
         "primary-visit": "which of --after is the main analysis (default: the first)",
     }
@@ -205,19 +213,22 @@ def _fit(command: ArgumentParser) -> None:
     analyses = {
         "marginal": "add the mean outcomes and absolute effects, with standard errors",
         "robust-interval": "add a set that holds with few compliers",
-        "jackknife": "add intervals that hold with few clusters",
+        "jackknife": f"add intervals that hold with few clusters; {FOR_DIFFERENCE.name} needs none",
         "diagnostics": "add checks of the assumptions",
         "sensitivity": "add tipping points for a direct effect and for informative dropout",
     }
     for flag, text in analyses.items():
         group.add_argument(f"--{flag}", action="store_true", help=text)
+    text = "add the robust set for this term (default: delta, if the fit has one)"
+    group.add_argument("--robust-term", choices=(DELTA, DIFFERENCE), help=text)
     _departures_and_bootstrap(group)
     _output(command)
 
 
 def _compare(command: ArgumentParser) -> None:
     _model(command, None)
-    _add(command, "NAME", {"methods": f"all, or some of {', '.join(METHODS)}"}, **_SEVERAL)
+    text = f"some of {', '.join(METHODS)}; or all, for each that has a delta"
+    _add(command, "NAME", {"methods": text}, **_SEVERAL)
     _output(command)
 
 
@@ -243,7 +254,7 @@ def _power(command: ArgumentParser) -> None:
     _add(group, "A", {"alpha": f"two-sided level (default {ALPHA})"}, type=float, default=ALPHA)
     text = f"one of {', '.join(METHODS)} (default {DEFAULT.name})"
     _add(group, "NAME", {"method": text}, default=DEFAULT.name)
-    text = "what is tested: delta (the default if the method has it), difference, itt_difference"
+    text = f"what is tested: {_TERMS}"
     _add(group, "NAME", {"term": text})
     _add(group, "N", {"reps": "check the power with this many synthetic trials"}, type=int)
     _replicates(group)

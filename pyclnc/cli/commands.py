@@ -19,7 +19,7 @@ from ..data.tables.long_table import Layout, laid_out
 from ..errors import as_list, number, refusal
 from ..estimators.engine.parallel import resolve_seed
 from ..estimators.model.families import CONTINUOUS
-from ..notes import Words
+from ..notes import DELTA, Words
 from ..plans import running
 from ..report import json_report
 from ..report.blocks import Heading
@@ -29,11 +29,11 @@ from ..report.page.saving import destination
 from ..report.quoting import shell_command
 from ..results.fit import Fit
 from ..results.fits import Fits
-from ..results.records import announced
+from ..results.records import announced, robust_set_of
 from ..simulation import planning
 from ..simulation.scenario import Scenario
 from ..voices import Voice
-from ..wording import LEVEL
+from ..wording import ALPHA, LEVEL
 from .arguments import READING
 
 Output = tuple[list[Report], dict[str, Any]]
@@ -138,9 +138,11 @@ def _further(fit: Fit, arguments: Namespace, left_out: Any, voice: Voice) -> Out
     facts: dict[str, Any] = {}
     if arguments.marginal:
         reports.append(Report([Heading("Marginal effects"), wald_grid(fit.marginal())]))
-    if arguments.robust_interval:
-        facts["robust_interval"] = pieces = fit.robust_interval()
-        reports.append(Report([Heading(f"Robust {LEVEL} confidence set for delta"), str(pieces)]))
+    if arguments.robust_interval or arguments.robust_term:
+        pieces = robust_set_of(fit._fitted, ALPHA, arguments.robust_term)
+        facts |= {"robust_interval": pieces, "robust_term": pieces.term}
+        name = DELTA if pieces.term == DELTA else "the compliers' difference"
+        reports.append(Report([Heading(f"Robust {LEVEL} confidence set for {name}"), str(pieces)]))
     asked: dict[str, Any] = {}
     if left_out is not None:
         asked["jackknife"] = left_out
