@@ -13,17 +13,17 @@ from ..analyses import comparison
 from ..analyses.calibration import calibration_table
 from ..analyses.effect import effect_table
 from ..analyses.estimate import estimate
-from ..analyses.fitting.fitted import influence
+from ..analyses.fitting.fitted import FittedChange, influence
 from ..analyses.sensitivity import sensitivity
 from ..data.options import methods_to_compare
 from ..data.prepare.new_rows import NewRows
-from ..errors import warn
+from ..errors import refusal, warn
 from ..estimators.model.families import FAMILIES
-from ..notes import texts
+from ..notes import DELTA, texts
 from ..report import charts, sensitivity_charts
 from ..results.comparison import Comparison, comparison_of
 from ..results.fit import Fit, fit_of
-from ..results.records import Coefficients
+from ..results.records import Coefficients, robust_set_of
 from ..results.resampling import Reestimated
 from ..wording import LEVEL
 from . import from_r
@@ -36,7 +36,7 @@ def refit(inputs: RList) -> Fit:
 
 
 def _coefficients(result: Coefficients) -> RList:
-    report = result._summary(R)
+    report, family = result._summary(R), result._family
     return {
         "table": result.tidy(),
         "vcov": result.cov_params().to_numpy().ravel(),
@@ -44,7 +44,7 @@ def _coefficients(result: Coefficients) -> RList:
         "nobs": result.nobs,
         "report": report,
         "title": report._title,
-        "is_ratio": result._family is None or result._family.is_ratio,
+        "is_ratio": family is None or (family.is_ratio and DELTA in result._estimates.terms),
     }
 
 
@@ -115,6 +115,12 @@ def _calibration(inputs: RList) -> RList:
 def _influence(inputs: RList) -> RList:
     """A row for each row that the fit kept, and a column for each term."""
     fitted = refit(inputs)._fitted
+    if not isinstance(fitted, FittedChange):  # its influences hold only for its own clusters
+        raise refusal(
+            "`method='{name}'` has a small-sample variance, which sandwich cannot reproduce.",
+            remedy="Use vcov() and, for clusters, fit with `cluster=`.",
+            name=fitted.method.name,
+        )
     trial, rows = fitted.data.trial, fitted.data.rows
     starts = np.arange(trial.length) if rows is None else np.unique(rows, return_index=True)[1]
     freq = np.add.reduceat(fitted.data.subjects.freq, starts) if trial.freq.size > 1 else None
@@ -149,9 +155,10 @@ def _effect(
     return effect_table(refit(inputs)._fitted, rows, alpha, exponentiate=False)
 
 
-def _robust_interval(inputs: RList, alpha: float) -> RList:
-    pieces = refit(inputs).robust_interval(alpha)
-    return {"ends": [end for piece in pieces for end in piece], "text": str(pieces)}
+def _robust_interval(inputs: RList, alpha: float, term: str | None) -> RList:
+    pieces = robust_set_of(refit(inputs)._fitted, alpha, term)
+    ends = [end for piece in pieces for end in piece]
+    return {"ends": ends, "text": str(pieces), "term": pieces.term}
 
 
 def _bootstrap(inputs: RList, alpha: float, **arguments: Any) -> RList:

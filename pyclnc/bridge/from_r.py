@@ -15,7 +15,7 @@ from ..data.columns.column import Column, is_word, labelled_column
 from ..data.columns.far_codes import far_codes
 from ..data.formulas.covariates import covariate, numbered_places, refuse_factor_as_number
 from ..data.formulas.terms import Matrix, Prebuilt, check_size, single_level
-from ..data.options import Options
+from ..data.options import Options, methods_to_compare
 from ..data.prepare import loading
 from ..data.prepare.analysis_set import AnalysisSet, analysis_set
 from ..data.prepare.kept_rows import KeptRows
@@ -90,16 +90,22 @@ def _options(inputs: RList, compared: tuple[str, ...]) -> Options:
             {name: doubles(raw) > 0 for name, raw in dict(sent["missing"]).items()},
             notes=held_notes(sent),
             text=sent.get("text"),
+            by_label=dict(zip(sent["labels"], sent.get("uses") or (), strict=False)),
         )
         for option, sent in dict(inputs["designs"]).items()
     }
     return options_of(inputs["options"] | built | {"compared": compared})
 
 
+def _for_any_method(options: Options) -> Options:
+    """They keep the assumption about dropout that their own methods gave them."""
+    return replace(options, compared=tuple(METHODS))
+
+
 def load(inputs: RList, options: Options | None = None) -> UsedColumns:
     """The rows stay R's own. Without `options`, no method refuses any of them."""
     data = {name: column(name, sent) for name, sent in inputs["columns"].items()}
-    options = options or _options(inputs, tuple(METHODS))
+    options = options or _for_any_method(_options(inputs, ()))
     # R has checked the labels against its whole table, of which these are only some columns.
     loaded = loading.load(data, replace(options, labels=None), collapse=False)
     return replace(
@@ -138,8 +144,12 @@ def unused(inputs: RList, rows: Array | None) -> Array:
     return np.flatnonzero(np.bincount(rows, minlength=length) == 0) + 1
 
 
-def _dropped_rows(inputs: RList) -> Array:
-    loaded = load(inputs, options := _options(inputs, tuple(METHODS)))
+def _dropped_rows(inputs: RList, methods: object = None) -> Array:
+    """Of a comparison's `methods`, those that none uses."""
+    own = _options(inputs, () if methods is None else methods_to_compare(methods, adjusted=False))
+    loaded = load(inputs, options := _for_any_method(own))
+    if keep_most := tuple(method.name for method in own.methods if not method.has_delta):
+        options = replace(options, compared=keep_most)
     return unused(inputs, KeptRows(loaded, options, _members(inputs, loaded)).in_table())
 
 

@@ -7,7 +7,8 @@
 #' @param object,x,formula A fit from [clnc()].
 #' @param conf.int Whether to include the interval.
 #' @param conf.level Its level.
-#' @param exponentiate Whether to give the estimate and its interval as ratios.
+#' @param exponentiate Whether to give the estimate and its interval as ratios. It is refused for
+#'   differences, such as the terms of `"2sls"`.
 #' @param formula. A new formula, in which `.` stands for the old part.
 #' @param evaluate Whether to fit, or only to return the call.
 #' @param ... For `update()`, arguments of [clnc()] to change. In a covariate formula, `.` stands

@@ -52,14 +52,17 @@ summands <- function(x, also = NULL) {
 
 is_listing <- function(x) is.call(x) && deparse1(x[[1]]) %in% c("c", "cbind", "list")
 
+# Not if it joins the pieces of one column, as c() of the two arms' clusters does.
+lists_columns <- function(expression, data, env, n, option) {
+  is_listing(expression) && (option != "cluster" || length(evaluate(expression, data, env)) != n)
+}
+
 # Several columns or numbers: c(a, b), "a", ~ a + b, or a variable that holds any of those.
 column_arguments <- function(expression, data, env, n, option) {
   is_list <- option %in% column_lists
   is_sum <- is_call_to(expression, "+", 2) && option != "cluster" # there it is arithmetic
   if (is_sum && is_list) expression <- call("~", expression)
-  is_joined <- option == "cluster" && is_listing(expression) &&
-    length(evaluate(expression, data, env)) == n # c() of the two arms' clusters, say
-  if (is_listing(expression) && !is_joined) {
+  if (lists_columns(expression, data, env, n, option)) {
     return(lapply(unname(as.list(expression[-1])), column_argument, data, env))
   }
   value <- evaluate(expression, data, env)

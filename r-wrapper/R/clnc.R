@@ -4,13 +4,17 @@
 #' `delta`, the effect on compliers, is a subject-specific log odds ratio, a log rate ratio for
 #' counts, or a mean difference for a continuous outcome. The summary explains the other terms.
 #'
+#' The method `"2sls"` is two-stage least squares. It has no `delta`: its terms are the compliers'
+#' `difference` and the `itt_difference`. Its intervals hold in small trials and with few clusters,
+#' and use t on `df.residual()`. It takes no modifiers, and needs no baseline and no jackknife.
+#'
 #' A row that lacks the arm, the treatment, a covariate, a weight, a cluster or a stratum is
 #' dropped, with a warning. A missing outcome, or a missing covariate of `adjust`, drops nobody,
-#' and a dropout may lack the treatment.
+#' and a dropout may lack the treatment. With `"2sls"`, anybody may.
 #' Errors have the class `clnc_error` and warnings `clnc_warning`.
 #'
 #' @param formula `cbind(before, after) ~ received | assigned`. With no baseline it is
-#'   `after ~ received | assigned`, and [clnc_marginal()] is the result.
+#'   `after ~ received | assigned`, and the result is [clnc_marginal()] or, with `"2sls"`, the fit.
 #' @param data A data frame. Variables that it lacks are taken from the formula's environment.
 #' @param subset The rows to use: a condition or row numbers.
 #' @param compliance Covariates that predict compliance, for the two-step method. This and the
@@ -19,8 +23,9 @@
 #' @param differential Covariates that modify `beta` and `gamma`; by default those of `effect`.
 #' @param assignment Covariates of a logit model for the arm; by default a constant.
 #' @param p_assigned The known probability of the treatment arm: a number or a column.
-#' @param method For compliers, `"two_step"` (the paper's), `"balanced"` (recommended) or
-#'   `"kappa"`; for comparison, `"itt"`, `"as_treated"` or `"per_protocol"`.
+#' @param method For the compliers' difference in means, `"2sls"`. For their `delta`, `"two_step"`
+#'   (the paper's), `"balanced"` (recommended) or `"kappa"`. For comparison,
+#'   `"itt"`, `"as_treated"` or `"per_protocol"`.
 #' @param family `"binary"`, `"count"`, `"continuous"`, `"ordinal"` or `"proportion"`.
 #' @param times For counts, the observation times before and after, such as `c(t1, t2)`. With no
 #'   baseline, the time after.
@@ -37,14 +42,16 @@
 #'   added and an empty cell is an error.
 #' @param contrasts A list of contrasts by factor, as in [stats::lm()].
 #' @param blank_is_no The names of 0/1 columns in which a blank or `NA` means 0.
-#' @param adjust Baseline covariates that the balanced method balances between the arms.
+#' @param adjust Baseline covariates that the balanced method balances, and `"2sls"` regresses on.
 #' @param strata The randomisation strata or blocks: a column, or several that are crossed, as in
 #'   `~ site + sex` or `c("site", "sex")`.
 #' @param size What a proportion is out of: a number or a column, or `c(before, after)`.
 #' @param randomised What was randomised, `"subjects"` or `"clusters"`. By default it is inferred.
 #' @param dropout What leaving may depend on. With `"by_type"`, only on the compliance type and the
 #'   treatment. With `"at_random"`, on the arm, the treatment, the baseline, `adjust` and `earlier`:
-#'   the balanced method then fills in each missing follow-up with its expected value.
+#'   the balanced method and `"2sls"` then fill in each missing follow-up with its expected value.
+#'   With `"complete"`, `"2sls"` uses only those who were followed up. The default is `"at_random"`
+#'   for `"2sls"`, which refuses `"by_type"`, and `"by_type"` for the other methods.
 #' @param earlier For `"at_random"`, the outcome at earlier follow-ups, in order of time, such as
 #'   `c(month3, month6)`.
 #' @param order An ordinal outcome's categories, lowest first: `c("Poor", "Fair", "Good")`.
@@ -65,6 +72,7 @@
 #' summary(fit)
 #'
 #' clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "balanced", adjust = ~male)
+#' clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "2sls", adjust = ~male)
 #'
 #' synthetic <- bse_like(seed = 1)
 #' clnc(cbind(practice_before, practice_after) ~ x | z, synthetic, compliance = ~ poly(age, 2))
@@ -74,7 +82,7 @@ clnc <- function(formula, data = NULL, subset = NULL, compliance = NULL, effect 
                  family = "binary", times = NULL, freq = NULL, weights = NULL, cluster = NULL,
                  levels = NULL, na_values = NULL, pseudo_weight = 0.5, contrasts = NULL,
                  blank_is_no = NULL, adjust = NULL, strata = NULL, size = NULL,
-                 randomised = NULL, dropout = "by_type", earlier = NULL, order = NULL,
+                 randomised = NULL, dropout = NULL, earlier = NULL, order = NULL,
                  zero_values = NULL, arms = NULL, threshold = NULL, labels = NULL,
                  factors = NULL) {
   built <- inputs_of_call(environment(), parent.frame())

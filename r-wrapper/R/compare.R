@@ -3,9 +3,10 @@
 #' Fits several methods on the same rows. Each takes the options that apply to it.
 #'
 #' @inheritParams clnc
-#' @param methods The methods, or `"all"`. By default two-step, kappa, intention to treat and as
-#'   treated, with balanced if an option needs it.
+#' @param methods The methods, or `"all"` for each that has a `delta`. By default two-step, kappa,
+#'   intention to treat and as treated, with balanced if an option needs it.
 #' @return A data frame with each method's `delta`, and the columns of [tidy()][clnc-methods].
+#'   The row of `"2sls"` is the compliers' difference, as its `term` says.
 #'   It works with `summary()`, `plot()` and [clnc_report()].
 #' @examples
 #' comparison <- clnc_compare(cbind(y1, y2) ~ x | z, bse("practice"), freq = n)
@@ -17,7 +18,7 @@ clnc_compare <- function(formula, data = NULL, subset = NULL, compliance = NULL,
                          family = "binary", times = NULL, freq = NULL, weights = NULL,
                          cluster = NULL, levels = NULL, na_values = NULL, pseudo_weight = 0.5,
                          contrasts = NULL, blank_is_no = NULL, adjust = NULL, strata = NULL,
-                         size = NULL, methods = NULL, randomised = NULL, dropout = "by_type",
+                         size = NULL, methods = NULL, randomised = NULL, dropout = NULL,
                          earlier = NULL, order = NULL, zero_values = NULL, arms = NULL,
                          threshold = NULL, labels = NULL, factors = NULL) {
   inputs <- inputs_of_call(environment(), parent.frame())$inputs

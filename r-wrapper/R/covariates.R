@@ -95,6 +95,15 @@ declared_factors <- function(expression) {
   c(own, unlist(lapply(Filter(is.call, as.list(expression)[-1]), declared_factors)))
 }
 
+refuse_factors_as_numbers <- function(numbers, stated, by_label, data, na_values) {
+  for (name in intersect(numbers, stated)) call_core("refuse_factor_as_number", name = name)
+  for (name in intersect(intersect(numbers, by_label), names(Filter(is_labelled, data)))) {
+    if (is.factor(clean_covariate(data[[name]], name, na_values))) {
+      abort("A formula uses '", name, "' as a factor and as a number. Compare it by its labels.")
+    }
+  }
+}
+
 # The variables with one value per row, by option. Others, such as knots, stay where they are.
 design_variables <- function(terms, data, n, na_values, notes, stated) {
   if (!is.null(stated) && !is.character(stated)) abort("factors= must be the names of columns.")
@@ -102,13 +111,8 @@ design_variables <- function(terms, data, n, na_values, notes, stated) {
   factors <- c(factors, stated)
   parts <- unlist(lapply(terms, function(each) as.list(attr(each, "variables"))[-1]))
   notes$numbers <- unlist(lapply(parts, used_as_numbers))
-  for (name in intersect(notes$numbers, stated)) call_core("refuse_factor_as_number", name = name)
   by_label <- c(factors, vapply(Filter(is.name, parts), as.character, ""))
-  for (name in intersect(intersect(notes$numbers, by_label), names(Filter(is_labelled, data)))) {
-    if (is.factor(clean_covariate(data[[name]], name, na_values))) {
-      abort("A formula uses '", name, "' as a factor and as a number. Compare it by its labels.")
-    }
-  }
+  refuse_factors_as_numbers(notes$numbers, stated, by_label, data, na_values)
   lapply(terms, function(each) {
     bare <- vapply(Filter(is.name, as.list(attr(each, "variables"))[-1]), as.character, "")
     variables <- list()

@@ -117,6 +117,15 @@ matrix_columns <- function(matrix) {
   lapply(which(attr(matrix, "assign") > 0), function(j) doubles(matrix[, j]))
 }
 
+# A label does not tell: band(20,30] is a level of band, and looks like a call.
+variables_by_column <- function(matrix, frame) {
+  terms <- stats::terms(frame)
+  parts <- as.list(attr(terms, "variables"))[-1]
+  lapply(Filter(function(term) term > 0, attr(matrix, "assign")), function(term) {
+    as.list(unique(unlist(lapply(parts[attr(terms, "factors")[, term] > 0], all.vars))))
+  })
+}
+
 # All but the columns, which must wait until Python has said which rows it keeps.
 pack_design <- function(frame, gaps) {
   terms <- stats::terms(frame)

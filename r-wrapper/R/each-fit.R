@@ -51,7 +51,7 @@ arguments_for_each <- function(given, formulas, data, env, by) {
     "arguments_for_each",
     before = if (length(unique(befores)) == 1) befores[1] else befores, after = afters,
     times = stand_in$number(given$quoted$times), size = stand_in$number(given$quoted$size),
-    earlier = numbers(earlier), dropout = given$values$dropout,
+    earlier = numbers(earlier), method = given$values$method, dropout = given$values$dropout,
     arms = if (!is.null(arms)) as.list(seq_along(arms)), threshold = numbers(given$values$threshold)
   )
   parts <- lapply(found, function(each) {

@@ -109,13 +109,13 @@ plain_options <- function(values, not_sent, frames) {
   options
 }
 
-add_designs <- function(gathered) {
+add_designs <- function(gathered, methods = NULL) {
   inputs <- gathered$inputs
   frames <- gathered$frames
   unknown <- setdiff(names(gathered$contrasts), unlist(lapply(frames, names)))
   if (length(unknown) > 0) abort("contrasts= names '", unknown[1], "', which is in no formula.")
   has_factors <- any(vapply(frames, function(frame) any(vapply(frame, is_discrete, NA)), NA))
-  dropped <- if (has_factors) unlist(call_core("dropped_rows", inputs = inputs))
+  dropped <- if (has_factors) unlist(call_core("dropped_rows", inputs = inputs, methods = methods))
   remembered <- list()
   for (option in names(frames)) {
     frame <- restrict_levels(frames[[option]], option, dropped)
@@ -123,6 +123,7 @@ add_designs <- function(gathered) {
     matrix <- in_option(option, design_matrix(frame, gathered$contrasts))
     inputs$designs[[option]]$labels <- as.list(colnames(matrix)[attr(matrix, "assign") > 0])
     inputs$designs[[option]]$columns <- matrix_columns(matrix)
+    if (option == "adjust") inputs$designs$adjust$uses <- variables_by_column(matrix, frame)
     if (option %in% c("effect", "differential")) {
       remembered[[option]] <- list(
         terms = stats::terms(frame), variables = gathered$variables[[option]],
@@ -151,5 +152,6 @@ arguments_of <- function(frame) {
 
 inputs_of_call <- function(frame, caller) {
   given <- arguments_of(frame)
-  add_designs(gather_inputs(frame$formula, frame$data, given$quoted, given$values, caller))
+  gathered <- gather_inputs(frame$formula, frame$data, given$quoted, given$values, caller)
+  add_designs(gathered, given$values[["methods"]])
 }

@@ -22,7 +22,8 @@ clnc_marginal <- function(fit, alpha = 0.05) {
 #' Intervals that hold with few clusters
 #'
 #' Leaves out each cluster in turn and refits every step. Tests and intervals use t on two degrees
-#' of freedom fewer than there are clusters, or fewer still with `strata`.
+#' of freedom fewer than there are clusters, or fewer still with `strata`. A fit by `"2sls"` is
+#' refused, since its own intervals allow for few clusters.
 #'
 #' @param fit A fit from [clnc()] with `cluster`, or several from [clnc_fit_many()].
 #' @return A list that works with `coef()`, `vcov()`, `confint()`, `tidy()`, `summary()` and
@@ -46,7 +47,7 @@ clnc_jackknife <- function(fit) {
 #'
 #' @param fits A list of fits of one model, or what `with()` makes of mice's imputations.
 #' @param complete_df The degrees of freedom with complete data, for Barnard and Rubin's formula.
-#'   By default the subjects less the free parameters.
+#'   By default the subjects less the free parameters or, for `"2sls"`, the fits' own.
 #' @return A list like that of [clnc_jackknife()]. Its tables gain `df` and `fmi`, the fraction of
 #'   missing information.
 #' @examples

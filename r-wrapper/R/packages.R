@@ -1,16 +1,17 @@
 #' A fit in other packages
 #'
 #' * **lmtest** and **car**: `coeftest()`, `coefci()` and `linearHypothesis()` use the fit's own
-#'   distributions: the normal and chi-squared or, as for a jackknife or a pool, t and F on the
-#'   fewest degrees of freedom of any term.
-#' * **mice**: `pool()` and `D1()` combine fits of imputed data, as for a large sample unless
-#'   you give `dfcom`. See also [clnc_pool()].
+#'   distributions: the normal and chi-squared or, as for `"2sls"`, a jackknife or a pool, t and
+#'   F on the fewest degrees of freedom of any term.
+#' * **mice**: `pool()` and `D1()` combine fits of imputed data, on the fits' own degrees of freedom
+#'   unless you give `dfcom`. Only those of `"2sls"` are finite. See also [clnc_pool()].
 #' * **sandwich**: `estfun()` gives each subject's influence function, so `sandwich()` and
 #'   `vcovCL()`, of type HC0 or HC1, allow for every estimated step. With `freq` it has a row for
 #'   each subject, not for each row of the table. It leaves out the small terms for
 #'   pseudo-observations and, in a balanced fit, the factor for the number of covariates. For one
 #'   level of clusters, prefer `cluster`. `vcovOPG()`, `vcovHC()` and `vcovPC()` need a likelihood
-#'   or residuals, and are errors. In place of `vcovBS()`, use [clnc_bootstrap()].
+#'   or residuals, and are errors. In place of `vcovBS()`, use [clnc_bootstrap()]. A fit by
+#'   `"2sls"` refuses `estfun()` and all that rests on it, since none would give its variance.
 #' * **parameters**: `model_parameters()`, `ci()`, `standard_error()` and `p_value()` work on a fit,
 #'   its step one, a jackknife, a pool and several fits. `compare_parameters()` takes only models
 #'   from a list of its own, so give it tables:
@@ -54,12 +55,12 @@ own_hypothesis <- function(model, ..., test = if (is.finite(fewest_df(model))) "
 }
 
 influence_functions <- function(x, ...) {
+  found <- call_core("influence", inputs = current(x)$inputs)
   # These would take the values for a likelihood's scores, or for residuals times covariates.
   misreaders <- c(sandwich::vcovOPG, sandwich::meatHC, sandwich::meatPC)
   if (any(vapply(misreaders, identical, NA, sys.function(sys.parent())))) {
     abort("vcovOPG(), vcovHC() and vcovPC() do not apply to this fit. Use vcov() or vcovCL().")
   }
-  found <- call_core("influence", inputs = current(x)$inputs)
   values <- matrix(found$values, found$rows, dimnames = list(NULL, names(coef(x))))
   in_table <- c(found$rows, length(x$inputs$columns[[1]]$values[[1]]))
   if (any(found$freq != 1) && nobs(x) %in% in_table) {

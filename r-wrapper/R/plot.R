@@ -5,7 +5,8 @@
 #'
 #' @param x A fit from [clnc()].
 #' @param kind `"forest"` for the usual methods on these data, `"effect"` for `delta(v)` with its
-#'   band, or `"compliance"` for step one's fitted against observed uptake.
+#'   band, or `"compliance"` for step one's fitted against observed uptake. A fit by `"2sls"` has
+#'   only the first, of differences.
 #' @param by The modifier along which to draw `delta(v)`; by default the first. The others stay
 #'   at their median or commonest level, which the title gives.
 #' @param ... Passed to [graphics::plot.default()], such as `main`.
@@ -47,7 +48,7 @@ pack_intervals <- function(estimate, low, high) {
 effect_rows <- function(fit, by) {
   refuse_planned(fit, "A plot of the effect")
   rows <- fitted_rows(fit)
-  if (ncol(rows) == 0) abort("delta(v) is constant: the fit has no modifiers in effect=.")
+  if (ncol(rows) == 0) abort("The effect is constant: the fit has no modifiers in effect=.")
   if (is.null(by)) by <- names(rows)[1]
   if (!by %in% names(rows)) abort_no_column(by, names(rows))
   freq <- rep(1, nrow(rows))

@@ -8,6 +8,7 @@
 #' @param ... Not used.
 #' @return `delta(v)`, on the log scale if it is a ratio, shaped as by [stats::predict.lm()].
 #'   It is `NA` where a modifier is missing. Its mean over compliers is `coef(object)["delta"]`.
+#'   For `"2sls"` it is the compliers' difference, in every row.
 #' @examples
 #' synthetic <- clnc_sample(clnc_scenario(delta = 1), n = 2000, seed = 1)
 #' fit <- clnc(cbind(y1, y2) ~ x | z, synthetic, effect = ~v)

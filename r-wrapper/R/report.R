@@ -18,7 +18,7 @@
 #' @param seed The bootstrap's seed.
 #' @param direct,dropout_control,dropout_treatment A grid, as in [clnc_sensitivity()].
 #' @param primary The measure of the headline and the main figure: `"difference"` or `"delta"`. By
-#'   default the difference for a balanced fit, and otherwise `delta`.
+#'   default the difference for `"2sls"` or a balanced fit, and otherwise `delta`.
 #' @param better `"lower"` or `"higher"`, so that the report can say which arm an effect favours.
 #' @param figures A folder in which to save each figure too, as PNG at 300 dpi and as SVG.
 #' @param primary_visit Of several visits, the main analysis; by default the first.
@@ -118,7 +118,9 @@ print.clnc_estimates <- function(x, ...) {
     return(print.clnc_result(x))
   }
   subjects <- format(nobs(x), big.mark = ",", scientific = FALSE)
-  cat(title_of(x), "\n", subjects, " subjects\n\n", sep = "")
+  df <- fewest_df(x)
+  law <- if (is.finite(df)) sprintf("; t on %.1f degrees of freedom", df)
+  cat(title_of(x), "\n", subjects, " subjects", law, "\n\n", sep = "")
   table <- summary(x)$coefficients
   table[which(abs(table[, 3]) < 1e-8), "Estimate"] <- 0 # rounding error
   stats::printCoefmat(table, signif.stars = FALSE, ...)

@@ -1,8 +1,9 @@
 #' How far the conclusion leans on untestable assumptions
 #'
 #' Recomputes the balanced `delta` and the compliers' difference if assignment acts by itself, or
-#' if dropout is informative. It needs a fit without modifiers. Counts, ordinal outcomes and
-#' proportions get the difference alone. With `dropout = "at_random"`, 0 is the fit itself.
+#' if dropout is informative. It needs a fit without modifiers. Counts, ordinal outcomes,
+#' proportions and `"2sls"` get the difference alone. With `dropout = "at_random"`, 0 is the fit
+#' itself.
 #'
 #' Every combination of the values is used; with none, a grid is chosen. They are log odds ratios
 #' for a binary outcome, and shifts of the mean at follow-up for any other.

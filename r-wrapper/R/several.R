@@ -6,15 +6,15 @@
 #' @inheritParams clnc
 #' @param formula For visits, `cbind(before, after1, after2) ~ received | assigned`. For several
 #'   outcomes, a list of formulas as in [clnc()]. Otherwise, one such formula. With
-#'   no baseline, visits are such a list too. With `dropout = "at_random"`, each visit has those
-#'   before it as `earlier`.
+#'   no baseline, visits are such a list too. With `dropout = "at_random"`, the default of
+#'   `"2sls"`, each visit has those before it as `earlier`.
 #' @param times,size As in [clnc()], or a list with a pair for each fit:
 #'   `list(c(t0, t6), c(t0, t12))`. With no baseline, `list(t6, t12)`.
 #' @param by A baseline column whose levels are the subgroups.
 #' @param arms The control, then one active arm or several, each of which is compared with it.
 #' @param threshold One or several doses, each the least that counts as treated.
 #' @param term What the table, the average and the test are about: `"delta"`, the compliers'
-#'   `"difference"` or the `"itt_difference"`.
+#'   `"difference"` or the `"itt_difference"`. Where there is no `delta`, it is the difference.
 #' @param fits,x The result of `clnc_fit_many()`.
 #' @param exponentiate Whether to give the estimate and its interval as ratios.
 #' @param alpha One less the interval's level.
@@ -22,8 +22,9 @@
 #' @return A list of fits, named by the after column, the subgroup's level, the active arm or the
 #'   threshold. `tidy()` gives their effects with Holm-adjusted p-values and the number `seen` at
 #'   follow-up, `vcov()` their covariance, `clnc_average()` their plain mean, and `$homogeneity` the
-#'   Wald test that they are equal. `coef()`, `confint()`, `summary()`, `plot()`, `update()`,
-#'   [clnc_jackknife()] and [clnc_report()] work too.
+#'   Wald test that they are equal. With `"2sls"` that is an F test, Welch's for subgroups that
+#'   share no cluster, and each effect has its own `df`. `coef()`, `confint()`, `summary()`,
+#'   `plot()`, `update()`, [clnc_jackknife()] and [clnc_report()] work too.
 #' @examples
 #' visits <- clnc_fit_many(cbind(y1, y2, y3) ~ x | z, illinois(), freq = n, method = "balanced")
 #' visits
@@ -42,7 +43,7 @@ clnc_fit_many <- function(formula, data = NULL, subset = NULL, compliance = NULL
                           weights = NULL, cluster = NULL, levels = NULL, na_values = NULL,
                           pseudo_weight = 0.5, contrasts = NULL, blank_is_no = NULL, adjust = NULL,
                           strata = NULL, size = NULL, by = NULL, randomised = NULL,
-                          dropout = "by_type", earlier = NULL, order = NULL, zero_values = NULL,
+                          dropout = NULL, earlier = NULL, order = NULL, zero_values = NULL,
                           arms = NULL, threshold = NULL, term = "delta", labels = NULL,
                           factors = NULL) {
   given <- arguments_of(environment())

@@ -47,7 +47,8 @@ for the old terms.}
 
 \item{conf.level}{Its level.}
 
-\item{exponentiate}{Whether to give the estimate and its interval as ratios.}
+\item{exponentiate}{Whether to give the estimate and its interval as ratios. It is refused for
+differences, such as the terms of \code{"2sls"}.}
 
 \item{formula.}{A new formula, in which \code{.} stands for the old part.}
 

@@ -6,16 +6,17 @@
 \description{
 \itemize{
 \item \strong{lmtest} and \strong{car}: \code{coeftest()}, \code{coefci()} and \code{linearHypothesis()} use the fit's own
-distributions: the normal and chi-squared or, as for a jackknife or a pool, t and F on the
-fewest degrees of freedom of any term.
-\item \strong{mice}: \code{pool()} and \code{D1()} combine fits of imputed data, as for a large sample unless
-you give \code{dfcom}. See also \code{\link[=clnc_pool]{clnc_pool()}}.
+distributions: the normal and chi-squared or, as for \code{"2sls"}, a jackknife or a pool, t and
+F on the fewest degrees of freedom of any term.
+\item \strong{mice}: \code{pool()} and \code{D1()} combine fits of imputed data, on the fits' own degrees of freedom
+unless you give \code{dfcom}. Only those of \code{"2sls"} are finite. See also \code{\link[=clnc_pool]{clnc_pool()}}.
 \item \strong{sandwich}: \code{estfun()} gives each subject's influence function, so \code{sandwich()} and
 \code{vcovCL()}, of type HC0 or HC1, allow for every estimated step. With \code{freq} it has a row for
 each subject, not for each row of the table. It leaves out the small terms for
 pseudo-observations and, in a balanced fit, the factor for the number of covariates. For one
 level of clusters, prefer \code{cluster}. \code{vcovOPG()}, \code{vcovHC()} and \code{vcovPC()} need a likelihood
-or residuals, and are errors. In place of \code{vcovBS()}, use \code{\link[=clnc_bootstrap]{clnc_bootstrap()}}.
+or residuals, and are errors. In place of \code{vcovBS()}, use \code{\link[=clnc_bootstrap]{clnc_bootstrap()}}. A fit by
+\code{"2sls"} refuses \code{estfun()} and all that rests on it, since none would give its variance.
 \item \strong{parameters}: \code{model_parameters()}, \code{ci()}, \code{standard_error()} and \code{p_value()} work on a fit,
 its step one, a jackknife, a pool and several fits. \code{compare_parameters()} takes only models
 from a list of its own, so give it tables:

@@ -28,7 +28,7 @@ clnc(
   strata = NULL,
   size = NULL,
   randomised = NULL,
-  dropout = "by_type",
+  dropout = NULL,
   earlier = NULL,
   order = NULL,
   zero_values = NULL,
@@ -40,7 +40,7 @@ clnc(
 }
 \arguments{
 \item{formula}{\code{cbind(before, after) ~ received | assigned}. With no baseline it is
-\code{after ~ received | assigned}, and \code{\link[=clnc_marginal]{clnc_marginal()}} is the result.}
+\code{after ~ received | assigned}, and the result is \code{\link[=clnc_marginal]{clnc_marginal()}} or, with \code{"2sls"}, the fit.}
 
 \item{data}{A data frame. Variables that it lacks are taken from the formula's environment.}
 
@@ -57,8 +57,9 @@ next three are one-sided formulas, or names of columns.}
 
 \item{p_assigned}{The known probability of the treatment arm: a number or a column.}
 
-\item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
-\code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
+\item{method}{For the compliers' difference in means, \code{"2sls"}. For their \code{delta}, \code{"two_step"}
+(the paper's), \code{"balanced"} (recommended) or \code{"kappa"}. For comparison,
+\code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
 
 \item{family}{\code{"binary"}, \code{"count"}, \code{"continuous"}, \code{"ordinal"} or \code{"proportion"}.}
 
@@ -86,7 +87,7 @@ added and an empty cell is an error.}
 
 \item{blank_is_no}{The names of 0/1 columns in which a blank or \code{NA} means 0.}
 
-\item{adjust}{Baseline covariates that the balanced method balances between the arms.}
+\item{adjust}{Baseline covariates that the balanced method balances, and \code{"2sls"} regresses on.}
 
 \item{strata}{The randomisation strata or blocks: a column, or several that are crossed, as in
 \code{~ site + sex} or \code{c("site", "sex")}.}
@@ -97,7 +98,9 @@ added and an empty cell is an error.}
 
 \item{dropout}{What leaving may depend on. With \code{"by_type"}, only on the compliance type and the
 treatment. With \code{"at_random"}, on the arm, the treatment, the baseline, \code{adjust} and \code{earlier}:
-the balanced method then fills in each missing follow-up with its expected value.}
+the balanced method and \code{"2sls"} then fill in each missing follow-up with its expected value.
+With \code{"complete"}, \code{"2sls"} uses only those who were followed up. The default is \code{"at_random"}
+for \code{"2sls"}, which refuses \code{"by_type"}, and \code{"by_type"} for the other methods.}
 
 \item{earlier}{For \code{"at_random"}, the outcome at earlier follow-ups, in order of time, such as
 \code{c(month3, month6)}.}
@@ -125,9 +128,13 @@ Fits a randomised trial with non-compliance, whose outcome is measured before an
 counts, or a mean difference for a continuous outcome. The summary explains the other terms.
 }
 \details{
+The method \code{"2sls"} is two-stage least squares. It has no \code{delta}: its terms are the compliers'
+\code{difference} and the \code{itt_difference}. Its intervals hold in small trials and with few clusters,
+and use t on \code{df.residual()}. It takes no modifiers, and needs no baseline and no jackknife.
+
 A row that lacks the arm, the treatment, a covariate, a weight, a cluster or a stratum is
 dropped, with a warning. A missing outcome, or a missing covariate of \code{adjust}, drops nobody,
-and a dropout may lack the treatment.
+and a dropout may lack the treatment. With \code{"2sls"}, anybody may.
 Errors have the class \code{clnc_error} and warnings \code{clnc_warning}.
 }
 \examples{
@@ -135,6 +142,7 @@ fit <- clnc(cbind(y1, y2) ~ x | z, bse("quality"), freq = n)
 summary(fit)
 
 clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "balanced", adjust = ~male)
+clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n, method = "2sls", adjust = ~male)
 
 synthetic <- bse_like(seed = 1)
 clnc(cbind(practice_before, practice_after) ~ x | z, synthetic, compliance = ~ poly(age, 2))

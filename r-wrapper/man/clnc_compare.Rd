@@ -28,7 +28,7 @@ clnc_compare(
   size = NULL,
   methods = NULL,
   randomised = NULL,
-  dropout = "by_type",
+  dropout = NULL,
   earlier = NULL,
   order = NULL,
   zero_values = NULL,
@@ -40,7 +40,7 @@ clnc_compare(
 }
 \arguments{
 \item{formula}{\code{cbind(before, after) ~ received | assigned}. With no baseline it is
-\code{after ~ received | assigned}, and \code{\link[=clnc_marginal]{clnc_marginal()}} is the result.}
+\code{after ~ received | assigned}, and the result is \code{\link[=clnc_marginal]{clnc_marginal()}} or, with \code{"2sls"}, the fit.}
 
 \item{data}{A data frame. Variables that it lacks are taken from the formula's environment.}
 
@@ -83,21 +83,23 @@ added and an empty cell is an error.}
 
 \item{blank_is_no}{The names of 0/1 columns in which a blank or \code{NA} means 0.}
 
-\item{adjust}{Baseline covariates that the balanced method balances between the arms.}
+\item{adjust}{Baseline covariates that the balanced method balances, and \code{"2sls"} regresses on.}
 
 \item{strata}{The randomisation strata or blocks: a column, or several that are crossed, as in
 \code{~ site + sex} or \code{c("site", "sex")}.}
 
 \item{size}{What a proportion is out of: a number or a column, or \code{c(before, after)}.}
 
-\item{methods}{The methods, or \code{"all"}. By default two-step, kappa, intention to treat and as
-treated, with balanced if an option needs it.}
+\item{methods}{The methods, or \code{"all"} for each that has a \code{delta}. By default two-step, kappa,
+intention to treat and as treated, with balanced if an option needs it.}
 
 \item{randomised}{What was randomised, \code{"subjects"} or \code{"clusters"}. By default it is inferred.}
 
 \item{dropout}{What leaving may depend on. With \code{"by_type"}, only on the compliance type and the
 treatment. With \code{"at_random"}, on the arm, the treatment, the baseline, \code{adjust} and \code{earlier}:
-the balanced method then fills in each missing follow-up with its expected value.}
+the balanced method and \code{"2sls"} then fill in each missing follow-up with its expected value.
+With \code{"complete"}, \code{"2sls"} uses only those who were followed up. The default is \code{"at_random"}
+for \code{"2sls"}, which refuses \code{"by_type"}, and \code{"by_type"} for the other methods.}
 
 \item{earlier}{For \code{"at_random"}, the outcome at earlier follow-ups, in order of time, such as
 \code{c(month3, month6)}.}
@@ -117,6 +119,7 @@ column's own \code{label} attribute, as haven gives it, is the default.}
 }
 \value{
 A data frame with each method's \code{delta}, and the columns of \link[=clnc-methods]{tidy()}.
+The row of \code{"2sls"} is the compliers' difference, as its \code{term} says.
 It works with \code{summary()}, \code{plot()} and \code{\link[=clnc_report]{clnc_report()}}.
 }
 \description{

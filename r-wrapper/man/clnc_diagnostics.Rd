@@ -12,7 +12,8 @@ clnc_diagnostics(fit)
 \value{
 A list with \code{complier_share}, \code{effective_pairs}, \code{baseline} (means by compliance type),
 \code{complier_totals}, the tests \code{omitted_covariates}, \code{unequal_allocation}, \code{baseline_imbalance}
-and \code{method_difference} (\code{NULL} where they do not apply), and \code{notes}.
+and \code{method_difference} (\code{NULL} where they do not apply), and \code{notes}. A fit by \code{"2sls"}
+has only the share and the baselines.
 }
 \description{
 Describes the compliers, and tests the assumptions. Serious findings are warnings.

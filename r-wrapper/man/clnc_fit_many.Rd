@@ -32,7 +32,7 @@ clnc_fit_many(
   size = NULL,
   by = NULL,
   randomised = NULL,
-  dropout = "by_type",
+  dropout = NULL,
   earlier = NULL,
   order = NULL,
   zero_values = NULL,
@@ -52,8 +52,8 @@ clnc_average(fits, exponentiate = FALSE, alpha = 0.05)
 \arguments{
 \item{formula}{For visits, \code{cbind(before, after1, after2) ~ received | assigned}. For several
 outcomes, a list of formulas as in \code{\link[=clnc]{clnc()}}. Otherwise, one such formula. With
-no baseline, visits are such a list too. With \code{dropout = "at_random"}, each visit has those
-before it as \code{earlier}.}
+no baseline, visits are such a list too. With \code{dropout = "at_random"}, the default of
+\code{"2sls"}, each visit has those before it as \code{earlier}.}
 
 \item{data}{A data frame. Variables that it lacks are taken from the formula's environment.}
 
@@ -70,8 +70,9 @@ next three are one-sided formulas, or names of columns.}
 
 \item{p_assigned}{The known probability of the treatment arm: a number or a column.}
 
-\item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
-\code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
+\item{method}{For the compliers' difference in means, \code{"2sls"}. For their \code{delta}, \code{"two_step"}
+(the paper's), \code{"balanced"} (recommended) or \code{"kappa"}. For comparison,
+\code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
 
 \item{family}{\code{"binary"}, \code{"count"}, \code{"continuous"}, \code{"ordinal"} or \code{"proportion"}.}
 
@@ -99,7 +100,7 @@ added and an empty cell is an error.}
 
 \item{blank_is_no}{The names of 0/1 columns in which a blank or \code{NA} means 0.}
 
-\item{adjust}{Baseline covariates that the balanced method balances between the arms.}
+\item{adjust}{Baseline covariates that the balanced method balances, and \code{"2sls"} regresses on.}
 
 \item{strata}{The randomisation strata or blocks: a column, or several that are crossed, as in
 \code{~ site + sex} or \code{c("site", "sex")}.}
@@ -110,7 +111,9 @@ added and an empty cell is an error.}
 
 \item{dropout}{What leaving may depend on. With \code{"by_type"}, only on the compliance type and the
 treatment. With \code{"at_random"}, on the arm, the treatment, the baseline, \code{adjust} and \code{earlier}:
-the balanced method then fills in each missing follow-up with its expected value.}
+the balanced method and \code{"2sls"} then fill in each missing follow-up with its expected value.
+With \code{"complete"}, \code{"2sls"} uses only those who were followed up. The default is \code{"at_random"}
+for \code{"2sls"}, which refuses \code{"by_type"}, and \code{"by_type"} for the other methods.}
 
 \item{earlier}{For \code{"at_random"}, the outcome at earlier follow-ups, in order of time, such as
 \code{c(month3, month6)}.}
@@ -124,7 +127,7 @@ the balanced method then fills in each missing follow-up with its expected value
 \item{threshold}{One or several doses, each the least that counts as treated.}
 
 \item{term}{What the table, the average and the test are about: \code{"delta"}, the compliers'
-\code{"difference"} or the \code{"itt_difference"}.}
+\code{"difference"} or the \code{"itt_difference"}. Where there is no \code{delta}, it is the difference.}
 
 \item{labels}{By column, what summaries, plots and reports call it: \code{c(phq = "PHQ-9")}. A
 column's own \code{label} attribute, as haven gives it, is the default.}
@@ -143,8 +146,9 @@ column's own \code{label} attribute, as haven gives it, is the default.}
 A list of fits, named by the after column, the subgroup's level, the active arm or the
 threshold. \code{tidy()} gives their effects with Holm-adjusted p-values and the number \code{seen} at
 follow-up, \code{vcov()} their covariance, \code{clnc_average()} their plain mean, and \verb{$homogeneity} the
-Wald test that they are equal. \code{coef()}, \code{confint()}, \code{summary()}, \code{plot()}, \code{update()},
-\code{\link[=clnc_jackknife]{clnc_jackknife()}} and \code{\link[=clnc_report]{clnc_report()}} work too.
+Wald test that they are equal. With \code{"2sls"} that is an F test, Welch's for subgroups that
+share no cluster, and each effect has its own \code{df}. \code{coef()}, \code{confint()}, \code{summary()},
+\code{plot()}, \code{update()}, \code{\link[=clnc_jackknife]{clnc_jackknife()}} and \code{\link[=clnc_report]{clnc_report()}} work too.
 }
 \description{
 Fits each apart, and estimates the joint covariance of their effects. A subgroup that has no

@@ -15,7 +15,8 @@ A list that works with \code{coef()}, \code{vcov()}, \code{confint()}, \code{tid
 }
 \description{
 Leaves out each cluster in turn and refits every step. Tests and intervals use t on two degrees
-of freedom fewer than there are clusters, or fewer still with \code{strata}.
+of freedom fewer than there are clusters, or fewer still with \code{strata}. A fit by \code{"2sls"} is
+refused, since its own intervals allow for few clusters.
 }
 \examples{
 synthetic <- clnc_sample(clnc_scenario(delta = 1), n = 1200, seed = 1)

@@ -10,7 +10,7 @@ clnc_pool(fits, complete_df = NULL)
 \item{fits}{A list of fits of one model, or what \code{with()} makes of mice's imputations.}
 
 \item{complete_df}{The degrees of freedom with complete data, for Barnard and Rubin's formula.
-By default the subjects less the free parameters.}
+By default the subjects less the free parameters or, for \code{"2sls"}, the fits' own.}
 }
 \value{
 A list like that of \code{\link[=clnc_jackknife]{clnc_jackknife()}}. Its tables gain \code{df} and \code{fmi}, the fraction of

@@ -34,8 +34,9 @@ clnc_sample_size(
 
 \item{alpha}{The level of the test.}
 
-\item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
-\code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
+\item{method}{For the compliers' difference in means, \code{"2sls"}. For their \code{delta}, \code{"two_step"}
+(the paper's), \code{"balanced"} (recommended) or \code{"kappa"}. For comparison,
+\code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
 
 \item{reps}{If given, the power is also checked with this many synthetic trials.}
 

@@ -41,7 +41,7 @@ that exists is replaced once the new one is whole.}
 \item{direct, dropout_control, dropout_treatment}{A grid, as in \code{\link[=clnc_sensitivity]{clnc_sensitivity()}}.}
 
 \item{primary}{The measure of the headline and the main figure: \code{"difference"} or \code{"delta"}. By
-default the difference for a balanced fit, and otherwise \code{delta}.}
+default the difference for \code{"2sls"} or a balanced fit, and otherwise \code{delta}.}
 
 \item{better}{\code{"lower"} or \code{"higher"}, so that the report can say which arm an effect favours.}
 

@@ -4,21 +4,25 @@
 \alias{clnc_robust_interval}
 \title{A confidence set that holds with few compliers}
 \usage{
-clnc_robust_interval(fit, alpha = 0.05)
+clnc_robust_interval(fit, alpha = 0.05, term = NULL)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=clnc]{clnc()}}.}
 
 \item{alpha}{One less the level.}
+
+\item{term}{\code{"delta"} or the compliers' \code{"difference"}. By default \code{delta}, if the method has
+one and there is a baseline.}
 }
 \value{
-A matrix with one row per piece and the columns \code{low} and \code{high}, as \code{delta} is.
+A matrix with one row per piece and the columns \code{low} and \code{high}, on the term's scale.
 }
 \description{
-Inverts a test of \code{delta} that stays valid however few the compliers are. The set may be
-unbounded or in two pieces. It is the same from a two-step and a kappa fit, and needs a fit
+Inverts a test that stays valid however few the compliers are. The set may be unbounded or in
+two pieces. That for \code{delta} is the same from a two-step and a kappa fit, and needs a fit
 without modifiers.
 }
 \examples{
 clnc_robust_interval(clnc(cbind(y1, y2) ~ x | z, bse("quality"), freq = n))
+clnc_robust_interval(clnc(cbind(y1, y2) ~ x | z, illinois(), freq = n), term = "difference")
 }

@@ -43,8 +43,9 @@ term, the smallest departure that changes the 95\% interval's verdict, with a \c
 }
 \description{
 Recomputes the balanced \code{delta} and the compliers' difference if assignment acts by itself, or
-if dropout is informative. It needs a fit without modifiers. Counts, ordinal outcomes and
-proportions get the difference alone. With \code{dropout = "at_random"}, 0 is the fit itself.
+if dropout is informative. It needs a fit without modifiers. Counts, ordinal outcomes,
+proportions and \code{"2sls"} get the difference alone. With \code{dropout = "at_random"}, 0 is the fit
+itself.
 }
 \details{
 Every combination of the values is used; with none, a grid is chosen. They are log odds ratios

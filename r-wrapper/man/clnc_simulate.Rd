@@ -37,8 +37,9 @@ it is drawn from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 rose or nobody fell. The balanced method smooths every total by as much. With 0, nothing is
 added and an empty cell is an error.}
 
-\item{method}{For compliers, \code{"two_step"} (the paper's), \code{"balanced"} (recommended) or
-\code{"kappa"}; for comparison, \code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
+\item{method}{For the compliers' difference in means, \code{"2sls"}. For their \code{delta}, \code{"two_step"}
+(the paper's), \code{"balanced"} (recommended) or \code{"kappa"}. For comparison,
+\code{"itt"}, \code{"as_treated"} or \code{"per_protocol"}.}
 
 \item{term}{\code{"delta"} (the default), or \code{"difference"} for the difference in the compliers' means
 at follow-up, as \code{\link[=clnc_marginal]{clnc_marginal()}} gives it. With \code{method = "2sls"} it is \code{"difference"} (the

@@ -10,7 +10,8 @@
 \item{x}{A fit from \code{\link[=clnc]{clnc()}}.}
 
 \item{kind}{\code{"forest"} for the usual methods on these data, \code{"effect"} for \code{delta(v)} with its
-band, or \code{"compliance"} for step one's fitted against observed uptake.}
+band, or \code{"compliance"} for step one's fitted against observed uptake. A fit by \code{"2sls"} has
+only the first, of differences.}
 
 \item{by}{The modifier along which to draw \code{delta(v)}; by default the first. The others stay
 at their median or commonest level, which the title gives.}

@@ -29,6 +29,7 @@
 \value{
 \code{delta(v)}, on the log scale if it is a ratio, shaped as by \code{\link[stats:predict.lm]{stats::predict.lm()}}.
 It is \code{NA} where a modifier is missing. Its mean over compliers is \code{coef(object)["delta"]}.
+For \code{"2sls"} it is the compliers' difference, in every row.
 }
 \description{
 The effect on compliers with given covariates

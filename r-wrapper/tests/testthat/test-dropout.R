@@ -4,7 +4,7 @@ visits <- local({
   i <- seq_len(nrow(data))
   data$m3 <- ifelse(i %% 11 == 0, NA, ifelse(i %% 3 == 0 | is.na(data$y2), i %% 2, data$y2))
   data$m6 <- ifelse(i %% 7 == 0, NA, ifelse(i %% 4 == 0 | is.na(data$y2), i %% 2, data$y2))
-  data[c("k1", "k3", "k6", "k2")] <- 2 * data[c("y1", "m3", "m6", "y2")] + outer(i, 2:5, `%%`)
+  data[c("k1", "k3", "k6", "k9")] <- 2 * data[c("y1", "m3", "m6", "y2")] + outer(i, 2:5, `%%`)
   data
 })
 outcomes <- c("y1", "m3", "m6", "y2")
@@ -32,10 +32,10 @@ test_that("the filled-in difference is that of lm() in each arm", {
   data <- visits[order(visits$z), ][c(1:600, 901:1500), ]
   data$k1 <- data$k1[1:600] # like baselines give equal weights
   for (arm in split(seq_len(1200), data$z)) {
-    guess <- suppressWarnings(predict(lm(k2 ~ k1 + x, data[arm, ]), data[arm, ]))
-    data$full[arm] <- ifelse(is.na(data$k2[arm]), guess, data$k2[arm])
+    guess <- suppressWarnings(predict(lm(k9 ~ k1 + x, data[arm, ]), data[arm, ]))
+    data$full[arm] <- ifelse(is.na(data$k9[arm]), guess, data$k9[arm])
   }
-  fit <- update(at_random, cbind(k1, k2) ~ ., data = data, family = "continuous", earlier = NULL)
+  fit <- update(at_random, cbind(k1, k9) ~ ., data = data, family = "continuous", earlier = NULL)
   expected <- coef(lm(cbind(full, x) ~ z, data))["z", ]
   expect_equal(clnc_marginal(fit)["difference", "estimate"], expected[[1]] / expected[[2]])
 })
@@ -59,9 +59,9 @@ test_that("earlier visits are coded as the outcome is", {
     expect_same_fit(fits$y2, at_random)
     expect_same_fit(update(fits$y2), at_random)
   }
-  counts <- c("k1", "k3", "k6", "k2")
+  counts <- c("k1", "k3", "k6", "k9")
   visits[counts] <- lapply(visits[counts], pmin, 3)
-  ranks <- update(at_random, cbind(k1, k2) ~ x | z, family = "ordinal", earlier = c(k3, k6))
+  ranks <- update(at_random, cbind(k1, k9) ~ x | z, family = "ordinal", earlier = c(k3, k6))
   visits[counts] <- lapply(visits[counts], ordered, 0:3, c("none", "mild", "bad", "awful"))
   expect_same_fit(update(ranks), ranks)
 })
@@ -79,7 +79,7 @@ test_that("each of several visits has those before it, and can be updated", {
   expect_same_fit(update(fits, earlier = visits$m3)$y2, at_random)
   east <- several(model, earlier = c("m3", "m6"), by = "site")$east
   expect_same_fit(east, update(at_random, subset = site == "east"))
-  two <- list(model, cbind(k1 > 1, k2 > 1) ~ x | z)
+  two <- list(model, cbind(k1 > 1, k9 > 1) ~ x | z)
   expect_same_fit(several(two)$y2, update(at_random, earlier = NULL))
   expect_refusal(several(two, earlier = "m3"), "one outcome")
 })
@@ -91,7 +91,7 @@ test_that("a comparison fills in for the balanced method alone", {
 })
 
 test_that("a count's sensitivity starts from the fit, and is drawn", {
-  fit <- update(at_random, cbind(k1, k2) ~ x | z, family = "count", earlier = c(k3, k6))
+  fit <- update(at_random, cbind(k1, k9) ~ x | z, family = "count", earlier = c(k3, k6))
   found <- clnc_sensitivity(fit, direct = c(0, 0.2), dropout_control = c(0, 1))
   expect_equal(unique(tidy(found)$term), "difference")
   columns <- c("estimate", "std.error")
@@ -103,12 +103,12 @@ test_that("a count's sensitivity starts from the fit, and is drawn", {
 })
 
 test_that("the check of dropout by type warns, and pairs give the paired t test", {
-  visits$k2[visits$k1 > 1 & visits$z == 1 & visits$w < 4] <- NA
-  counted <- cbind(k1, k2) ~ x | z
+  visits$k9[visits$k1 > 1 & visits$z == 1 & visits$w < 4] <- NA
+  counted <- cbind(k1, k9) ~ x | z
   expect_warning(fit <- clnc(counted, visits, family = "continuous"), "at_random")
   expect_lt(suppressWarnings(clnc_diagnostics(fit))$dropout_check[["p_value"]], 0.01)
-  pairs <- data.frame(k1 = 0, k2 = sin(1:60), z = 0:1, x = 0:1, pair = rep(1:30, each = 2))
+  pairs <- data.frame(k1 = 0, k9 = sin(1:60), z = 0:1, x = 0:1, pair = rep(1:30, each = 2))
   fit <- clnc(counted, pairs, method = "itt", family = "continuous", strata = pair)
-  expected <- t.test(pairs$k2[pairs$z == 1], pairs$k2[pairs$z == 0], paired = TRUE)$stderr
+  expected <- t.test(pairs$k9[pairs$z == 1], pairs$k9[pairs$z == 0], paired = TRUE)$stderr
   expect_equal(sqrt(vcov(fit)["delta", "delta"]), expected)
 })
