@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pyclnc
+from pyclnc.report.page.style import Scale
 from tests.helpers import COLUMNS, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyclnc.ClncWarning")
@@ -161,6 +162,11 @@ def test_two_visits_that_are_the_same_have_no_test(tmp_path):
     data, visits = trial().assign(y3=lambda d: d["y2"]), {"after": ["y2", "y3"]}
     text = page(pyclnc.fit_many(data, **COLUMNS | visits, family="continuous"), tmp_path)
     assert "A test that the effect is the same" not in text and "p = -" not in text
+
+
+def test_a_narrow_interval_is_not_rounded_to_a_point():
+    effect = pd.Series({"estimate": 1, "std_error": 0.05, "conf_low": 0.902, "conf_high": 1.098})
+    assert Scale("difference", False, False, digits=0).cell(effect) == "1 (0.902 to 1.098)"
 
 
 def test_an_odds_ratio_cannot_move_a_risk_of_0(tmp_path):

@@ -114,6 +114,8 @@ class Scale:
 
     def interval(self, effect: pd.Series) -> str:
         low, high = (self._end(effect[end]) for end in ("conf_low", "conf_high"))
+        if low == high and "std_error" in effect:  # too few digits would make it look exact
+            low, high = (self.fitting(effect)._end(effect[e]) for e in ("conf_low", "conf_high"))
         return "no interval" if math.isnan(effect["conf_low"]) else f"{low} to {high}"
 
     def pieces(self, found: Sequence[tuple[float, float]]) -> str:
