@@ -26,7 +26,7 @@ _MANY_STRATA, _SMALL_STRATUM = 6, 6  # the latter in subjects or clusters
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Resampled:
+class Replicates:
     """See `pyclnc.Bootstrap`."""
 
     params: pd.Series
@@ -36,16 +36,20 @@ class Resampled:
     rule_of_thumb: int
     seed: int
     notes: tuple[Note, ...]
-    _rounding: Array  # for each term, a spread that is only rounding error
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Resampled(Replicates):
+    rounding: Array  # for each term, a spread that is only rounding error
 
 
 def percentile_table(found: Resampled, alpha: float = ALPHA) -> pd.DataFrame:
     """Indexed by term."""
     tail = number("alpha", alpha, 0, 1) / 2
     ends = found.estimates.quantile([tail, 1 - tail]).set_axis(["conf_low", "conf_high"]).T
-    ends.loc[ends["conf_high"] - ends["conf_low"] <= found._rounding] = np.nan
+    ends.loc[ends["conf_high"] - ends["conf_low"] <= found.rounding] = np.nan
     spread = found.estimates.std().rename("std_error")
-    return pd.concat([found.params, spread.where(spread > found._rounding), ends], axis=1)
+    return pd.concat([found.params, spread.where(spread > found.rounding), ends], axis=1)
 
 
 def _batch(refit: Refit, trial: Trial, seed: int, replicates: range) -> Array:

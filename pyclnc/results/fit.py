@@ -180,7 +180,8 @@ class Fit(Coefficients):
             0.27
         """
         found = bootstrap(self._fitted, reps, seed, n_jobs)
-        return announced(noted(Bootstrap(**vars(found)), found.notes, _found=found))
+        public = {name: value for name, value in vars(found).items() if name != "rounding"}
+        return announced(noted(Bootstrap(**public), found.notes, _found=found))
 
     def jackknife(self) -> Jackknife:
         """Leave out each cluster in turn and refit every step, for a trial with few clusters.

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analyses.bootstrap import Resampled, percentile_table
+from ..analyses.bootstrap import Replicates, Resampled, percentile_table
 from ..analyses.fitting.fitted import FittedTrial
 from ..analyses.marginal import Reestimate
 from ..notes import Note
@@ -19,7 +19,7 @@ from .records import Coefficients, Record, Summarised, means_table, noted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap(Resampled, Summarised):
+class Bootstrap(Replicates, Summarised):
     """The result of `Fit.bootstrap`.
 
     Attributes:
@@ -45,7 +45,7 @@ class Bootstrap(Resampled, Summarised):
     @property
     def bse(self) -> pd.Series:
         """The standard deviation of each term over the replicates."""
-        return percentile_table(self)["std_error"]
+        return percentile_table(self._found)["std_error"]
 
     def conf_int(self, alpha: float = ALPHA) -> pd.DataFrame:
         """Percentile intervals.
@@ -62,7 +62,7 @@ class Bootstrap(Resampled, Summarised):
             >>> print(fit.bootstrap(500, seed=1).conf_int().loc["delta"].round(2).tolist())
             [0.2, 1.28]
         """
-        return percentile_table(self, alpha)[["conf_low", "conf_high"]]
+        return percentile_table(self._found, alpha)[["conf_low", "conf_high"]]
 
     def tidy(self, alpha: float = ALPHA) -> pd.DataFrame:
         """One row per term.
@@ -79,7 +79,7 @@ class Bootstrap(Resampled, Summarised):
             >>> fit.bootstrap(200, seed=1).tidy().shape
             (4, 5)
         """
-        return percentile_table(self, alpha).rename_axis("term").reset_index()
+        return percentile_table(self._found, alpha).rename_axis("term").reset_index()
 
     def summary(self) -> Report:
         """The table, with the numbers of replicates that failed or needed a pseudo-observation.
