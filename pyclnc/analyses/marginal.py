@@ -161,6 +161,9 @@ def _of_two_stage(fitted: FittedTwoStage) -> tuple[TermEstimates, list[Note]]:
     estimates = estimates_of(_terms(means, fitted.data.trial), sums)
     if fitted.data.trial.dose is not None:
         estimates = _with_per_dose(estimates, fitted.per_dose())
+    if (own := fitted.df_of_treated()) != fitted.df:
+        theirs = np.isin(estimates.terms, ("treated", "treatment_arm"))
+        estimates = replace(estimates, df=np.where(theirs, own, fitted.df))
     return estimates, []
 
 

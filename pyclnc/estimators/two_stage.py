@@ -8,7 +8,7 @@ docs/method.md: "Two-stage least squares".
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from itertools import starmap
 from typing import NamedTuple
@@ -53,7 +53,8 @@ class TwoStage:
         self.covariates = [*sample.baseline, *sample.covariates, *sample.gaps]
         self.fit = sample.projection([*self.covariates, sample.assigned])
         both_arms = not self.steps or all(self._seen_in(arm).any() for arm in ARMS)
-        self.exists = is_whole and both_arms and bool(self.fit.kept[-1])
+        self.knows_uptake = sample.unknown is None or sample.unknown.exists
+        self.exists = is_whole and both_arms and self.knows_uptake and bool(self.fit.kept[-1])
 
     @cached_property
     def a(self) -> Array:
@@ -63,6 +64,25 @@ class TwoStage:
     def treatment_share(self) -> float:
         """The mean of z."""
         return float(self.fit.means[-1] @ self.fit.sizes / self.fit.sizes.sum())
+
+    def lost_covariance(self) -> list[Column]:
+        """Where x is a mean, x y lacks their covariance, which is the first less the second."""
+        if (unknown := self.sample.unknown) is None:
+            return []
+        x, per_mass = self.sample.uptake[0], self.fit.sizes.sum() / unknown.mass.clip(1e-300)
+        gaps = unknown.passed_on(self.a) * per_mass * (x - unknown.mean(x))
+        centre = Column(other=gaps * unknown.mean(self.outcome), as_mean=True)
+        return [Column(outcome=True, other=gaps, as_mean=True), centre]
+
+    def own_df(self, column: Column) -> float:
+        """For a sum that rests on other subjects than the difference does."""
+        sample, loads = self.sample, self._loads(column)
+        loads = self._through_the_filling(column, loads, np.zeros(sample.members.count))
+        return Freedom.of(loads, self._of_seen(), sample.members).df
+
+    def _of_seen(self) -> Projection:
+        sample = self.sample
+        return sample.projection([*self.covariates, *donors.by_group(sample)], sample.followed)
 
     def _weights(self, column: Column) -> Array:
         return self.fit.weights(self.fit.for_mean()) if column.as_mean else self.a
@@ -87,7 +107,7 @@ class TwoStage:
         """The numbers are the steps of the manual."""
         sample, members = self.sample, self.sample.members
         influences, loads, seen = None, [], self.fit
-        if with_influences or self.steps or sample.known is not None:
+        if with_influences or self.steps or sample.unknown is not None:
             influences = np.zeros((len(columns), members.count))
         values, covariance, freedom = self._regress(columns, influences)  # 1
         if influences is not None or freedom.leaves_out or self.few_events:
@@ -96,7 +116,7 @@ class TwoStage:
             loads = list(map(self._through_the_filling, columns, loads, influences))
             covariance = members.products(influences)
         if self.steps:  # 6
-            seen = sample.projection([*self.covariates, *donors.by_group(sample)], sample.followed)
+            seen = self._of_seen()
             freedom = Freedom.of(loads[0], seen, members)
         if freedom.leaves_out:  # 4
             lone = left_out(list(map(partial(self._unseen, seen), columns, loads)), seen, members)
@@ -136,38 +156,24 @@ class TwoStage:
 
     def _through_the_filling(self, column: Column, loads: Array, influence: Array) -> Array:
         """Add to the influence of those who stand for others. Returns the whole weights, A."""
-        sample = self.sample
-        unknown = [] if sample.known is None else list(self._unknown_uptake())
-        # The sum's derivative in each arm's mean uptake.
-        slopes = np.zeros(len(unknown))
-        for i, (uptake, _, rows) in enumerate(unknown):
-            if column.uptake == uptake:
-                others = column._replace(uptake=None)
-                slopes[i] = self._product(others, self._weights(column)) @ rows
-
+        sample, unknown = self.sample, self.sample.unknown
+        # The sum's derivative in each row's uptake, where some of those are means.
+        slopes = np.zeros((0 if unknown is None else len(sample.uptake), sample.length))
+        if unknown is not None and column.uptake is not None:
+            others = column._replace(uptake=None)
+            slopes[column.uptake] = self._product(others, self._weights(column))
         for step in reversed(self.steps) if loads.any() else ():
             solved = step.fit.solve(loads * step.filled)
             c = step.fit.weights(solved)
             self._add_influence(influence, step.fit, solved, self.outcome)
-            for i, (uptake, arm, rows) in enumerate(unknown):  # as a regressor, x moves D and D'D
-                place = uptake, len(sample.uptake), arm
+            for j, own in enumerate(slopes):  # as a regressor, it moves both D and D'D
                 residuals = times(self.outcome - step.fit.fitted(step.coefficients), step.fit.mass)
-                moved = (loads * step.filled - c) * step.slope_of(*place, step.coefficients)
-                slopes[i] += (moved + residuals * step.slope_of(*place, solved)) @ rows
+                own += (loads * step.filled - c) * step.slopes_of(j, sample, step.coefficients)
+                own += residuals * step.slopes_of(j, sample, solved)
             loads = loads * ~step.filled + c
-        for slope, (uptake, arm, rows) in zip(slopes, unknown, strict=True):
-            mean = sample.projection([], (sample.assigned == arm) & ~rows, strata=False)
-            solved = Coefficients(np.zeros(0), slope * mean.inverse_sizes)
-            self._add_influence(influence, mean, solved, sample.uptake[uptake])
+        if unknown is not None:
+            influence += sum(map(unknown.influence, slopes, sample.uptake))
         return loads
-
-    def _unknown_uptake(self) -> Iterator[tuple[int, bool, Array]]:
-        """For each uptake and arm, the rows that were given its mean."""
-        sample = self.sample
-        assert sample.known is not None
-        for arm in ARMS:
-            if (rows := ~sample.known & (sample.assigned == arm) & sample.used).any():
-                yield from ((uptake, arm, rows) for uptake in range(len(sample.uptake)))
 
     def _add_influence(
         self, influence: Array, fit: Projection, solved: Coefficients, values: Array

@@ -357,3 +357,77 @@ def test_the_bootstrap_agrees_with_the_variance(design):
         resampled = found.bootstrap(400, seed=1)
     # The s.d. of 400 replicates is within 3 x 3.5% of its limit.
     assert resampled.bse.tolist() == pytest.approx(found.bse.tolist(), rel=0.11)
+
+
+def test_unknown_uptake_leaves_the_compliers_means_unbiased():
+    rng, n = np.random.default_rng(2), 200_000
+    z, complies = rng.random((2, n)) < 0.5
+    y = rng.random(n) < np.where(complies, 0.2 + 0.2 * z, 0.8)
+    x = np.where(z & (rng.random(n) < 0.3), np.nan, z & complies)
+    means = fit({"z": z, "x": x, "y2": y}, None, family="binary").marginal()
+    assert means.loc[["untreated", "treated"], "estimate"].tolist() == pytest.approx(
+        [0.2, 0.4], abs=0.012
+    )
+    # It is the known treated's mean, plus 0.3 times the unknown's mean less all the known's.
+    variance = 0.24 * (1 / 0.5 + 0.3 - 2 * 0.3) / (0.7 * n / 2)
+    assert means.loc["treated", "std_error"] == pytest.approx(variance**0.5, rel=0.05)
+
+
+def test_unknown_uptake_is_its_stratums_where_that_matters():
+    rng, n = np.random.default_rng(2), 100_000
+    site = rng.integers(2, size=n)
+    z = rng.random(n) < np.where(site, 0.8, 0.3)
+    x = z * (rng.random(n) < np.where(site, 0.9, 0.3))
+    data = pd.DataFrame({"z": z, "site": site, "y2": x + rng.normal(size=n)})
+    data["x"] = np.where(z & (rng.random(n) < 0.3), np.nan, x)
+    found = fit(data, None, strata="site")
+    assert found.params["difference"] == pytest.approx(1, abs=0.04)  # the arm's mean gives 0.91
+    assert "their stratum's arm" in found.notes[0]
+    with pytest.raises(pyclnc.ClncError, match="not known for anybody"):
+        fit(data.assign(x=np.where(z, np.nan, site)), None)
+
+
+@pytest.mark.parametrize("column", ["y1", "v"])
+def test_a_gap_that_follows_from_the_arm_draws_a_warning(column):
+    data = synthetic(600)
+    by_chance, by_arm = data.w > 1.7, (data.z > data.x) & (data.w > 1)
+    for gaps, warns in ((by_chance, False), (by_arm, True)):
+        found = fit(data.assign(**{column: data[column].mask(gaps)}), adjust="v")
+        assert ("unequal_gaps" in kinds(found)) == warns
+    with pytest.raises(pyclnc.ClncError, match="'y1' is blank in every row"):
+        fit(data.assign(y1=np.nan))
+
+
+def test_the_mean_of_a_few_therapy_groups_has_their_degrees_of_freedom():
+    data = synthetic(120, always=0)
+    treated = data.index[data.x == 1][:36]
+    data = data.drop(data.index[data.x == 1][36:])
+    data.loc[treated, "group"] = np.arange(36) % 4
+    row = fit(data, None, cluster="group").marginal().loc["treated"]
+    half_width = (row["conf_high"] - row["estimate"]) / row["std_error"]
+    assert half_width == pytest.approx(stats.t.ppf(0.975, 3), rel=1e-9)
+    assert "one_group" in kinds(fit(data.eval("group = 0 * group"), None, cluster="group"))
+
+
+def test_complete_cases_say_that_a_whole_group_is_gone():
+    assert kinds(fit(refusers(0), dropout="complete")) == ["group_left_out"]
+
+
+def test_a_blank_stratum_is_no_stratum_of_one_arm():
+    data = synthetic()
+    assert kinds(fit(data.assign(site=data.site.mask(data.index == 3)), strata="site")) == [
+        "dropped"
+    ]
+
+
+@pytest.mark.parametrize("method", ["2sls", "balanced"])
+def test_subgroups_share_the_scores_of_ordered_words(method):
+    data = synthetic(200).eval("sex = pair % 2")
+    data["y2"] = np.digitize(data.y2, [0, 1, 2])
+    data.loc[(data.sex == 1) & (data.y2 == 1), "y2"] = 0
+    words = ["Poor", "Fair", "Good", "Great"]
+    options = {"by": "sex", "family": "ordinal", "method": method}
+    numbered = pyclnc.fit_many(data, None, *ROLES[1:], **options)
+    named = data.assign(y2=np.take(words, data.y2))
+    found = pyclnc.fit_many(named, None, *ROLES[1:], order=words, **options)
+    pd.testing.assert_frame_equal(found.tidy(), numbered.tidy())

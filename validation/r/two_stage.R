@@ -239,5 +239,7 @@ tsls_equations <- function(data, spec) {
     control_arm = of_sums(tsls_sums(s, steps, 0, 1), ~y),
     df = slopes$df, robust = fieller_ends(slopes)
   )
+  # Where x is a mean, x y needs a covariance too. The unit tests hold those means to the truth.
+  if (anyNA(s$uptake)) terms[c("treated", "untreated")] <- NULL
   c(terms, if (!is.null(per_dose)) list(per_dose = per_dose))
 }

@@ -29,6 +29,7 @@ class Fault(Enum):
     NO_FOLLOW_UP = auto()
     ONLY_CHANGERS = auto()
     ASSIGNMENT = auto()
+    NO_UPTAKE = auto()
     ARM_DETERMINED = auto()
     NO_COMPLIERS = auto()
     LONE_CLUSTER = auto()

@@ -104,12 +104,17 @@ def _no_compliers(data: AnalysisSet) -> Note:
     return Note(
         "no_compliers",
         "There is no sign of compliers: {treated} is no more common where {arm} than in the "
-        "control arm.",
+        "control arm{given}.",
         remedy="Check that `arms=` has the control first."
         if data.options.arms
         else "Check which value means 1.",
         plain="There is no sign of compliers: treatment is no more common in {arm} than in the "
         "control arm.",
+        given=Words(
+            ", given the covariates"
+            if data.options.drops_nobody and data.has_arm_covariates
+            else ""
+        ),
         treated=uptake_name(data.options, 1),
         arm=arm_name(data.options, 1),
     )
@@ -227,6 +232,15 @@ def _arm_determined(data: AnalysisSet) -> Note:
     )
 
 
+def _no_uptake(data: AnalysisSet) -> Note:
+    return Note(
+        "no_uptake",
+        "In one arm, {column:column} is not known for anybody who is analysed.",
+        remedy="If a blank means not treated, name the column in `blank_is_no=`.",
+        column=data.options.received,
+    )
+
+
 def _lone_cluster(data: AnalysisSet) -> Note:
     return Note(
         "lone_cluster",
@@ -268,6 +282,7 @@ def exact_terms(fitted: FittedTrial, exact: Sequence[str]) -> Iterator[Note]:
 _OF_THE_DATA = {
     Fault.ONLY_CHANGERS: only_changers,
     Fault.ARM_DETERMINED: _arm_determined,
+    Fault.NO_UPTAKE: _no_uptake,
     Fault.LONE_CLUSTER: _lone_cluster,
 }
 _EXPLANATIONS = {

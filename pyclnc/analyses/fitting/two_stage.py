@@ -50,6 +50,7 @@ def point_estimates(trial: Trial) -> Array:
 class FittedTwoStage(FittedTrial):
     slopes: TermEstimates  # of the outcome and of the uptake, on the arm
     steps: tuple[FilledFrom, ...]
+    uptake_by_stratum: bool  # whether an unknown one is the mean of its stratum's arm
     few_events: Mapping[bool, tuple[float, float]]  # by such an arm, its events and non-events
 
     @property
@@ -72,11 +73,18 @@ class FittedTwoStage(FittedTrial):
     def means(self) -> tuple[Sums, list[Array]]:
         """Some sums, and as formulas in them the means of the arms and of the compliers."""
         solved, origin = self.solved(), self.data.trial.origin
-        sums = solved.sums([OUTCOME, UPTAKE, _TREATED, _MEAN])
-        itt, share, treated, mean = nudged(sums.values)
+        sums = solved.sums([OUTCOME, UPTAKE, _TREATED, _MEAN, *solved.lost_covariance()])
+        itt, share, treated, mean, *lost = nudged(sums.values)
+        treated = treated + lost[0] - lost[1] if lost else treated
         control = origin + mean - solved.treatment_share * itt
         compliers = origin + (treated - itt) / share, origin + treated / share
         return sums, [control, control + itt, *compliers]
+
+    def df_of_treated(self) -> float:
+        """In therapy groups their mean has far fewer degrees of freedom than the difference."""
+        if np.all(self.data.grouped):
+            return self.df
+        return float(np.minimum(self.df, self.solved().own_df(_TREATED)))
 
     def per_dose(self) -> TermEstimates:
         """It has its own sums, since the dose joins x in the regressions that fill in dropouts."""
@@ -121,6 +129,8 @@ def _first_fault(solved: TwoStage, slopes: TermEstimates) -> Fault | None:
     trial, share, error = solved.sample.trial, slopes.values[1], slopes.std_errors[1]
     # By chance a weak trial may show a share below 0. Its robust set still holds.
     has_compliers = abs(share) > _NO_SHARE and not share < -critical_value(SERIOUS) * error
+    if not solved.knows_uptake:
+        return Fault.NO_UPTAKE
     if not (solved.exists and has_compliers):
         # A baseline is not needed, so only a follow-up counts.
         basic = first_fault(design_faults(changed(trial, has_baseline=False)))
@@ -154,6 +164,8 @@ def fit_two_stage(data: AnalysisSet) -> FittedTwoStage | Failure:
     trial = changed(data.trial, dropout=TWO_STAGE.assumes(data.trial.dropout))
     if data.only_changers:
         return Failure(data, TWO_STAGE, Fault.ONLY_CHANGERS)
+    if data.options.before in data.blank:
+        return Failure(data, TWO_STAGE, Fault.NO_FOLLOW_UP)
     solved = TwoStage(trial)
     slopes = _slopes(solved)
     if fault := _first_fault(solved, slopes):
@@ -167,5 +179,6 @@ def fit_two_stage(data: AnalysisSet) -> FittedTwoStage | Failure:
         unidentified=Fault.NO_DELTA,
         slopes=slopes,
         steps=_filled_from(solved),
+        uptake_by_stratum=solved.sample.unknown is not None and solved.sample.unknown.by_stratum,
         few_events=solved.few_events,
     )

@@ -58,9 +58,8 @@ def code_outcomes(
                 )
     lacking = [(why, rows, Words("that outcome")) for why, rows in coded.voided.items()]
     if "timed" in coded.arrays:
-        lacking.append(
-            (Words("The baseline count has no time"), ~coded.arrays["timed"], Words("a change"))
-        )
+        what = Words("a baseline" if options.drops_nobody else "a change")
+        lacking.append((Words("The baseline count has no time"), ~coded.arrays["timed"], what))
     for why, rows, what in lacking:
         if count := rows.sum() if freq is None else freq[rows].sum():
             notes.append(
@@ -143,16 +142,28 @@ def _categories(data: Mapping[str, Column], options: Options, notes: list[Note])
     return CodedOutcomes({"before": before, "after": after}, categories=categories)
 
 
-def categories_in_use(arrays: dict[str, Array], categories: Categories) -> dict[str, float]:
-    """Rank the analysed rows among their own categories, and score those by number or by rank."""
+def categories_in_use(
+    arrays: dict[str, Array], categories: Categories, options: Options, *, of_subgroup: bool
+) -> dict[str, float]:
+    """Rank the analysed rows among their own categories, and score those by number or by rank.
+
+    A subgroup is scored as the whole table is, or its difference would be in other units.
+    """
     if not categories:
         return {}
     ranks = np.concatenate([arrays["before"], arrays["after"]])
     used = np.bincount(ranks + 1, minlength=len(categories) + 1)[1:] > 0
     for role in ("before", "after"):
         arrays[role] = np.append(used.cumsum() - 1, MISSING)[arrays[role]]
-    scores = enumerate(compress(categories.items(), used), 1)
-    return {label: float(rank if own is None else own) for rank, (label, own) in scores}
+    scale = list(categories if of_subgroup or options.drops_nobody else compress(categories, used))
+    places = {label.casefold(): place for place, label in enumerate(scale, 1)}
+    stated = {str(each).strip().casefold(): i for i, each in enumerate(options.order or (), 1)}
+    if options.drops_nobody and places.keys() <= stated.keys():  # its steps are not counted
+        places = stated
+    return {
+        label: float(places[label.casefold()] if own is None else own)
+        for label, own in compress(categories.items(), used)
+    }
 
 
 def _numbers(data: Mapping[str, Column], options: Options, notes: list[Note]) -> CodedOutcomes:

@@ -94,4 +94,4 @@ def adjustment_design(
         for label in map(missing_label, gaps)
         if label in columns and np.array_equal(columns[label], rows)
     }
-    return replace(design, filled=filled)
+    return replace(design, filled=filled, gaps=gaps)

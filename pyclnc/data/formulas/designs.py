@@ -36,6 +36,7 @@ class Design:
     terms: Terms | None = None
     training: Mapping[str, Column] = field(default_factory=dict)
     filled: Mapping[str, int] = field(default_factory=dict)  # by variable, its column of missing
+    gaps: Mapping[str, Array] = field(default_factory=dict)  # and the rows that lack it
     naming: Naming = field(default_factory=Naming)
 
     def words(self, j: int) -> Words:

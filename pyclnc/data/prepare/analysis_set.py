@@ -146,7 +146,9 @@ def _analysis_set(loaded: UsedColumns, options: Options, members: Array | None) 
     designs = {name: _design(name, kept, baseline, options) for name in DESIGNS}
     if options.differential is None:
         designs["differential"] = designs["effect"]
-    categories = categories_in_use(arrays, kept.roles.categories)
+    categories = categories_in_use(
+        arrays, kept.roles.categories, options, of_subgroup=members is not None
+    )
     strata = np.count_nonzero(np.bincount(arrays["stratum"])) if "stratum" in arrays else 0
     stratum = arrays.get("stratum")
     counted = _allocate(arrays, kept, options)
@@ -334,15 +336,15 @@ def _per_row(coded: Mapping[str, Array], kept: KeptRows, options: Options) -> di
         counts = np.ones(len(arm)) * arrays.get("weight", 1.0) * arrays.get("freq", 1.0)
         shares = np.bincount(arm, counts * known) / np.bincount(arm, counts).clip(1e-300)
         arrays["uptake_weight"] = known / np.where(known, shares[arm], 1.0)
+    if received.min() < 0 and not options.drops_nobody:  # which says what it does
         unknown = len(arm) - known.sum() if freq is None else freq[~known].sum()
         kept.notes.append(
             Note(
                 "unknown_uptake",
                 "{name:column} is not known for {who}. They stay in the analysis, since dropping "
-                "them would unbalance the arms.{how}",
+                "them would unbalance the arms.",
                 name=options.received,
-                who=plural(unknown, "subject" if options.drops_nobody else "dropout"),
-                how=Words(" Each is given their arm's mean." if options.drops_nobody else ""),
+                who=plural(unknown, "dropout"),
             )
         )
     if "offset" in arrays:

@@ -38,9 +38,10 @@ class Step(NamedTuple):
     coefficients: Coefficients
     filled: Array  # whether it filled in each row
 
-    def slope_of(self, uptake: int, uptakes: int, arm: bool, found: Coefficients) -> float:
-        """In one arm."""
-        return float(found.slopes[uptake::uptakes][: 1 + (arm and self.terms.arm)].sum())
+    def slopes_of(self, uptake: int, sample: Sample, found: Coefficients) -> Array:
+        """In each row's own arm."""
+        further = found.slopes[len(sample.uptake) + uptake] if self.terms.arm else 0.0
+        return found.slopes[uptake] + further * sample.assigned
 
 
 class Completed(NamedTuple):

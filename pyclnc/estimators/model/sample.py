@@ -13,6 +13,7 @@ from ..engine.arrays import ONE, Array
 from ..engine.leverage import Members
 from ..engine.projection import Projection, times
 from .trial import Trial
+from .unknown_uptake import UnknownUptake
 
 ARMS = (False, True)
 
@@ -41,10 +42,12 @@ class Sample:
         self.per = None
         if trial.exposure is not ONE or trial.size_after is not ONE:
             self.per = np.where(self.followed, (trial.exposure * trial.size_after)[0], 1.0)
-        self.known = None if trial.uptake_weight is ONE else trial.uptake_weight[0] > 0
+        self.unknown = None if trial.uptake_weight is ONE else UnknownUptake(trial, self.mass)
         self.dose_unit = 1.0 if trial.dose is None else float(trial.dose.max()) or 1.0
         doses = [trial.dose[0] / self.dose_unit] if with_dose and trial.dose is not None else []
-        self.uptake = [self._with_arm_means(each) for each in (trial.received[0], *doses)]
+        self.uptake = [trial.received[0], *doses]
+        if self.unknown is not None:
+            self.uptake = list(map(self.unknown.filled, self.uptake))
 
         self.baseline: list[Array] = []
         self.gaps: list[Array] = []  # the indicators of a missing baseline or covariate
@@ -95,12 +98,6 @@ class Sample:
         mass = self.mass_of(rows)
         return float(mass @ values / max(mass.sum(), 1e-300))
 
-    def _with_arm_means(self, uptake: Array) -> Array:
-        if self.known is None:
-            return uptake
-        means = [self._mean(uptake, self.known & (self.assigned == arm)) for arm in ARMS]
-        return np.where(self.known, uptake, np.take(means, self.assigned.view(np.int8)))
-
     def _standard(self, values: Array, seen: Array | None) -> Array:
         """Of size 1, with the mean of those seen for the others. It moves no fitted value."""
         if seen is None and self.trial.family.reads == "indicator" and values.dtype.kind != "f":
@@ -108,6 +105,5 @@ class Sample:
         centre = values.mean() if seen is None else self._mean(values, seen)
         centred = times(values - centre, seen)
         spread = np.sqrt(centred @ centred / self.length)
-        return np.multiply(
-            centred, 1 / spread if spread > 1e-13 * abs(centre) else 0.0, out=centred
-        )
+        centred *= 1 / spread if spread > 1e-13 * abs(centre) else 0.0
+        return centred

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...analyses.findings import Findings
 from ...analyses.fitting.fitted import FittedChange, FittedTrial
+from ...analyses.fitting.two_stage import FittedTwoStage
 from ...analyses.robust_difference import WEAK
 from ...analyses.sensitivity import SensitivityGrid
 from ...data.prepare.analysis_set import AnalysisSet
@@ -76,7 +77,11 @@ def _two_stage(fitted: FittedTrial, cite: Citations) -> list[str]:
             )
         )
     if not data.trial.uptake_weight.all():
-        said.append("Where the treatment taken was not known, it was replaced by the arm's mean.")
+        within = isinstance(fitted, FittedTwoStage) and fitted.uptake_by_stratum
+        said.append(
+            "Where the treatment taken was not known, it was replaced by the arm's mean"
+            + (" within the stratum." if within else ".")
+        )
     if data.categories:
         said.append("The outcome's categories were analysed by their scores.")
     return said
