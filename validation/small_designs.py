@@ -20,6 +20,7 @@ from .synthetic import blocks
 _EFFECT = 0.5
 _VISITS = [f"m{visit}" for visit in range(1, 6)]
 _COSTS: dict[str, Any] = {"scale": lambda level: np.exp(1.2 * level)}
+_PRICE = 2.0
 _RARE: dict[str, Any] = {"scale": lambda level: 1.0 * (level > ndtri(0.95)), "effect": 0.1}
 Random = np.random.Generator
 Columns = dict[str, Any]
@@ -118,6 +119,13 @@ def _costs(random: Random) -> Columns:
     return _lose(data, random, _chance(np.log(data["y1"]) / 1.2))
 
 
+def _costs_and_a_price(random: Random) -> Columns:
+    """The treatment adds the same to every cost."""
+    data = _subjects(_arms(400, random), random, effect=0, **_COSTS)
+    data["y2"] += _PRICE * data["x"]
+    return _lose(data, random, _chance(np.log(data["y1"]) / 1.2))
+
+
 def _rare(random: Random) -> Columns:
     data = _subjects(_arms(300, random, 0.75), random, **_RARE)
     return _lose(data, random, np.where(data["y1"], 0.35, 0.14))
@@ -190,7 +198,7 @@ SMALL = (
     ),
     SmallDesign("300 subjects, each refuser lost with chance 0.95", _refusers_lost, {}),
     SmallDesign("400 subjects, 8 sites that predict dropout", _sites, _STRATA),
-    SmallDesign("400 log-normal costs", _costs, {}, partial(_true_difference, **_COSTS)),
+    SmallDesign("400 log-normal costs, an added price", _costs_and_a_price, {}, lambda: _PRICE),
     SmallDesign(
         "300 subjects, 3:1, a risk of 5%",
         _rare,
@@ -215,6 +223,7 @@ FEW_COMPLIERS = SmallDesign(
 WEAK_CASES = (
     SmallDesign("half of the never-takers leave, in both arms", _never_takers_leave, {}),
     SmallDesign("the effect, and dropout if treated, vary with y1", _effect_and_dropout_vary, {}),
+    SmallDesign("log-normal costs, multiplied", _costs, {}, partial(_true_difference, **_COSTS)),
 )
 SUBGROUPS = tuple(
     SmallDesign(name, partial(_in_subgroups, sizes, treated), {"by": "g"})
