@@ -167,3 +167,25 @@ test_that("a saved fit keeps its t without Python", {
   }))
   expect_match(output, "all held", all = FALSE)
 })
+
+test_that("a plan of format 2 uses it, and a report gives its figures", {
+  dir.create(folder <- tempfile())
+  write.csv(small, file.path(folder, "trial.csv"), row.names = FALSE)
+  writeLines(c(
+    "format = 2", 'data = "trial.csv"', 'assigned = "z"', 'received = "x"', 'cluster = "clinic"',
+    "[[outcomes]]", 'name = "Score"', 'family = "continuous"', 'before = "y1"',
+    'after = ["mid", "y2"]'
+  ), plan <- file.path(folder, "plan.toml"))
+  saveRDS(suppressWarnings(clnc_run(plan)), file <- tempfile())
+  results <- readRDS(file)
+  last <- update(two_stage, earlier = mid)
+  expect_same_fit(results$Score$y2, last)
+  table <- tidy(results, conf.level = 0.9)
+  expect_equal(tail(table$conf.low, 1), confint(last, level = 0.9)[["difference", 1]])
+  for (each in list(results, last)) {
+    page <- suppressWarnings(clnc_report(each, file = tempfile(fileext = ".html")))
+    page <- paste(readLines(page, encoding = "UTF-8"), collapse = " ")
+    expect_match(page, "two-stage least squares")
+    expect_match(page, sprintf("%.2f", confint(last)[["difference", 2]]), fixed = TRUE)
+  }
+})
