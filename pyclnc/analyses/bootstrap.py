@@ -22,6 +22,7 @@ from .fitting.fitted import FittedChange, FittedTrial
 from .fitting.two_stage import FittedTwoStage, point_estimates
 
 _TWO_STAGE_BATCH = 50
+_FEW_DF = 15
 _MANY_STRATA, _SMALL_STRATUM = 6, 6  # the latter in subjects or clusters
 
 
@@ -118,6 +119,15 @@ def bootstrap(fitted: FittedTrial, reps: int, seed: int | None, n_jobs: int | No
                 "`delta`, but not for that type's terms.",
                 lacking=lacking,
                 reps=reps,
+            )
+        )
+    if fitted.df < _FEW_DF:
+        notes.append(
+            Note(
+                "bootstrap_too_narrow",
+                "The fit has only {df:.0f} degrees of freedom. The bootstrap does not allow for "
+                "that, so its intervals are too narrow; the fit's own do.",
+                df=fitted.df,
             )
         )
     if fitted.data.strata and fitted.method.within_strata and fitted.method.has_delta:

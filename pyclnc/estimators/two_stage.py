@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +41,7 @@ OUTCOME, UPTAKE, DOSE = Column(outcome=True), Column(uptake=0), Column(uptake=1)
 class Sums(NamedTuple):
     values: Array
     covariance: Array
-    df: float  # those of the first
+    df: float  # those of the first, or of any if nobody was filled in
     influences: Array | None  # (sums, members)
 
 
@@ -107,6 +106,7 @@ class TwoStage:
         """The numbers are the steps of the manual."""
         sample, members = self.sample, self.sample.members
         influences, loads, seen = None, [], self.fit
+        with_influences |= any(column.as_mean for column in columns)
         if with_influences or self.steps or sample.unknown is not None:
             influences = np.zeros((len(columns), members.count))
         values, covariance, freedom = self._regress(columns, influences)  # 1
@@ -136,23 +136,24 @@ class TwoStage:
         members, fit = self.sample.members, self.fit
         covariance, freedom = np.zeros((len(columns),) * 2), Freedom(fit, members)
         values = list(map(self._product, columns))
-        slopes = list(map(fit.regress, values))
-        wanted = {c.as_mean: fit.for_mean() if c.as_mean else fit.for_slope(-1) for c in columns}
+        slopes, a = list(map(fit.regress, values)), fit.for_slope(-1)
         for hat in hats(fit, members):
-            corrected = {key: hat.corrected(hat.weights_of(own)) for key, own in wanted.items()}
-            each = zip((corrected[c.as_mean] for c in columns), values, slopes, strict=True)
-            found = np.array(list(starmap(hat.influence, each)))
+            corrected = hat.corrected(hat.weights_of(a))
+            found = np.array(list(map(partial(hat.influence, corrected), values, slopes)))
             if influences is None:
                 covariance += members.products(found, hat.members)
             else:
                 influences[:, hat.members] = found
             if not self.steps:
-                freedom.add(hat, corrected[columns[0].as_mean])
-        sums = [
-            own.constants @ fit.sizes / fit.sizes.sum() if column.as_mean else own.slopes[-1]
-            for column, own in zip(columns, slopes, strict=True)
-        ]
-        return np.array(sums), covariance, freedom
+                freedom.add(hat, corrected)
+        sums = np.array([each.slopes[-1] for each in slopes])
+        for j in (j for j, column in enumerate(columns) if column.as_mean):
+            assert influences is not None
+            # W's own mean is estimated too, so its part of the residual stays.
+            by_arm = self.sample.projection([self.sample.assigned], strata=False)
+            sums[j], influences[j] = self._weights(columns[j]) @ values[j], 0.0
+            self._add_influence(influences[j], by_arm, by_arm.for_mean(), values[j])
+        return sums, covariance, freedom
 
     def _through_the_filling(self, column: Column, loads: Array, influence: Array) -> Array:
         """Add to the influence of those who stand for others. Returns the whole weights, A."""
@@ -185,8 +186,6 @@ class TwoStage:
 
     def _unseen(self, seen: Projection, column: Column, loads: Array) -> Array:
         """Less the part of such weights as a x along nested strata, which step 1 has counted."""
-        if column.as_mean:
-            return loads
         own = self._loads(column)
         return loads - (own - without_nested(own, seen, self.sample.members)[0])
 

@@ -431,3 +431,16 @@ def test_subgroups_share_the_scores_of_ordered_words(method):
     named = data.assign(y2=np.take(words, data.y2))
     found = pyclnc.fit_many(named, None, *ROLES[1:], order=words, **options)
     pd.testing.assert_frame_equal(found.tidy(), numbered.tidy())
+
+
+def test_an_arms_mean_allows_for_the_mean_of_the_baseline():
+    rng, n = np.random.default_rng(4), 40_000
+    z, (y1, noise) = np.arange(n) % 2, rng.normal(size=(2, n))
+    means = fit({"z": z, "x": z, "y1": y1, "y2": 2 * y1 + noise}).marginal()
+    assert means.loc["control_arm", "std_error"] == pytest.approx(np.sqrt(6 / n), rel=0.02)
+
+
+def test_the_bootstrap_of_few_clusters_warns():
+    assert kinds(fit(synthetic(), cluster="clinic").bootstrap(20, seed=1)) == [
+        "bootstrap_too_narrow"
+    ]

@@ -172,7 +172,7 @@ unseen_variance <- function(s, regression, whole, counted) {
   variance
 }
 
-# The residuals of x y already hold the variance of this part of its weights.
+# The residuals of x y, or of a plain mean, already hold the variance of this part of the weights.
 along_nested_strata <- function(s, weights) {
   nested <- (s$root * s$strata)[, colSums(rowsum(s$strata, s$cluster) > 0) == 1, drop = FALSE]
   seen <- nested[s$seen, , drop = FALSE]
@@ -193,7 +193,12 @@ tsls_sums <- function(s, steps, arm = 1, level = 0) {
   weights <- drop((s$root * design) %*% solve(crossprod(s$root * design), contrast))
   columns <- tsls_columns(s, steps)
   regression <- tsls_regression(s, design)
-  influence <- apply(columns, 2, tsls_influence, regression = regression, weights = weights)
+  # The mean of W is estimated too. So the contrast's plain mean has the residuals from z alone.
+  plain <- level * s$root / sum(s$w)
+  influence <- apply(columns, 2, function(column) {
+    tsls_influence(regression, weights - plain, column) +
+      tsls_influence(tsls_regression(s, cbind(1, s$z)), plain, column)
+  })
   of_y <- through_donors(steps, weights, columns[, "y"])
   of_xy <- through_donors(steps, weights * known_uptake(s)[, "x"], columns[, "y"])
   influence[, 1:2] <- influence[, 1:2] + cbind(of_y$influence, of_xy$influence)
@@ -204,7 +209,7 @@ tsls_sums <- function(s, steps, arm = 1, level = 0) {
   }
   whole <- cbind(of_y$weights, of_xy$weights)[s$seen, ]
   covariance <- crossprod(rowsum(influence, s$cluster))
-  counted <- cbind(0, along_nested_strata(s, weights * known_uptake(s)[, "x"]))
+  counted <- along_nested_strata(s, weights * cbind(1, known_uptake(s)[, "x"]))
   covariance[1:2, 1:2] <- covariance[1:2, 1:2] + unseen_variance(s, regression, whole, counted)
   list(
     sums = drop(weights %*% columns), covariance = covariance,

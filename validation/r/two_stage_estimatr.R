@@ -25,12 +25,8 @@ tsls_estimatr <- function(data, spec) {
     treated = term(iv("I(x * y)"), "x"), untreated = term(iv("I((x - 1) * y)"), "x"),
     treatment_arm = term(arms, "z"), control_arm = term(arms, "control")
   )
-  # The weights of an arm's mean do not sum to 0 in a stratum. If it lies within a cluster they have
-  # a part whose leverage is 1, for which we add a variance and estimatr adds none.
-  if (any(colSums(rowsum(s$strata, s$cluster) > 0) == 1)) {
-    means <- c("treatment_arm", "control_arm")
-    terms <- terms[setdiff(names(terms), means)]
-  }
+  # For an arm's mean, estimatr takes the mean of W as known.
+  if (ncol(centred) > 0) terms[c("treatment_arm", "control_arm")] <- NULL
   if (!is.null(spec$threshold)) terms$per_dose <- term(iv("y", "dose"), "dose")
   # With weights, estimatr's degrees of freedom rest on another working model than ours.
   if (is.null(spec$weights)) {
