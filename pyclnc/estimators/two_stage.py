@@ -16,7 +16,7 @@ import numpy as np
 
 from .definition import ASSIGNMENT_OPTIONS, Method
 from .engine.arrays import Array
-from .engine.leverage import Freedom, hats, left_out, without_nested
+from .engine.leverage import Freedom, hats, left_out
 from .engine.projection import Coefficients, Projection, times
 from .model import donors
 from .model.assumptions import AT_RANDOM, Handling
@@ -186,8 +186,10 @@ class TwoStage:
 
     def _unseen(self, seen: Projection, column: Column, loads: Array) -> Array:
         """Less the part of such weights as a x along nested strata, which step 1 has counted."""
-        own = self._loads(column)
-        return loads - (own - without_nested(own, seen, self.sample.members)[0])
+        if self.sample.stratum is None:
+            return loads
+        sums = seen.by_stratum(self._loads(column)) * self.sample.nested_strata
+        return loads - times(seen.of_rows(sums * seen.inverse_sizes), seen.mass)
 
     def _residual_variance(self, seen: Projection) -> float:
         sample = self.sample

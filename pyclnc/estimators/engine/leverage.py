@@ -145,7 +145,7 @@ def hats(fit: Projection, members: Members) -> Iterator[Hat]:
     return (Hat(fit, members, batch) for batch in members.batches)
 
 
-def without_nested(weights: Array, fit: Projection, members: Members) -> tuple[Array, Array]:
+def _without_nested(weights: Array, fit: Projection, members: Members) -> tuple[Array, Array]:
     """Weights less their part along the nested strata; and that part's coordinates."""
     if members.nested is None or fit.stratum is None or not members.nested.any():
         return weights, np.zeros(0)
@@ -156,7 +156,7 @@ def without_nested(weights: Array, fit: Projection, members: Members) -> tuple[A
 
 def left_out(weights: Sequence[Array], fit: Projection, members: Members) -> Array:
     """The products of the parts of several weights that have leverage 1."""
-    rest, nested = zip(*(without_nested(each, fit, members) for each in weights), strict=True)
+    rest, nested = zip(*(_without_nested(each, fit, members) for each in weights), strict=True)
     parts = [np.array(nested)]
     for hat in hats(fit, members):
         if hat.has_whole_leverage:
@@ -178,7 +178,7 @@ class Freedom:
 
     @classmethod
     def of(cls, weights: Array, fit: Projection, members: Members) -> Freedom:
-        found, (weights, _) = cls(fit, members), without_nested(weights, fit, members)
+        found, (weights, _) = cls(fit, members), _without_nested(weights, fit, members)
         for hat in hats(fit, members):
             found.add(hat, hat.corrected(hat.scaled(weights)))
         return found

@@ -80,6 +80,16 @@ class Sample:
         cluster = None if self.trial.cluster is None else self.trial.cluster[0]
         return Members(self.length, cluster, self.freq, self.stratum)
 
+    @cached_property
+    def nested_strata(self) -> Array:
+        """Whether all who are used in each are one cluster, or one subject."""
+        assert self.stratum is not None
+        if self.trial.cluster is None:
+            return np.bincount(self.stratum, times(self.used, self.freq)) == 1
+        count = self.stratum.max() + 1
+        cells = np.unique((self.trial.cluster[0] * count + self.stratum)[self.used])
+        return np.bincount(cells % count, minlength=count) == 1
+
     def mass_of(self, rows: Array) -> Array:
         return times(rows.astype(float), self.mass)
 
