@@ -32,7 +32,7 @@ MOST_CLUSTERS = 100  # with which a plan asks for the jackknife, needed or not
 
 @dataclass(frozen=True, eq=False)
 class TidyRow:
-    """A row of `tidy`. Without an estimate it has only its place and its notes."""
+    """A row of `tidy`. Without an estimate it has only its place, its subjects and its notes."""
 
     visit: str
     arm: str | None
@@ -42,7 +42,7 @@ class TidyRow:
     primary: bool = False
     effect: pd.Series | None = None
     data: AnalysisSet | None = None
-    df: float = math.inf
+    df: float = math.nan
     notes: Sequence[Note] = ()
 
     def place(self, outcome: PlannedOutcome) -> Place:
@@ -124,7 +124,7 @@ def fit_outcome(prepared: Prepared, *, is_primary: bool) -> FittedOutcome:
                 comparisons.append((arm.name, joint := choice.compared(joint)))
             elif isinstance(main, FittedTrial):
                 notes.append(no_estimate(joint).at(*(r.place(outcome) for r in places.values())))
-            rows += _of_joint(places, joint)
+            rows += _of_joint(_with_subjects(places, sets), joint)
         order = list(outcome.options["after"])
         analyses += sorted(rows, key=lambda row: _position(row, first, order))
     for_report = Outcome(
@@ -188,6 +188,14 @@ def _of_answer(place: TidyRow, own: Answer, more: Sequence[Note]) -> TidyRow:
     return replace(place, primary=True, effect=own.effect, data=data, df=own.df, notes=notes)
 
 
+def _with_subjects(places: dict[Any, TidyRow], sets: SeveralSets | Note) -> dict[Any, TidyRow]:
+    own = sets.sets if isinstance(sets, SeveralSets) else {}
+    return {
+        key: replace(row, data=data) if isinstance(data := own.get(key), AnalysisSet) else row
+        for key, row in places.items()
+    }
+
+
 def _of_joint(places: dict[Any, TidyRow], joint: JointFits | Note) -> Iterator[TidyRow]:
     if not isinstance(joint, JointFits):
         yield from (replace(place, notes=[no_estimate(joint)]) for place in places.values())
@@ -197,5 +205,5 @@ def _of_joint(places: dict[Any, TidyRow], joint: JointFits | Note) -> Iterator[T
         if key in places:
             row = replace(places[key], notes=[*joint.shared_notes, *joint.notes_by_fit[key]])
             if isinstance(fitted, FittedTrial):
-                row = replace(row, effect=table.iloc[i], data=fitted.data, df=df[i])
+                row = replace(row, effect=table.iloc[i], df=df[i])
             yield row

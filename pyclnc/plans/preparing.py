@@ -38,7 +38,7 @@ def prepared(outcomes: Sequence[PlannedOutcome], extracts: Sequence[Extract]) ->
     faults, found = Faults(), []
     for outcome, extract in zip(outcomes, extracts, strict=True):
         with faults.of(outcome.name):
-            loaded = load(extract, outcome.reading_all())
+            loaded = load(extract, outcome.reading_all(), measured=outcome.source.get("outcome"))
             found.append(Prepared(outcome, [_arm(loaded, outcome, pair) for pair in outcome.pairs]))
             for arm in found[-1].arms if outcome is outcomes[0] else ():
                 if isinstance(arm.main, Note):

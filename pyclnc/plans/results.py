@@ -111,7 +111,8 @@ class Results(Summarised, Mapping[str, "Fit | Fits"]):
         Returns:
             The columns outcome, visit, arm, subgroup, level and threshold; primary, which marks
             each outcome's main analysis of each arm; those of `Fit.tidy`; nobs and seen; jackknife;
-            df, which is infinite unless the interval uses t; and blind.
+            df, which is infinite unless the interval uses t, and missing where there is no fit; and
+            blind.
 
         Examples:
             >>> import pathlib, pyclnc

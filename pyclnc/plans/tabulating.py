@@ -49,7 +49,7 @@ def notes(outcomes: Sequence[FittedOutcome]) -> list[Note]:
         everywhere.append(name := Place(outcome=outcome.planned.name))
         said += [(place.within(name), note) for place, note in _said(outcome)]
         for row in outcome.analyses:
-            if row.subgroup is not None and row.data is not None:
+            if row.subgroup is not None and row.data is not None and row.effect is not None:
                 sizes[row.place(outcome.planned).within(name)] = row.data.nobs
     return [note.of_plan() for note in merged(said, everywhere, sizes=sizes)]
 

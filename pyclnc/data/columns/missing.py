@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,7 @@ _ERROR_CELL = re.compile(
 )
 _DEATH = re.compile(
     r"(?<!not )(?<!non-)\b(died|dead|deaths?|deceased|passed away|(patient |subject |^)expired$"
+    r"|(?<!non )fatal(?! error)"
     r"|(ver|ge)storben|d[e\u00e9]c[e\u00e9]d[e\u00e9]e?|fallecid[oa]|decedut[oa]|overleden)\b",
     re.IGNORECASE,
 )
@@ -62,21 +63,41 @@ def without(column: Column, codes: Sequence[object], notes: list[Note] | None = 
     return replace(column, values=values, missing_words=words, blank=column.blanks())
 
 
-def deaths(column: Column, codes: Sequence[object]) -> list[Note]:
-    """A note on the dead among those whose outcome the user or the file declares missing."""
+def words_for_death(column: Column, codes: Sequence[object]) -> list[str]:
+    """Those among the values that the user or the file declares missing."""
     held = [label_of(code) for code in codes if is_held(column, code)]
     held += column.missing_words
     labels = [label for code in held for label in column.labels_matching(code) or [code]]
-    if not (found := [x for x in dict.fromkeys(labels) if _DEATH.search(x.replace("_", " "))]):
+    return [x for x in dict.fromkeys(labels) if _DEATH.search(x.replace("_", " "))]
+
+
+def deaths(
+    words: Mapping[str, Sequence[str]], follow_ups: Sequence[Column], blank_is_no: Sequence[str]
+) -> list[Note]:
+    """One note on what becomes of the dead. `words` has those for death, by the user's column."""
+    if not (names := [name for name, found in words.items() if found]):
         return []
+    as_no = {each.name: each.blanks() for each in follow_ups if each.name in blank_is_no}
+    counted = [name for name, rows in as_no.items() if rows.any()]
+    as_dropouts = Words("analysed as dropouts who still had an outcome, like that of the living")
+    fate = Words("So those who died are {how}.", how=as_dropouts)
+    if counted:
+        lost = any((each.missing() & ~as_no.get(each.name, np.False_)).any() for each in follow_ups)
+        fate = Words(
+            "Those who died count as no if nothing is recorded for them in {counted}.{others}",
+            counted=listing(counted, columns=True),
+            others=Words(" Where they are missing, they are {how}.", how=as_dropouts)
+            if lost
+            else "",
+        )
     return [
         Note(
             "dead_as_missing",
-            "In {name:column}, {found} is declared missing. So those who died are analysed as "
-            "dropouts who still had an outcome, like that of the living.",
+            "In {names}, {found} is declared missing. {fate}",
             remedy="Consider an outcome that includes death, such as the worst score.",
-            name=column.name,
-            found=listing(found),
+            names=listing(names, columns=True),
+            found=listing(dict.fromkeys(word for name in names for word in words[name])),
+            fate=fate,
         )
     ]
 

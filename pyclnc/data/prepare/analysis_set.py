@@ -25,6 +25,7 @@ from ...estimators.model.trial import Tally, Trial
 from ...notes import Note, Words, plural
 from ..columns.coding import crossed
 from ..columns.column import Column
+from ..columns.indicators import blank_is_no
 from ..columns.outcomes import categories_in_use
 from ..columns.roles import ONLY_DROPOUTS, blank_columns
 from ..formulas import adjustment
@@ -70,6 +71,7 @@ class AnalysisSet:
     origin: Mapping[str, str] | None  # the file's name and SHA-256, if the table came from one
     baseline: Mapping[str, Column]  # the covariates and the strata, as the user has them
     blank: Sequence[str] = ()  # the outcome's columns, and its sizes, that have no value at all
+    assumed_no: Array | None = None  # the rows whose blank follow-up counts as no, if any does
     subset: Words | None = None  # if these are only some of the trial's subjects
     subgroup: tuple[str, Any] | None = None  # the column and its level, if they are a subgroup
     # The two kinds of method need different rows and weights. This is the other kind's set, or
@@ -200,6 +202,7 @@ def _analysis_set(loaded: UsedColumns, options: Options, members: Array | None) 
                 dropout=options.dropout,
             )
         )
+    assumed_no = _assumed_no(kept, options)
     return AnalysisSet(
         trial,
         options,
@@ -228,7 +231,29 @@ def _analysis_set(loaded: UsedColumns, options: Options, members: Array | None) 
         blank=blank_columns(
             loaded.columns, [options.before, options.after, *options.sizes], options
         ),
+        assumed_no=assumed_no,
     )
+
+
+def _assumed_no(kept: KeptRows, options: Options) -> Array | None:
+    """They may never have been seen, which the data cannot show, so the user is told."""
+    if options.after not in blank_is_no(options):
+        return None
+    rows = kept.of(kept.loaded.columns[options.after].blanks())
+    if not rows.any():
+        return None
+    kept.notes.append(
+        Note(
+            "counted_as_no",
+            "No value of {name:column} is recorded for {who}. By `blank_is_no=` they count as no, "
+            "and not as dropouts.",
+            plain="No value of {name:column} is recorded for {who}. They are counted as not "
+            "having the event, and not as lost to follow-up.",
+            name=options.after,
+            who=plural(rows.sum() if kept.freq is None else kept.freq[rows].sum(), "subject"),
+        )
+    )
+    return rows.copy()
 
 
 def _typical(values: Array) -> float:

@@ -43,8 +43,13 @@ class UsedColumns:
     labels: Mapping[str, str]  # what to call a column, where that is not its name
 
 
-def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
-    """With `collapse`, the rows of the result need not be the table's own."""
+def load(
+    data: Any, options: Options, *, collapse: bool = True, measured: str | None = None
+) -> UsedColumns:
+    """With `collapse`, the rows of the result need not be the table's own.
+
+    `measured` is the column of a long table from which the outcome's visits were already taken.
+    """
     table = data if isinstance(data, Table) else Table(data)
     parsed = {name: parse(name, getattr(options, name), table.names) for name in DESIGNS}
     terms = {name: each for name, each in parsed.items() if each is not None}
@@ -63,9 +68,13 @@ def load(data: Any, options: Options, *, collapse: bool = True) -> UsedColumns:
     if collapse and repeats is None and all(each.is_row_wise for each in terms.values()):
         found = collapsed(columns)
         columns, repeats = found or (columns, None)
+    dead: dict[str, list[str]] = {}
     for name in options.outcomes:
-        notes += missing.deaths(columns[name], options.missing_codes(name))
+        words = missing.words_for_death(columns[name], options.missing_codes(name))
+        dead.setdefault(measured or table.source_of(name), []).extend(words)
     columns = {name: _with_missing(column, options, notes) for name, column in columns.items()}
+    follow_ups = [columns[name] for name in options.outcomes if name != options.before]
+    notes += missing.deaths(dead, follow_ups, blank_is_no(options))
     if length == 0:
         raise refusal("The table has no rows.")
 

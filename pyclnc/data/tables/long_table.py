@@ -76,6 +76,7 @@ class LongTable(Table):
         shared = shared_among_visits(outcome, options)
         self._na_values, self._blank_is_no = shared.get("na_values"), listed(shared, "blank_is_no")
         self._no_row_is_no = listed(options, "blank_is_no")
+        self._baselines, self._visit = listed(options, "before"), visit
         self.shows_rows = False
         self._outcome = long.own_name(outcome)
         roster = None if layout.subjects is None else Table(layout.subjects).eager()
@@ -113,6 +114,9 @@ class LongTable(Table):
                 visits=listing(self._named),
             )
         return visit if visit in same else same[0]
+
+    def source_of(self, name: str) -> str:
+        return self._at_visit.get(self._key(name), (name, None))[0]
 
     def labels(
         self, names: Sequence[str], given: Mapping[str, str]
@@ -183,6 +187,10 @@ class LongTable(Table):
                 notes += _only_missed(wide[name], rows, source)
         used = [visit for source, visit in places.values() if visit and source == self._outcome]
         notes += self._visits.doubts(long[self._outcome], used)
+        for name in (n for n in self._baselines if n in wide and places[n][1] is None):
+            codes = codes_for(self._na_values, name)
+            own_column, outcome = (without(c, codes) for c in (wide[name], long[self._outcome]))
+            notes += self._subjects.unused_baselines(own_column, outcome, self._visit, used)
         return wide, None
 
     def _rows(self, column: Column, visit: str | None, outcome: Column) -> Array:

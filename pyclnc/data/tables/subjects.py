@@ -22,6 +22,7 @@ AFRESH = Words(
     "that together identify one."
 )
 _OF_ONE_RECORD = re.compile(r"anl\d+fl|ablfl|ontrtfl|dtype|avisitn?", re.IGNORECASE)  # in ADaM
+_COPIED = 0.95  # the share of equal values above which one column is a copy of another
 
 
 class Subjects:
@@ -163,6 +164,44 @@ class Subjects:
             name=column.name,
             values=values,
         )
+
+    def unused_baselines(
+        self, baseline: Column, outcome: Column, visit: str, follow_ups: Sequence[str]
+    ) -> list[Note]:
+        """A note if a column such as BASE copies the outcome at one visit, but not for everybody.
+
+        ADaM often fills it in only after the baseline, so those who left have none.
+        """
+        if not (blank := baseline.missing()).any():
+            return []
+        visits = self.records.load([visit], [visit])[0][visit].as_labelled()
+        later = visits.holding(x for name in follow_ups for x in visits.labels_matching(name))
+        held = ~(outcome.missing() | visits.missing() | later)
+        both, labels = held & ~blank[self.of_row], visits.labels or ()
+        same = _spelt(baseline)[self.of_row[both]] == _spelt(outcome.rows(both))
+        pairs, copies = (np.bincount(visits.values[both], w, len(labels)) for w in (None, same))
+        best = int((copies / pairs.clip(min=1)).argmax())
+        # Two visits of a yes-or-no outcome may well agree by chance.
+        is_clear = len(baseline.used_labels()) > 2 or labels[best].casefold() == "baseline"
+        lacking = np.unique(self.of_row[held & ~both & (visits.values == best)])
+        if not (is_clear and len(lacking) and copies[best] > _COPIED * pairs[best]):
+            return []
+        return [
+            Note(
+                "unused_baselines",
+                "{name:column} is blank for {who} with a value of {outcome:column} at "
+                "{visit:quoted}. They are analysed without a baseline, which may bias the "
+                "estimates.",
+                remedy="Name that visit in `before=` instead{kept}.",
+                name=baseline.name,
+                who=plural(len(lacking), "subject"),
+                outcome=outcome.name,
+                visit=labels[best],
+                kept=""
+                if self.chosen[visits.values == best].any()
+                else Words(", and have `where=` keep its records"),
+            )
+        ]
 
     def disagreement(self, listed: Column, recorded: Column) -> list[Note]:
         """A note if the records have a column of the roster too, with other values."""

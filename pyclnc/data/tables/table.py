@@ -114,6 +114,10 @@ class Table:
         _columns(raw)  # for its errors
         return pd.DataFrame({name: as_series(each) for name, each in raw.items()})
 
+    def source_of(self, name: str) -> str:
+        """The column of the user's table that holds its values."""
+        return name
+
     def same_column(self, first: str, second: str) -> bool:
         if first == second or (first in self.names and second in self.names):
             return first == second

@@ -117,6 +117,8 @@ def _estimator(found: Findings, cite: Citations) -> list[str]:
         )
         if own.term == "difference" and not math.isnan(own.row("per_dose")["estimate"]):
             said.append(cite("The effect of each unit of dose used no threshold {angrist_1995}."))
+    if any(detail.answer.fitted.data.assumed_no is not None for detail in found.details):
+        said.append("A blank or absent outcome at follow-up was counted as no event.")
     if data.options.times is not None:
         said.append(
             "The counts were related to the times for which they were observed."

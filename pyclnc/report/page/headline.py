@@ -238,9 +238,17 @@ def _estimand(found: Findings) -> Definitions:
 
 def _missing(found: Findings) -> str:
     """ICH E9(R1) leaves these to the analysis: withdrawal from a study is no intercurrent event."""
-    if not any(detail.answer.fitted.data.trial.has_dropouts for detail in found.details):
-        return "Nobody was lost to follow-up."
+    sets = [detail.answer.fitted.data for detail in found.details]
+    has_dropouts = any(data.trial.has_dropouts for data in sets)
     assumed = found.main.fitted.dropout.plainly
+    if any(data.assumed_no is not None for data in sets):
+        others = f" Others were left without an outcome. {assumed}" if has_dropouts else ""
+        return (
+            "Some participants have no outcome recorded at follow-up, and were counted as not "
+            f"having the event. Section 2 says how many.{others}"
+        )
+    if not has_dropouts:
+        return "Nobody was lost to follow-up."
     return f"Some participants have no outcome at follow-up. {assumed}"
 
 

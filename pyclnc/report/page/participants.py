@@ -80,12 +80,20 @@ def _arm(fitted: FittedTrial, arm: int, several: bool, later: Array) -> list[lis
     uptake = [f"Took the treatment: {received[1]:,}", f"Did not take it: {received[0]:,}"]
     missed = {"Missed this visit, but seen later": count(~after & later)}
     lost = "Outcome not known" if data.only_changers else "Lost to follow-up"
+    unseen, recorded = [f"{lost}: {count(~after & ~later):,}"], after
+    if data.assumed_no is not None:
+        recorded = after & ~data.assumed_no
+        lacking = {"Counted as no": count(data.assumed_no)} | lacking
+        unseen = [
+            f"No outcome recorded, counted as no: {count(data.assumed_no):,}",
+            *_lines({lost: count(~after & ~later)}),
+        ]
     return [
         [assigned, *uptake, *_lines({"Not known": received[None]})],
-        [f"{lost}: {count(~after & ~later):,}", *_lines(missed | left)],
+        [*unseen, *_lines(missed | left)],
         [
             f"Analysed: {count(own if fitted.dropout.analyses_dropouts else after):,}",
-            f"Seen at follow-up: {count(after):,}{clusters(after)}",
+            f"Seen at follow-up: {count(recorded):,}{clusters(recorded)}",
             *_lines(lacking),
         ],
     ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
@@ -68,6 +68,12 @@ def _chart(
     )
 
 
+def _seen(fits: Iterable[FittedTrial], usual: str = "Seen") -> str:
+    """What to call those who have an outcome in the analysis."""
+    assumed = any(each.data.assumed_no is not None for each in fits)
+    return "Seen, or counted as no" if assumed else usual
+
+
 def _observed(found: Findings) -> list[Part]:
     data, arms = found.main.fitted.data, columns_by_arm(found.details)
     if data.only_changers:
@@ -81,7 +87,8 @@ def _observed(found: Findings) -> list[Part]:
         rows.append(["Events for each unit of time", *(f"{n / t:.3g}" for n, t in totals)])
     header = ["As observed", *(name for *_, name in arms)]
     caption = f"The observed values of {Names(data).outcome}, with no adjustment or weights."
-    return [Grid(header, [["Seen at follow-up", *seen], *rows], caption=caption)]
+    who = _seen((detail.answer.fitted for detail in found.details), "Seen at follow-up")
+    return [Grid(header, [[who, *seen], *rows], caption=caption)]
 
 
 def _usual(detail: Detail, names: Names, better: str | None) -> list[Part]:
@@ -234,7 +241,7 @@ def _several(joint: JointFits, outcome: Analysed, *, drawn: bool) -> list[Part]:
     ]
     corner = "Threshold" if joint.sets.varies == "threshold" else capital(what)
     everybody = "Analysed" if joint.found[0].dropout.analyses_dropouts else "Participants"
-    header = [corner, everybody, "Seen", scale.with_interval, "p", "p (Holm)"]
+    header = [corner, everybody, _seen(joint.found), scale.with_interval, "p", "p (Holm)"]
     of = outcome.asked.name if of_columns else names.outcome
     arm = f"{names.arm(1)} against {names.arm(0)}: t" if several else "T"
     kind = "complier effect" if joint.found[0].method.for_compliers else "effect"
@@ -274,7 +281,7 @@ def _all_outcomes(outcomes: Sequence[Analysed]) -> list[Part]:
         "Outcome",
         "Arm",
         "Measure",
-        "Seen",
+        _seen(own.fitted for outcome in outcomes for own in outcome.answers),
         f"Intention to treat ({LEVEL} CI)",
         f"{own_effect} ({LEVEL} CI)",
         "p",

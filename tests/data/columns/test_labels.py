@@ -121,12 +121,16 @@ def test_a_flag_that_is_y_or_blank(trial):
 def test_a_declared_missing_code_is_no_blank(trial, tmp_path):
     coded = trial.assign(y2=trial["y2"].fillna(9).replace(0, np.nan))
     pyreadstat.write_sav(coded, str(tmp_path / "t.sav"), missing_ranges={"y2": [9]})
-    assert_same(fit(tmp_path / "t.sav", blank_is_no="y2"), fit(trial))
+    with pytest.warns(pyclnc.ClncWarning, match="they count as no"):
+        found = fit(tmp_path / "t.sav", blank_is_no="y2")
+    assert_same(found, fit(trial))
     with pytest.raises(pyclnc.ClncError, match="'9' can no longer be told from a blank"):
         fit(pyclnc.read(tmp_path / "t.sav"), blank_is_no="y2")
     tagged = coded.assign(y2=coded["y2"].astype(object).replace(9, "a"))
     pyreadstat.write_dta(tagged, str(tmp_path / "t.dta"), missing_user_values={"y2": ["a"]})
-    assert_same(fit(tmp_path / "t.dta", blank_is_no="y2"), fit(trial))
+    with pytest.warns(pyclnc.ClncWarning, match="they count as no"):
+        found = fit(tmp_path / "t.dta", blank_is_no="y2")
+    assert_same(found, fit(trial))
     assert pyclnc.read(tmp_path / "t.dta")["y2"].dtype == float
 
 
