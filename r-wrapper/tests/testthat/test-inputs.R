@@ -226,7 +226,8 @@ test_that("inside an expression, codes for missing are missing and value labels 
   expect_equal(predict(by_sex, data.frame(sex = 1)), predict(by_sex, data.frame(sex = "Female")))
 
   coded$y2 <- ifelse(is.na(trial$y2), haven::tagged_na("a"), ifelse(trial$y2 == 1, 1, NA))
-  expect_same_fit(clnc(model, coded, blank_is_no = "y2"), clnc(model, trial))
+  expect_warning(ticked <- clnc(model, coded, blank_is_no = "y2"), "count as no")
+  expect_same_fit(ticked, clnc(model, trial))
   stratified <- update(clnc(model, trial, strata = w), strata = ~ . + site)
   expect_same_fit(stratified, clnc(model, trial, strata = c(w, site)))
 })
