@@ -9,6 +9,22 @@ from .notes import DELTA, DIFFERENCE, Note, Place, Words, joined, plural
 Said = tuple[Place, Note]
 THIN = "thin_subgroup"
 _SMALL = 100  # subjects. In a larger subgroup, what is thin is not the subgroup itself
+_TINY = 20  # subjects. So few are a reason, whatever else is
+_OF_THE_OUTCOME = {  # few events, or no variation, which a subgroup of any size may have
+    "few_events",
+    "one_way",
+    "constant_outcome",
+    "no_spread",
+    "no_variation",
+    "mean_without_variation",
+}
+_OF_DROPOUT = {  # it is those who were followed up that are few
+    "few_donors",
+    "outnumbered_donors",
+    "group_without_donors",
+    "group_left_out",
+    "filled_without_covariates",
+}
 
 
 def merged(
@@ -70,28 +86,46 @@ def _thin_as_one(said: list[Said], sizes: Mapping[Place, int]) -> list[Said]:
     """All that comes of one subgroup's being small is one warning."""
     thin: dict[Place, list[Note]] = {}
     for place, note in said:
-        if note.thin and place in sizes and sizes[place] <= _SMALL:
+        most = _TINY if note.kind in _OF_DROPOUT else _SMALL
+        if note.thin and place in sizes and sizes[place] <= most:
             thin.setdefault(place, []).append(note)
-    together = {
-        place: _together(notes, sizes[place]) for place, notes in thin.items() if len(notes) > 1
-    }
-    folded = ((place, together.get(place, note) if note.thin else note) for place, note in said)
+    together: dict[Said, Note] = {}
+    for place, notes in thin.items():
+        if len(notes) > 1:
+            together |= dict.fromkeys(((place, n) for n in notes), _together(notes, sizes[place]))
+    folded = ((place, together.get((place, note), note)) for place, note in said)
     return list(dict.fromkeys(folded))
 
 
 def _together(notes: list[Note], size: int) -> Note:
     about, *others = {note.about for note in notes}
     what = {DELTA: "`delta` is", DIFFERENCE: "the means at follow-up are"}
+    causes = [note for note in notes if note.kind in _OF_THE_OUTCOME]
+    if size <= _TINY or not causes:
+        lead = "With only {size}, {what} not reliable."
+    elif others or about is None:
+        lead = "Its estimates are not reliable."
+    else:
+        lead = "In this subgroup, {what} not reliable."
     return Note(
         THIN,
-        "With only {size}, {what} not reliable. {details}",
-        plain="With only {size}, {what} not reliable.",
+        "{lead}{said}",
+        plain="{lead}{causes}",
         about=None if others else about,
         thin=True,
-        size=plural(size, "subject"),
-        what=Words("its estimates are" if others or about is None else what[about]),
+        lead=Words(
+            lead,
+            size=plural(size, "subject"),
+            what=Words("its estimates are" if others or about is None else what[about]),
+        ),
+        said=_each_sentence_once(notes),
+        causes=_each_sentence_once(causes, plain=True),
         details=joined(" ", notes),
     )
+
+
+def _each_sentence_once(notes: list[Note], *, plain: bool = False) -> Words:
+    return joined("", dict.fromkeys(each for note in notes for each in note.sentences(plain=plain)))
 
 
 def _outermost(places: list[Place]) -> list[Place]:

@@ -19,6 +19,7 @@ from __future__ import annotations
 
 import json
 import numbers
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
@@ -32,6 +33,7 @@ from .wording import BLIND, capital, figure
 DELTA, DIFFERENCE = "delta", "difference"  # the measures that a note may concern
 _PLAN_KEYS = {"by": "subgroups"}
 _MOST_PLACES = 8
+_SENTENCE_ENDS = re.compile(r"(?<=\.)(?= [A-Z`{]|\{)")  # in a template
 
 SomeWords = TypeVar("SomeWords", bound="Words")
 
@@ -200,9 +202,8 @@ class Place(NamedTuple):
         keys = [name for name in facts if (name, "level" in facts) != ("subgroup", True)]
         if not keys:
             return Words("the primary analysis")
-        code, plain = (
-            ", ".join(each) for each in zip(*map(_PLACES.__getitem__, keys), strict=True)
-        )
+        places = _PLACES | (_NUMBERED_ARM if (self.arm or "").isdecimal() else {})
+        code, plain = (", ".join(each) for each in zip(*map(places.__getitem__, keys), strict=True))
         return Words(code, plain=plain, **facts)
 
 
@@ -216,6 +217,7 @@ _PLACES = {  # for those who write code, and for a clinician
     "method": ("{method}",) * 2,
     "imputation": ("fit {imputation}",) * 2,
 }
+_NUMBERED_ARM = {"arm": ("{arm:quoted}", "Arm {arm}")}
 
 
 def _named(places: tuple[Place, ...], voice: Voice) -> str:
@@ -271,6 +273,12 @@ class Note(Words):
     def gist(self) -> tuple[str, ...]:
         """What it has in common with the same warning about other figures."""
         return self.kind, *self.names
+
+    def sentences(self, *, plain: bool = False) -> list[Words]:
+        """Those of its template, which follow other text when they are joined without a gap."""
+        templates = (self.plain or self.template,) if plain else self._templates()
+        pieces = (piece for each in templates if each for piece in _SENTENCE_ENDS.split(f" {each}"))
+        return [Words(piece, **self.facts) for piece in pieces]
 
     def concerns(self, measure: str) -> bool:
         return self.about in (None, measure)

@@ -38,8 +38,8 @@ def test_the_warnings_about_a_subgroup_of_ten_become_one(sites):
     (note,) = fits.notes
     assert type(note) is str
     assert note.startswith(f"'site' = '{SITE}': With only 10 subjects,")
-    assert all(each in note for each in own)
-    assert fits._records[0].said(PLAIN).endswith("10 subjects, its estimates are not reliable.")
+    assert all(sentence in note for each in own for sentence in each.split(". "))
+    assert "are not reliable. The whole trial has no fall" in fits._records[0].said(PLAIN)
     assert not unheard(fits[SITE]._records, fits._records)
 
 
@@ -53,6 +53,28 @@ def test_a_plan_also_warns_once_of_a_subgroup_of_ten(sites, tmp_path):
     results = run(tmp_path, sites, {"assigned": "z", "received": "x"}, outcome)
     (note,) = results.notes
     assert note.startswith(f"'Y', 'site' = '{SITE}': With only 10 subjects")
+
+
+def test_a_subgroup_without_events_is_told_so_once():
+    data = pyclnc.Scenario(delta=1).sample(400, seed=1).assign(site="Elsewhere")
+    data.loc[:46, ["site", "y2"]] = SITE, 0
+    fits = pyclnc.fit_many(data, **COLUMNS, by="site", method="2sls")
+    (note,) = (each for each in fits._records if each.places[0].level == SITE)
+    for text in (note.said(), note.said(PLAIN)):
+        assert "control arm has 0 events" in text and "treatment arm has 0 events" in text
+        assert "With only" not in text
+        sentences = text.rstrip(".").split(". ")
+        assert len(set(sentences)) == len(sentences)
+
+
+def test_few_donors_are_not_blamed_on_a_subgroup_of_some_size():
+    place = Place(subgroup="site", level=SITE)
+    said = [(place, Note("few_donors", "Few in {arm}.", thin=True, arm=arm)) for arm in "ab"]
+    assert [note.at() for note in merged(said, sizes={place: 73})] == [note for _, note in said]
+
+
+def test_a_numbered_arm_is_called_an_arm_in_a_report():
+    assert Note("lost", "Lost.").at(Place(arm="1")).said(PLAIN) == "Arm 1: Lost."
 
 
 def test_a_large_subgroup_is_not_called_small():
