@@ -16,7 +16,8 @@ from .request import Outcome
 def unselected(data: AnalysisSet) -> dict[Words, int]:
     """For each condition of where= that leaves out whole subjects, how many."""
     facts = (note.facts for note in data.notes if note.kind == "left_out_by_where")
-    return {each["wanted"]: each["subjects"] for each in facts if each["subjects"]}
+    # A fit that was saved by an earlier release has only `wanted`.
+    return {f.get("of_subjects", f["wanted"]): f["subjects"] for f in facts if f["subjects"]}
 
 
 def not_randomised(data: AnalysisSet) -> dict[str, int]:

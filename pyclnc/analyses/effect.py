@@ -51,6 +51,12 @@ def effect_table(
 
 def profile_rows(data: AnalysisSet, by: str | None) -> pd.DataFrame:
     """One modifier across its range, first; the others at their median or commonest level."""
+    if data.options.drops_nobody:
+        raise refusal(
+            "`method='{method}'` has one effect for all compliers, so there is no curve to draw.",
+            remedy="For subgroups, use `by=` in `fit_many()`.",
+            method=data.options.method,
+        )
     designs = data.designs
     modifiers = {**designs["effect"].training, **designs["differential"].training}
     if not modifiers:

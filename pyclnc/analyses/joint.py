@@ -302,7 +302,8 @@ def _mean_and_spread(subjects: Trial) -> tuple[float, float]:
     time = np.broadcast_to(subjects.exposure, subjects.length)
     rate, mass = level / np.where(time > 0, time, 1.0), subjects.freq * known * time
     mean = np.average(rate, weights=mass)
-    return mean, np.sqrt(np.average((rate - mean) ** 2, weights=mass))
+    spread = np.sqrt(np.average((rate - mean) ** 2, weights=mass))
+    return mean, spread if spread > 1e-12 * abs(mean) else 0.0  # rounding
 
 
 def _unlike_scales(found: Sequence[FittedTrial], term: str) -> list[Note]:

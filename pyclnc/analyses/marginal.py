@@ -131,6 +131,9 @@ class Marginal:
                 template = (
                     "The mean of {who}, {mean:figure}, is outside its possible range. Compliers "
                     "are few, or the assumptions fail.{so}"
+                    if term in ("untreated", "treated")
+                    else "The mean of {who}, {mean:figure}, is outside its possible range. It "
+                    "comes from a linear adjustment, which does not keep to that range.{so}"
                 )
             elif term in self.estimates.exact:
                 continue

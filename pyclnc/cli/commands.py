@@ -137,7 +137,8 @@ def _further(fit: Fit, arguments: Namespace, left_out: Any, voice: Voice) -> Out
     reports: list[Report] = []
     facts: dict[str, Any] = {}
     if arguments.marginal:
-        reports.append(Report([Heading("Marginal effects"), wald_grid(fit.marginal())]))
+        grid = wald_grid(fit.marginal(), "z" if fit._fitted.method.has_delta else "t")
+        reports.append(Report([Heading("Marginal effects"), grid]))
     if arguments.robust_interval or arguments.robust_term:
         pieces = robust_set_of(fit._fitted, ALPHA, arguments.robust_term)
         facts |= {"robust_interval": pieces, "robust_term": pieces.term}

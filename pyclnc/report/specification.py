@@ -21,6 +21,7 @@ from ..wording import and_list, capital
 from .blocks import Element, Grid
 
 _SAID_ELSEWHERE = (*ROLES, "method", "family", "dropout", "arms", "labels", "threshold")
+_SHORTER = {"cluster": "clusters of dependent subjects"}  # than in the shell's help
 _IN_A_REGRESSION = {"adjust": "baseline covariates", "assignment": "covariates of the allocation"}
 
 
@@ -142,7 +143,7 @@ def design_lines(
         if value is not None and not (said or unused):
             stated = [_stated(value, columns=each.metadata["kind"] != "codes")]
             stated += [counts[each.name]] if each.name in counts else []
-            meaning = capital(meanings.get(each.name, each.metadata["meaning"]))
+            meaning = capital((_SHORTER | meanings).get(each.name, each.metadata["meaning"]))
             lines.append(
                 Words(
                     "{meaning} (`{name}=`): {stated}.",

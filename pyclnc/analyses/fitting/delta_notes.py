@@ -257,11 +257,16 @@ def _no_spread(fitted: FittedChange) -> Iterator[Note]:
     between = max(sizes.get(term, 0.0) for term in ("beta", "gamma", "delta"))
     if estimates.std_errors[-1] > max(1e-12 * max(sizes.values()), 1e-6 * between):  # rounding
         return
+    subjects = fitted.data.subjects
+    level, known = subjects.level(after=True)
+    groups = (level[known & (2 * subjects.assigned + subjects.received == i)] for i in range(4))
+    is_constant = not any(np.ptp(each) for each in groups if each.size)
     yield Note(
         "no_spread",
-        "The change does not vary within the groups, so `delta` has no standard error or test.",
+        "The {what} does not vary within the groups, so `delta` has no standard error or test.",
         about=DELTA,
         thin=True,
+        what=Words("follow-up" if is_constant else "change"),
     )
 
 

@@ -19,6 +19,7 @@ _NEIGHBOURS = {
     code for n in (99, 999, 9999, 99999) for code in (*range(n - 4, n), n / 9 * 8, n / 9 * 7)
 }
 _CODES = {sign * code for sign in (1, -1) for code in _NINES | _NEIGHBOURS} | {9, -1, -7, -8, -9}
+_SMALL_CODES = {-1, -2, -3}  # only below a scale that starts well above 0
 _LEAST_GAP = 4
 _MOST_CODES = 12  # on one side of the real values
 _MOST_UNKNOWN = 3  # among those, the ones that neither look like codes nor adjoin one
@@ -38,14 +39,19 @@ def far_codes(column: Column, freq: Array | None = None) -> list[Note]:
     if not len(values) or values.dtype.kind == "b":
         return []
     low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
-    if not (low <= -7 or low == -1 or high == 9 or high >= 95):  # the usual case, and quick
+    if not (
+        low <= -7 or low in _SMALL_CODES or high == 9 or high >= 95
+    ):  # the usual case, and quick
         return []
     distinct = _outermost(values)
-    if _CODES.isdisjoint(distinct):
+    below = sum(each < _LEAST_GAP for each in distinct)
+    small = below if _SMALL_CODES.issuperset(distinct[:below]) and len(distinct) > below + 5 else 0
+    if _CODES.isdisjoint(distinct) and not small:
         return []
     if -1 in distinct and any(-1 < each < _LEAST_GAP - 1 for each in distinct):
         distinct.remove(-1)  # too near to be judged, but it must not hide -9
     start, end = _usual(distinct)
+    start = max(start, small)
     labelled = (column.codes or {}).values()
     far = [code for code in distinct[:start] + distinct[end:] if code not in labelled]
     if 9 in far and (np.sum(values == 9) if freq is None else freq[values == 9].sum()) < 3:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...estimators.engine.arrays import Array
-from ...notes import DELTA, Note
+from ...notes import DELTA, Note, Words
 from ..options import Options
 
 _FEWEST = 20  # subjects, for a range to mean something
@@ -38,9 +38,10 @@ def unlike_baseline(
             "unlike_baseline",
             "{after:column} runs from {least:.4g} to {most:.4g}, far outside the range of "
             "{before:column}, {low:.4g} to {high:.4g}. If it is a change from baseline, or on "
-            "another scale, do not rely on `delta`.",
+            "another scale, {so}.",
             remedy="Give the follow-up itself in `after=`.",
             about=DELTA,
+            so=Words("so are the means" if options.drops_nobody else "do not rely on `delta`"),
             after=options.after,
             least=after[seen].min(),
             most=after[seen].max(),

@@ -87,15 +87,24 @@ def _in_words(wanted: Conditions) -> Words:
 
 
 def left_out(
-    keep: Array, wanted: Conditions, what: str, subjects: float, remark: Words | None = None
+    keep: Array,
+    wanted: Conditions,
+    what: str,
+    subjects: float,
+    remark: Words | None = None,
+    of_subjects: Conditions | None = None,
 ) -> Note:
-    """`what` is our word for one of the rows. `subjects` counts those who are left out."""
+    """`what` is our word for one of the rows. `subjects` counts those who are left out.
+
+    `of_subjects` has the conditions that leave them out, if the others only choose records.
+    """
     return Note(
         "left_out_by_where",
         "`where=` keeps the `{what}s` with {wanted}, and leaves out {lost:,} of {every:,}.{remark}",
         what=what,
         subjects=int(subjects),
         wanted=_in_words(wanted),
+        of_subjects=_in_words(of_subjects or wanted),
         lost=np.count_nonzero(~keep),
         every=len(keep),
         remark="" if remark is None else Words(" {remark}", remark=remark),

@@ -54,8 +54,8 @@ class Subjects:
         if of_records:
             keep = chosen = matching(records, of_records, notes)
         _require_names(parts, chosen, Words(""), notes)
+        others = {n: values for n, values in of_records.items() if n not in self.flags}
         if self.flags:
-            others = {n: values for n, values in of_records.items() if n not in self.flags}
             keep = ~whose.missing() & (matching(records, others, []) if others else True)
         distinct = pd.Index(pd.unique(np.concatenate([whose.values[chosen], whose.values[keep]])))
         self.roster, self.count = roster, len(distinct)
@@ -63,7 +63,8 @@ class Subjects:
             lost = len(pd.unique(whose.values[~whose.missing()])) - self.count
             lost = lost if roster is None else 0  # the roster keeps them
             remark = _lost_altogether(lost) if lost else None
-            notes.append(left_out(chosen, of_records, "record", lost, remark))
+            narrow = _choosing_subjects(records, whose, others, self.count) if lost else None
+            notes.append(left_out(chosen, of_records, "record", lost, remark, narrow))
         if roster is None:
             places = distinct.get_indexer(whose.values)
         else:
@@ -236,6 +237,16 @@ def _require_names(parts: Sequence[Column], keep: Array, table: Words, notes: li
                 row=first_is(Words("gap"), column, int(gaps.argmax())) if len(gaps) else "",
             )
         identifier(column, notes)
+
+
+def _choosing_subjects(records: Table, whose: Column, wanted: Conditions, kept: int) -> Conditions:
+    """Without the conditions, such as one on PARAMCD, that make no difference to who is kept."""
+    for name in list(wanted):
+        rest = {n: values for n, values in wanted.items() if n != name}
+        rows = ~whose.missing() & (matching(records, rest, []) if rest else True)
+        if len(pd.unique(whose.values[rows])) == kept:
+            wanted = rest
+    return wanted
 
 
 def _lost_altogether(count: int) -> Note:

@@ -55,6 +55,8 @@ def _is_later(first: str, second: str, surely_visits: bool) -> bool:
     if _UNCLEAR_SIGN.search(first) and not _UNCLEAR_SIGN.search(second):
         return False
     ours, theirs = (_TOKEN.findall(name.casefold()) for name in (first, second))
+    if theirs == ["screening"] and (own := _time(ours)):
+        return own[0] > 0 and not own[1]
     if (own := _time(ours)) and (other := _time(theirs)) and own[1] == other[1]:
         return own[0] > other[0]
     if len(ours) != len(theirs):
