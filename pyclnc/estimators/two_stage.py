@@ -57,7 +57,7 @@ class TwoStage:
 
     @cached_property
     def a(self) -> Array:
-        return self.fit.weights(self.fit.for_slope(-1))
+        return self.fit.weights(self.fit.for_last_slope())
 
     @property
     def treatment_share(self) -> float:
@@ -136,10 +136,10 @@ class TwoStage:
         members, fit = self.sample.members, self.fit
         covariance, freedom = np.zeros((len(columns),) * 2), Freedom(fit, members)
         values = list(map(self._product, columns))
-        slopes, a = list(map(fit.regress, values)), fit.for_slope(-1)
+        slopes = list(map(fit.regress, values))
         for hat in hats(fit, members):
-            corrected = hat.corrected(hat.weights_of(a))
-            found = np.array(list(map(partial(hat.influence, corrected), values, slopes)))
+            corrected = hat.corrected(hat.of_last_slope())
+            found = hat.influences(corrected, values, slopes)
             if influences is None:
                 covariance += members.products(found, hat.members)
             else:
@@ -182,7 +182,7 @@ class TwoStage:
         slopes = fit.regress(values)
         for hat in hats(fit, self.sample.members):
             corrected = hat.corrected(hat.weights_of(solved))
-            influence[hat.members] += hat.influence(corrected, values, slopes)
+            influence[hat.members] += hat.influences(corrected, [values], [slopes])[0]
 
     def _unseen(self, seen: Projection, column: Column, loads: Array) -> Array:
         """Less the part of such weights as a x along nested strata, which step 1 has counted."""

@@ -39,10 +39,9 @@ def far_codes(column: Column, freq: Array | None = None) -> list[Note]:
     if not len(values) or values.dtype.kind == "b":
         return []
     low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
-    if not (
-        low <= -7 or low in _SMALL_CODES or high == 9 or high >= 95
-    ):  # the usual case, and quick
-        return []
+    ends = [low] * (low <= -7 or low in _SMALL_CODES) + [high] * (high == 9 or high >= 95)
+    if not any(end.is_integer() or round(end, 3) in _CODES or np.isinf(end) for end in ends):
+        return []  # the usual case, and quick
     distinct = _outermost(values)
     below = sum(each < _LEAST_GAP for each in distinct)
     small = below if _SMALL_CODES.issuperset(distinct[:below]) and len(distinct) > below + 5 else 0

@@ -11,12 +11,17 @@ from ..options import Options
 _FEWEST = 20  # subjects, for a range to mean something
 _NEARLY_ALL = 0.9
 _MANY = 0.25
+_SAMPLE = 5000
 
 
 def unlike_baseline(
     before: Array, after: Array, freq: Array | None, options: Options
 ) -> list[Note]:
     """Those who are enrolled for a high score often fall below the range, but not below 0."""
+    if freq is None and (step := len(after) // _SAMPLE) > 1:  # a sample clears most large trials
+        first, second = before[::step], after[::step]
+        if ((second >= np.fmin.reduce(first)) & (second <= np.fmax.reduce(first))).mean() > 0.9:
+            return []
     low, high = np.fmin.reduce(before), np.fmax.reduce(before)
 
     def count(rows: Array) -> float:

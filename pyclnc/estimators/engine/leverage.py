@@ -105,12 +105,15 @@ class Hat:
             self.leverage, self._directions = roots.T**2, directions.T
         self.has_whole_leverage = bool(self.leverage.max() > _WHOLE)
 
-    def _slopes_part(self, found: Coefficients) -> Array:
-        return found.slopes.dot(self._centred).reshape(self._shape)
+    def of_last_slope(self) -> Array:
+        """`weights_of` it. The basis is triangular, so they are one of its columns."""
+        fit = self._fit
+        return self.basis[len(fit.whitening) - 1] * fit.whitening[-1:, -1].sum()
 
     def weights_of(self, found: Coefficients) -> Array:
         """Those of `Projection.weights`, less their part along the nested strata."""
-        own, constants = self._slopes_part(found), self._fit.of_rows(found.constants, self.rows)
+        own = found.slopes.dot(self._centred).reshape(self._shape)
+        constants = self._fit.of_rows(found.constants, self.rows)
         if self._nested is not None and self._fit.stratum is not None:
             constants = constants * ~self._fit.of_rows(self._nested, self.rows)
         return times(own + constants if constants.any() else own, self._root)
@@ -134,11 +137,16 @@ class Hat:
         along = weights if self._directions is None else _within(self._directions, weights)
         return along[self.leverage > _WHOLE]
 
-    def influence(self, corrected: Array, values: Array, found: Coefficients) -> Array:
-        """By member, c* times the residuals of some values."""
-        own = self._slopes_part(found)
-        own += self._fit.of_rows(found.constants, self.rows)
-        return _within(times(np.subtract(values[self.rows], own, out=own), self._root), corrected)
+    def influences(
+        self, corrected: Array, values: Sequence[Array], found: Sequence[Coefficients]
+    ) -> Array:
+        """By member, c* times the residuals of each of some values."""
+        slopes = np.array([each.slopes for each in found])
+        residuals = slopes.dot(self._centred).reshape(len(values), *self._shape)
+        for out, own, solved in zip(residuals, values, found, strict=True):
+            out += self._fit.of_rows(solved.constants, self.rows)
+            np.subtract(own[self.rows], out, out=out)
+        return _within(residuals, times(corrected, self._root))
 
 
 def hats(fit: Projection, members: Members) -> Iterator[Hat]:
@@ -190,8 +198,10 @@ class Freedom:
             rows /= np.sqrt(hat.copies)
         slopes, by_stratum = rows[: len(self._slopes)], rows[len(self._slopes) :]
         one = diagonal if hat.copies is None else diagonal / hat.copies
+        lone = len(corrected) == 1
+        lengths = diagonal * hat.leverage[0] if lone else np.einsum("cm,cm->m", rows, rows)
         self._trace += diagonal.sum()
-        self._square += one @ diagonal - 2 * (one @ np.einsum("cm,cm->m", rows, rows))
+        self._square += one @ diagonal - 2 * (one @ lengths)
         self._slopes += products(slopes)
         if hat.strata is not None:
             for sums, factor in zip(self._mixed, [*slopes, by_stratum], strict=True):

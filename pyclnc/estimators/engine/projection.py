@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from .arrays import ONE, Array, cross_itself
+from .arrays import Array
 from .matrices import independent_columns
 
 PIECE = 16_384  # rows whose working arrays fit in a processor's cache
+_NARROW = 8  # columns
 _NO_SPREAD = 1e-20  # of a column's mean square
 _ROUNDING = 1e-6
 
@@ -29,7 +30,12 @@ def times(values: Array, factor: Array | None) -> Array:
 
 def products(columns: Array, weight: Array | None = None) -> Array:
     """The weighted sums of products of some columns."""
-    return cross_itself(columns[:, None], ONE if weight is None else weight[None])[0]
+    if len(columns) > _NARROW or columns.shape[1] < 1000:
+        return times(columns, weight) @ columns.T
+    found = np.empty((len(columns),) * 2)  # for a long, narrow table, BLAS's dot is the quickest
+    for i, column in enumerate(times(columns, weight)):
+        found[i, i:] = found[i:, i] = [column.dot(other) for other in columns[i:]]
+    return found
 
 
 class Coefficients(NamedTuple):
@@ -44,14 +50,15 @@ class Projection:
         self, columns: Sequence[Array], stratum: Array | None, mass: Array | None, length: int
     ) -> None:
         self.columns, self.stratum, self.mass, self.length = columns, stratum, mass, length
-        self.sizes = self.by_stratum(np.ones(length, dtype=bool) if mass is None else mass)
+        self.sizes = np.array([float(length)])
+        if stratum is not None or mass is not None:
+            self.sizes = self.by_stratum(np.ones(length, dtype=bool) if mass is None else mass)
         self.inverse_sizes = (self.sizes > 0) / np.where(self.sizes > 0, self.sizes, 1.0)
         sums = [self.by_stratum(times(column, mass)) for column in columns]
         self.means = np.reshape(sums, (len(columns), len(self.sizes))) * self.inverse_sizes
         self.gram = np.zeros((len(columns),) * 2)
         for rows in self.pieces():
-            centred = self.centred(rows)
-            self.gram += products(centred, None if mass is None else mass[rows])
+            self.gram += products(self.centred(rows), None if mass is None else mass[rows])
         varies = self.gram.diagonal() > _NO_SPREAD * self.sizes.sum()
         (self.kept,) = independent_columns((self.gram * np.outer(varies, varies))[None])
         self.whitening = np.zeros((self.kept.sum(), len(columns)))  # to an orthonormal basis
@@ -110,9 +117,9 @@ class Projection:
         """M D times the solution for some loads. With them, c'y is the loads' sum of fitted y."""
         return times(self.fitted(found), self.mass)
 
-    def for_slope(self, column: int) -> Coefficients:
-        """With their weights, c'y is the column's slope."""
-        return Coefficients(self.inverse[column], np.zeros(len(self.sizes)))
+    def for_last_slope(self) -> Coefficients:
+        """With their weights, c'y is the last column's slope."""
+        return Coefficients(self.inverse[-1], np.zeros(len(self.sizes)))
 
     def for_mean(self) -> Coefficients:
         constants = np.full(len(self.sizes), 1 / self.sizes.sum())

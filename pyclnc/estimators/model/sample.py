@@ -12,6 +12,7 @@ import numpy as np
 from ..engine.arrays import ONE, Array
 from ..engine.leverage import Members
 from ..engine.projection import Projection, times
+from .families import seen
 from .trial import Trial
 from .unknown_uptake import UnknownUptake
 
@@ -52,9 +53,11 @@ class Sample:
         self.baseline: list[Array] = []
         self.gaps: list[Array] = []  # the indicators of a missing baseline or covariate
         if trial.has_baseline:
-            (level,), (seen,) = trial.baseline_rate()
-            self.baseline = [self._standard(level, None if seen.all() else seen)]
-            self.gaps += [] if seen.all() else [~seen]
+            level, known = trial.before[0], seen(trial.before[0])
+            if trial.family.reads not in ("number", "indicator") or not known.all():
+                (level,), (known,) = trial.baseline_rate()
+            self.baseline = [self._standard(level, None if known.all() else known)]
+            self.gaps += [] if known.all() else [~known]
         given = len(trial.adjust) - trial.indicators
         self.covariates = [*_varying(trial.assignment), *_varying(trial.adjust[:given])]
         self.gaps += _varying(trial.adjust[given:])
@@ -108,12 +111,13 @@ class Sample:
         mass = self.mass_of(rows)
         return float(mass @ values / max(mass.sum(), 1e-300))
 
-    def _standard(self, values: Array, seen: Array | None) -> Array:
-        """Of size 1, with the mean of those seen for the others. It moves no fitted value."""
-        if seen is None and self.trial.family.reads == "indicator" and values.dtype.kind != "f":
+    def _standard(self, values: Array, known: Array | None) -> Array:
+        """Of size 1, with the mean of those known for the others. It moves no fitted value."""
+        some = values[:: 1 + self.length // 1000]
+        if known is None and 0.1 < some.std() < 10 and abs(some.mean()) < 10:
             return values
-        centre = values.mean() if seen is None else self._mean(values, seen)
-        centred = times(values - centre, seen)
+        centre = values.mean() if known is None else self._mean(values, known)
+        centred = times(values - centre, known)
         spread = np.sqrt(centred @ centred / self.length)
         centred *= 1 / spread if spread > 1e-13 * abs(centre) else 0.0
         return centred
