@@ -6,12 +6,13 @@ export RETICULATE_PYTHON := $(BIN)/python
 export R_LIBS := $(CURDIR)/build/r-library$(if $(R_LIBS),:$(R_LIBS))
 
 .PHONY: demo test quick lint resolve pytest r-package r-check validate coverage reproduce studies bench pages docs tools r-reticulate
-.NOTPARALLEL:
 
 demo: .venv/core
 	@"$(BIN)/python" vignettes/demo.py
 
-test: lint resolve r-check validate reproduce coverage pytest docs
+# R's check uses one core, so the rest runs beside it.
+test: lint r-package
+	$(MAKE) -j2 -o tools -o r-package r-check resolve validate reproduce coverage pytest docs
 
 lint: tools
 	"$(BIN)/ruff" check .

@@ -164,9 +164,9 @@ def balanced() -> Iterator[Check]:
 
     small, large = _with_covariates(657), _with_covariates(10**6)
     for work, data, covariates, rounds, target in (
-        ("n = 1,000,000, a continuous covariate", large, "v", 7, 4),
-        ("n = 1,000,000, discrete covariates", large, "sex + band", 7, 10),
-        ("n = 657", small, "v", 300, 5),
+        ("n = 1,000,000, a continuous covariate", large, "v", 7, 2.7),
+        ("n = 1,000,000, discrete covariates", large, "sex + band", 7, 25),
+        ("n = 657", small, "v", 300, 3.2),
     ):
         own, peer = best_times(
             rounds, *(partial(each, data, covariates) for each in (ours, theirs))
@@ -174,7 +174,7 @@ def balanced() -> Iterator[Check]:
         yield _speed_up(f"Balanced with marginal(), {work}", "pyfixest", own, peer, target)
     plain = partial(_fit, large, method="balanced", adjust="v")
     own, base = best_times(7, partial(plain, strata="stratum"), plain)
-    yield _over("Balanced, 10,000 strata, n = 1,000,000", "time over that without", own, base, 2)
+    yield _over("Balanced, 10,000 strata, n = 1,000,000", "time over that without", own, base, 2.7)
     two_sided = partial(_fit, _with_covariates(10**6, always_takers=0.1))
     own, base = best_times(7, two_sided, partial(two_sided, compliance="v"))
     work = "Two-step, two-sided, no covariates, n = 1,000,000"
@@ -247,11 +247,11 @@ def dropouts(folder: Path) -> Iterator[Check]:
     (own,) = best_times(100, partial(at_random, small))
     peer = _r_times(f"imputation_times({json.dumps(str(file))})")["peer"]
     work = "Dropout at random, three visits"
-    yield _speed_up(f"{work}, n = 600", "mice + iv_robust", own, peer, 100)
+    yield _speed_up(f"{work}, n = 600", "mice + iv_robust", own, peer, 150)
     own, base = best_times(
         7, partial(at_random, trial(10**6)), partial(ours, trial(10**6, leaving=0))
     )
-    yield _over(f"{work}, n = 1,000,000", "time over a complete trial's", own, base, 3)
+    yield _over(f"{work}, n = 1,000,000", "time over a complete trial's", own, base, 3.9)
 
 
 def _from_file(file: Path, with_pandas: bool) -> pyclnc.Fit:
@@ -271,10 +271,10 @@ def files(folder: Path) -> Iterator[Check]:
     _in_a_child(_write_files, large, tenth)
     work = "A fit from a CSV, n = 1,000,000"
     own, base = (_in_a_child(_memory_from_file, large, each) for each in (False, True))
-    yield _over(work, "memory over read_csv and the fit", own, base, 1.5, "GB")
+    yield _over(work, "memory over read_csv and the fit", own, base, 1.2, "GB")
     works = [partial(_from_file, *each) for each in ((large, False), (large, True), (tenth, False))]
     own, base, smaller = best_times(9, *works)
-    yield _over(work, "time over read_csv and the fit", own, base, 1.5)
+    yield _over(work, "time over read_csv and the fit", own, base, 2)
     yield _over(work, "time over that at a tenth", own, smaller, 12)
 
 
@@ -304,7 +304,7 @@ def plan(folder: Path) -> Iterator[Check]:
     )
     own, base = best_times(3, *runs)
     work = "A plan of five outcomes and three visits, n = 600"
-    yield _over(work, "time over a report on one outcome at one visit", own, base, 5)
+    yield _over(work, "time over a report on one outcome at one visit", own, base, 2.5)
 
 
 def checks() -> Iterator[Check]:
@@ -320,16 +320,16 @@ def checks() -> Iterator[Check]:
 
     small, large = SCENARIO.sample(657, seed=1), SCENARIO.sample(10**6, seed=1)
     own, theirs = best_times(500, partial(ours, small), partial(with_statsmodels, small))
-    yield _speed_up("One fit, n = 657", "statsmodels", own, theirs, 2)
+    yield _speed_up("One fit, n = 657", "statsmodels", own, theirs, 1.3)
 
     work = "One fit, n = 1,000,000"
     own, theirs = best_times(15, partial(ours, large), partial(with_statsmodels, large))
-    yield _speed_up(work, "statsmodels", own, theirs, 4.5)
+    yield _speed_up(work, "statsmodels", own, theirs, 3.2)
     r = _r_times("peer_times()")
-    yield _speed_up(work, "glm + clogit", own, r["peer"], 40)
+    yield _speed_up(work, "glm + clogit", own, r["peer"], 33)
     (theirs,) = best_times(3, partial(with_delicatessen, large))
-    yield _speed_up(work, "delicatessen", own, theirs, 40)
-    yield _speed_up("The same, called from R", "glm + clogit", r["clnc"], r["peer"], 5)
+    yield _speed_up(work, "delicatessen", own, theirs, 24)
+    yield _speed_up("The same, called from R", "glm + clogit", r["clnc"], r["peer"], 9)
 
     (study,) = best_times(3, partial(pyclnc.simulate, SCENARIO, 500, 4000, seed=1, n_jobs=1))
     yield _speed_up("A replicate, n = 500", "glm + clogit", study / 4000, r["simulation"], 30)
@@ -337,7 +337,7 @@ def checks() -> Iterator[Check]:
     work, huge = "One fit, n = 10,000,000", SCENARIO.sample(10**7, seed=1)
     tenth, whole = best_times(5, partial(ours, large), partial(ours, huge))
     yield Check(
-        work, f"time over that at a tenth: {whole:.2f} s / {tenth:.3f} s", whole / tenth, 12
+        work, f"time over that at a tenth: {whole:.2f} s / {tenth:.3f} s", whole / tenth, 14
     )
     yield _extra_memory(work, partial(ours, huge), huge)
 

@@ -88,9 +88,10 @@ test_that("without a baseline, the effects are two-stage least squares", {
   expect_equal(coef(rates)[["month12"]], expected[1] / 2)
   expect_output(print(fit), "CACE")
   expect_equal(coef(fit), c(delta = NA_real_))
-  for (analysis in list(predict, plot, clnc_bootstrap, clnc_diagnostics, clnc_robust_interval)) {
+  for (analysis in list(predict, plot, clnc_bootstrap, clnc_diagnostics)) {
     expect_refusal(analysis(fit), "a baseline")
   }
+  expect_refusal(clnc_robust_interval(fit, term = "delta"), "a baseline")
 })
 
 test_that("a subject without a therapy group is a cluster of one", {
