@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 # The workers use every core, so threads in BLAS would only wait for each other.
-PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n auto
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n auto --dist worksteal
 export RETICULATE_PYTHON := $(BIN)/python
 export R_LIBS := $(CURDIR)/build/r-library$(if $(R_LIBS),:$(R_LIBS))
 

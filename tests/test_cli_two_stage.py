@@ -92,7 +92,8 @@ def test_refusals_name_the_flags(run, flags, message):
 
 def test_the_report_gives_its_interval(run, tmp_path):
     page = tmp_path / "report.html"
-    assert run(f"--method 2sls --dropout complete -o {page}", "report") == f"Wrote {page}\n"
+    said = run(f"--method 2sls --dropout complete -o {page}", "report")
+    assert said.split() == ["Wrote", str(page)]  # a long path has a line of its own
     text, expected = page.read_text(encoding="utf-8"), fit(method="2sls", dropout="complete")
     assert "two-stage least squares" in text
     assert f"{-expected.conf_int().loc['difference', 'conf_low']:.2f}" in text
